@@ -1,0 +1,75 @@
+"""Array types, and the checks that turn bad input into an error naming the cause."""
+
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Matrix = NDArray[np.float64]
+Vector = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+
+class InputError(ValueError):
+    """Something the user supplied cannot be used. The message says what, and how to fix it."""
+
+
+def as_floats(name: str, values: ArrayLike, ndim: int) -> NDArray[np.float64]:
+    """A non-empty, C-ordered float array with `ndim` dimensions."""
+    if hasattr(values, "toarray"):
+        values = values.toarray()
+    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
+        raise InputError(f"{name} has masked entries; fill or remove them")
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind not in "biufO":
+            raise TypeError
+        array = np.asarray(array, dtype=np.float64, order="C")
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a rectangular array of real numbers") from None
+    if array.ndim != ndim:
+        raise InputError(f"{name} must have {ndim} dimension(s), not shape {array.shape}")
+    if array.size == 0:
+        raise InputError(f"{name} is empty")
+    # Compiled kernels would be compiled a second time for a read-only array.
+    return array if array.flags.writeable else array.copy()
+
+
+def require_finite(name: str, array: NDArray[np.float64]) -> None:
+    if not np.isfinite(array).all():
+        place = np.argwhere(~np.isfinite(array))[0].tolist()
+        raise InputError(f"{name}{place} is {array[tuple(place)]}; it must be finite")
+
+
+def require_choice(name: str, value: Any, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(choices)}; got {value!r}")
+
+
+def require_whole(name: str, value: Any, low: int, high: float = np.inf) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        span = f"of at least {low}" if high == np.inf else f"from {low} to {high}"
+        raise InputError(f"{name} must be a whole number {span}; got {value!r}")
+
+
+def require_number(
+    name: str, value: Any, low: float, high: float = np.inf, *, exclusive: bool = False
+) -> None:
+    """`value` is finite and lies between the bounds, which count unless `exclusive`."""
+    if not isinstance(value, bool) and isinstance(value, Real):
+        number = float(value)
+        inside = low < number < high if exclusive else low <= number <= high
+        if inside and number != np.inf:
+            return
+    span = f"above {low:g}" if exclusive else f"of at least {low:g}"
+    if high != np.inf:
+        span += f" and below {high:g}" if exclusive else f" and at most {high:g}"
+    raise InputError(f"{name} must be a number {span}; got {value!r}")
+
+
+def require_flag(name: str, value: Any) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False; got {value!r}")

@@ -1,0 +1,1 @@
+"""What happens in the lab: designs, pooling mistakes, noise, and simulated plates."""

@@ -1,0 +1,112 @@
+"""The settings of one simulated experiment."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from gtlib.checks import InputError, require_choice, require_flag, require_number, require_whole
+from gtlib.model.designs import CONSTRUCTIONS, require_size
+from gtlib.model.mistakes import ERROR_CHOICES, models_for
+from gtlib.model.noise import NOISE_MODELS
+from gtlib.solver.lasso import SOLVERS
+
+READINGS = ("doubled", "literal")
+CENTRINGS = ("pairs", "mean", "reference")
+LOAD_RANGES = ("paper", "wide")
+
+
+def round_up(value: float) -> int:
+    return math.ceil(round(value, 9))  # 0.07 × 100 is a hair over 7
+
+
+@dataclass(frozen=True)
+class Case:
+    """One point of one curve. The defaults are the paper's base setting."""
+
+    n: int = 80
+    p: int = 200
+    theta: float = 0.5
+    positives: int = 10
+    noise_level: float = 0.01  # f_σ; in cycles for the Ct and log-normal models
+    errors: str = "ssm"
+    error_fraction: float = 0.02  # f_adv
+    error_count: int | None = None  # replaces the fraction
+    retention: float | None = None  # ϑ; replaces both, and dilutes every row
+    reading: str = "doubled"  # n counts centred rows of 2n pools, or ("literal") pools
+    centring: str = "pairs"
+    matched_cutoff: bool = False  # r_U = r instead of 0.2n
+    screen_draws: int = 25  # noise draws behind the Lilliefors screen; 0 leaves it out
+    stages: int | None = None  # run exactly this many stages of CAPE, instead of stopping at ε
+    refit: bool = False  # see `Settings.refit`
+    solver: str = "active-set"
+    redraw: bool = False  # a new design, signal and set of errors in every trial
+    noise: str = "gaussian"
+    construction: str = "bernoulli"
+    load_range: str = "paper"  # U(100, 1000), or ("wide") log-uniform over 10 to 100,000
+
+    def __post_init__(self) -> None:
+        require_whole("n", self.n, 4)
+        require_whole("p", self.p, 2)
+        require_whole("positives", self.positives, 1, self.p)
+        require_number("theta", self.theta, 0, 1, exclusive=True)
+        require_number("noise_level", self.noise_level, 0, exclusive=True)
+        require_number("error_fraction", self.error_fraction, 0, 1)
+        if self.error_count is not None:
+            require_whole("error_count", self.error_count, 0, self.n)
+        if self.retention is not None:
+            require_number("retention", self.retention, 0, 1)
+        if self.stages is not None:
+            require_whole("stages", self.stages, 1, 100)
+        if self.screen_draws != 0:
+            require_whole("screen_draws (unless 0)", self.screen_draws, 5, 100)
+        require_choice("solver", self.solver, SOLVERS)
+        require_flag("refit", self.refit)
+        require_choice("errors", self.errors, ERROR_CHOICES)
+        require_choice("reading", self.reading, READINGS)
+        require_choice("centring", self.centring, CENTRINGS)
+        require_choice("noise", self.noise, NOISE_MODELS)
+        require_choice("construction", self.construction, CONSTRUCTIONS)
+        require_choice("load_range", self.load_range, LOAD_RANGES)
+        require_flag("matched_cutoff", self.matched_cutoff)
+        require_flag("redraw", self.redraw)
+        require_size(self.pools, self.p)
+        if self.retention is not None and self.errors != "dilution":
+            raise InputError("retention needs errors='dilution'")
+        # Seeds and cache keys come from these values, so 1, 1.0 and np.int64(1) must agree.
+        for field in dataclasses.fields(self):
+            value = getattr(self, field.name)
+            for kind in (int, float, bool):
+                if value is not None and field.type in (kind, kind | None):
+                    object.__setattr__(self, field.name, kind(round(value + 0, 12)))
+
+    def replace(self, **changes: Any) -> "Case":
+        known = [field.name for field in dataclasses.fields(self)]
+        for name in changes:
+            require_choice("a setting's name", name, known)
+        return dataclasses.replace(self, **changes)
+
+    @property
+    def pools(self) -> int:
+        """Physical pools."""
+        return 2 * self.n if self.reading == "doubled" else self.n
+
+    @property
+    def r(self) -> int:
+        """Wrong rows: rounded up, and to an even number where they come in pairs."""
+        if self.retention is not None:
+            return 0
+        count = self.error_count
+        if count is None:
+            count = round_up(self.error_fraction * self.n)
+        return count + count % 2 * all(model.paired for model in models_for(self.errors))
+
+    @property
+    def max_flagged(self) -> int:
+        """The paper's r_U."""
+        return self.r if self.matched_cutoff else round_up(0.2 * self.n)
+
+    def describe(self) -> dict[str, Any]:
+        """The settings as columns of a tidy frame."""
+        derived = {"pools": self.pools, "r": self.r, "sparsity": self.positives / self.p}
+        return dataclasses.asdict(self) | derived

@@ -1,0 +1,128 @@
+"""Pooling error models. Each is one function that lists what a planned row could have become.
+
+The simulator draws from that list and the corrector searches it, so the two cannot disagree.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from gtlib.checks import Indices, InputError, Mask, Matrix, Vector
+
+# Subsets double with each sample, so only a row's largest loads may drop out.
+_MOST_DROPPED = 10
+
+
+class Scene(NamedTuple):
+    """What a perturbation set depends on."""
+
+    planned: Matrix
+    loads: Vector  # true in the simulator, estimated in the corrector
+    positive: Mask
+    partners: Indices  # rows that a row may have been swapped with
+
+
+class Perturbations(NamedTuple):
+    """A perturbation set, scored without being built."""
+
+    shifts: Vector  # (b̄ − b)β for each member b̄
+    flipped: Callable[[int], Indices]  # the entries in which one member differs from b
+
+
+def single_switches(scene: Scene, row: int) -> Perturbations:
+    """SSM: one sample is left out or put in."""
+    return Perturbations((1 - 2 * scene.planned[row]) * scene.loads, lambda j: np.array([j]))
+
+
+def adjacent_switches(scene: Scene, row: int) -> Perturbations:
+    """ASM: a sample's neighbour is pipetted in its place. The last sample neighbours the first."""
+    entries = scene.planned[row]
+    following = np.arange(1, len(entries) + 1) % len(entries)
+    left = np.flatnonzero(entries != entries[following])
+    right = following[left]
+    shifts = (entries[right] - entries[left]) * (scene.loads[left] - scene.loads[right])
+    return Perturbations(shifts, lambda k: np.array([left[k], right[k]]))
+
+
+def swaps(scene: Scene, row: int) -> Perturbations:
+    """Permutation: the reading belongs to one of the partner rows."""
+    differences = scene.planned[scene.partners] - scene.planned[row]
+    return Perturbations(differences @ scene.loads, lambda k: np.flatnonzero(differences[k]))
+
+
+def dilutions(scene: Scene, row: int) -> Perturbations:
+    """Dilution: any subset of the pool's positives fails to reach it."""
+    members = np.flatnonzero(scene.positive & (scene.planned[row] == 1))
+    members = members[np.argsort(-scene.loads[members], kind="stable")[:_MOST_DROPPED]]
+    subsets = _nonempty_subsets(len(members))
+    return Perturbations(-(subsets @ scene.loads[members]), lambda k: members[subsets[k] == 1])
+
+
+@cache
+def _nonempty_subsets(size: int) -> Matrix:
+    return (np.arange(1, 2**size)[:, None] >> np.arange(size) & 1).astype(float)
+
+
+@dataclass(frozen=True)
+class ErrorModel:
+    label: str
+    perturbations: Callable[[Scene, int], Perturbations]
+    paired: bool = False  # the mistake hits the row and one of its partners
+
+
+ERROR_MODELS = {
+    "ssm": ErrorModel("SSM", single_switches),
+    "asm": ErrorModel("ASM", adjacent_switches),
+    "perm": ErrorModel("permutation", swaps, paired=True),
+    "dilution": ErrorModel("dilution", dilutions),
+}
+ERROR_CHOICES = (*ERROR_MODELS, "any")
+
+
+def models_for(errors: str) -> list[ErrorModel]:
+    return list(ERROR_MODELS.values()) if errors == "any" else [ERROR_MODELS[errors]]
+
+
+def flip(row: Vector, entries: Indices) -> Vector:
+    flipped = row.copy()
+    flipped[entries] = 1 - row[entries]
+    return flipped
+
+
+def corrupt(
+    planned: Matrix, loads: Vector, errors: str, count: int, within: int, rng: np.random.Generator
+) -> Matrix:
+    """The matrix with exactly `count` of its first `within` rows wrong.
+
+    As in the paper, every mistake is effective: it changes its pool's load.
+    """
+    actual, models = planned.copy(), models_for(errors)
+    waiting, left = rng.permutation(within), count
+    while left > 0 and waiting.size:
+        row, waiting = int(waiting[0]), waiting[1:]
+        scene = Scene(planned, loads, loads > 0, waiting)
+        for model in (models[m] for m in rng.permutation(len(models))):
+            options = model.perturbations(scene, row)
+            effective = np.flatnonzero(np.abs(options.shifts) > 1e-9 * loads.max())
+            if effective.size and left > model.paired:
+                pick = int(rng.choice(effective))
+                actual[row] = flip(planned[row], options.flipped(pick))
+                if model.paired:
+                    actual[waiting[pick]] = planned[row]
+                    waiting = np.delete(waiting, pick)
+                left -= 1 + model.paired
+                break
+    if left > 0:
+        raise InputError(
+            f"only {count - left} of {count} {errors} errors could change a pool's load; "
+            "ask for fewer errors or more positives"
+        )
+    return actual
+
+
+def dilute(planned: Matrix, retention: float, rng: np.random.Generator) -> Matrix:
+    """Cheraghchi et al.'s model: each planned sample reaches its pool with chance `retention`."""
+    return planned * (rng.random(planned.shape) < retention)

@@ -1,0 +1,68 @@
+"""Measurement noise: from each pool's true load to the number that the instrument reports."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from gtlib.checks import Vector
+
+PCR_GROWTH = 1.95  # 1 + q in the paper's log-normal model
+UNIT_LOAD_CT = 40.0  # on the Ct scale, a load of one is the load that crosses at this cycle
+DETECTION_LIMIT_CT = 38.0
+
+
+@dataclass(frozen=True)
+class Measurement:
+    readings: Vector
+    sigma: float | None  # what a method may be told about the noise
+    scale: str = "load"
+
+
+def ct_to_load(cycles: Vector) -> Vector:
+    """Relative loads, at one doubling a cycle. NaN, no amplification, is a load of zero."""
+    return np.nan_to_num(2.0 ** (UNIT_LOAD_CT - cycles), nan=0.0)
+
+
+def load_to_ct(loads: Vector) -> Vector:
+    return UNIT_LOAD_CT - np.log2(np.where(loads > 0, loads, np.nan))
+
+
+def gaussian(clean: Vector, typical: float, level: float, rng: np.random.Generator) -> Measurement:
+    """The paper's main model: σ is `level` times the mean planned load `typical`."""
+    sigma = level * typical
+    return Measurement(clean + sigma * rng.standard_normal(len(clean)), sigma)
+
+
+def lognormal(clean: Vector, _: float, level: float, rng: np.random.Generator) -> Measurement:
+    """RT-PCR noise z(1 + q)^e, where e has a standard deviation of `level` cycles."""
+    readings = clean * PCR_GROWTH ** (level * rng.standard_normal(len(clean)))
+    return Measurement(readings, float(level * np.log(PCR_GROWTH) * np.sqrt(np.mean(readings**2))))
+
+
+def lognormal_by_cycles(
+    clean: Vector, typical: float, level: float, rng: np.random.Generator
+) -> Measurement:
+    """As `lognormal`, with e scaled like the Gaussian model's σ: by the mean load, in cycles."""
+    return lognormal(clean, typical, level * float(np.log(typical) / np.log(PCR_GROWTH)), rng)
+
+
+def cycle_thresholds(clean: Vector, _: float, level: float, rng: np.random.Generator) -> Measurement:
+    """Ct values with Student-t(3) noise of scale `level` cycles, and a detection limit."""
+    cycles = load_to_ct(clean) + level * rng.standard_t(3, len(clean))
+    cycles = np.where(cycles <= DETECTION_LIMIT_CT, np.maximum(cycles, 1.0), np.nan)
+    return Measurement(cycles, level, "ct")
+
+
+def counts(clean: Vector, _: float, __: float, rng: np.random.Generator) -> Measurement:
+    """Digital PCR: Poisson counts, which have no separate noise level."""
+    return Measurement(rng.poisson(clean).astype(float), None, "counts")
+
+
+NOISE_MODELS: dict[str, Callable[[Vector, float, float, np.random.Generator], Measurement]] = {
+    "gaussian": gaussian,
+    "lognormal": lognormal,
+    "lognormal-by-cycles": lognormal_by_cycles,
+    "ct": cycle_thresholds,
+    "counts": counts,
+}

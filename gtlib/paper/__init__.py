@@ -1,0 +1,1 @@
+"""The methods of Banerjee, Srivastava, Saunderson and Rajwade."""

@@ -1,0 +1,49 @@
+"""Turn (B, z) into a system (A, y) whose entries have mean zero and variance one."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from gtlib.checks import Indices, InputError, Mask, Matrix, Vector
+from gtlib.model.simulation import Observation
+
+
+@dataclass(frozen=True)
+class Centred:
+    A: Matrix
+    y: Vector
+    sigma: float  # of the noise in y
+    pools: Indices  # for each row, the one or two pools behind it
+
+    def keep(self, rows: Mask) -> "Centred":
+        return Centred(self.A[rows], self.y[rows], self.sigma, self.pools[rows])
+
+
+def centre(
+    plate: Observation, theta: float, centring: str = "pairs", order: Indices | None = None
+) -> Centred:
+    """Subtract a partner pool, the mean of all pools, or θ times a reference pool.
+
+    Pairs are the first and second half of `order`; an odd pool sits out. They are divided by
+    √(2θ(1−θ)), where the paper prints 2θ(1−θ), because its lemmas need variance one.
+    """
+    B, z = plate.design, plate.readings
+    sigma = math.nan if plate.sigma is None else plate.sigma
+    spread = math.sqrt(theta * (1 - theta))
+    order = np.arange(len(z)) if order is None else order
+    if centring == "pairs":
+        half = len(z) // 2
+        first, second = order[:half], order[half : 2 * half]
+        A, y = B[first] - B[second], z[first] - z[second]
+        A /= math.sqrt(2) * spread
+        pairs = np.column_stack([first, second])
+        return Centred(A, y / (math.sqrt(2) * spread), sigma / spread, pairs)
+    if centring == "mean":
+        A, y = B - B.mean(axis=0), z - z.mean()
+    elif plate.reference is None:
+        raise InputError("reference centring needs the reading of a pool of all samples")
+    else:
+        A, y = B - theta, z - theta * plate.reference
+    A /= spread
+    return Centred(A, y / spread, sigma / spread, np.arange(len(z))[:, None])

@@ -1,0 +1,93 @@
+"""ODRLT, the debiased tests for pooling errors and for loads, and Algorithm 2 on top of it."""
+
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from gtlib.checks import Indices, InputError, Matrix, Vector
+from gtlib.paper.centring import Centred
+from gtlib.paper.debiasing import debiasing_weights, optimal_weights, row_scales
+from gtlib.paper.settings import Settings
+from gtlib.solver.lasso import LassoFit, solve
+
+
+@dataclass(frozen=True)
+class Debiased:
+    estimate: Vector
+    statistic: Vector  # the estimate over its standard error
+
+
+@dataclass(frozen=True)
+class Detection:
+    flagged: Indices  # rows of the centred system: the paper's J
+    statistic: Vector  # from the first pass, over all rows
+    kept: Centred
+    fit: LassoFit  # on the kept rows
+
+
+def threshold(level: float) -> float:
+    return NormalDist().inv_cdf(1 - level / 2)
+
+
+def fit_centred(system: Centred, settings: Settings, start: Vector | None = None) -> LassoFit:
+    return solve(system.A, system.y, settings.lambda1, settings.lambda2, start, settings.solver)
+
+
+def _weights(A: Matrix, debiasing: str) -> Matrix:
+    weights = debiasing_weights(A) if debiasing == "closed-form" else optimal_weights(A)
+    if weights is None:
+        raise InputError("no debiasing matrix meets C0 to C3 for this design; use the closed form")
+    return weights
+
+
+def _standardised(estimate: Vector, error: Vector) -> Debiased:
+    statistic = np.divide(estimate, error, out=np.zeros_like(estimate), where=error > 0)
+    return Debiased(estimate, statistic)
+
+
+def _residual(system: Centred, fit: LassoFit) -> Vector:
+    return system.y - fit.beta @ system.A.T - fit.delta
+
+
+def debias_loads(system: Centred, fit: LassoFit, debiasing: str = "closed-form") -> Debiased:
+    """β̂ + Wᵀr/n, whose entry j has standard error σ‖wⱼ‖/n.
+
+    Here and in `debias_errors`, `system.y` and `fit` may hold one row for each of many draws.
+    """
+    weights, n = _weights(system.A, debiasing), len(system.A)
+    error = system.sigma * np.sqrt(np.einsum("ij,ij->j", weights, weights)) / n
+    return _standardised(fit.beta + _residual(system, fit) @ weights / n, error)
+
+
+def debias_errors(system: Centred, fit: LassoFit, debiasing: str = "closed-form") -> Debiased:
+    """δ̂ + Mr with M = I − AWᵀ/n, whose covariance is σ²MMᵀ."""
+    A, n = system.A, len(system.A)
+    if debiasing == "closed-form":
+        mixing = A @ A.T  # symmetric, so half the work of AWᵀ
+        mixing *= -row_scales(A) / n
+    else:
+        mixing = -A @ _weights(A, debiasing).T / n
+    mixing.flat[:: n + 1] += 1
+    error = system.sigma * np.sqrt(np.einsum("ij,ij->i", mixing, mixing))
+    return _standardised(fit.delta + _residual(system, fit) @ mixing.T, error)
+
+
+def detect(system: Centred, fit: LassoFit, settings: Settings, *, repeat: bool = True) -> Detection:
+    """Algorithm 2: flag rows, refit without them, and test again until none or r_U are flagged.
+
+    Past r_U, the rows with the largest absolute statistic stay flagged.
+    """
+    n = len(system.y)
+    limit = min(settings.max_flagged, n - 2)
+    first_pass = statistic = debias_errors(system, fit, settings.debiasing).statistic
+    strength, kept = np.zeros(n), system
+    while (rejected := np.abs(statistic) > threshold(settings.level)).any():
+        strength[np.flatnonzero(strength == 0)[rejected]] = np.abs(statistic[rejected])
+        strength[np.argsort(-strength, kind="stable")[limit:]] = 0
+        kept = system.keep(strength == 0)
+        fit = fit_centred(kept, settings, fit.beta)
+        if not repeat or np.count_nonzero(strength) == limit:
+            break
+        statistic = debias_errors(kept, fit, settings.debiasing).statistic
+    return Detection(np.flatnonzero(strength), first_pass, kept, fit)

@@ -1,0 +1,154 @@
+"""RL, ODRLT, MMER, CAPE (Algorithm 3) and guarded CAPE, on one plate."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from gtlib.checks import Indices, InputError, Mask, Matrix, Vector
+from gtlib.model.mistakes import Scene
+from gtlib.model.simulation import Observation
+from gtlib.paper.centring import Centred, centre
+from gtlib.paper.correction import correct
+from gtlib.paper.detection import Detection, debias_loads, detect, fit_centred, threshold
+from gtlib.paper.settings import Settings
+from gtlib.solver.lasso import LassoFit
+
+
+@dataclass(frozen=True)
+class Stage:
+    """The state after one stage of CAPE. Stage 0 is the uncorrected plate."""
+
+    design: Matrix
+    fit: LassoFit
+    f_ape: float
+    flagged: Indices  # pools, one row for each flagged centred row
+    statistic: Vector  # ODRLT's, for each centred row of this stage
+    pairing: Indices  # the pools behind each of those rows
+
+
+@dataclass(frozen=True)
+class Estimate:
+    loads: Vector
+    positive: Mask
+    flagged: Indices  # pools that the method distrusts or has changed
+    design: Matrix
+    stages: tuple[Stage, ...] = ()
+
+
+class Analysis:
+    """The paper's methods on one plate. Each builds on the one before, so they share their work."""
+
+    def __init__(self, plate: Observation, settings: Settings, rng: np.random.Generator) -> None:
+        if plate.scale != "load" or plate.sigma is None:
+            raise InputError("the paper's methods need readings as loads, and their noise level")
+        self.plate, self.settings, self.sigma = plate, settings, plate.sigma
+        self._shuffles = [rng.permutation(len(plate.readings)) for _ in range(settings.max_stages)]
+        self._stages: dict[tuple[int, ...], Stage] = {}
+        self.system = self._centre(plate.design)
+        self.fit = fit_centred(self.system, settings)
+
+    @cached_property
+    def detection(self) -> Detection:
+        return detect(self.system, self.fit, self.settings)
+
+    def rl(self) -> Estimate:
+        """The robust Lasso. A load counts once it is well above its own noise, σ/‖aⱼ‖."""
+        size = self.fit.beta * np.linalg.norm(self.system.A, axis=0)
+        positive = size > threshold(self.settings.level) * self.system.sigma
+        flagged = self.system.pools[self.fit.delta != 0]
+        return Estimate(self.fit.beta, positive, np.unique(flagged), self.plate.design)
+
+    def odrlt(self) -> Estimate:
+        """The debiased robust Lasso, with one pass of the error test and no row removed."""
+        loads = debias_loads(self.system, self.fit, self.settings.debiasing)
+        cut = threshold(self.settings.level)
+        flagged = np.unique(self.system.pools[np.abs(self.detection.statistic) > cut])
+        return Estimate(loads.estimate, np.abs(loads.statistic) > cut, flagged, self.plate.design)
+
+    def mmer(self) -> Estimate:
+        """The robust Lasso without the rows that Algorithm 2 flags."""
+        found = self.detection
+        flagged = np.unique(self.system.pools[found.flagged])
+        positive = self._significant(found.kept, found.fit)
+        return Estimate(found.fit.beta, positive, flagged, self.plate.design)
+
+    def cape(self, guarded: bool = False) -> Estimate:
+        """Detect and correct in stages until f_ape settles.
+
+        The guard, which is not in the paper, discards a stage unless it lowers f_ape.
+        """
+        settings = self.settings
+        nothing = self.system.pools[:0]
+        f_ape = self._f_ape(self.plate.design, self.fit)
+        stages = [Stage(self.plate.design, self.fit, f_ape, nothing, np.zeros(0), nothing)]
+        history: tuple[int, ...] = ()
+        for number in range(settings.max_stages):
+            before, attempt = stages[-1], (*history, number)
+            if attempt not in self._stages:
+                self._stages[attempt] = self._run_stage(before, number)
+            after = self._stages[attempt]
+            change = after.f_ape - before.f_ape
+            if guarded and change >= 0:
+                after = replace(after, design=before.design, fit=before.fit, f_ape=before.f_ape)
+            else:
+                history = attempt
+            stages.append(after)
+            # Stage 1 never stops the loop: Algorithm 3 starts from its result.
+            may_stop = number > 0 and settings.stop_change is not None
+            if may_stop and abs(change) <= (settings.stop_change or 0) * self.sigma**2:
+                break
+        last = stages[-1]
+        positive = self._significant(self._centre(last.design), last.fit)
+        changed = np.flatnonzero((last.design != self.plate.design).any(axis=1))
+        return Estimate(last.fit.beta, positive, changed, last.design, tuple(stages))
+
+    def _run_stage(self, before: Stage, number: int) -> Stage:
+        plate, settings = self.plate, self.settings
+        if number == 0:
+            system, found = self.system, self.detection
+        else:
+            system = self._centre(before.design, self._shuffles[number])
+            fit = fit_centred(system, settings, before.fit.beta)
+            found = detect(system, fit, settings, repeat=False)
+        flagged = system.pools[found.flagged]
+        loads = found.fit.beta
+        if settings.refit:
+            loads = _refit(before.design, plate.readings, flagged, loads > 0)
+        positive = loads > 0
+        if settings.errors in ("dilution", "any"):
+            positive &= self._significant(found.kept, found.fit)
+        scene = Scene(plate.design, loads, positive, flagged.ravel())
+        design = correct(before.design, plate.readings, flagged.ravel(), scene, settings.errors)
+        # Always the first pairing, so that f_ape moves only when the matrix does.
+        fit = fit_centred(self._centre(design), settings, found.fit.beta)
+        return Stage(design, fit, self._f_ape(design, fit), flagged, found.statistic, system.pools)
+
+    def _centre(self, design: Matrix, order: Indices | None = None) -> Centred:
+        plate = replace(self.plate, design=design)
+        return centre(plate, self.settings.theta, self.settings.centring, order)
+
+    def _f_ape(self, design: Matrix, fit: LassoFit) -> float:
+        return float(np.mean((self.plate.readings - design @ fit.beta) ** 2))
+
+    def _significant(self, system: Centred, fit: LassoFit) -> Mask:
+        statistic = debias_loads(system, fit, self.settings.debiasing).statistic
+        return np.abs(statistic) > threshold(self.settings.level)
+
+
+def _refit(design: Matrix, readings: Vector, flagged: Indices, support: Mask) -> Vector:
+    """Least squares on the support and the unflagged pools, which undoes the Lasso's shrinkage."""
+    trusted = np.setdiff1d(np.arange(len(readings)), flagged)
+    loads = np.zeros(len(support))
+    loads[support] = np.linalg.lstsq(design[np.ix_(trusted, support)], readings[trusted])[0]
+    return loads
+
+
+PAPER_METHODS: dict[str, Callable[[Analysis], Estimate]] = {
+    "rl": Analysis.rl,
+    "odrlt": Analysis.odrlt,
+    "mmer": Analysis.mmer,
+    "cape": Analysis.cape,
+    "cape-guarded": lambda analysis: analysis.cape(guarded=True),
+}

@@ -1,0 +1,40 @@
+"""What the paper's methods are told, besides the plate."""
+
+from dataclasses import dataclass
+
+from gtlib.checks import require_choice, require_number, require_whole
+from gtlib.model.case import CENTRINGS
+from gtlib.model.mistakes import ERROR_CHOICES
+from gtlib.solver.lasso import SOLVERS
+
+DEBIASINGS = ("closed-form", "programme")
+
+
+@dataclass(frozen=True)
+class Settings:
+    lambda1: float
+    lambda2: float
+    theta: float
+    max_flagged: int  # r_U
+    errors: str = "any"
+    centring: str = "pairs"
+    level: float = 0.05  # of every two-sided test
+    max_stages: int = 10
+    # CAPE's ε, as a multiple of σ²: about the sampling error of f_ape over 160 pools.
+    # None runs every stage.
+    stop_change: float | None = 0.1
+    refit: bool = False  # not in the paper: undo the Lasso's shrinkage before scoring repairs
+    solver: str = "active-set"
+    debiasing: str = "closed-form"
+
+    def __post_init__(self) -> None:
+        require_number("lambda1", self.lambda1, 0)
+        require_number("lambda2", self.lambda2, 0)
+        require_number("theta", self.theta, 0, 1, exclusive=True)
+        require_number("level", self.level, 0, 1, exclusive=True)
+        require_whole("max_flagged", self.max_flagged, 0)
+        require_whole("max_stages", self.max_stages, 1)
+        require_choice("errors", self.errors, ERROR_CHOICES)
+        require_choice("centring", self.centring, CENTRINGS)
+        require_choice("solver", self.solver, SOLVERS)
+        require_choice("debiasing", self.debiasing, DEBIASINGS)

@@ -1,0 +1,261 @@
+"""Active-set method for ½‖y − Aβ − δ‖² + λ₁‖β‖₁ + λ₂‖δ‖₁.
+
+Each round solves the problem exactly on the basis, then admits the worst violators of the
+optimality conditions. The objective falls in every round, so ties and duplicate columns cannot
+make it cycle, and it can start from any earlier solution.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gtlib.checks import Indices, Mask, Matrix, Vector
+from gtlib.compiled import inner_kernel, kernel
+from gtlib.solver import cholesky
+from gtlib.solver.basis import Basis, admit, empty_basis, evict, refresh_misfit, restart
+from gtlib.solver.cholesky import add_multiple, dot
+
+_TOLERANCE = 1e-9  # on the optimality conditions, relative to the penalty
+_ROUNDING = 2e-14  # what float64 can resolve of a gradient, relative to ‖aⱼ‖‖y‖
+_ROUNDS_PER_FACTORISATION = 200
+
+
+class Workspace(NamedTuple):
+    norms: Vector  # of the columns of [A, I]
+    gradient: Vector  # [A, I]ᵀ(y − Aβ − δ)
+    pull: Vector  # minus the objective's gradient on the basis columns
+    step: Vector
+    fit_step: Vector
+    delta_step: Vector
+    candidates: Indices
+    scores: Vector
+
+
+@kernel
+def _workspace(A: Matrix) -> Workspace:
+    n, p = A.shape
+    norms = np.zeros(p + n)
+    for i in range(n):
+        for j in range(p):
+            norms[j] += A[i, j] ** 2
+    for j in range(p + n):
+        norms[j] = np.sqrt(norms[j]) if j < p else 1.0
+    room = min(n, p) + 1
+    return Workspace(
+        norms,
+        np.empty(p + n),
+        np.empty(room),
+        np.empty(room),
+        np.empty(n),
+        np.empty(n),
+        np.empty(p + n, np.intp),
+        np.empty(p + n),
+    )
+
+
+@inner_kernel
+def _advance(basis: Basis, work: Workspace, limit: float, noise: float) -> tuple[float, int]:
+    """Move along (step, delta_step) until `limit`, or until a variable reaches zero.
+
+    Returns the distance and that variable, or −1. Components below `noise` never block.
+    """
+    n, p = basis.A.shape
+    blocker = -1
+    for m in range(basis.counts[0] + n):
+        i = m - basis.counts[0]
+        variable = basis.members[m] if i < 0 else p + i
+        speed = -basis.sign[variable] * (work.step[m] if i < 0 else work.delta_step[i])
+        if speed > 0.0 and speed * work.norms[variable] > noise:
+            room = max(basis.sign[variable] * basis.value[variable], 0.0)
+            if room < limit * speed:
+                limit, blocker = room / speed, variable
+    if 0.0 < limit < np.inf:
+        for m in range(basis.counts[0]):
+            basis.value[basis.members[m]] += limit * work.step[m]
+        add_multiple(basis.value[p:], limit, work.delta_step)
+    return limit, blocker
+
+
+@inner_kernel
+def _descend(basis: Basis, work: Workspace, lambda1: float, lambda2: float) -> None:
+    """Minimise over the basis with its signs fixed, evicting variables that reach zero."""
+    n, p = basis.A.shape
+    row_signs, delta, residual = basis.sign[p:], basis.value[p:], work.gradient[p:]
+    for i in range(n):
+        residual[i] = basis.misfit[i] if row_signs[i] == 0.0 else lambda2 * row_signs[i]
+    for m in range(basis.counts[0]):
+        column = basis.columns[basis.slots[m]]
+        work.pull[m] = dot(column, residual) - lambda1 * basis.sign[basis.members[m]]
+    while True:
+        k = basis.counts[0]
+        for m in range(k):
+            work.step[m] = work.pull[m]
+        cholesky.solve_transposed(basis.factor, k, work.step)
+        cholesky.solve(basis.factor, k, work.step)
+        work.fit_step[:] = 0.0
+        for m in range(k):
+            add_multiple(work.fit_step, work.step[m], basis.columns[basis.slots[m]])
+        for i in range(n):
+            target = basis.misfit[i] - work.fit_step[i] - lambda2 * row_signs[i]
+            work.delta_step[i] = 0.0 if row_signs[i] == 0.0 else target - delta[i]
+        distance, blocker = _advance(basis, work, 1.0, 0.0)
+        add_multiple(basis.misfit, -distance, work.fit_step)
+        if blocker < 0:
+            break
+        for m in range(k):
+            work.pull[m] *= 1.0 - distance
+        if blocker >= p:
+            excess = basis.misfit[blocker - p] - lambda2 * basis.sign[blocker]
+            for m in range(k):
+                work.pull[m] += excess * basis.A[blocker - p, basis.members[m]]
+            evict(basis, blocker)
+        else:
+            for m in range(evict(basis, blocker), k - 1):
+                work.pull[m] = work.pull[m + 1]
+    for i in range(n):
+        residual[i] = basis.misfit[i] - delta[i]
+
+
+@inner_kernel
+def _exchange(basis: Basis, work: Workspace, variable: int, sign: float) -> None:
+    """Bring in a dependent variable, along the direction that leaves the fit unchanged."""
+    n, p = basis.A.shape
+    amount = 0.0
+    while True:
+        for m in range(basis.counts[0]):
+            work.step[m] = -sign * basis.spare[m]
+        for i in range(n):
+            work.delta_step[i] = 0.0 if basis.sign[p + i] == 0.0 else -sign * basis.atom[i]
+        distance, blocker = _advance(basis, work, np.inf, 1e-9 * work.norms[variable])
+        if blocker < 0:
+            break
+        amount += distance
+        evict(basis, blocker)
+        if admit(basis, variable, sign):
+            basis.value[variable] = sign * amount
+            break
+    refresh_misfit(basis)
+
+
+@inner_kernel
+def _correlate(A: Matrix, residual: Vector, out: Vector) -> None:
+    """out ← Aᵀ residual, four rows at a time to spare loads and stores."""
+    n, p = A.shape
+    out[:] = 0.0
+    for block in range(n // 4):
+        i = 4 * block
+        a, b, c, d = A[i], A[i + 1], A[i + 2], A[i + 3]
+        ra, rb, rc, rd = residual[i], residual[i + 1], residual[i + 2], residual[i + 3]
+        for j in range(p):
+            out[j] += ra * a[j] + rb * b[j] + rc * c[j] + rd * d[j]
+    for i in range(n - n % 4, n):
+        add_multiple(out, residual[i], A[i])
+
+
+@inner_kernel
+def _price(
+    basis: Basis, work: Workspace, lambda1: float, lambda2: float, rounding: float
+) -> tuple[int, bool]:
+    """List the worst violators outside the basis; say whether those inside are stationary."""
+    p = basis.A.shape[1]
+    _correlate(basis.A, work.gradient[p:], work.gradient[:p])
+    batch = 6 + (basis.counts[0] + basis.counts[1]) // 4
+    found, stationary = 0, True
+    for variable in range(basis.value.size):
+        penalty = lambda1 if variable < p else lambda2
+        allowed = _TOLERANCE * penalty + rounding * work.norms[variable]
+        if basis.sign[variable] != 0.0:
+            if not abs(work.gradient[variable] - penalty * basis.sign[variable]) <= allowed:
+                stationary = False
+        elif abs(work.gradient[variable]) > penalty + allowed:
+            score = (abs(work.gradient[variable]) - penalty) / work.norms[variable]
+            place = found
+            while place > 0 and work.scores[place - 1] < score:
+                work.scores[place] = work.scores[place - 1]
+                work.candidates[place] = work.candidates[place - 1]
+                place -= 1
+            work.scores[place], work.candidates[place] = score, variable
+            found = min(found + 1, batch)
+    return found, stationary
+
+
+@inner_kernel
+def _violation_sign(
+    basis: Basis, work: Workspace, variable: int, lambda1: float, lambda2: float
+) -> float:
+    """The sign with which a variable should enter now, or zero if it no longer should."""
+    n, p = basis.A.shape
+    if variable >= p:
+        gradient, penalty = work.gradient[variable], lambda2
+    else:
+        gradient, penalty = 0.0, lambda1
+        for i in range(n):
+            gradient += basis.A[i, variable] * work.gradient[p + i]
+    return np.sign(gradient) if abs(gradient) > penalty * (1.0 + _TOLERANCE) else 0.0
+
+
+@inner_kernel
+def _optimise(basis: Basis, work: Workspace, lambda1: float, lambda2: float, rounds: int) -> bool:
+    """Run until the optimality conditions hold; False if `rounds` were not enough."""
+    rounding = _ROUNDING * np.sqrt(dot(basis.y, basis.y))
+    refresh_misfit(basis)
+    for done in range(1, rounds + 1):
+        if done % _ROUNDS_PER_FACTORISATION == 0:  # sheds the rounding error of many updates
+            for variable in range(basis.value.size):
+                work.scores[variable] = basis.value[variable]
+            restart(basis, work.scores)
+            refresh_misfit(basis)
+        _descend(basis, work, lambda1, lambda2)
+        found, stationary = _price(basis, work, lambda1, lambda2, rounding)
+        if found == 0 and stationary:
+            return True
+        moved = pending = False
+        for variable in work.candidates[:found]:
+            sign = np.sign(work.gradient[variable])
+            if moved:
+                sign = _violation_sign(basis, work, variable, lambda1, lambda2)
+            if sign != 0.0 and not admit(basis, variable, sign):
+                if pending:  # an exchange only descends from the optimum on the basis
+                    _descend(basis, work, lambda1, lambda2)
+                    moved, pending = True, False
+                    sign = _violation_sign(basis, work, variable, lambda1, lambda2)
+                    if sign == 0.0:
+                        continue
+                    pending = admit(basis, variable, sign)
+                if not pending:
+                    _exchange(basis, work, variable, sign)
+            pending = pending or sign != 0.0
+    return False
+
+
+@kernel
+def solve_path(
+    A: Matrix, y: Vector, penalties: Matrix, start: Vector, rounds: int
+) -> tuple[Matrix, Mask]:
+    """Solutions (β, then δ) for each row (λ₁, λ₂) of `penalties`, and which of them converged.
+
+    The first starts from the loads `start`, and each later one from the one before.
+    """
+    n, p = A.shape
+    basis, work = empty_basis(A, y), _workspace(A)
+    solutions = np.zeros((len(penalties), p + n))
+    converged = np.zeros(len(penalties), np.bool_)
+    if not np.isfinite(dot(work.norms, work.norms) + dot(y, y)):
+        return solutions, converged
+    first = solutions[0]
+    if dot(start, start) > 0.0:
+        for j in range(p):
+            first[j] = start[j]
+        for i in range(n):
+            misfit = y[i] - dot(A[i], start)
+            first[p + i] = np.sign(misfit) * max(abs(misfit) - penalties[0, 1], 0.0)
+        restart(basis, first)
+        if basis.counts[0] < np.count_nonzero(start):
+            # Too many outliers left no room for the loads, which are the better half of the start.
+            first[p:] = 0.0
+            restart(basis, first)
+    for index in range(len(penalties)):
+        converged[index] = _optimise(basis, work, penalties[index, 0], penalties[index, 1], rounds)
+        for variable in range(p + n):
+            solutions[index, variable] = basis.value[variable]
+    return solutions, converged

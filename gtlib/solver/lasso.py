@@ -1,0 +1,134 @@
+"""The robust Lasso as the rest of the library sees it."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gtlib.checks import (
+    InputError,
+    Matrix,
+    Vector,
+    as_floats,
+    require_choice,
+    require_finite,
+    require_number,
+    require_whole,
+)
+from gtlib.solver.active_set import solve_path
+
+SOLVERS = ("active-set", "cvxpy")
+_MAX_ROUNDS = 5000
+
+
+class ConvergenceWarning(RuntimeWarning):
+    """A solver or sampler stopped before it could vouch for its answer."""
+
+
+@dataclass(frozen=True)
+class LassoFit:
+    beta: Vector
+    delta: Vector
+    converged: bool
+
+
+def robust_lasso(
+    A: ArrayLike,
+    y: ArrayLike,
+    lambda1: float,
+    lambda2: float,
+    *,
+    solver: str = "active-set",
+    start: ArrayLike | None = None,
+    max_rounds: int = _MAX_ROUNDS,
+) -> LassoFit:
+    """Minimise ½‖y − Aβ − δ‖² + λ₁‖β‖₁ + λ₂‖δ‖₁.
+
+    The default solver stops on the optimality conditions, and is quicker still when `start`
+    holds the β of a similar problem. `solver="cvxpy"` is the slow, independent reference.
+    A solve that stops early warns, and has `converged=False`.
+    """
+    A, y = as_floats("A", A, 2), as_floats("y", y, 1)
+    if len(y) != len(A):
+        raise InputError(f"A has {len(A)} rows but y has {len(y)} entries")
+    require_number("lambda1", lambda1, 0)
+    require_number("lambda2", lambda2, 0)
+    require_choice("solver", solver, SOLVERS)
+    require_whole("max_rounds", max_rounds, 1)
+    if start is not None:
+        start = as_floats("start", start, 1)
+        require_finite("start", start)
+        if len(start) != A.shape[1]:
+            raise InputError(f"A has {A.shape[1]} columns but start has {len(start)} entries")
+    return solve(A, y, lambda1, lambda2, start, solver, max_rounds)
+
+
+def solve(
+    A: Matrix,
+    y: Vector,
+    lambda1: float,
+    lambda2: float,
+    start: Vector | None = None,
+    solver: str = "active-set",
+    max_rounds: int = _MAX_ROUNDS,
+) -> LassoFit:
+    """`robust_lasso` for inner loops, whose arguments are already checked."""
+    if solver == "cvxpy":
+        return _solve_with_cvxpy(A, y, lambda1, lambda2)
+    p = A.shape[1]
+    penalties = np.array([[lambda1, lambda2]], dtype=float)
+    start = np.zeros(p) if start is None else start
+    solutions, converged = solve_path(A, y, penalties, start, max_rounds)
+    if not converged[0]:
+        _report_failure(A, y)
+    return LassoFit(solutions[0, :p], solutions[0, p:], bool(converged[0]))
+
+
+def solve_grid(A: Matrix, y: Vector, grid: Vector) -> Matrix:
+    """β for every (λ₁, λ₂) in `grid` × `grid`, an increasing geometric sequence.
+
+    Pairs with one ratio λ₂/λ₁ lie on one Lasso path, along which the basis changes least.
+    """
+    size, p = len(grid), A.shape[1]
+    betas = np.empty((size, size, p))
+    for direction in (1, -1):
+        start = np.zeros(p)
+        for offset in range(0 if direction == 1 else 1, size):
+            high = np.arange(size - 1, offset - 1, -1)
+            first, second = (high, high - offset)[::direction]
+            penalties = np.column_stack([grid[first], grid[second]])
+            solutions, converged = solve_path(A, y, penalties, start, _MAX_ROUNDS)
+            if not converged.all():
+                _report_failure(A, y)
+            betas[first, second] = solutions[:, :p]
+            start = solutions[0, :p]
+    return betas
+
+
+def _report_failure(A: Matrix, y: Vector) -> None:
+    # The kernel refuses non-finite input, so good input is spared a pass over A.
+    require_finite("A", A)
+    require_finite("y", y)
+    warnings.warn("the robust Lasso did not converge", ConvergenceWarning, stacklevel=4)
+
+
+def _solve_with_cvxpy(A: Matrix, y: Vector, lambda1: float, lambda2: float) -> LassoFit:
+    import cvxpy as cp
+
+    require_finite("A", A)
+    require_finite("y", y)
+    unit = float(np.abs(y).max()) or 1.0  # Clarabel's tolerances suit data of size one
+    beta, delta = cp.Variable(A.shape[1]), cp.Variable(len(A))
+    objective = (
+        cp.sum_squares(y / unit - A @ beta - delta) / 2
+        + lambda1 / unit * cp.norm1(beta)
+        + lambda2 / unit * cp.norm1(delta)
+    )
+    problem = cp.Problem(cp.Minimize(objective))
+    problem.solve(solver=cp.CLARABEL, tol_gap_abs=1e-12, tol_gap_rel=1e-9)
+    if beta.value is None or delta.value is None:
+        raise RuntimeError(f"cvxpy found no solution: {problem.status}")
+    if problem.status != cp.OPTIMAL:
+        _report_failure(A, y)
+    return LassoFit(unit * beta.value, unit * delta.value, problem.status == cp.OPTIMAL)
