@@ -1,0 +1,165 @@
+"""`decode`: check a plate's arrays, set aside what was not measured, and call a decoder."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
+
+from gtlib.checks import (
+    Indices,
+    InputError,
+    Mask,
+    Matrix,
+    Vector,
+    as_floats,
+    require_choice,
+    require_number,
+    require_whole,
+)
+from gtlib.joint.decoder import decode_jointly
+from gtlib.joint.state import SCALES
+from gtlib.model.designs import require_size
+from gtlib.model.mistakes import ERROR_CHOICES
+from gtlib.model.noise import ct_to_load
+from gtlib.paper.decoder import decode_as_published
+from gtlib.paper.methods import PAPER_METHODS
+from gtlib.plate import Plate
+
+METHODS = ("joint", *PAPER_METHODS)
+LATEST_CT = 60
+
+
+def decode(
+    design: ArrayLike,
+    results: ArrayLike,
+    method: str = "joint",
+    errors: str = "any",
+    scale: str = "load",
+    sigma: float | None = None,
+    ct_cutoff: float | None = None,
+    seed: int = 0,
+    *,
+    missing: ArrayLike | None = None,
+) -> Plate:
+    """Find the positives, their loads and the pooling mistakes of one plate.
+
+    `design` is a 0/1 matrix of pools × samples, and `results` has one number a pool:
+
+    - `scale="load"`: additive noise of standard deviation `sigma`. NaN is no reading.
+    - `scale="ct"`: cycle thresholds, with `sigma` in cycles. NaN, 0 and anything later than
+      `ct_cutoff` are no amplification.
+    - `scale="counts"`: Poisson counts, without `sigma`. NaN is no reading.
+
+    `sigma=None` estimates the noise. `missing` marks more pools that have no reading, as indices
+    or a Boolean mask; so does a masked array. Such pools are left out, not taken as negative.
+    """
+    require_choice("method", method, METHODS)
+    require_choice("errors", errors, ERROR_CHOICES)
+    require_choice("scale", scale, SCALES)
+    require_whole("seed", seed, 0)
+    if sigma is not None:
+        require_number("sigma", sigma, 0)
+        if scale == "counts":
+            raise InputError("counts have Poisson noise, so sigma does not apply; leave it out")
+    if ct_cutoff is not None:
+        require_number("ct_cutoff", ct_cutoff, 0, LATEST_CT + 1, exclusive=True)
+        if scale != "ct":
+            raise InputError(f"a Ct cutoff needs Ct results, and these are on the {scale} scale")
+    matrix = _checked_design(design)
+    readings, read = _checked_results(results, missing, matrix.shape, scale, ct_cutoff)
+    tested = matrix[read].any(axis=0)
+    if not tested.any():
+        raise InputError("no pool that holds a sample has a reading")
+    measured, readings = np.ascontiguousarray(matrix[read]), readings[read]
+    rng = np.random.default_rng(seed)
+    with threadpool_limits(1):
+        if method == "joint":
+            plate = decode_jointly(measured, readings, scale, errors, sigma, ct_cutoff, rng)
+        else:
+            plate = _decode_linear(measured, readings, method, errors, scale, sigma, rng)
+    return _in_full(plate, matrix, np.flatnonzero(read), tested)
+
+
+def _decode_linear(
+    design: Matrix,
+    readings: Vector,
+    method: str,
+    errors: str,
+    scale: str,
+    sigma: float | None,
+    rng: np.random.Generator,
+) -> Plate:
+    """The paper's methods know only additive noise, so other scales become loads."""
+    if scale == "load":
+        return decode_as_published(design, readings, method, errors, sigma, rng)
+    loads = ct_to_load(readings) if scale == "ct" else readings
+    size = float(np.sqrt(np.mean(loads**2))) or 1.0
+    per_unit = np.log(2) * size
+    additive = None if sigma is None else sigma * per_unit
+    if scale == "counts":
+        additive = float(np.sqrt(loads.mean()))
+    plate = decode_as_published(design, loads, method, errors, additive, rng)
+    return replace(plate, sigma=plate.sigma / per_unit if scale == "ct" and plate.sigma else None)
+
+
+def _checked_design(design: ArrayLike) -> Matrix:
+    matrix = as_floats("design", design, 2)
+    require_size(*matrix.shape)
+    if len(wrong := np.argwhere((matrix != 0) & (matrix != 1))):
+        place = wrong[0].tolist()
+        raise InputError(f"design{place} is {matrix[tuple(place)]:g}; entries must be 0 or 1")
+    return matrix
+
+
+def _checked_results(
+    results: ArrayLike,
+    missing: ArrayLike | None,
+    shape: tuple[int, ...],
+    scale: str,
+    ct_cutoff: float | None,
+) -> tuple[Vector, Mask]:
+    """The readings, with NaN for no amplification, and which pools have one."""
+    masked = isinstance(results, np.ma.MaskedArray)
+    readings = as_floats("results", np.ma.getdata(results) if masked else results, 1)
+    if len(readings) != shape[0]:
+        hint = "; transpose the design" if len(readings) == shape[1] else ""
+        raise InputError(
+            f"the design has {shape[0]} pools (rows) but there are {len(readings)} results{hint}"
+        )
+    read = ~np.ma.getmaskarray(results) if masked else np.ones(len(readings), dtype=bool)
+    if missing is not None and np.size(missing):
+        try:
+            read[np.asarray(missing)] = False
+        except IndexError:
+            raise InputError("missing must be pool indices, or one True or False a pool") from None
+    absent = np.isnan(readings)
+    with np.errstate(invalid="ignore"):
+        valid, rule = {
+            "load": (np.abs(readings) < 1e100, "a load must be finite"),
+            "ct": ((readings >= 0) & (readings <= LATEST_CT), f"a Ct lies from 0 to {LATEST_CT}"),
+            "counts": ((readings >= 0) & (readings % 1 == 0), "a count is a whole number from 0"),
+        }[scale]
+    if len(wrong := np.flatnonzero(read & ~absent & ~valid)):
+        raise InputError(f"results[{wrong[0]}] is {readings[wrong[0]]:g}, but {rule}")
+    if scale != "ct":
+        return readings, read & ~absent
+    return np.where((readings == 0) | (readings > (ct_cutoff or np.inf)), np.nan, readings), read
+
+
+def _in_full(plate: Plate, design: Matrix, pools: Indices, tested: Mask) -> Plate:
+    """Number the pools as the caller does, and send untested samples for a retest."""
+    corrected = design.copy()
+    corrected[pools] = plate.corrected_design
+    return replace(
+        plate,
+        loads=np.where(tested, plate.loads, 0),
+        calls=np.where(tested, plate.calls, "retest"),
+        suspect_pools=pools[plate.suspect_pools],
+        corrected_design=corrected,
+        mistakes=tuple(
+            replace(mistake, pools=tuple(pools[list(mistake.pools)].tolist()))
+            for mistake in plate.mistakes
+        ),
+        untested=np.flatnonzero(~tested),
+    )

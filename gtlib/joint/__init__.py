@@ -1,0 +1,1 @@
+"""Our own decoder, which is not in the paper: loads and pooling errors inferred together."""

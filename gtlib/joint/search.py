@@ -1,0 +1,102 @@
+"""Find starting points for the sampler by annealing a Gaussian stand-in for its model.
+
+With Gaussian loads and Gaussian outliers, both integrate out. Switching one sample or one outlier
+then refits all the others at once, which lets the search cross barriers that stop the sampler.
+An "atom" is a sample's column, or (numbered from p) a row's unit vector.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gtlib.checks import Mask, Matrix, Vector
+from gtlib.compiled import inner_kernel, kernel
+
+
+class Surrogate(NamedTuple):
+    design: Matrix
+    levels: Vector  # the readings, as loads
+    noise: Vector  # variance of each
+    mean: Vector  # of each atom's coefficient when it is on
+    variance: Vector
+    log_odds: Vector  # prior, of its being on
+
+
+class _Fit(NamedTuple):
+    precision: Matrix  # C⁻¹, for the covariance C of the readings given the atoms that are on
+    energy: Vector  # aᵀC⁻¹a for each atom a
+    match: Vector  # aᵀC⁻¹(z − E z)
+    cross: Vector
+
+
+@inner_kernel
+def _add(target: Vector, factor: float, source: Vector) -> None:
+    for i in range(target.size):
+        target[i] += factor * source[i]
+
+
+@inner_kernel
+def _switch(design: Matrix, fit: _Fit, atom: int, mean: float, variance: float) -> None:
+    """Turn an atom on, or with both arguments negated, off: a Sherman-Morrison update."""
+    n, p = design.shape
+    fit.cross[:] = 0.0
+    solved = fit.cross[p:]
+    for i in range(n):
+        if i == atom - p or (atom < p and design[i, atom] != 0.0):
+            _add(solved, 1.0, fit.precision[i])
+    for i in range(n):
+        _add(fit.cross[:p], solved[i], design[i])
+    gain = variance / (1.0 + variance * fit.energy[atom])
+    shift = mean + gain * (fit.match[atom] - mean * fit.energy[atom])
+    for other in range(p + n):
+        fit.match[other] -= shift * fit.cross[other]
+        fit.energy[other] -= gain * fit.cross[other] ** 2
+    for i in range(n):
+        _add(fit.precision[i], -gain * solved[i], solved)
+
+
+@inner_kernel
+def _rebuild(model: Surrogate, fit: _Fit, on: Mask, extra: float) -> None:
+    n, p = model.design.shape
+    fit.precision[:] = 0.0
+    fit.energy[:] = 0.0
+    fit.match[:] = 0.0
+    for i in range(n):
+        weight = 1.0 / (model.noise[i] + extra + on[p + i] * model.variance[p + i])
+        fit.precision[i, i] = fit.energy[p + i] = weight
+        fit.match[p + i] = weight * model.levels[i]
+        _add(fit.energy[:p], weight, model.design[i])
+        _add(fit.match[:p], weight * model.levels[i], model.design[i])
+    for j in range(p):
+        if on[j]:
+            _switch(model.design, fit, j, model.mean[j], model.variance[j])
+
+
+@kernel
+def anneal(
+    model: Surrogate, on: Mask, extra_noise: Vector, sweeps: int, rng: np.random.Generator
+) -> Vector:
+    """Metropolis sweeps over `on` at each added noise variance. Returns the atoms' coefficients."""
+    n, p = model.design.shape
+    fit = _Fit(np.empty((n, n)), np.empty(p + n), np.empty(p + n), np.empty(p + n))
+    for extra in extra_noise:
+        _rebuild(model, fit, on, extra)
+        for _ in range(sweeps):
+            for atom in range(p + n):
+                direction = -1.0 if on[atom] else 1.0
+                mean, variance = direction * model.mean[atom], direction * model.variance[atom]
+                energy, match = fit.energy[atom], fit.match[atom]
+                spread = 1.0 + variance * energy
+                if spread <= 0.0:
+                    continue
+                gain = mean * (match - 0.5 * mean * energy) + direction * model.log_odds[atom]
+                gain += 0.5 * variance * (match - mean * energy) ** 2 / spread
+                if gain > -20.0 and rng.random() * math.sqrt(spread) < math.exp(gain):
+                    _switch(model.design, fit, atom, mean, variance)
+                    on[atom] = not on[atom]
+    coefficients = np.zeros(p + n)
+    for atom in range(p + n):
+        if on[atom]:
+            coefficients[atom] = model.mean[atom] + model.variance[atom] * fit.match[atom]
+    return coefficients
