@@ -1,0 +1,83 @@
+"""Find and repair pooling mistakes in group testing.
+
+Names load on first use, so `import gtlib` is quick and pulls in no plotting or Jupyter code.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from gtlib import fingerprint as _fingerprint  # noqa: F401  (must be taken before the rest loads)
+
+if TYPE_CHECKING:
+    from gtlib.checks import InputError
+    from gtlib.decoding import decode
+    from gtlib.experiments.compute import Compute
+    from gtlib.experiments.metrics import summarise
+    from gtlib.experiments.sweeps import SWEEPS
+    from gtlib.experiments.trials import run_trials
+    from gtlib.lab.design_files import read_design
+    from gtlib.lab.pipeline import decode_files
+    from gtlib.lab.result_files import read_results
+    from gtlib.model.case import Case
+    from gtlib.model.designs import make_design
+    from gtlib.model.simulation import simulate
+    from gtlib.plate import Mistake, Plate
+    from gtlib.report.curves import plot_sweep
+    from gtlib.runner.notebook import Run
+    from gtlib.solver.lasso import ConvergenceWarning, LassoFit, robust_lasso
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "Case": "model.case",
+    "Compute": "experiments.compute",
+    "ConvergenceWarning": "solver.lasso",
+    "InputError": "checks",
+    "LassoFit": "solver.lasso",
+    "Mistake": "plate",
+    "Plate": "plate",
+    "Run": "runner.notebook",
+    "SWEEPS": "experiments.sweeps",
+    "decode": "decoding",
+    "decode_files": "lab.pipeline",
+    "make_design": "model.designs",
+    "plot_sweep": "report.curves",
+    "read_design": "lab.design_files",
+    "read_results": "lab.result_files",
+    "robust_lasso": "solver.lasso",
+    "run_trials": "experiments.trials",
+    "simulate": "model.simulation",
+    "summarise": "experiments.metrics",
+}
+__all__ = [
+    "SWEEPS",
+    "Case",
+    "Compute",
+    "ConvergenceWarning",
+    "InputError",
+    "LassoFit",
+    "Mistake",
+    "Plate",
+    "Run",
+    "decode",
+    "decode_files",
+    "make_design",
+    "plot_sweep",
+    "read_design",
+    "read_results",
+    "robust_lasso",
+    "run_trials",
+    "simulate",
+    "summarise",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'gtlib' has no attribute {name!r}")
+    globals()[name] = getattr(import_module(f"gtlib.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -21,7 +21,7 @@ from gtlib.joint.decoder import decode_jointly
 from gtlib.joint.state import SCALES
 from gtlib.model.designs import require_size
 from gtlib.model.mistakes import ERROR_CHOICES
-from gtlib.model.noise import ct_to_load
+from gtlib.model.simulation import Observation
 from gtlib.paper.decoder import decode_as_published
 from gtlib.paper.methods import PAPER_METHODS
 from gtlib.plate import Plate
@@ -77,30 +77,9 @@ def decode(
         if method == "joint":
             plate = decode_jointly(measured, readings, scale, errors, sigma, ct_cutoff, rng)
         else:
-            plate = _decode_linear(measured, readings, method, errors, scale, sigma, rng)
+            observed = Observation(measured, readings, sigma, scale)
+            plate = decode_as_published(observed, method, errors, rng)
     return _in_full(plate, matrix, np.flatnonzero(read), tested)
-
-
-def _decode_linear(
-    design: Matrix,
-    readings: Vector,
-    method: str,
-    errors: str,
-    scale: str,
-    sigma: float | None,
-    rng: np.random.Generator,
-) -> Plate:
-    """The paper's methods know only additive noise, so other scales become loads."""
-    if scale == "load":
-        return decode_as_published(design, readings, method, errors, sigma, rng)
-    loads = ct_to_load(readings) if scale == "ct" else readings
-    size = float(np.sqrt(np.mean(loads**2))) or 1.0
-    per_unit = np.log(2) * size
-    additive = None if sigma is None else sigma * per_unit
-    if scale == "counts":
-        additive = float(np.sqrt(loads.mean()))
-    plate = decode_as_published(design, loads, method, errors, additive, rng)
-    return replace(plate, sigma=plate.sigma / per_unit if scale == "ct" and plate.sigma else None)
 
 
 def _checked_design(design: ArrayLike) -> Matrix:

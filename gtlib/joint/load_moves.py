@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from gtlib.compiled import inner_kernel
-from gtlib.joint.likelihood import information, pool_fit
-from gtlib.joint.state import LOG_MEAN, LOG_SPREAD, Chain, Data
+from gtlib.joint.error_moves import log_choice
+from gtlib.joint.likelihood import information, pool_fit, refit_pool
+from gtlib.joint.state import CLEAN, LOG_MEAN, LOG_SPREAD, SWAP, Chain, Data
 
 # Prevalence is Beta(1, 20): about 5% before the plate is seen, and worth only 21 samples.
 PRIOR_NEGATIVES = 20.0
@@ -166,4 +167,41 @@ def adjust_loads(data: Data, chain: Chain, rng: np.random.Generator) -> None:
         heir = data.samples_of[start + int(rng.random() * (data.samples_start[pool + 1] - start))]
         if chain.loads[heir] == 0.0 and chain.anchors[sample] == 0:
             log_ratio = math.log(degree / (data.pools_start[heir + 1] - data.pools_start[heir]))
-            _try_loads(data, chain, sample, 0.0, heir, chain.loads[sample], log_ratio, rng)
+            if rng.random() < 0.7:
+                _try_loads(data, chain, sample, 0.0, heir, chain.loads[sample], log_ratio, rng)
+            elif data.priors.kinds[SWAP] > 0.0:
+                _pass_on_by_swap(data, chain, sample, heir, log_ratio, rng)
+
+
+@inner_kernel
+def _pass_on_by_swap(
+    data: Data, chain: Chain, sample: int, heir: int, log_ratio: float, rng: np.random.Generator
+) -> None:
+    """Where two samples differ in one pool each, as in a grid, a swap makes one look like the other."""
+    left = joined = -1
+    for pool in range(chain.fit.size):
+        if chain.actual[sample, pool] != chain.actual[heir, pool]:
+            if chain.actual[sample, pool] and left < 0:
+                left = pool
+            elif chain.actual[heir, pool] and joined < 0:
+                joined = pool
+            else:
+                return
+    if left < 0 or joined < 0:
+        return
+    swapped = chain.reading[left] == joined
+    if not (swapped or chain.kind[left] == chain.kind[joined] == CLEAN):
+        return
+    load, before = chain.loads[sample], chain.fit[left] + chain.fit[joined]
+    prior = chain.log_odds[SWAP] + log_choice(SWAP, -1, 1, chain.fit.size)
+    for sign in (1.0, -1.0):  # make the change, and undo it unless it is accepted
+        chain.reading[left], chain.reading[joined] = chain.reading[joined], chain.reading[left]
+        chain.kind[left] = chain.kind[joined] = SWAP if chain.kind[left] == CLEAN else CLEAN
+        for pool, shift in ((left, -sign * load), (joined, sign * load)):
+            chain.expected[pool] = _shifted(chain.expected[pool], shift)
+            refit_pool(data, chain, pool)
+        gain = chain.fit[left] + chain.fit[joined] - before + (-prior if swapped else prior)
+        if sign > 0.0 and gain + log_ratio > -rng.standard_exponential():
+            _set_load(chain, sample, 0.0)
+            _set_load(chain, heir, load)
+            return

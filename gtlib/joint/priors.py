@@ -17,9 +17,9 @@ _LAST_CYCLE = 42  # the latest detection limit considered, unless a reading is l
 
 
 def kind_weights(errors: str) -> Vector:
-    """About 3% of pools go wrong before the plate is seen, a belief worth 62 pools."""
+    """One pool in 16 goes wrong before the plate is seen, a belief worth 32 pools."""
     weights = np.zeros(KINDS)
-    weights[CLEAN], weights[STRAY] = 60, 0.4
+    weights[CLEAN], weights[STRAY] = 30, 0.4
     repairs = [_REPAIRS[errors]] if errors in _REPAIRS else list(_REPAIRS.values())
     weights[repairs] = 1.6 / len(repairs)
     return weights

@@ -5,7 +5,7 @@ The simulator draws from that list and the corrector searches it, so the two can
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,13 +16,18 @@ from gtlib.checks import Indices, InputError, Mask, Matrix, Vector
 _MOST_DROPPED = 10
 
 
-class Scene(NamedTuple):
+@dataclass(frozen=True)
+class Scene:
     """What a perturbation set depends on."""
 
     planned: Matrix
     loads: Vector  # true in the simulator, estimated in the corrector
     positive: Mask
     partners: Indices  # rows that a row may have been swapped with
+
+    @cached_property
+    def pool_loads(self) -> Vector:
+        return self.planned @ self.loads
 
 
 class Perturbations(NamedTuple):
@@ -49,8 +54,9 @@ def adjacent_switches(scene: Scene, row: int) -> Perturbations:
 
 def swaps(scene: Scene, row: int) -> Perturbations:
     """Permutation: the reading belongs to one of the partner rows."""
-    differences = scene.planned[scene.partners] - scene.planned[row]
-    return Perturbations(differences @ scene.loads, lambda k: np.flatnonzero(differences[k]))
+    planned, partners = scene.planned, scene.partners
+    shifts = scene.pool_loads[partners] - scene.pool_loads[row]
+    return Perturbations(shifts, lambda k: (planned[partners[k]] != planned[row]).nonzero()[0])
 
 
 def dilutions(scene: Scene, row: int) -> Perturbations:

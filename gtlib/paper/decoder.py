@@ -7,6 +7,7 @@ import numpy as np
 
 from gtlib.checks import InputError, Matrix, Vector
 from gtlib.model.case import round_up
+from gtlib.model.noise import ct_to_load
 from gtlib.model.simulation import Observation
 from gtlib.paper.centring import centre
 from gtlib.paper.methods import PAPER_METHODS, Analysis
@@ -17,42 +18,56 @@ from gtlib.plate import Mistake, Plate
 _MAD_TO_SD = 1.4826
 
 
-def tune(plate: Observation, errors: str, rng: np.random.Generator) -> tuple[Settings, float]:
-    """Settings by cross-validation alone, and σ: as given, or from the held-out residuals."""
-    theta = float(plate.design.mean())
+def as_loads(plate: Observation) -> Observation:
+    """The paper's methods know only additive noise, so other scales become loads with one σ."""
+    if plate.scale == "load":
+        return plate
+    if plate.scale == "counts":
+        return replace(plate, sigma=math.sqrt(plate.readings.mean()), scale="load")
+    loads = ct_to_load(plate.readings)
+    sigma = None if plate.sigma is None else plate.sigma * _load_per_cycle(loads)
+    return replace(plate, readings=loads, sigma=sigma, scale="load")
+
+
+def _load_per_cycle(loads: Vector) -> float:
+    return math.log(2) * (math.sqrt(np.mean(loads**2)) or 1.0)
+
+
+def tuned_analysis(
+    plate: Observation, errors: str, rng: np.random.Generator, centring: str = "pairs"
+) -> Analysis:
+    """λ by cross-validation alone; σ, unless it is given, from the held-out residuals."""
+    plate, theta = as_loads(plate), float(plate.design.mean())
     if len(plate.design) < 8 or theta == 1:
         raise InputError("the paper's methods need 8 or more differing pools; use method 'joint'")
-    system = centre(replace(plate, sigma=1.0), theta)
+    system = centre(replace(plate, sigma=1.0), theta, centring)
     # The paper's grid suits its own loads, for which y has a spread of about e^7.5.
-    spread = float(np.sqrt(np.mean(system.y**2))) or 1.0
+    spread = math.sqrt(np.mean(system.y**2)) or 1.0
     grid = penalty_grid() * spread / math.exp(7.5)
     residuals = held_out_residuals(system, grid, rng)
-    best = rank_pairs(residuals)[0]
+    first, second = rank_pairs(residuals)[0]
     sigma = plate.sigma
     if sigma is None:
-        sigma = _MAD_TO_SD * float(np.median(np.abs(residuals[best]))) / system.sigma
-    settings = Settings(grid[best[0]], grid[best[1]], theta, round_up(0.2 * len(system.y)), errors)
-    return settings, max(sigma, 1e-3 * spread / system.sigma)
+        sigma = _MAD_TO_SD * float(np.median(np.abs(residuals[first, second]))) / system.sigma
+    sigma = max(sigma, 1e-3 * spread / system.sigma)  # below the grid's own bias, tests misfire
+    limit = round_up(0.2 * len(system.y))
+    settings = Settings(grid[first], grid[second], theta, limit, errors, centring)
+    return Analysis(replace(plate, sigma=sigma), settings, rng)
 
 
 def decode_as_published(
-    design: Matrix,
-    loads: Vector,
-    method: str,
-    errors: str,
-    sigma: float | None,
-    rng: np.random.Generator,
+    plate: Observation, method: str, errors: str, rng: np.random.Generator
 ) -> Plate:
-    plate = Observation(design, loads, sigma)
-    settings, sigma = tune(plate, errors, rng)
-    estimate = PAPER_METHODS[method](Analysis(replace(plate, sigma=sigma), settings, rng))
+    analysis, design = tuned_analysis(plate, errors, rng), plate.design
+    estimate = PAPER_METHODS[method](analysis)
     calls = np.where(estimate.positive & (estimate.loads > 0), "positive", "negative")
     suspects, corrected = estimate.flagged, design.copy()
     if estimate.stages:
         # CAPE also flips entries that merely absorb noise; those are not worth reporting.
         shifts = (estimate.design - design) @ estimate.loads
-        suspects = np.flatnonzero(np.abs(shifts) > 3 * sigma)
+        suspects = np.flatnonzero(np.abs(shifts) > 3 * analysis.sigma)
         corrected[suspects] = estimate.design[suspects]
+    unit = _load_per_cycle(analysis.plate.readings) if plate.scale == "ct" else 1
     return Plate(
         np.where(calls == "positive", estimate.loads, 0),
         None,
@@ -61,7 +76,7 @@ def decode_as_published(
         corrected,
         tuple(_describe(design, corrected, suspects.tolist())),
         np.zeros(0, dtype=np.intp),
-        sigma,
+        None if plate.scale == "counts" else analysis.sigma / unit,
     )
 
 

@@ -53,10 +53,15 @@ class Analysis:
     def detection(self) -> Detection:
         return detect(self.system, self.fit, self.settings)
 
+    @cached_property
+    def load_threshold(self) -> Vector:
+        """The test's cut-off times σ/‖aⱼ‖, the error that a load would have if fitted alone."""
+        norms = np.maximum(np.linalg.norm(self.system.A, axis=0), 1e-12)
+        return threshold(self.settings.level) * self.system.sigma / norms
+
     def rl(self) -> Estimate:
-        """The robust Lasso. A load counts once it is well above its own noise, σ/‖aⱼ‖."""
-        size = self.fit.beta * np.linalg.norm(self.system.A, axis=0)
-        positive = size > threshold(self.settings.level) * self.system.sigma
+        """The robust Lasso, whose loads are thresholded at `load_threshold`."""
+        positive = self.fit.beta > self.load_threshold
         flagged = self.system.pools[self.fit.delta != 0]
         return Estimate(self.fit.beta, positive, np.unique(flagged), self.plate.design)
 

@@ -1,5 +1,6 @@
 """Choose (λ₁, λ₂) as the paper does: a grid, a normality screen, and cross-validation."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from gtlib.solver.lasso import LassoFit, solve, solve_grid
 FOLDS = 10
 SCREEN_LEVEL = 0.01
 SCREEN_SHARE = 0.7
+_SINGLE_PAIRS = 60  # about as dear as solving the whole grid along its paths
 
 
 @dataclass(frozen=True)
@@ -58,18 +60,27 @@ def select_penalties(
     """
     ranked = rank_pairs(held_out_residuals(system, grid, rng))
     if replicates is not None:
-        starts = np.zeros((len(replicates), system.A.shape[1]))
-        for first, second in ranked:
-            lambdas = float(grid[first]), float(grid[second])
-            fits = [
-                solve(system.A, y, *lambdas, start)
-                for y, start in zip(replicates, starts, strict=True)
-            ]
-            starts = np.array([fit.beta for fit in fits])
-            stacked = LassoFit(starts, np.array([fit.delta for fit in fits]), True)
-            if gaussian_share(replace(system, y=replicates), stacked) >= SCREEN_SHARE:
-                return Selection(*lambdas, screened=True)
+        draws = replace(system, y=replicates)
+        for (first, second), fits in zip(ranked, _refits(draws, grid, ranked), strict=True):
+            if gaussian_share(draws, fits) >= SCREEN_SHARE:
+                return Selection(float(grid[first]), float(grid[second]), screened=True)
     return Selection(float(grid[ranked[0][0]]), float(grid[ranked[0][1]]), screened=False)
+
+
+def _refits(draws: Centred, grid: Vector, ranked: list[tuple[int, int]]) -> Iterator[LassoFit]:
+    """Every draw's fit at each pair in turn: one by one at first, then off whole paths."""
+    A, paths = draws.A, None
+    betas = np.zeros((len(draws.y), A.shape[1]))
+    for tried, (first, second) in enumerate(ranked):
+        if tried == _SINGLE_PAIRS:
+            paths = np.array([solve_grid(A, y, grid) for y in draws.y])
+        if paths is None:
+            starts = zip(draws.y, betas, strict=True)
+            betas = np.array([solve(A, y, grid[first], grid[second], b).beta for y, b in starts])
+        else:
+            betas = paths[:, first, second]
+        misfits = draws.y - betas @ A.T
+        yield LassoFit(betas, misfits - np.clip(misfits, -grid[second], grid[second]), True)
 
 
 def gaussian_share(draws: Centred, fits: LassoFit) -> float:

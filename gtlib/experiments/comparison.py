@@ -1,0 +1,116 @@
+"""The joint decoder beside the other methods, each given one plate at a time as a lab would."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gtlib.checks import Mask, Vector
+from gtlib.decoding import decode
+from gtlib.experiments.baselines import comp, comp_nnls, oracle
+from gtlib.experiments.compute import Compute, Rows
+from gtlib.experiments.metrics import call_scores, rrmse
+from gtlib.experiments.sweeps import Sweep
+from gtlib.experiments.trials import check_run, tidy
+from gtlib.model.case import Case
+from gtlib.model.simulation import Observation, simulate, stream
+from gtlib.paper.decoder import tuned_analysis
+from gtlib.paper.methods import PAPER_METHODS
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+BIN_EDGES = (0, 0.01, 0.05, 0.2, 0.5, 0.8, 0.95, 0.99, 1.01)
+
+_DENSE = Case(reading="literal", error_count=4, errors="any", redraw=True)
+_LAB = _DENSE.replace(
+    n=48,
+    p=384,
+    construction="reed-solomon",
+    positives=3,
+    error_count=2,
+    noise="ct",
+    noise_level=0.3,
+    load_range="wide",
+)
+COMPARISONS = {
+    name: Sweep(base, x, values, ("any",), (0.5,))
+    for name, base, x, values in [
+        ("pools", _DENSE, "n", (25, 30, 40, 80, 160)),
+        ("errors", _DENSE, "error_count", (0, 16, 32, 48)),
+        ("prevalence", _DENSE, "positives", (2, 10, 20, 35)),
+        ("noise", _DENSE, "noise_level", (0.01, 0.03, 0.06, 0.1)),
+        ("lab", _LAB, "positives", (1, 3, 5, 8)),
+    ]
+}
+RELIABILITY_CASES = {
+    "dense, Gaussian noise": _DENSE.replace(n=50, error_count=8, noise_level=0.03),
+    "Reed-Solomon, Ct noise": _LAB.replace(positives=5),
+    "Steiner, Ct noise": _LAB.replace(n=45, p=200, construction="steiner", positives=4),
+    "grid, Ct noise": _LAB.replace(n=20, p=96, construction="grid", error_count=1),
+}
+
+
+def _rivals(
+    plate: Observation, errors: str, rng: np.random.Generator
+) -> dict[str, tuple[Vector | None, Mask]]:
+    """Loads and calls. A negative load is never called, which can only help these methods."""
+    paired = tuned_analysis(plate, errors, rng)
+    estimates = {name: PAPER_METHODS[name](paired) for name in ("rl", "mmer", "cape")}
+    estimates["rl-all"] = tuned_analysis(plate, errors, rng, "mean").rl()
+    found = {name: (e.loads, e.positive & (e.loads > 0)) for name, e in estimates.items()}
+    return {**found, "comp": (None, comp(plate)), "comp-nnls": comp_nnls(plate)}
+
+
+def score_plate(case: Case, seed: int, trial: int, rivals: bool, sigma_given: bool) -> Rows:
+    plate, truth = simulate(case, seed, trial)
+    sigma = plate.sigma if sigma_given else None
+    joint = decode(plate.design, plate.readings, scale=plate.scale, sigma=sigma, seed=trial)
+    found = _rivals(plate, case.errors, stream(seed, "rivals", trial)) if rivals else {}
+    found["joint"] = joint.loads, joint.calls == "positive"
+    rows: Rows = [
+        {"method": name, "rrmse": np.nan if loads is None else rrmse(loads, truth.loads)}
+        | call_scores(called, truth.loads)
+        for name, (loads, called) in found.items()
+    ]
+    assert joint.probability is not None
+    for name, weights in (("count", None), ("predicted", joint.probability), ("true", truth.loads > 0)):
+        bins = np.histogram(joint.probability, BIN_EDGES, weights=None if weights is None else 1.0 * weights)
+        rows[-1][f"bin_{name}"] = bins[0].tolist()
+    rows[-1] |= {"retests": np.sum(joint.calls == "retest"), "suspects": len(joint.suspect_pools)}
+    return [*rows, {"method": "oracle", "rrmse": rrmse(oracle(plate, truth), truth.loads)}]
+
+
+def compare_decoders(
+    cases: Sequence[Case],
+    *,
+    trials: int,
+    seed: int,
+    compute: Compute | None = None,
+    rivals: bool = True,
+    sigma_given: bool = True,
+) -> "pd.DataFrame":
+    """One row for each case, plate and method. Without `rivals`: the joint decoder and the oracle."""
+    check_run(cases, trials, seed)
+    plates = [(case, trial) for case in cases for trial in range(trials)]
+    arguments = [(case, seed, trial, rivals, sigma_given) for case, trial in plates]
+    results = (compute or Compute()).map(score_plate, arguments, "plates")
+    return tidy([case.describe() | {"trial": trial} for case, trial in plates], results)
+
+
+def reliability(trials: "pd.DataFrame") -> "pd.DataFrame":
+    """For each band of stated probability: how many samples fell in it, and how many were positive."""
+    import pandas as pd
+    from scipy.stats import binomtest
+
+    joint = trials[trials.method == "joint"]
+    sums = (np.sum(joint[f"bin_{name}"].tolist(), axis=0) for name in ("count", "predicted", "true"))
+    rows = []
+    for edge, count, predicted, true in zip(BIN_EDGES, *sums, strict=False):
+        if count:
+            low, high = binomtest(int(true), int(count)).proportion_ci(method="wilson")
+            rows.append(
+                {"band_from": edge, "samples": count, "predicted": predicted / count}
+                | {"value": true / count, "low": low, "high": high}
+            )
+    return pd.DataFrame(rows)

@@ -1,0 +1,128 @@
+"""Run tasks on this machine's cores or on a Dask cluster, skipping those already cached."""
+
+import json
+import os
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from gtlib.checks import InputError, require_whole
+from gtlib.experiments import cache
+from gtlib.fingerprint import DIGEST_AT_IMPORT, source_digest
+
+Rows = list[dict[str, Any]]
+Task = Callable[..., Rows]
+
+_CONNECT_SECONDS = 5
+_WORKER_SECONDS = 30
+
+
+@dataclass(frozen=True)
+class _Job:
+    key: str
+    task: Task
+    arguments: tuple[Any, ...]
+    code_version: str
+
+
+@dataclass(frozen=True)
+class Compute:
+    """How to compute. None of this changes the numbers."""
+
+    jobs: int = 0  # 0 is every core
+    scheduler: str = ""  # a Dask scheduler's address
+    cache_dir: Path | None = None
+    progress: Callable[[str, int, int], None] | None = None  # told (what, done, total)
+
+    def __post_init__(self) -> None:
+        require_whole("jobs", self.jobs, 0)
+
+    def map(self, task: Task, arguments: Sequence[tuple[Any, ...]], what: str) -> list[Rows]:
+        """`task(*a)` for each `a`. Arguments need a `repr` that shows all they hold."""
+        keys = [cache.task_key(f"{task.__module__}.{task.__name__}", a) for a in arguments]
+        done = {key: self.cache_dir and cache.load(self.cache_dir, key) for key in keys}
+        waiting = [
+            _Job(key, task, args, cache.code_version())
+            for key, args in dict(zip(keys, arguments, strict=True)).items()
+            if done[key] is None
+        ]
+        if waiting:
+            report = self.progress or (lambda *_: None)
+            report(what, 0, len(waiting))
+            results = self._on_cluster(waiting) if self.scheduler else self._on_cores(waiting)
+            for count, (key, text) in enumerate(results, 1):
+                done[key] = json.loads(text)
+                if self.cache_dir:
+                    cache.store(self.cache_dir, key, text)
+                report(what, count, len(waiting))
+        return [done[key] or [] for key in keys]
+
+    def _on_cores(self, waiting: list[_Job]) -> Iterator[tuple[str, str]]:
+        from joblib import Parallel, delayed
+
+        if self.jobs == 1 or len(waiting) == 1:
+            return map(_run, waiting)
+        parallel = Parallel(
+            self.jobs or -1,
+            return_as="generator_unordered",
+            batch_size=1,
+            initializer=_exit_with_parent,
+            initargs=(os.getpid(),),
+        )
+        return parallel(delayed(_run)(job) for job in waiting)
+
+    def _on_cluster(self, waiting: list[_Job]) -> Iterator[tuple[str, str]]:
+        with connect(self.scheduler) as client:
+            from distributed import as_completed
+
+            futures = [client.submit(_run, job, pure=False) for job in waiting]
+            for future in as_completed(futures):
+                yield future.result()
+                future.release()
+
+
+def connect(address: str) -> Any:
+    """A client of a scheduler that answers and has a worker, or a clear error."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("a scheduler needs Dask: install gtlib's 'dask' extra") from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError):
+        raise InputError(
+            f"no Dask scheduler answered at {address} within {_CONNECT_SECONDS} s; "
+            "start one with 'dask scheduler', or leave the address out"
+        ) from None
+    try:
+        client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+    except TimeoutError:
+        client.close()
+        raise InputError(f"the scheduler has no workers; start 'dask worker {address}'") from None
+    return client
+
+
+def _run(job: _Job) -> tuple[str, str]:
+    from threadpoolctl import threadpool_limits
+
+    if job.code_version != cache.code_version() or source_digest() != DIGEST_AT_IMPORT:
+        raise InputError(
+            "gtlib's code or libraries differ from those this run started with; "
+            "restart the kernel and any workers on one version"
+        )
+    with threadpool_limits(1):  # threaded BLAS sums in an order that depends on the core count
+        return job.key, json.dumps(job.task(*job.arguments), default=lambda number: number.item())
+
+
+def _exit_with_parent(parent: int) -> None:
+    """A worker would otherwise outlive a killed kernel by minutes."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

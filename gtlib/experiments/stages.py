@@ -1,0 +1,51 @@
+"""CAPE stage by stage: its stopping function, and the errors that it finds and leaves."""
+
+import math
+
+import numpy as np
+
+from gtlib.experiments.compute import Rows
+from gtlib.experiments.trials import analyses, settings_for
+from gtlib.model.case import Case
+from gtlib.model.mistakes import flip
+from gtlib.model.simulation import Truth, draw_truth, measure, stream
+from gtlib.paper.methods import PAPER_METHODS, Analysis
+from gtlib.paper.selection import Selection
+
+
+def stage_history(case: Case, selection: Selection, seed: int, trials: int) -> Rows:
+    """A flagged pair of pools counts as a true detection if either pool was wrong at the time."""
+    rows = []
+    for trial, analysis, truth in analyses(case, selection, seed, trials):
+        for method in ("cape", "cape-guarded"):
+            planted = wrong = truth.wrong_pools()
+            for number, stage in enumerate(PAPER_METHODS[method](analysis).stages):
+                hits = np.isin(stage.flagged, wrong).any(axis=1)
+                before, wrong = wrong, truth.wrong_pools(stage.design)
+                rows.append(
+                    {"trial": trial, "method": method, "stage": number}
+                    | {"ln_f_ape": math.log(stage.f_ape), "errors_before": len(before)}
+                    | {"true_detections": hits.sum(), "false_detections": (~hits).sum()}
+                    | {"errors_after": len(wrong), "planted_left": np.isin(planted, wrong).sum()}
+                )
+    return rows
+
+
+def cancelling_errors(case: Case, selection: Selection, seed: int, trials: int) -> Rows:
+    """Plant one flip in both pools of a pair, where centring hides it until a reshuffle."""
+    rows = []
+    for trial in range(trials):
+        clean, rng = draw_truth(case, seed, trial), stream(seed, "cancelling", trial)
+        planned, half = clean.planned, case.pools // 2
+        alike = (planned[:half] == planned[half : 2 * half]) & (clean.loads > 0)
+        row, sample = rng.choice(np.argwhere(alike))
+        actual = planned.copy()
+        for pool in (row, row + half):
+            actual[pool] = flip(planned[pool], np.array([sample]))
+        truth = Truth(planned, actual, clean.loads)
+        analysis = Analysis(measure(case, truth, rng), settings_for(case, selection), rng)
+        for method in ("cape", "cape-guarded"):
+            wrong = truth.wrong_pools(PAPER_METHODS[method](analysis).design)
+            repaired = 1 - np.isin([row, row + half], wrong).mean()
+            rows.append({"trial": trial, "method": method, "repaired": repaired})
+    return rows

@@ -1,0 +1,35 @@
+"""Where the project's files are, and how to write one so that it is never seen half-written."""
+
+import os
+import uuid
+from collections.abc import Mapping
+from pathlib import Path
+
+_PACKAGE = Path(__file__).resolve().parent
+_INSTALLED = (_PACKAGE / "bundled").is_dir()
+
+# Holds notebooks/ and data/: the checkout, or their copy inside a wheel.
+RESOURCES = _PACKAGE / "bundled" if _INSTALLED else _PACKAGE.parent
+
+
+def project_root() -> Path:
+    """Where output goes by default. An installation may be read-only, so it is never that."""
+    return Path.cwd() if _INSTALLED else _PACKAGE.parent
+
+
+def write_whole(contents: Mapping[Path, bytes]) -> None:
+    """Write every file beside its target first, so that a full disk replaces none of them."""
+    staged = {path: path.with_name(f".{path.name}.{uuid.uuid4().hex}.partial") for path in contents}
+    try:
+        for path, partial in staged.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with partial.open("wb") as file:
+                file.write(contents[path])
+                file.flush()
+                os.fsync(file.fileno())
+        for path, partial in staged.items():
+            partial.replace(path)
+    finally:
+        for partial in staged.values():
+            if partial.exists():
+                partial.unlink()
