@@ -1,5 +1,6 @@
 """Array types, and the checks that turn bad input into an error naming the cause."""
 
+import difflib
 from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
@@ -73,3 +74,11 @@ def require_number(
 def require_flag(name: str, value: Any) -> None:
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{name} must be True or False; got {value!r}")
+
+
+def unknown_name(what: str, name: str, known: Collection[str]) -> str:
+    """A message that offers the nearest known name, or failing that all of them."""
+    folded = {option.lower(): option for option in known}
+    close = difflib.get_close_matches(name.lower(), folded, n=1, cutoff=0.7)
+    hint = f"did you mean {folded[close[0]]!r}?" if close else f"choose from {', '.join(known)}"
+    return f"unknown {what} {name!r}; {hint}"

@@ -74,8 +74,14 @@ def score_plate(case: Case, seed: int, trial: int, rivals: bool, sigma_given: bo
         for name, (loads, called) in found.items()
     ]
     assert joint.probability is not None
-    for name, weights in (("count", None), ("predicted", joint.probability), ("true", truth.loads > 0)):
-        bins = np.histogram(joint.probability, BIN_EDGES, weights=None if weights is None else 1.0 * weights)
+    for name, weights in (
+        ("count", None),
+        ("predicted", joint.probability),
+        ("true", truth.loads > 0),
+    ):
+        bins = np.histogram(
+            joint.probability, BIN_EDGES, weights=None if weights is None else 1.0 * weights
+        )
         rows[-1][f"bin_{name}"] = bins[0].tolist()
     rows[-1] |= {"retests": np.sum(joint.calls == "retest"), "suspects": len(joint.suspect_pools)}
     return [*rows, {"method": "oracle", "rrmse": rrmse(oracle(plate, truth), truth.loads)}]
@@ -104,7 +110,9 @@ def reliability(trials: "pd.DataFrame") -> "pd.DataFrame":
     from scipy.stats import binomtest
 
     joint = trials[trials.method == "joint"]
-    sums = (np.sum(joint[f"bin_{name}"].tolist(), axis=0) for name in ("count", "predicted", "true"))
+    sums = (
+        np.sum(joint[f"bin_{name}"].tolist(), axis=0) for name in ("count", "predicted", "true")
+    )
     rows = []
     for edge, count, predicted, true in zip(BIN_EDGES, *sums, strict=False):
         if count:

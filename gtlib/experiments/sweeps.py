@@ -76,7 +76,9 @@ SWEEPS = {
         tuple(k / 50 for k in range(1, 16)),
         thetas=(0.1,),
     ),
-    "table1": Sweep(_LOGNORMAL, "noise_level", (0.002, 0.004, 0.006, 0.008, 0.01), ("perm",), (0.5,)),
+    "table1": Sweep(
+        _LOGNORMAL, "noise_level", (0.002, 0.004, 0.006, 0.008, 0.01), ("perm",), (0.5,)
+    ),
     "table2": Sweep(_LOGNORMAL, "n", _LARGE_N, ("perm",), (0.5,)),
     "table3": Sweep(Case(n=100, positives=5, stages=4), "error_count", (4,), thetas=_BOTH),
     "tableS1": Sweep(_DILUTION, "retention", (0.75, 0.8, 0.85, 0.9, 0.95), ("dilution",), _BOTH),

@@ -27,7 +27,16 @@ if TYPE_CHECKING:
 
 K = 3  # the smallest k that A1 and A2 allow
 QUANTILES = np.linspace(0.005, 0.995, 41)
-DEBIASING_SIZES = ((10, 25), (20, 30), (10, 60), (20, 60), (40, 60), (20, 200), (40, 200), (80, 200))
+DEBIASING_SIZES = (
+    (10, 25),
+    (20, 30),
+    (10, 60),
+    (20, 60),
+    (40, 60),
+    (20, 200),
+    (40, 200),
+    (80, 200),
+)
 
 
 def repair_bounds(p: int) -> dict[str, float]:
@@ -70,7 +79,9 @@ def repair_rates(case: Case, selection: Selection, seed: int, trials: int) -> Ro
             "kept_in_effect": same_load[clean],
             "accurate_estimate": np.array([np.abs(beta - truth.loads).sum() <= sigma]),
         }
-        rows.append({"trial": trial} | {k: v.mean() if v.size else np.nan for k, v in shares.items()})
+        rows.append(
+            {"trial": trial} | {k: v.mean() if v.size else np.nan for k, v in shares.items()}
+        )
     return rows
 
 
@@ -129,4 +140,6 @@ def debiasing_gaps(
     axes = listed("sizes", sizes), listed("thetas", thetas), ("printed", "unit")
     settings = [(n, p, theta, scale) for (n, p), theta, scale in itertools.product(*axes)]
     results = compute.map(debiasing_gap, [(*s, seed) for s in settings], "programmes")
-    return tidy([dict(zip(("n", "p", "theta", "scale"), s, strict=True)) for s in settings], results)
+    return tidy(
+        [dict(zip(("n", "p", "theta", "scale"), s, strict=True)) for s in settings], results
+    )

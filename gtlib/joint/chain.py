@@ -9,7 +9,7 @@ from gtlib.checks import Indices, Matrix, Vector
 from gtlib.compiled import inner_kernel, kernel
 from gtlib.joint.error_moves import MOST_OPTIONS, log_choice, repair_pools
 from gtlib.joint.likelihood import density, information, refit_plate
-from gtlib.joint.load_moves import PRIOR_NEGATIVES, adjust_loads, load_prior, switch_samples
+from gtlib.joint.load_moves import adjust_loads, load_prior, switch_samples
 from gtlib.joint.state import (
     BLUR,
     CLEAN,
@@ -20,11 +20,16 @@ from gtlib.joint.state import (
     LOG_MEAN,
     LOG_SPREAD,
     NOISE,
+    PRIOR_COUNT,
     STRAY,
     SWAP,
     Chain,
     Data,
 )
+
+# Prior standard deviation of ln(LOG_SPREAD), by scale. Strong Ct positives mask the weak ones, so
+# a plate would understate that spread if it were left free.
+_SPREAD_DOUBT = (0.5, 0.25, 0.5)
 
 
 class Draws(NamedTuple):
@@ -40,7 +45,7 @@ def start_chain(data: Data, loads: Vector, noise: float) -> Chain:
     p, n = data.planned.shape
     priors, support = data.priors, np.flatnonzero(loads)
     room = MOST_OPTIONS + 4 * p + n + 1
-    log_odds = np.log(np.maximum(priors.kinds, 1e-300) / priors.kinds[CLEAN])
+    log_odds = np.log(np.maximum(priors.kinds, 1e-300) / priors.kinds.sum() / PRIOR_COUNT)
     log_odds[STRAY] = math.log(0.03)  # generous while warming up: repairs begin as strays
     log_mean = max(priors.log_mean, _lowest_log_mean(data, noise))
     limit = (priors.limit_low + priors.limit_high) / 2
@@ -88,7 +93,7 @@ def _load_shape_fit(data: Data, chain: Chain) -> float:
     if mean < _lowest_log_mean(data, chain.globals[NOISE]):
         return -np.inf
     total = -0.5 * ((mean - data.priors.log_mean) / 2.0) ** 2
-    total -= 0.5 * (math.log(spread / data.priors.log_spread) / 0.5) ** 2
+    total -= 0.5 * (math.log(spread / data.priors.log_spread) / _SPREAD_DOUBT[data.scale]) ** 2
     for sample in chain.positives[: chain.count[0]]:
         total += load_prior(chain, chain.loads[sample])
     return total
@@ -155,16 +160,23 @@ def _draw_fates(
     for kind in range(KINDS):
         if data.priors.kinds[kind] > 0.0:
             score += math.lgamma(tally[kind] + data.priors.kinds[kind])
-    return score
+    mistakes = n - tally[CLEAN]
+    score -= math.lgamma(mistakes + data.priors.kinds.sum())
+    return score + math.lgamma(mistakes + 1.0) + math.lgamma(tally[CLEAN] + PRIOR_COUNT)
 
 
 @inner_kernel
 def _update_rates(data: Data, chain: Chain, tally: Vector, rng: np.random.Generator) -> None:
-    clean = rng.standard_gamma(tally[CLEAN] + data.priors.kinds[CLEAN])
+    odds = rng.standard_gamma(chain.fit.size - tally[CLEAN] + 1.0)
+    odds /= rng.standard_gamma(tally[CLEAN] + PRIOR_COUNT)
+    total = 0.0
     for kind in range(1, KINDS):
         if data.priors.kinds[kind] > 0.0:
-            rate = rng.standard_gamma(tally[kind] + data.priors.kinds[kind])
-            chain.log_odds[kind] = math.log(max(rate / clean, 1e-12))
+            tally[kind] = rng.standard_gamma(tally[kind] + data.priors.kinds[kind])
+            total += tally[kind]
+    for kind in range(1, KINDS):
+        if data.priors.kinds[kind] > 0.0:
+            chain.log_odds[kind] = math.log(max(odds * tally[kind] / total, 1e-12))
     refit_plate(data, chain)
 
 
@@ -172,7 +184,7 @@ def _update_rates(data: Data, chain: Chain, tally: Vector, rng: np.random.Genera
 def _loads_score(data: Data, chain: Chain) -> float:
     """Priors of the loads, plus the log volume that each can move in (Laplace's approximation)."""
     count, p = chain.count[0], chain.loads.size
-    score = math.lgamma(count + 1.0) + math.lgamma(p - count + PRIOR_NEGATIVES)
+    score = math.lgamma(count + 1.0) + math.lgamma(p - count + PRIOR_COUNT)
     score += _load_shape_fit(data, chain) + _noise_prior(data, chain.globals[NOISE])
     for sample in chain.positives[:count]:
         vague = 1.0 / (chain.loads[sample] * chain.globals[LOG_SPREAD]) ** 2

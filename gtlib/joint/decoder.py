@@ -25,7 +25,9 @@ def decode_jointly(
     rng: np.random.Generator,
 ) -> Plate:
     """Every pool must have a reading."""
-    posterior = sample_posterior(prepare(design, readings, scale, errors, sigma, ct_cutoff), design, rng)
+    posterior = sample_posterior(
+        prepare(design, readings, scale, errors, sigma, ct_cutoff), design, rng
+    )
     probability = posterior.probability
     calls = np.select(
         [probability >= POSITIVE_ABOVE, probability <= NEGATIVE_BELOW],
@@ -40,7 +42,15 @@ def decode_jointly(
     suspects = np.array(sorted(pool for m in mistakes for pool in m.pools), dtype=np.intp)
     untested = np.zeros(0, dtype=np.intp)
     return Plate(
-        loads, probability, calls, suspects, corrected, mistakes, untested, sigma, posterior.confirmed
+        loads,
+        probability,
+        calls,
+        suspects,
+        corrected,
+        mistakes,
+        untested,
+        sigma,
+        posterior.confirmed,
     )
 
 

@@ -7,10 +7,8 @@ import numpy as np
 from gtlib.compiled import inner_kernel
 from gtlib.joint.error_moves import log_choice
 from gtlib.joint.likelihood import information, pool_fit, refit_pool
-from gtlib.joint.state import CLEAN, LOG_MEAN, LOG_SPREAD, SWAP, Chain, Data
+from gtlib.joint.state import CLEAN, LOG_MEAN, LOG_SPREAD, PRIOR_COUNT, SWAP, Chain, Data
 
-# Prevalence is Beta(1, 20): about 5% before the plate is seen, and worth only 21 samples.
-PRIOR_NEGATIVES = 20.0
 _GUESS_WIDTH = 0.35  # in ln(load), around a pool's unexplained load
 
 
@@ -108,7 +106,7 @@ def switch_samples(data: Data, chain: Chain, rng: np.random.Generator) -> None:
         others = chain.count[0] - (load > 0.0)
         if others != known_count:
             known_count = others
-            prior_odds = math.log((others + 1) / (p - others - 1 + PRIOR_NEGATIVES))
+            prior_odds = math.log((others + 1) / (p - others - 1 + PRIOR_COUNT))
             if anchored > 0:  # each anchor was one choice among the positives
                 prior_odds += anchored * math.log(others / (others + 1))
         # Half of the offers are what one of the sample's pools lacks, half come from the prior.

@@ -3,25 +3,26 @@
 import math
 
 import numpy as np
-from scipy.special import gammaln, xlogy
+from scipy.special import gammaln, ndtri, xlogy
 
-from gtlib.checks import Matrix, Vector
+from gtlib.checks import Indices, Matrix, Vector
 from gtlib.joint.likelihood import IMPOSSIBLE
-from gtlib.joint.state import ADJACENT, CLEAN, DROP, FLIP, KINDS, SCALES, STRAY, SWAP, Data, Priors
+from gtlib.joint.state import ADJACENT, DROP, FLIP, KINDS, SCALES, STRAY, SWAP, Data, Priors
 from gtlib.model.noise import UNIT_LOAD_CT, ct_to_load
 
 _REPAIRS = {"ssm": FLIP, "asm": ADJACENT, "perm": SWAP, "dilution": DROP}
+# In ln(load). A log scale is used where loads span orders of magnitude: 3 is about four cycles.
+_LOG_SPREADS = {"load": 1.0, "counts": 1.5, "ct": 3.0}
 _LN2 = math.log(2)
 _CT_RANGE = 25  # cycles over which a stray Ct may fall
 _LAST_CYCLE = 42  # the latest detection limit considered, unless a reading is later
 
 
 def kind_weights(errors: str) -> Vector:
-    """One pool in 16 goes wrong before the plate is seen, a belief worth 32 pools."""
+    """Every allowed kind of mistake is equally likely before the plate is seen."""
     weights = np.zeros(KINDS)
-    weights[CLEAN], weights[STRAY] = 30, 0.4
-    repairs = [_REPAIRS[errors]] if errors in _REPAIRS else list(_REPAIRS.values())
-    weights[repairs] = 1.6 / len(repairs)
+    weights[[_REPAIRS[errors]] if errors in _REPAIRS else list(_REPAIRS.values())] = 2
+    weights[STRAY] = 2 if errors == "any" else 0.5
     return weights
 
 
@@ -63,16 +64,28 @@ def prepare(
             smallest = 4 / math.sqrt(degree)
     priors = Priors(
         kind_weights(errors),
-        math.log(typical / _positives_per_positive_pool(design, levels, typical, scale)),
-        1.0 if scale == "load" else 2.0,
+        _median_log_load(levels, typical, scale),
+        _LOG_SPREADS[scale],
         *(float(bound) for bound in (*noise, *limits, smallest)),
     )
     planned = np.ascontiguousarray(design.T, dtype=np.uint8)
-    memberships = []
-    for matrix in (planned, planned.T):
-        starts = np.concatenate([[0], np.cumsum(np.count_nonzero(matrix, axis=1))])
-        memberships += [starts, np.nonzero(matrix)[1].copy()]
-    return Data(SCALES[scale], values, levels, blank, stray, planned, *memberships, priors)  # type: ignore[call-arg, arg-type]
+    return Data(
+        SCALES[scale],
+        values,
+        levels,
+        blank,
+        stray,
+        planned,
+        *_memberships(design.T),
+        *_memberships(design),
+        priors,
+    )
+
+
+def _memberships(matrix: Matrix) -> tuple[Indices, Indices]:
+    """Where each row's list starts, and the lists: the columns that hold its ones."""
+    starts = np.concatenate([[0], np.cumsum(np.count_nonzero(matrix, axis=1))])
+    return starts, np.nonzero(matrix)[1].copy()
 
 
 def _typical_positive(readings: Vector, scale: str, sigma: float | None) -> float:
@@ -87,8 +100,11 @@ def _typical_positive(readings: Vector, scale: str, sigma: float | None) -> floa
     return float(np.median(clear)) if clear.size else 10 * max(floor, 0) or 1.0
 
 
-def _positives_per_positive_pool(design: Matrix, levels: Vector, typical: float, scale: str) -> float:
-    """A rough count, from the share of pools that read low; it only centres a broad prior."""
+def _median_log_load(levels: Vector, typical: float, scale: str) -> float:
+    """A rough guess, from the share of pools that read low; it only centres a broad prior."""
     empty = np.mean(levels <= (0 if scale == "ct" else 0.1 * typical))
-    expected = -math.log(min(max(float(empty), 0.5 / len(design)), 0.99))
-    return expected / -math.expm1(-expected)
+    expected = -math.log(min(max(float(empty), 0.5 / len(levels)), 0.99))
+    members = expected / -math.expm1(-expected)  # positives in a positive pool
+    if scale == "ct":  # loads so unequal that a pool reads as its largest
+        return math.log(typical) - _LOG_SPREADS[scale] * ndtri(members / (members + 1))
+    return math.log(typical / members)

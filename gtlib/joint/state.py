@@ -14,6 +14,10 @@ SCALES = {"load": LOAD, "ct": CT, "counts": COUNTS}
 CLEAN, FLIP, ADJACENT, DROP, SWAP, STRAY = range(6)
 KINDS = 6
 
+# The shares of positive samples and of pools with a mistake are each Beta(1, PRIOR_COUNT):
+# about 5% before the plate is seen, a belief worth only 21 observations.
+PRIOR_COUNT = 20.0
+
 # Positions in `Chain.globals`. Loads are log-normal(LOG_MEAN, LOG_SPREAD²). NOISE is σ in load
 # units, σ in ln(load) for Ct values, or the background rate of counts. LIMIT is the detection
 # limit as ln(load), and BLUR widens the noise while a chain warms up.
@@ -21,7 +25,7 @@ LOG_MEAN, LOG_SPREAD, NOISE, LIMIT, BLUR, LOG_NORMALISER = range(6)
 
 
 class Priors(NamedTuple):
-    kinds: Vector  # Dirichlet weights; zero rules a kind out
+    kinds: Vector  # Dirichlet weights of the kinds of mistake; zero rules one out
     log_mean: float
     log_spread: float
     noise_low: float  # the noise is log-uniform between these; equal when it is known

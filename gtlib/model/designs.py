@@ -170,7 +170,7 @@ def _field_tables(order: int) -> tuple[Indices, Indices]:
         shifted = [digits]
         for _ in range(power - 1):
             last = shifted[-1]
-            shifted.append((np.pad(last[:, :-1], ((0, 0), (1, 0))) + last[:, -1:] * reduction))
+            shifted.append(np.pad(last[:, :-1], ((0, 0), (1, 0))) + last[:, -1:] * reduction)
         times = np.einsum("ak,kbd->abd", digits, np.array(shifted)) % prime @ places
         if times[1:, 1:].all():
             break

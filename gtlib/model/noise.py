@@ -47,7 +47,9 @@ def lognormal_by_cycles(
     return lognormal(clean, typical, level * float(np.log(typical) / np.log(PCR_GROWTH)), rng)
 
 
-def cycle_thresholds(clean: Vector, _: float, level: float, rng: np.random.Generator) -> Measurement:
+def cycle_thresholds(
+    clean: Vector, _: float, level: float, rng: np.random.Generator
+) -> Measurement:
     """Ct values with Student-t(3) noise of scale `level` cycles, and a detection limit."""
     cycles = load_to_ct(clean) + level * rng.standard_t(3, len(clean))
     cycles = np.where(cycles <= DETECTION_LIMIT_CT, np.maximum(cycles, 1.0), np.nan)

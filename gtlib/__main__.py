@@ -1,0 +1,3 @@
+from gtlib.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,76 @@
+"""From comparisons with intervals to a verdict. One scale serves every claim."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gtlib.checks import Vector
+from gtlib.experiments.metrics import interval
+
+VERDICTS = REPRODUCED, IN_PART, NOT_REPRODUCED, UNDECIDED = (
+    "reproduced",
+    "in part",
+    "not reproduced",
+    "cannot be decided",
+)
+SCALE = (
+    "A claim is checked in each setting that it covers. A check *holds* or *fails* when the whole "
+    "95% interval lies on that side, and is *unclear* otherwise. The claim **cannot be decided** "
+    "if under 20% of its checks are clear. It is **reproduced** if at least 75% hold and at most "
+    "5% fail, **not reproduced** if at most 20% hold and more fail than hold, and otherwise "
+    "reproduced **in part**."
+)
+
+
+@dataclass(frozen=True)
+class Check:
+    """One comparison. Each side is a number, or an estimate followed by its bootstrap replicates."""
+
+    ours: Vector | float
+    against: Vector | float
+    relation: str  # "above", "below" or "near"
+    tolerance: float = 0.0
+    redrawn: bool = False
+
+    @property
+    def outcome(self) -> str:
+        gap = np.asarray(self.ours - self.against, dtype=float)
+        margin = {"above": gap, "below": -gap, "near": self.tolerance - np.abs(gap)}[self.relation]
+        if np.isnan(margin).any():
+            return "unclear"
+        _, low, high = interval(margin if margin.ndim else np.full(2, margin))
+        # Two fits of one problem differ by rounding; that is a tie.
+        return "holds" if low > 1e-9 else "fails" if high < -1e-9 else "unclear"
+
+
+def verdict(checks: Sequence[Check]) -> str:
+    outcomes, total = Counter(check.outcome for check in checks), len(checks)
+    holds, fails = outcomes["holds"], outcomes["fails"]
+    if not checks or holds + fails < 0.2 * total:
+        return UNDECIDED
+    if holds >= 0.75 * total and fails <= 0.05 * total:
+        return REPRODUCED
+    return NOT_REPRODUCED if holds <= 0.2 * total and fails > holds else IN_PART
+
+
+def tally(checks: Sequence[Check]) -> str:
+    """The checks' outcomes in words, with fixed and redrawn instances apart."""
+    groups = [[check for check in checks if check.redrawn == flag] for flag in (False, True)]
+    names = ("fixed instance: ", "redrawn: ") if all(groups) else ("", "")
+    parts = []
+    for name, group in zip(names, groups, strict=True):
+        if group:
+            count = Counter(check.outcome for check in group)
+            parts.append(
+                f"{name}{count['holds']} hold, {count['fails']} fail, {count['unclear']} unclear"
+            )
+    return "; ".join(parts)
+
+
+def typical(checks: Sequence[Check]) -> str:
+    """The medians, over the checks, of the two sides."""
+    sides = np.array([[np.ravel(c.ours)[0], np.ravel(c.against)[0]] for c in checks], dtype=float)
+    sides = sides[~np.isnan(sides).any(axis=1)] if checks else sides
+    return "{:.3g} against {:.3g}".format(*np.median(sides, axis=0)) if len(sides) else ""

@@ -1,0 +1,171 @@
+"""The `gtlib` command. Each subcommand imports what it needs only once it is chosen."""
+
+import argparse
+import io
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+from gtlib import __version__
+from gtlib.checks import InputError
+
+
+def _add_reproduce(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("ids", nargs="*", metavar="ID", help="results or notebooks (default: all); see --list")
+    add("--list", action="store_true", help="list the ids and stop")
+    add("--quick", action="store_true", help="few trials and a coarse λ grid, under build/quick/")
+    add("--check", action="store_true", help="recompute, and compare with the stored results")
+    add("--jobs", type=int, default=0, metavar="N", help="worker processes (default: all cores)")
+    add("--scheduler", default="", metavar="ADDRESS", help="send the trials to a Dask cluster")
+    add("--out", type=Path, metavar="DIR", help="write everything under DIR")
+    add(
+        "-p",
+        "--parameter",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("NAME", "VALUE"),
+        help="set a notebook parameter; the results go under build/custom/",
+    )
+    parser.set_defaults(run=_reproduce)
+
+
+def _reproduce(args: argparse.Namespace) -> int:
+    import yaml
+
+    from gtlib.runner.catalogue import listing
+    from gtlib.runner.execute import NotebookError
+    from gtlib.runner.reproduce import Request, reproduce
+
+    if args.list:
+        print(listing())
+        return 0
+    try:
+        parameters = {name: yaml.safe_load(value) for name, value in args.parameter}
+    except yaml.YAMLError:
+        raise InputError("a parameter's value must be a number, a word or a [list]") from None
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, signal.default_int_handler)
+    try:
+        return reproduce(
+            Request(
+                args.ids, args.quick, args.check, args.jobs, args.scheduler, args.out, parameters
+            )
+        )
+    except NotebookError as error:
+        return _fail(str(error), 1)
+
+
+def _add_decode(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("design", type=Path, metavar="DESIGN", help="the pooling sheet")
+    add("results", type=Path, metavar="RESULTS", help="one reading a pool, or a qPCR export")
+    add("--scale", help="ct, load or counts (default: told from the header)")
+    add("--ct-cutoff", type=float, metavar="X", help="a later Ct counts as no amplification")
+    add("--target", help="which target or dye to use, if the export has several")
+    add("--empty", help="what an empty cell means: missing (the default) or negative")
+    add("--rows", help="what the design's rows are, pools or samples, if it does not say")
+    add("--encoding", help="the code page of a text file that is not Unicode, such as cp1250")
+    add("--sigma", type=float, help="the noise level, in cycles for Ct (default: estimated)")
+    add("--method", default="joint", help="joint (default), cape, cape-guarded, mmer, odrlt or rl")
+    add("--errors", default="any", help="any (default), ssm, asm, perm or dilution")
+    add("--seed", type=int, default=0)
+    add("--json", action="store_true", help="print JSON instead of the summary")
+    add(
+        "--out", type=Path, metavar="DIR", help="write the calls, the corrected design and a report"
+    )
+    add("--force", action="store_true", help="overwrite files in DIR")
+    parser.set_defaults(run=_decode)
+
+
+def _decode(args: argparse.Namespace) -> int:
+    from gtlib.lab import outputs
+    from gtlib.lab.pipeline import decode_files
+    from gtlib.lab.sheets import refuse_to_overwrite
+
+    if args.out and not args.force:
+        refuse_to_overwrite(args.out / name for name in outputs.FILES)
+    names: tuple[str, ...] = ("scale", "ct_cutoff", "target", "empty", "rows", "encoding")
+    names += ("sigma", "method", "errors", "seed")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # openpyxl's remarks on workbook styles
+        report = decode_files(args.design, args.results, **{n: getattr(args, n) for n in names})
+    if args.out:
+        outputs.write_outputs(report, args.out, overwrite=args.force)
+    if args.json:
+        print(outputs.as_json(report))
+        print("\n".join(report.notes), file=sys.stderr)
+    else:
+        print(outputs.summary(report))
+    return 0
+
+
+def _add_design(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("construction", help="reed-solomon, steiner, grid or bernoulli")
+    add("--pools", type=int, required=True)
+    add("--samples", type=int, required=True)
+    add("--theta", type=float, default=0.1, help="bernoulli: a sample's chance of joining a pool")
+    add("--seed", type=int, default=0)
+    add("--out", type=Path, metavar="FILE", help="a CSV file (default: standard output)")
+    add("--force", action="store_true", help="overwrite FILE")
+    parser.set_defaults(run=_design)
+
+
+def _design(args: argparse.Namespace) -> int:
+    from gtlib.files import write_whole
+    from gtlib.lab.sheets import new_sheet, refuse_to_overwrite
+
+    sheet, remark = new_sheet(args.construction, args.pools, args.samples, args.theta, args.seed)
+    if not args.out:
+        print(sheet, end="")
+    elif args.out.suffix.lower() in (".xlsx", ".xls", ".mat", ".npy"):
+        raise InputError(f"{args.out}: the sheet is written as CSV; give it a .csv name")
+    else:
+        refuse_to_overwrite([] if args.force else [args.out])
+        write_whole({args.out: sheet.encode()})
+    print(remark, file=sys.stderr)
+    return 0
+
+
+def _fail(message: str, status: int) -> int:
+    print(f"gtlib: {' '.join(message.split())}", file=sys.stderr)
+    return status
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    argv = list(sys.argv[1:] if argv is None else argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    parser = argparse.ArgumentParser(
+        prog="gtlib", description="Pooled tests with pooling mistakes."
+    )
+    parser.add_argument("--version", action="version", version=f"gtlib {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, add_arguments, about in (
+        ("decode", _add_decode, "Find the positives and the pooling mistakes of a plate."),
+        ("design", _add_design, "Write a pooling sheet."),
+        ("reproduce", _add_reproduce, "Regenerate the paper's results, as ./run_all.sh does."),
+    ):
+        add_arguments(commands.add_parser(name, help=about, description=about))
+    commands.choices["reproduce"].epilog = "'./run_all.sh lab' or 'gtlib lab' opens the explorer."
+    commands.add_parser("lab", help="Open the explorer. Other options go to JupyterLab.")
+    try:
+        if argv[:1] == ["lab"]:
+            from gtlib.runner.lab import open_lab
+
+            open_lab(argv[1:])
+        args, more = parser.parse_known_args(argv)
+        if more and (args.run is not _reproduce or any(word.startswith("-") for word in more)):
+            parser.error(f"unrecognized arguments: {' '.join(more)}")
+        args.ids = [*getattr(args, "ids", []), *more]  # ids may stand on both sides of an option
+        return args.run(args)
+    except InputError as error:
+        return _fail(str(error), 2)
+    except OSError as error:
+        return _fail(f"{error.filename or 'cannot write'}: {error.strerror or error}", 1)
+    except KeyboardInterrupt:
+        return _fail("interrupted; finished work is kept", 130)

@@ -1,0 +1,7 @@
+"""The widgets of notebooks/explorer.ipynb."""
+
+from gtlib.explorer.one_plate import OnePlate
+from gtlib.explorer.sweep import SweepPanel
+from gtlib.explorer.upload import YourPlate
+
+__all__ = ["OnePlate", "SweepPanel", "YourPlate"]

@@ -1,0 +1,66 @@
+"""Upload a design and its results, and read the plate's report."""
+
+import html
+import tempfile
+from pathlib import Path
+
+import ipywidgets as widgets
+
+from gtlib.checks import InputError
+from gtlib.explorer.panel import FIELD, Panel, download_link, row
+from gtlib.lab import outputs
+from gtlib.lab.pipeline import decode_files
+from gtlib.lab.sheets import as_csv
+
+
+class YourPlate(Panel):
+    def __init__(self) -> None:
+        super().__init__()
+        self.design = widgets.FileUpload(description="Design")
+        self.results = widgets.FileUpload(description="Results")
+        self.cutoff = widgets.FloatText(0, description="Ct cutoff (0: none)", **FIELD)
+        self.cutoff.style.description_width = "initial"
+        self.target = widgets.Text(
+            description="Target", placeholder="if there are several", **FIELD
+        )
+        self.choices = {
+            name: widgets.Dropdown(
+                options=[("automatic", None), *((o, o) for o in options)],
+                description=label,
+                **FIELD,
+            )
+            for name, label, options in (
+                ("scale", "Scale", ("ct", "load", "counts")),
+                ("empty", "Empty cells", ("missing", "negative")),
+                ("rows", "Design rows", ("pools", "samples")),
+            )
+        }
+        self.downloads, self.report = widgets.HTML(), widgets.HTML()
+        uploads = row(self.design, self.results, self.button("Decode", self.decode))
+        options = row(self.cutoff, self.target, *self.choices.values())
+        self.view = widgets.VBox([uploads, options, self.message, self.downloads, self.report])
+
+    def decode(self) -> None:
+        self.downloads.value = self.report.value = ""  # never show one plate's calls for another
+        with tempfile.TemporaryDirectory() as scratch:
+            paths = []
+            for role, upload in (("design", self.design), ("results", self.results)):
+                if not upload.value:
+                    raise InputError(f"upload the {role} first")
+                path = Path(scratch, role, Path(upload.value[0]["name"]).name)
+                path.parent.mkdir()
+                path.write_bytes(upload.value[0]["content"])
+                paths.append(path)
+            report = decode_files(
+                paths[0],
+                paths[1],
+                ct_cutoff=self.cutoff.value or None,
+                target=self.target.value.strip() or None,
+                **{name: choice.value for name, choice in self.choices.items()},
+            )
+        page = outputs.as_html(report)
+        calls = as_csv(outputs.sample_rows(report)).encode()
+        links = download_link("samples.csv", calls), download_link("report.html", page.encode())
+        self.downloads.value = " · ".join(links)
+        frame = 'sandbox title="Plate report" style="width: 100%; height: 55em; border: 0; background: white"'
+        self.report.value = f'<iframe {frame} srcdoc="{html.escape(page)}"></iframe>'

@@ -1,0 +1,75 @@
+"""Readings as people and instruments write them."""
+
+import math
+import re
+from collections.abc import Sequence
+
+from gtlib.decoding import LATEST_CT
+from gtlib.lab.table import Table
+
+NOT_DETECTED = re.compile(
+    r"(?i)undet(ermined|ected|\.)?|no ?(c[tqp]|amp(lification|\.)?)|n\.?/?d\.?|not detected|neg(ative)?"
+)
+_NOT_A_NUMBER = re.compile(r"(?i)nan|n/?a|n\.a\.")
+_NOTHING = re.compile(r"(?i)|[-–—?]+|#n/a|null|none|missing")
+_NUMBER = re.compile(r"[-+]?(\d+|\d{1,3}(,\d{3})+)?(\.\d*)?([eE][-+]?\d+)?")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+def _plain(cell: str) -> str:
+    return re.sub(r"(?<=\d)[ '’](?=\d{3}\b)", "", cell.replace("−", "-"))
+
+
+def is_reading(cell: str) -> bool:
+    numeric = re.fullmatch(r"[-+>]? ?[.,]?\d[\d.,]*([eE][-+]?\d+)?", _plain(cell))
+    return bool(numeric or NOT_DETECTED.fullmatch(cell) or _NOT_A_NUMBER.fullmatch(cell))
+
+
+def decimal_mark(cells: Sequence[str], delimiter: str) -> str:
+    """ "." or ",", from any cell that can be read only one way; "" if nothing tells."""
+    for cell in map(_plain, cells):
+        marks = re.findall("[.,]", cell)
+        if marks and is_reading(cell) and re.search(r"\d", cell) and not _GROUPED.fullmatch(cell):
+            repeated = len(marks) > 1 and marks[0] == marks[-1]
+            return {".": ",", ",": "."}[marks[0]] if repeated else marks[-1]
+    return "," if delimiter == ";" and any("," in cell for cell in cells) else ""
+
+
+def parse_reading(
+    table: Table, cell: str, line: int, column: int, scale: str, mark: str
+) -> float | None:
+    """A number; NaN for no amplification; None for no reading."""
+    if _NOTHING.fullmatch(cell):
+        return None
+    if NOT_DETECTED.fullmatch(cell) or (scale == "ct" and re.fullmatch(r"[>≥]=? ?[\d.,]+", cell)):
+        return math.nan if scale == "ct" else 0.0
+    if _NOT_A_NUMBER.fullmatch(cell):  # for a Ct, this is how instruments write no amplification
+        return math.nan if scale == "ct" else None
+    text = _plain(cell)
+    if not _GROUPED.fullmatch(text):
+        mark = decimal_mark([text], "") or mark
+    elif scale == "ct":
+        mark = text[-4]
+    elif scale == "counts":
+        text = re.sub("[.,]", "", text) if not text.endswith(".000") or mark == "," else text
+    elif "," in text and not mark:
+        problem = f"the comma in {cell!r} could mark decimals or thousands; write it with a point, or none"
+        raise table.error(problem, line, column)
+    if mark == ",":
+        text = text.translate(str.maketrans(".,", ",."))
+    try:
+        value = float(text.replace(",", "")) if _NUMBER.fullmatch(text) else math.inf
+    except ValueError:
+        value = math.inf
+    if not abs(value) < 1e100:
+        problem = (
+            f"{cell[:40]!r} is not a number; correct it, or write Undetermined if nothing amplified"
+        )
+        raise table.error(problem, line, column)
+    if scale == "ct" and not 0 <= value <= LATEST_CT:
+        raise table.error(
+            f"{cell} is not a Ct (0 to {LATEST_CT}); correct it, or set --scale", line, column
+        )
+    if scale == "counts" and (value < 0 or value % 1):
+        raise table.error(f"{cell} is not a count; correct it, or set --scale", line, column)
+    return math.nan if scale == "ct" and value == 0 else value

@@ -1,0 +1,108 @@
+"""A decoded plate in words, as JSON, and as files."""
+
+import json
+from os import PathLike
+from pathlib import Path
+
+from gtlib.files import write_whole
+from gtlib.lab import names
+from gtlib.lab.pipeline import PlateReport
+from gtlib.lab.sheets import as_csv, as_workbook, design_csv, refuse_to_overwrite
+from gtlib.plate import Mistake
+
+DISCLAIMER = "This is research software, not a diagnostic device."
+FILES = ("samples.csv", "samples.xlsx", "corrected_design.csv", "report.html")
+_LISTS = {"positive": "Positive", "retest": "Retest", "untested": "Untested (in no measured pool)"}
+
+
+def _titled(noun: str, name: object) -> str:
+    return str(name) if names.side([str(name)]) else f"{noun} {name}"
+
+
+def in_words(report: PlateReport, mistake: Mistake) -> str:
+    pools = [report.pools[pool] for pool in mistake.pools]
+    pool = _titled("pool", pools[0])
+    if mistake.kind == "swap":
+        return f"pools {pools[0]} and {pools[1]} look swapped"
+    if mistake.kind == "unexplained":
+        return f"{pool} is suspect, and no single mistake explains its reading"
+    added, missing = (
+        " and ".join(_titled("sample", report.samples[sample]) for sample in samples)
+        for samples in (mistake.added, mistake.missing)
+    )
+    if added and missing:
+        return f"{pool} seems to hold {added} in place of {missing}"
+    if added:
+        return f"{pool} seems to hold {added}, which was not planned for it"
+    return f"{pool} seems to lack {missing}"
+
+
+def mistakes_in_words(report: PlateReport) -> list[str]:
+    return [
+        in_words(report, m)
+        + ("" if m.probability is None else f" (probability {m.probability:.2f})")
+        for m in report.plate.mistakes
+    ]
+
+
+def sample_rows(report: PlateReport) -> list[list[object]]:
+    """A header, then each sample's name, call, probability and load."""
+    plate = report.plate
+    rows: list[list[object]] = [["sample", "call", "probability", "load"]]
+    for k, (name, call) in enumerate(zip(report.samples, report.calls, strict=True)):
+        chance = None if plate.probability is None else round(float(plate.probability[k]), 4)
+        numbers = [None, None] if call == "untested" else [chance, float(f"{plate.loads[k]:.4g}")]
+        rows.append([name, call, *numbers])
+    return rows
+
+
+def summary(report: PlateReport) -> str:
+    lines = [f"{len(report.pools)} pools, {len(report.samples)} samples, method {report.method}."]
+    lines += [*report.notes, ""]
+    for call, label in _LISTS.items():
+        if (called := report.called(call)) or call != "untested":
+            lines.append(f"{label}: {names.some(called, len(called)) or 'none'}")
+    suspects = [report.pools[pool] for pool in report.plate.suspect_pools]
+    lines.append(f"Suspect pools: {names.some(suspects, len(suspects)) or 'none'}")
+    lines += [f"  {sentence}" for sentence in mistakes_in_words(report)]
+    return "\n".join([*lines, "", DISCLAIMER])
+
+
+def as_json(report: PlateReport) -> str:
+    return json.dumps(
+        {call: report.called(call) for call in _LISTS}
+        | {"suspect_pools": [report.pools[pool] for pool in report.plate.suspect_pools]}
+        | {"mistakes": mistakes_in_words(report), "scale": report.scale, "notes": report.notes}
+    )
+
+
+def as_html(report: PlateReport) -> str:
+    """One page that needs no other file."""
+    from gtlib.lab.pool_figure import plot_pools
+    from gtlib.report.pages import embedded, render
+
+    rows = sample_rows(report)[1:]
+    return render(
+        "plate.html",
+        report=report,
+        disclaimer=DISCLAIMER,
+        flagged=[row for call in _LISTS for row in rows if row[1] == call],
+        negatives=[row for row in rows if row[1] == "negative"],
+        mistakes=mistakes_in_words(report),
+        picture=embedded(plot_pools(report).encoded("png", dpi=110)),
+    )
+
+
+def write_outputs(
+    report: PlateReport, folder: str | PathLike[str], overwrite: bool = False
+) -> None:
+    paths, rows = [Path(folder) / name for name in FILES], sample_rows(report)
+    refuse_to_overwrite([] if overwrite else paths)
+    corrected = design_csv(report.plate.corrected_design, report.pools, report.samples)
+    contents = (
+        as_csv(rows).encode(),
+        as_workbook(rows),
+        corrected.encode(),
+        as_html(report).encode(),
+    )
+    write_whole(dict(zip(paths, contents, strict=True)))

@@ -1,0 +1,41 @@
+"""Each pool's reading against what the decoded loads predict for it."""
+
+import numpy as np
+
+from gtlib.lab.pipeline import PlateReport
+from gtlib.model.noise import load_to_ct
+from gtlib.report.style import BLUE, RED, Picture, picture
+
+
+def plot_pools(report: PlateReport) -> Picture:
+    plate, on_ct = report.plate, report.scale == "ct"
+    loads = plate.loads * (1 if plate.probability is None else plate.probability)
+    observed, predictions = report.readings, [report.design @ loads, plate.corrected_design @ loads]
+    if on_ct:
+        predictions = [load_to_ct(predicted) for predicted in predictions]
+        cycles = observed[~np.isnan(observed)] if not np.isnan(observed).all() else np.array([30.0])
+        none = 2 * np.ceil(cycles.max() / 2) + 4  # where "no amplification" is drawn
+        observed, *predictions = (np.fmin(values, none) for values in (observed, *predictions))
+    suspect = np.isin(np.arange(len(observed)), plate.suspect_pools)
+    unit = {"ct": "Ct", "load": "load", "counts": "count"}[report.scale]
+    with picture(9, 4) as figure:
+        panels = figure.subplots(1, 2, sharex=True, sharey=True)
+        for axes, predicted, title in zip(
+            panels, predictions, ("As planned", "After repairs"), strict=True
+        ):
+            usual = ~suspect & ~report.missing
+            axes.plot(predicted[usual], observed[usual], "o", ms=4, color=BLUE, label="pool")
+            axes.plot(predicted[suspect], observed[suspect], "D", color=RED, label="suspect pool")
+            for pool in plate.suspect_pools:
+                where = {"xytext": (6, 3), "textcoords": "offset points", "parse_math": False}
+                axes.annotate(
+                    str(report.pools[pool])[:20], (predicted[pool], observed[pool]), **where
+                )
+            axes.axline((observed[~report.missing].max(),) * 2, slope=1, color="black", lw=0.8)
+            axes.set(title=title, xlabel=f"Predicted {unit}", ylabel=f"Observed {unit}")
+        if on_ct:
+            ticks = np.arange(2 * np.floor(cycles.min() / 2), none - 3, 2)
+            for axis in (axes.xaxis, axes.yaxis):
+                axis.set_ticks([*ticks, none], [*(f"{tick:g}" for tick in ticks), "none"])
+        figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=2)
+    return figure

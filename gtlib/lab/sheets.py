@@ -1,0 +1,69 @@
+"""Write sheets that spreadsheets open safely, and that `gtlib decode` reads back."""
+
+import csv
+import io
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from gtlib.checks import InputError, Matrix, require_whole
+from gtlib.model.designs import make_design
+
+
+def as_csv(rows: Iterable[Sequence[object]]) -> str:
+    """Text that a spreadsheet would run as a formula gets the apostrophe that marks it as text."""
+    buffer = io.StringIO()
+    csv.writer(buffer, lineterminator="\n").writerows(
+        [
+            f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@")) else cell
+            for cell in row
+        ]
+        for row in rows
+    )
+    text = buffer.getvalue()
+    return text if text.isascii() else "\ufeff" + text  # Excel needs the mark to see UTF-8
+
+
+def as_workbook(rows: Iterable[Sequence[object]]) -> bytes:
+    """Unlike a CSV, a workbook can say that 007 or 1-2 is text."""
+    import openpyxl
+
+    book, buffer = openpyxl.Workbook(), io.BytesIO()
+    sheet = book.worksheets[0]
+    for row in rows:
+        sheet.append(row)
+    for cell in (cell for row in sheet for cell in row if isinstance(cell.value, str)):
+        cell.data_type, cell.number_format = "s", "@"
+    book.save(buffer)
+    return buffer.getvalue()
+
+
+def design_csv(matrix: Matrix, pools: Sequence[object], samples: Sequence[object]) -> str:
+    rows = ([pool, *row] for pool, row in zip(pools, matrix.astype(int).tolist(), strict=True))
+    return as_csv([["pool", *samples], *rows])
+
+
+def new_sheet(
+    construction: str, pools: int, samples: int, theta: float, seed: int
+) -> tuple[str, str]:
+    """A pooling sheet, and a sentence about it. No sample is left without a pool."""
+    require_whole("seed", seed, 0)
+    rng = np.random.default_rng(seed)
+    matrix = make_design(construction, pools, samples, theta, rng)
+    left_out = np.flatnonzero(~matrix.any(axis=0))
+    matrix[rng.integers(pools, size=len(left_out)), left_out] = 1
+    spans = [
+        " to ".join(str(int(size)) for size in sorted({sizes.min(), sizes.max()}))
+        for sizes in (matrix.sum(axis=0), matrix.sum(axis=1))
+    ]
+    remark = (
+        f"{pools} pools, {samples} samples: {spans[0]} pools a sample, {spans[1]} samples a pool."
+    )
+    return design_csv(matrix, range(1, pools + 1), [f"S{k + 1}" for k in range(samples)]), remark
+
+
+def refuse_to_overwrite(paths: Iterable[Path]) -> None:
+    for path in paths:
+        if path.exists() or path.is_symlink():
+            raise InputError(f"{path} already exists; choose another place, or add --force")

@@ -1,0 +1,198 @@
+"""Any supported file as rows of trimmed text. Formats, sizes and encodings end here."""
+
+import io
+import re
+import zipfile
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from gtlib.checks import InputError
+from gtlib.lab.text import decode_text, split_text
+from gtlib.model.designs import MAX_ENTRIES
+
+MAX_FILE_BYTES = 32 * 2**20
+MAX_UNPACKED_BYTES = 128 * 2**20
+MAX_ROWS = 500_000
+
+Parsed = TypeVar("Parsed")
+_INVISIBLE = re.compile("[\u200b-\u200f\u202a-\u202e\u2060\ufeff]")
+_SPACE = re.compile(r"[\s\x00-\x1f\x7f-\x9f]+")
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]  # without trailing empty cells
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+    @property
+    def filled(self) -> int:
+        return len(self.cells) - self.cells.count("")
+
+
+@dataclass(frozen=True)
+class Table:
+    file: str
+    rows: list[Row]  # without blank ones
+    sheet: str = ""
+    delimiter: str = ""
+    notes: tuple[str, ...] = ()
+
+    def error(self, message: str, line: int = 0, column: int | None = None) -> InputError:
+        place = [
+            self.file,
+            *[f"sheet {self.sheet!r}"] * bool(self.sheet),
+            *[f"line {line}"] * bool(line),
+        ]
+        place += [] if column is None else [f"column {column + 1}"]
+        return InputError(f"{', '.join(place)}: {message}")
+
+
+def read_table(
+    path: Path,
+    parse: Callable[[Table], Parsed],
+    sheet_hint: str,
+    encoding: str | None = None,
+    decimal_column: bool = False,
+) -> Parsed:
+    """Parse the file; of a workbook, the sheet whose name matches `sheet_hint`, else the first that can be.
+
+    `decimal_column` says that lines such as 29,88 may be one number each.
+    """
+    tables = [table for table in _load(path, encoding, decimal_column) if table.rows]
+    if not tables:
+        raise InputError(f"{path.name}: the file is empty; export it again")
+    named = [table for table in tables if re.search(sheet_hint, table.sheet, re.IGNORECASE)]
+    failures = []
+    for table in named or tables:
+        if len(tables) > 1:
+            table = replace(table, notes=(f"{path.name}: read the sheet {table.sheet!r}.",))
+        try:
+            return parse(table)
+        except InputError as error:
+            failures.append((len(table.rows), error))
+    raise max(failures, key=lambda failure: failure[0])[1]
+
+
+def _load(path: Path, encoding: str | None, decimal_column: bool) -> list[Table]:
+    name = path.name
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; check the path") from None
+    if len(content) > MAX_FILE_BYTES:
+        raise InputError(
+            f"{name}: larger than the limit of {MAX_FILE_BYTES >> 20} MB; export one plate"
+        )
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{name}: an old .xls or a protected workbook; save it as .xlsx or CSV")
+    for magic, reader in ((b"PK\x03\x04", _workbook), (b"\x93NUMPY", _npy), (b"MATLAB ", _mat)):
+        if content.startswith(magic):
+            try:
+                return reader(name, content)
+            except InputError:
+                raise
+            except Exception as error:  # these libraries raise all kinds on a damaged file
+                problem = f"cannot be read ({str(error)[:80]}); save it again as .xlsx or CSV"
+                raise InputError(f"{name}: {problem}") from None
+    text, notes = decode_text(name, content, encoding)
+    if text.count("\n") > MAX_ROWS:
+        raise _too_large(name)
+    delimiter, lines = split_text(name, text, decimal_column)
+    return [Table(name, _rows(name, lines), delimiter=delimiter, notes=notes)]
+
+
+def _too_large(name: str) -> InputError:
+    limit = f"{MAX_ROWS:,} rows and {MAX_ENTRIES:,} cells"
+    return InputError(f"{name}: past the limit of {limit}; export one plate")
+
+
+def _text(value: Any) -> str:
+    if not isinstance(value, str):
+        whole = isinstance(value, float) and value.is_integer()
+        value = "" if value is None else str(int(value) if whole else value)
+    if value.isalnum():
+        return value
+    value = _SPACE.sub(" ", _INVISIBLE.sub("", value)).strip()
+    if value.startswith('="') and value.endswith('"'):  # two ways that spreadsheets mark text
+        return value[2:-1]
+    return value[1:] if re.match(r"'[-=+@\d]", value) else value
+
+
+def _rows(name: str, lines: Iterable[tuple[int, Iterable[Any]]]) -> list[Row]:
+    rows, size = [], 0
+    for line, values in lines:
+        cells = [_text(value) for value in values]
+        size += len(cells)
+        if line > MAX_ROWS or size > 1.1 * MAX_ENTRIES:
+            raise _too_large(name)
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            rows.append(Row(line, cells))
+    margin = min((next(k for k, cell in enumerate(row.cells) if cell) for row in rows), default=0)
+    return [Row(row.line, row.cells[margin:]) for row in rows] if margin else rows
+
+
+def _workbook(name: str, content: bytes) -> list[Table]:
+    import openpyxl
+
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
+            limit = f"{MAX_UNPACKED_BYTES >> 20} MB"
+            raise InputError(
+                f"{name}: unpacks to over the limit of {limit}; export one sheet as CSV"
+            )
+    book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+    tables = []
+    for sheet in book.worksheets:
+        if sheet.sheet_state == "visible":
+            sheet.reset_dimensions()  # instruments often state the wrong ones
+            rows = _rows(name, enumerate(sheet.iter_rows(values_only=True), 1))
+            tables.append(Table(name, rows, sheet.title))
+    return tables
+
+
+def _array_table(name: str, array: Any, variable: str = "") -> Table:
+    array = array.toarray() if hasattr(array, "toarray") else array
+    if array.dtype.kind not in "biuf" or array.ndim not in (1, 2):
+        raise InputError(f"{name}: not a real vector or matrix; save a plain numeric array")
+    lines = np.atleast_2d(array.T).T.astype(float).tolist()
+    return Table(name, _rows(name, enumerate(lines, 1)), variable)
+
+
+def _npy(name: str, content: bytes) -> list[Table]:
+    file, header = io.BytesIO(content), np.lib.format
+    old = header.read_magic(file) == (1, 0)
+    shape, _, dtype = (header.read_array_header_1_0 if old else header.read_array_header_2_0)(file)
+    if dtype.hasobject:
+        raise InputError(
+            f"{name}: holds pickled objects, which are never loaded; save plain numbers"
+        )
+    if np.prod(shape, dtype=float) > MAX_ENTRIES:
+        raise _too_large(name)
+    return [_array_table(name, np.load(io.BytesIO(content), allow_pickle=False))]
+
+
+def _mat(name: str, content: bytes) -> list[Table]:
+    from scipy.io import loadmat, whosmat
+
+    if content.startswith(b"MATLAB 7.3"):
+        raise InputError(f"{name}: a version 7.3 MAT-file; save it again with -v7")
+    sizes = {
+        variable: np.prod(shape, dtype=float)
+        for variable, shape, kind in whosmat(io.BytesIO(content))
+        if re.match(r"double|single|logical|sparse|u?int", kind) and max(shape) > 1
+    }
+    if not sizes:
+        raise InputError(f"{name}: holds no numeric matrix; save the matrix as its own variable")
+    if sum(sizes.values()) > MAX_ENTRIES:
+        raise _too_large(name)
+    arrays = loadmat(io.BytesIO(content), variable_names=list(sizes))
+    return [_array_table(name, arrays[v], v) for v in sorted(sizes, key=lambda v: -sizes[v])]

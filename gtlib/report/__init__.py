@@ -1,0 +1,1 @@
+"""Figures, tables and pages. They read tidy results and compute nothing else."""

@@ -1,0 +1,203 @@
+"""Figures for what the paper lacks. Each function returns the plotted numbers and the figure."""
+
+from collections.abc import Mapping
+from statistics import NormalDist
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+
+from gtlib.experiments.comparison import COMPARISONS, reliability
+from gtlib.experiments.metrics import summarise
+from gtlib.experiments.theory import repair_bounds
+from gtlib.report.curves import (
+    Panel,
+    describe_settings,
+    describe_trials,
+    draw_panels,
+    error_label,
+    plain_log_axis,
+)
+from gtlib.report.paper_figures import Result
+from gtlib.report.style import BLUE, GREEN, GREY, LOOKS, ORANGE, RED, Look, picture
+
+_REPAIR_RATES = {
+    "a1": "A1 holds",
+    "a1_and_a2": "A1 and A2 hold",
+    "accurate_estimate": "‖β̂ − β‖₁ ≤ σ",
+    "repaired": "wrong row repaired, in effect",
+    "repaired_given_assumptions": "repaired exactly, given A1 and A2",
+    "kept": "clean row kept exactly",
+    "kept_in_effect": "clean row kept, in effect",
+}
+
+
+def repair_rates(trials: pd.DataFrame) -> Result:
+    summary = summarise(trials, ["errors", "theta", "noise_level"], list(_REPAIR_RATES))
+    bounds = repair_bounds(int(trials.p.iloc[0]))
+    summary["bound"] = summary.metric.str.split("_").str[0].map(bounds)
+    caption = (
+        "theorem1: How often the theorem's premises and conclusions hold when the wrong rows are "
+        "known. Black marks are its bounds at k = 3. 'In effect' ignores changes at negative "
+        f"samples. {describe_settings(trials)}. {describe_trials(trials)} Bars are 95% intervals."
+    )
+    places = {metric: place for place, metric in enumerate(_REPAIR_RATES)}
+    shape = summary.noise_level.nunique(), summary.errors.nunique()
+    with picture(10, 2.2 * shape[0] + 0.5, caption) as figure:
+        grid = figure.subplots(*shape, sharex=True, sharey=True, squeeze=False)
+        panels = summary.groupby(["noise_level", "errors"])
+        for axes, ((noise, errors), part) in zip(grid.flat, panels, strict=True):
+            for k, (theta, dots) in enumerate(part.groupby("theta")):
+                y, colour = dots.metric.map(places) + 0.22 * (k - 1), (BLUE, GREEN, RED)[k % 3]
+                axes.hlines(y, dots.low, dots.high, color=colour)
+                axes.plot(dots.value, y, "osD"[k % 3], ms=4, color=colour, label=f"θ = {theta:g}")
+            axes.plot(part.bound, part.metric.map(places), "|", color="black", ms=12)
+            axes.set(
+                title=f"{error_label(errors)}, $f_σ$ = {noise:g}", ylim=(len(places) - 0.5, -0.5)
+            )
+            axes.set_yticks(list(places.values()), list(_REPAIR_RATES.values()))
+        for axes in grid[-1]:
+            axes.set_xlabel("Share")
+        figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=3)
+    return summary, figure
+
+
+def debiasing_gaps(gaps: pd.DataFrame) -> Result:
+    gaps = gaps.drop(columns="speed_up")  # a timing would change the file on every run
+    caption = (
+        "theorem2: Distance from the closed form to cvxpy's optimum, relative to the closed form's "
+        "norm; one matrix a cell, of 2n physical pools. * marks where the theorem's condition "
+        "τ/(1+τ) ≤ μ₃ < 1 fails. A blank cell has no feasible W."
+    )
+    titles = {"printed": "As printed: divide by 2θ(1−θ)", "unit": "Unit variance: by its root"}
+    with picture(8.5, 3.6, caption) as figure:
+        for axes, (scale, part) in zip(figure.subplots(1, 2), gaps.groupby("scale"), strict=True):
+            part = part.assign(
+                size=part.n.astype(str) + " × " + part.p.astype(str),
+                text=part.distance.map("{:.2f}".format) + np.where(part.condition_holds, "", "*"),
+            )
+            values, text = (
+                part.pivot(index="size", columns="theta", values=name).loc[part["size"].unique()]
+                for name in ("distance", "text")
+            )
+            sns.heatmap(
+                values, annot=text, fmt="", vmin=0, vmax=1, cmap="crest", ax=axes, cbar=False
+            )
+            axes.set(title=titles[scale], xlabel="θ", ylabel="n × p")
+            axes.grid(False)
+    return gaps, figure
+
+
+def null_calibration(study: pd.DataFrame) -> Result:
+    keys = ["test", "theta", "r"]
+    alarms = summarise(study, keys, ["false_alarms"])
+    quantiles = study.dropna(subset="quantile")[[*keys, "probability", "quantile"]]
+    caption = (
+        "calibration: ODRLT's statistics for clean rows (top) and negative samples (bottom) against "
+        "the standard normal; legends give the real false-alarm rate of the 5% test. SSM errors, "
+        f"{describe_settings(study)}. {describe_trials(study)}"
+    )
+    with picture(9, 5.8, caption) as figure:
+        grid = figure.subplots(2, study.theta.nunique(), squeeze=False)
+        for axes, (key, part) in zip(grid.flat, quantiles.groupby(keys[:2]), strict=True):
+            for k, (r, points) in enumerate(part.groupby("r")):
+                rate = alarms.set_index(keys).value[(*key, r)]
+                normal = points.probability.map(NormalDist().inv_cdf)
+                look = {"color": (BLUE, RED, GREEN)[k % 3], "label": f"r = {r}: {rate:.1%}"}
+                axes.plot(normal, points["quantile"], "osD"[k % 3], ms=3, **look)
+            axes.axline((0, 0), slope=1, color="black", lw=0.8)
+            axes.set(title=f"Test of {key[0]}, θ = {key[1]:g}")
+            axes.set(xlabel="Normal quantile", ylabel="Observed quantile")
+            axes.legend(loc="upper left")
+    points = quantiles.rename(columns={"quantile": "value"}).assign(metric="quantile")
+    return pd.concat([alarms, points], ignore_index=True), figure
+
+
+def variants(name: str, trials: Mapping[str, pd.DataFrame], caption: str) -> Result:
+    """RRMSE under each of several readings, each pooled over its settings."""
+    stacked = pd.concat([frame.assign(variant=variant) for variant, frame in trials.items()])
+    stacked = stacked[stacked.method != "odrlt"]
+    metrics = ["rrmse", "sensitivity", "specificity"]
+    summary = summarise(stacked, ["variant", "pools", "method"], metrics, ["mean", "median"])
+    summary = summary[(summary.statistic == "mean") | (summary.metric == "rrmse")]
+    places = {variant: place for place, variant in enumerate(trials)}
+    names = [f"{variant}\n{frame.pools.iloc[0]} pools" for variant, frame in trials.items()]
+    with picture(10, 5.6, f"{name}: {caption} Bars are 95% bootstrap intervals.") as figure:
+        panels = summary[summary.metric == "rrmse"].groupby("statistic")
+        for axes, (statistic, part) in zip(figure.subplots(2, sharex=True), panels, strict=True):
+            for k, (method, dots) in enumerate(part.groupby("method", sort=False)):
+                look, x = LOOKS[method], dots.variant.map(places) + 0.12 * (k - 2)
+                axes.vlines(x, dots.low, dots.high, color=look.colour)
+                axes.plot(x, dots.value, look.marker or "_", color=look.colour, label=look.label)
+            axes.set_ylabel(f"{statistic.capitalize()} RRMSE")
+            axes.set_xticks(list(places.values()), [n.replace(", ", ",\n") for n in names])
+            plain_log_axis(axes)
+        figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=5)
+    return summary, figure
+
+
+def equal_pools(trials: pd.DataFrame) -> Result:
+    trials = trials[trials.method != "odrlt"]
+    summary = summarise(trials, ["theta", "centring", "pools", "method"], ["rrmse"], ["median"])
+    titles = {"pairs": "pairs of pools", "mean": "mean of all pools"}
+    rows = [
+        [
+            Panel(part, "pools", f"Centred on {titles[centring]}, θ = {theta:g}")
+            for centring, part in row.groupby("centring", sort=False)
+        ]
+        for theta, row in summary.groupby("theta")
+    ]
+    caption = (
+        "equal-pools: The two centrings on the same plates, with SSM errors. "
+        f"{describe_settings(trials)}. {describe_trials(trials)}"
+    )
+    return summary, draw_panels(rows, caption)
+
+
+def decoder_comparison(sweeps: Mapping[str, pd.DataFrame]) -> Result:
+    summaries, columns, settings = [], [], []
+    for letter, (name, trials) in zip("abcdefgh", sweeps.items(), strict=False):
+        x = "pools" if name == "pools" else COMPARISONS[name].x
+        exact = summarise(trials, [x, "method"], ["exact"])
+        error = summarise(trials, [x, "method"], ["rrmse"], ["median"])
+        lab = name == "lab"
+        title = f"({letter}) " + ("Reed-Solomon, Ct noise" if lab else f"By {name}")
+        columns.append([Panel(exact, x, title), Panel(error, x)])
+        both = pd.concat([exact, error]).rename(columns={x: "x"})
+        summaries.append(both.assign(sweep=name)[["sweep", *both]])
+        text = describe_settings(trials)
+        settings.append(f"({letter}) {text.replace(', θ = 0.5', '') if lab else text}.")
+    caption = (
+        "joint: Our decoder, which is not in the paper, beside others on the same plates, with "
+        f"mixed errors and σ given. {' '.join(settings)} {describe_trials(trials)}"
+    )
+    rows = list(zip(*columns, strict=True))
+    return pd.concat(summaries, ignore_index=True), draw_panels(rows, caption)
+
+
+def reliability_diagram(plates: Mapping[str, pd.DataFrame]) -> Result:
+    bands = pd.concat([reliability(trials).assign(plates=name) for name, trials in plates.items()])
+    bands = bands[["plates", *bands.columns[:-1]]]
+    settings = "; ".join(
+        f"{name}: {t.pools.iloc[0]} pools, {t.p.iloc[0]} samples, {t.positives.iloc[0]} positives, "
+        f"{t.r.iloc[0]} wrong"
+        for name, t in plates.items()
+    )
+    count = next(iter(plates.values())).trial.nunique()
+    caption = (
+        "reliability: The joint decoder's stated probabilities against what was true, with σ "
+        f"estimated; {count} plates each. {settings}. Bars are 95% Wilson intervals."
+    )
+    looks = map(Look, plates, (GREY, BLUE, GREEN, ORANGE), "osD^")
+    with picture(6.4, 4.8, caption) as figure:
+        axes = figure.subplots()
+        axes.plot([0, 1], [0, 1], color="black", lw=0.8)
+        for look in looks:
+            part = bands[bands.plates == look.label]
+            axes.vlines(part.predicted, part.low, part.high, color=look.colour, alpha=0.6)
+            axes.plot(
+                part.predicted, part.value, marker=look.marker, color=look.colour, label=look.label
+            )
+        axes.set(xlabel="Stated probability of being positive", ylabel="Share that were positive")
+        axes.legend(loc="upper left")
+    return bands, figure

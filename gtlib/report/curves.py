@@ -1,0 +1,123 @@
+"""Grids of curves with interval bands, drawn from the tidy frames that `summarise` returns."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from gtlib.checks import require_choice
+from gtlib.experiments.metrics import summarise
+from gtlib.model.mistakes import ERROR_MODELS
+from gtlib.report.style import LABELS, LOOKS, Look, Picture, picture
+
+BANDS = "Bands are 95% bootstrap intervals."
+_SYMBOLS = {"p": "p", "theta": "θ", "positives": "s", "noise_level": "$f_σ$", "r": "r"}
+
+
+@dataclass(frozen=True)
+class Panel:
+    summary: pd.DataFrame  # one metric and statistic
+    x: str
+    title: str = ""
+
+
+def error_label(errors: str) -> str:
+    return ERROR_MODELS[errors].label if errors in ERROR_MODELS else "mixed"
+
+
+def describe_settings(trials: pd.DataFrame) -> str:
+    """The settings that these trials share, and always their number of physical pools."""
+    shared = [
+        f"{symbol} = {trials[column].iloc[0]:g}"
+        for column, symbol in _SYMBOLS.items()
+        if trials[column].nunique() == 1 and (column != "r" or trials.retention.isna().all())
+    ]
+    span = "–".join(str(count) for count in sorted({trials.pools.min(), trials.pools.max()}))
+    return ", ".join([f"{span} physical pools", *shared])
+
+
+def describe_trials(trials: pd.DataFrame) -> str:
+    count = trials.trial.nunique()
+    if trials.redraw.all():
+        return f"{count} freshly drawn plates a point."
+    return f"{count} noise draws a point, on one fixed design, signal and set of errors."
+
+
+def plain_log_axis(axes: Axes) -> None:
+    axes.set_yscale("log")
+    low, high = axes.get_ylim()
+    steps = (1,) if high > 100 * low else (1, 2, 5) if high > 5 * low else (1, 1.5, 2, 3, 4, 5, 7)
+    if high > 1.8 * low:
+        axes.yaxis.set_major_locator(LogLocator(subs=steps))
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axes.yaxis.set_minor_formatter(NullFormatter())
+    else:
+        axes.set_yscale("linear")
+
+
+def _draw(axes: Axes, panel: Panel, hue: str, looks: Mapping[str, Look]) -> None:
+    summary = panel.summary
+    for name, look in looks.items():
+        curve = summary[summary[hue] == name].sort_values(panel.x)
+        if curve.empty:
+            continue
+        x = curve[panel.x]
+        shape = {"color": look.colour, "marker": look.marker}
+        axes.plot(x, curve.value, ls=look.line, ms=4, label=look.label, **shape)
+        axes.fill_between(x, curve.low, curve.high, color=look.colour, alpha=0.16, lw=0)
+        if "published" in curve and curve.published.notna().any():
+            label = f"{look.label}, as published"
+            axes.plot(x, curve.published, ls=":", ms=6, mfc="white", label=label, **shape)
+    axes.set(title=panel.title, xlabel=LABELS.get(panel.x, panel.x))
+    if summary.empty:
+        return
+    if len(ticks := sorted(set(summary[panel.x]))) <= 6:
+        axes.set_xticks(ticks)
+    metric, statistic = summary.metric.iloc[0], summary.statistic.iloc[0]
+    label = LABELS.get(metric, metric)
+    axes.set_ylabel(f"{statistic.capitalize()} {label}" if "rrmse" in metric else label)
+    if metric == "rrmse":
+        plain_log_axis(axes)
+    elif metric in ("sensitivity", "specificity", "exact"):
+        axes.set_ylim(min(axes.get_ylim()[0], 0.95), 1 + 0.04 * max(1 - axes.get_ylim()[0], 0.05))
+
+
+def draw_panels(
+    rows: Sequence[Sequence[Panel]],
+    caption: str,
+    hue: str = "method",
+    looks: Mapping[str, Look] = LOOKS,
+) -> Picture:
+    columns = len(rows[0])
+    width = max(2.8 * columns, 7)
+    with picture(width, 2.45 * len(rows) + 0.5, f"{caption} {BANDS}") as figure:
+        grid = figure.subplots(len(rows), columns, squeeze=False)
+        legend = {}
+        for axes, panel in zip(grid.flat, (panel for row in rows for panel in row), strict=True):
+            _draw(axes, panel, hue, looks)
+            handles, labels = axes.get_legend_handles_labels()
+            legend |= dict(zip(labels, handles, strict=True))
+        across = len(legend) if sum(len(label) + 8 for label in legend) < 14 * width else 4
+        figure.legend(legend.values(), legend, loc="outside upper center", ncols=across)
+    return figure
+
+
+def plot_sweep(trials: pd.DataFrame, x: str, y: str = "rrmse", statistic: str = "mean") -> Picture:
+    """`y` against `x` for each method, with a panel for each error model and θ."""
+    require_choice("x", x, list(trials))
+    require_choice("y", y, list(trials))
+    summary = summarise(trials, ["errors", "theta", x, "method"], [y], [statistic])
+    rows = [
+        [
+            Panel(
+                summary[(summary.errors == errors) & (summary.theta == theta)],
+                x,
+                f"{error_label(errors)} errors, θ = {theta:g}",
+            )
+            for theta in summary.theta.unique()
+        ]
+        for errors in summary.errors.unique()
+    ]
+    return draw_panels(rows, f"{describe_settings(trials)}. {describe_trials(trials)}")

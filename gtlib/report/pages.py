@@ -1,0 +1,16 @@
+"""Fill the HTML templates. Everything that goes into them is escaped."""
+
+import base64
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+
+def render(template: str, **values: Any) -> str:
+    loader = PackageLoader("gtlib.report")
+    environment = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
+    return environment.get_template(template).render(**values)
+
+
+def embedded(png: bytes) -> str:
+    return base64.b64encode(png).decode()

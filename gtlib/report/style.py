@@ -1,0 +1,87 @@
+"""One look for every figure: a colour, a marker and a name for each method and each quantity."""
+
+import io
+import textwrap
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import matplotlib as mpl
+import seaborn as sns
+from matplotlib.figure import Figure
+
+BLUE, ORANGE, GREEN, RED, PINK, BROWN, _, GREY, _, SKY = sns.color_palette("colorblind").as_hex()
+
+
+class Look(NamedTuple):
+    label: str
+    colour: Any
+    marker: str
+    line: str = "-"
+
+
+LOOKS = {
+    "rl": Look("RL", BLUE, "o"),
+    "odrlt": Look("ODRLT", SKY, "v"),
+    "mmer": Look("MMER", GREEN, "s"),
+    "cape": Look("CAPE", RED, "D"),
+    "cape-guarded": Look("CAPE, guarded (not in the paper)", ORANGE, "^", "--"),
+    "oracle": Look("Oracle (knows the truth)", "black", "", ":"),
+    "dist-d": Look("Dist-D", PINK, "P"),
+    "dist-d-best": Look("Dist-D, best e (uses the truth)", GREY, "X", "--"),
+    "joint": Look("Joint (ours)", "#332288", "*"),
+    "rl-all": Look("RL on all rows", SKY, "h", "--"),
+    "comp": Look("COMP", GREY, "x"),
+    "comp-nnls": Look("COMP + NNLS", BROWN, "<"),
+}
+
+LABELS = {
+    "error_fraction": "Share of wrong rows, $f_{adv}$",
+    "error_count": "Wrong pools, r",
+    "n": "Measurements, n",
+    "pools": "Physical pools",
+    "noise_level": "Noise level, $f_σ$",
+    "positives": "Positives, s",
+    "sparsity": "Share of positives, $f_{sp}$",
+    "retention": "Retention, ϑ",
+    "stage": "Stage",
+    "rrmse": "RRMSE",
+    "ln_rrmse": "ln RRMSE",
+    "ln_f_ape": "ln $f_{ape}$",
+    "sensitivity": "Sensitivity",
+    "specificity": "Specificity",
+    "exact": "Share of exact plates",
+    "errors_before": "Wrong rows at the start",
+    "true_detections": "True detections",
+    "false_detections": "False detections",
+}
+
+
+class Picture(Figure):
+    """A figure that shows itself in a notebook without pyplot, and saves to the same bytes."""
+
+    def encoded(self, form: str, dpi: int = 130) -> bytes:
+        buffer = io.BytesIO()
+        undated = {"CreationDate": None} if form == "pdf" else {"Software": None}
+        with mpl.rc_context({"pdf.fonttype": 42}):
+            self.savefig(buffer, format=form, dpi=dpi, metadata=undated)
+        return buffer.getvalue()
+
+    def _repr_png_(self) -> bytes:
+        return self.encoded("png", dpi=90)
+
+
+@contextmanager
+def picture(width: float, height: float, caption: str = "") -> Iterator[Picture]:
+    """A styled figure with room added below for its caption. Sizes are in inches."""
+    lines = textwrap.wrap(caption, int(width * 15.5))
+    below = 0.155 * len(lines) + 0.1 * bool(lines)
+    style = sns.axes_style("ticks") | sns.plotting_context("paper")
+    style |= {"axes.spines.top": False, "axes.spines.right": False, "axes.grid": True}
+    style |= {"grid.color": "0.92", "font.family": "DejaVu Sans", "legend.frameon": False}
+    with mpl.rc_context(style):
+        figure = Picture(figsize=(width, height + below))
+        share = below / (height + below)
+        figure.set_layout_engine("constrained", rect=(0, share, 1, 1 - share))
+        figure.text(0.01, 0.06 / (height + below), "\n".join(lines), va="bottom", size=8)
+        yield figure

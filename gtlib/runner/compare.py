@@ -1,0 +1,33 @@
+"""Compare recomputed results with stored ones."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+# Room for another processor's rounding, and far below any interval that we report.
+RELATIVE, ABSOLUTE = 1e-3, 1e-6
+
+
+def difference(stored: Path, fresh: Path) -> str | None:
+    """Where two result files first differ, or None if they agree."""
+    try:
+        old = pd.read_csv(stored)
+    except (OSError, ValueError) as error:
+        return f"the stored file cannot be read ({getattr(error, 'strerror', None) or error})"
+    new = pd.read_csv(fresh)
+    if list(old) != list(new) or len(old) != len(new):
+        return f"stored {len(old)} rows of {list(old)}, recomputed {len(new)} rows of {list(new)}"
+    same = (old.astype(object) == new.astype(object)) | (old.isna() & new.isna())
+    for column in old.select_dtypes("number").columns.intersection(
+        new.select_dtypes("number").columns
+    ):
+        same[column] |= np.isclose(new[column], old[column], rtol=RELATIVE, atol=ABSOLUTE)
+    wrong = np.argwhere(~same.to_numpy(dtype=bool))
+    if not len(wrong):
+        return None
+    row, place = wrong[0]
+    return (
+        f"{len(wrong)} value(s), first at line {row + 2}, column {old.columns[place]}: "
+        f"stored {old.iat[row, place]}, recomputed {new.iat[row, place]}"
+    )

@@ -1,0 +1,118 @@
+"""What every notebook needs around its experiment: its parameters checked, and its results saved."""
+
+import ast
+import itertools
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from IPython import get_ipython
+from IPython.display import Markdown, display
+from tqdm import tqdm
+
+from gtlib.checks import InputError, require_flag, require_whole, unknown_name
+from gtlib.experiments.compute import Compute, Task
+from gtlib.experiments.trials import DEFAULT_METHODS, run_study, run_trials
+from gtlib.files import project_root, write_whole
+from gtlib.model.case import Case
+from gtlib.report.style import Picture
+from gtlib.report.tables import TABLES, latex
+
+
+@dataclass(frozen=True)
+class Run:
+    """The parameters that all notebooks share. Empty folders mean the defaults under build/."""
+
+    n_trials: int = 100
+    seed: int = 1
+    lambda_step: float = 0.25
+    jobs: int = 0
+    scheduler: str = ""
+    cache_dir: str = ""
+    output_dir: str = ""
+    quick: bool = False
+
+    def __post_init__(self) -> None:
+        _refuse_unknown_parameters()
+        require_whole("n_trials", self.n_trials, 1)
+        require_whole("seed", self.seed, 0)
+        require_whole("jobs", self.jobs, 0)
+        require_flag("quick", self.quick)
+
+    @property
+    def compute(self) -> Compute:
+        cache = Path(str(self.cache_dir or project_root() / "build" / "cache"))
+        return Compute(self.jobs, self.scheduler, cache, _ProgressBar())
+
+    @property
+    def output(self) -> Path:
+        return Path(str(self.output_dir or project_root() / "build" / "by-hand"))
+
+    def trials(
+        self, cases: Sequence[Case], methods: Sequence[str] = DEFAULT_METHODS
+    ) -> pd.DataFrame:
+        return run_trials(cases, methods, **self._options(self.n_trials))
+
+    def study(self, task: Task, cases: Sequence[Case], trials: int | None = None) -> pd.DataFrame:
+        return run_study(task, cases, **self._options(trials or self.n_trials))
+
+    def _options(self, trials: int) -> dict[str, Any]:
+        shared = {"seed": self.seed, "lambda_step": self.lambda_step, "compute": self.compute}
+        return {"trials": trials, **shared}
+
+    def save(self, result_id: str, numbers: pd.DataFrame, figure: Picture | None = None) -> None:
+        """Write data/results/<id>.csv and figures/<id>.png and .pdf, and show the figure."""
+        results, files = self.output / "data" / "results", {}
+        if result_id in TABLES:
+            mark = "% quick run: not a result\n" * self.quick
+            files[results / f"{result_id}.tex"] = (mark + latex(result_id, numbers)).encode()
+        numbers = numbers.assign(run="quick") if self.quick else numbers
+        text = numbers.to_csv(index=False, float_format="%.6g", lineterminator="\n")
+        files[results / f"{result_id}.csv"] = text.encode()
+        if figure is not None:
+            if self.quick:
+                stamp = {"size": 40, "alpha": 0.15, "ha": "center", "rotation": 15}
+                figure.text(0.5, 0.5, "QUICK RUN", **stamp)
+            picture = self.output / "figures" / f"{result_id}.png"
+            files[picture] = figure.encoded("png")
+            figure.set_layout_engine("none")  # already laid out, which is most of the cost
+            files[picture.with_suffix(".pdf")] = figure.encoded("pdf")
+            display({"image/png": files[picture], "text/plain": result_id}, raw=True)
+        write_whole(files)
+
+    def save_page(self, name: str, markdown: str) -> None:
+        write_whole({self.output / "docs" / name: markdown.encode()})
+
+
+def say(markdown: str) -> None:
+    """Show a sentence that was computed."""
+    display(Markdown(markdown))
+
+
+class _ProgressBar:
+    def __call__(self, what: str, done: int, total: int) -> None:
+        if done == 0:
+            shape = {"ncols": 70, "mininterval": 2, "leave": False}
+            self._bar = tqdm(total=total, desc=f"  {what}", file=sys.stderr, **shape)
+        self._bar.update(done - self._bar.n)
+        if done == total:
+            self._bar.close()
+
+
+def _refuse_unknown_parameters() -> None:
+    """papermill only warns about a misspelt name, and would run the defaults in its place."""
+    cells = getattr(get_ipython(), "user_ns", {}).get("In", [])
+    for declared, injected in itertools.pairwise(cells):
+        if injected.startswith("# Parameters\n"):
+            known = _assigned(declared)
+            for name in _assigned(injected):
+                if name not in known:
+                    raise InputError(unknown_name("parameter", name, known))
+
+
+def _assigned(cell: str) -> list[str]:
+    names = (node for node in ast.walk(ast.parse(cell)) if isinstance(node, ast.Name))
+    return [name.id for name in names if isinstance(name.ctx, ast.Store)]

@@ -1,0 +1,36 @@
+"""Create or update .venv/ with gtlib and the extras named as arguments, at the pinned versions."""
+
+import fcntl
+import hashlib
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+VENV = ROOT / ".venv"
+
+
+def install(extras: list[str]) -> None:
+    # The checkout's path counts: a moved environment would import the old one.
+    recipe = b"".join((ROOT / name).read_bytes() for name in ("pyproject.toml", "constraints.txt"))
+    digest = hashlib.sha256(recipe + bytes(ROOT)).hexdigest()[:16]
+    stamps = [VENV / f"installed-{extra}" for extra in ("gtlib", *extras)]
+    python = VENV / "bin" / "python"
+    if python.exists() and all(s.exists() and s.read_text() == digest for s in stamps):
+        return
+    print("Setting up .venv/ (a minute or two, once)", file=sys.stderr)
+    if not python.exists() or not stamps[0].exists():
+        venv.create(VENV, with_pip=True, symlinks=True, clear=not python.exists())
+    target = f".[{','.join(extras)}]" if extras else "."
+    command = [python, "-m", "pip", "install", "-qq", "-c", "constraints.txt", "-e", target]
+    if subprocess.run(command, cwd=ROOT, stdout=sys.stderr, check=False).returncode:
+        sys.exit("pip could not set up .venv/; its message is above")
+    for stamp in stamps:
+        stamp.write_text(digest)
+
+
+if __name__ == "__main__":
+    with (ROOT / ".venv.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)  # two first runs at once must not both install
+        install(sys.argv[1:])
