@@ -68,7 +68,7 @@ def decode(
             raise InputError(f"a Ct cutoff needs Ct results, and these are on the {scale} scale")
     matrix = _checked_design(design)
     readings, read = _checked_results(results, missing, matrix.shape, scale, ct_cutoff)
-    tested = matrix[read].any(axis=0)
+    tested = matrix[read].sum(axis=0) > 0
     if not tested.any():
         raise InputError("no pool that holds a sample has a reading")
     measured, readings = np.ascontiguousarray(matrix[read]), readings[read]
@@ -99,14 +99,16 @@ def _checked_results(
     ct_cutoff: float | None,
 ) -> tuple[Vector, Mask]:
     """The readings, with NaN for no amplification, and which pools have one."""
-    masked = isinstance(results, np.ma.MaskedArray)
-    readings = as_floats("results", np.ma.getdata(results) if masked else results, 1)
+    unread = np.array(False)
+    if isinstance(results, np.ma.MaskedArray):
+        results, unread = results.data, np.ma.getmaskarray(results)
+    readings = as_floats("results", results, 1)
     if len(readings) != shape[0]:
         hint = "; transpose the design" if len(readings) == shape[1] else ""
         raise InputError(
             f"the design has {shape[0]} pools (rows) but there are {len(readings)} results{hint}"
         )
-    read = ~np.ma.getmaskarray(results) if masked else np.ones(len(readings), dtype=bool)
+    read = np.ones(len(readings), dtype=bool) & ~unread
     if missing is not None and np.size(missing):
         try:
             read[np.asarray(missing)] = False

@@ -17,5 +17,5 @@ def source_digest() -> str:
     return digest.hexdigest()[:16]
 
 
-# Taken before any numerical module loads. If the files change later, memory may hold either version.
+# Taken before any numerical module loads. After an edit, memory may hold either version.
 DIGEST_AT_IMPORT = source_digest()

@@ -4,9 +4,9 @@ CAUSES = {
     "runaway": (
         "CAPE can run away",
         "Repairs are scored with the Lasso's shrunken loads, which under-predict the uncentred "
-        "pools. Flagged clean rows are then 'repaired' towards that bias, and the next stage starts "
-        "from a worse matrix. `readings` isolates this: stopping after one stage, refitting the "
-        "loads before scoring, or the guard each remove much of the excess error.",
+        "pools. Flagged clean rows are then 'repaired' towards that bias, and the next stage "
+        "starts from a worse matrix. `readings` isolates this: stopping after one stage, refitting "
+        "the loads before scoring, or the guard each remove much of the excess error.",
     ),
     "ceiling": (
         "Little room to differ",
@@ -15,13 +15,14 @@ CAUSES = {
     ),
     "calling": (
         "The calling rule sets the specificity",
-        "A 5% test calls about 5% of the negatives positive by design (`calibration`), whatever the "
-        "estimate. The paper gives no rule for RL; thresholding its sparse loads calls far fewer.",
+        "A 5% test calls about 5% of the negatives positive by design (`calibration`), whatever "
+        "the estimate. The paper gives no rule for RL; thresholding its sparse loads calls far "
+        "fewer.",
     ),
     "discarding": (
         "Discarding rows has a price",
-        "RL already absorbs large errors in δ, so MMER has little to gain, and it also discards the "
-        "clean rows that ODRLT flags (`calibration`).",
+        "RL already absorbs large errors in δ, so MMER has little to gain, and it also discards "
+        "the clean rows that ODRLT flags (`calibration`).",
     ),
     "unstated": (
         "The log-normal setting is not fully stated",
@@ -56,8 +57,8 @@ CAUSES = {
     "harmless-flips": (
         "Clean rows absorb noise",
         "The Lasso leaves small loads on negative samples, and flipping one of them nearly always "
-        "fits a clean row's noise a little better. A2 cannot exclude this, since those flips change "
-        "no true load. The theorem's sample size is not met either.",
+        "fits a clean row's noise a little better. A2 cannot exclude this, since those flips "
+        "change no true load. The theorem's sample size is not met either.",
     ),
     "scale": (
         "The printed scale makes μ₃ exceed 1",

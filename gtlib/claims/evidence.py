@@ -1,4 +1,4 @@
-"""The trials that the verdicts rest on: the paper's fixed instances, and redrawn ones beside them."""
+"""The trials behind the verdicts: the paper's fixed instances, and redrawn ones beside them."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING

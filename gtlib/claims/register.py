@@ -224,7 +224,8 @@ _LOGNORMAL = [
         "lognormal-steepest",
         "RL gets worse fastest.",
         "table1",
-        "RL's mean RRMSE rises more, from the least noise to the most, than MMER's and than CAPE's.",
+        "RL's mean RRMSE rises more, from the least noise to the most, than MMER's and than "
+        "CAPE's.",
         lambda e: [
             c for m in ("mmer", "cape") for c in grows(e.table1, "noise_level", True, "rl", m)
         ],
@@ -287,7 +288,8 @@ _LOGNORMAL = [
     ),
     Claim(
         "tables-agree",
-        "table1 and table2 describe one experiment at their shared setting, n = 400 and f_σ = 0.01.",
+        "table1 and table2 describe one experiment at their shared setting, n = 400 and f_σ = "
+        "0.01.",
         "table1, table2",
         "The two published rows agree within the same margins.",
         _tables_agree,
@@ -300,7 +302,8 @@ _STAGES = [
         "f-ape-falls",
         "The stopping function falls with each stage.",
         "Introduction, fig5",
-        "With errors, mean ln f_ape is lower after stage 1 than before it, and lower again after stage 10.",
+        "With errors, mean ln f_ape is lower after stage 1 than before it, and lower again after "
+        "stage 10.",
         lambda e, m: [
             c
             for pair in ((0, 1), (1, 10))
@@ -395,7 +398,8 @@ _THEORY = [
         "theorem1-repair",
         "Theorem 1(1): under A1 and A2, a wrong row is restored with the stated probability.",
         "Theorem 1, at the paper's sizes",
-        f"Among rows that meet A1 and A2, the share restored exactly is above {_BOUNDS['repaired']:.4f}.",
+        "Among rows that meet A1 and A2, the share restored exactly is above "
+        f"{_BOUNDS['repaired']:.4f}.",
         lambda e: bounded(e.repairs, "repaired_given_assumptions", "above", _BOUNDS["repaired"]),
         "premise",
     ),

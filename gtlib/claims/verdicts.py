@@ -26,7 +26,7 @@ SCALE = (
 
 @dataclass(frozen=True)
 class Check:
-    """One comparison. Each side is a number, or an estimate followed by its bootstrap replicates."""
+    """One comparison. A side is a number, or an estimate followed by its bootstrap replicates."""
 
     ours: Vector | float
     against: Vector | float

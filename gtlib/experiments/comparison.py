@@ -96,7 +96,7 @@ def compare_decoders(
     rivals: bool = True,
     sigma_given: bool = True,
 ) -> "pd.DataFrame":
-    """One row for each case, plate and method. Without `rivals`: the joint decoder and the oracle."""
+    """One row for each case, plate and method. Without `rivals`, only ours and the oracle."""
     check_run(cases, trials, seed)
     plates = [(case, trial) for case in cases for trial in range(trials)]
     arguments = [(case, seed, trial, rivals, sigma_given) for case, trial in plates]
@@ -105,7 +105,7 @@ def compare_decoders(
 
 
 def reliability(trials: "pd.DataFrame") -> "pd.DataFrame":
-    """For each band of stated probability: how many samples fell in it, and how many were positive."""
+    """For each band of stated probability: its samples, and the share that were positive."""
     import pandas as pd
     from scipy.stats import binomtest
 

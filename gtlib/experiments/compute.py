@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from gtlib.checks import InputError, require_whole
 from gtlib.experiments import cache
@@ -15,6 +15,8 @@ from gtlib.fingerprint import DIGEST_AT_IMPORT, source_digest
 
 Rows = list[dict[str, Any]]
 Task = Callable[..., Rows]
+Item = TypeVar("Item")
+Made = TypeVar("Made")
 
 _CONNECT_SECONDS = 5
 _WORKER_SECONDS = 30
@@ -52,7 +54,7 @@ class Compute:
         if waiting:
             report = self.progress or (lambda *_: None)
             report(what, 0, len(waiting))
-            results = self._on_cluster(waiting) if self.scheduler else self._on_cores(waiting)
+            results = self._on_cluster(waiting) if self.scheduler else self.on_cores(_run, waiting)
             for count, (key, text) in enumerate(results, 1):
                 done[key] = json.loads(text)
                 if self.cache_dir:
@@ -60,19 +62,21 @@ class Compute:
                 report(what, count, len(waiting))
         return [done[key] or [] for key in keys]
 
-    def _on_cores(self, waiting: list[_Job]) -> Iterator[tuple[str, str]]:
+    def on_cores(self, function: Callable[[Item], Made], items: Sequence[Item]) -> Iterator[Made]:
+        """`function(item)` for each item, on this machine, in the order that they finish."""
         from joblib import Parallel, delayed
 
-        if self.jobs == 1 or len(waiting) == 1:
-            return map(_run, waiting)
+        if self.jobs == 1 or len(items) == 1:
+            return map(function, items)
         parallel = Parallel(
             self.jobs or -1,
             return_as="generator_unordered",
             batch_size=1,
+            max_nbytes=None,
             initializer=_exit_with_parent,
             initargs=(os.getpid(),),
         )
-        return parallel(delayed(_run)(job) for job in waiting)
+        return parallel(delayed(function)(item) for item in items)
 
     def _on_cluster(self, waiting: list[_Job]) -> Iterator[tuple[str, str]]:
         with connect(self.scheduler) as client:

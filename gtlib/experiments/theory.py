@@ -53,7 +53,7 @@ def repair_rates(case: Case, selection: Selection, seed: int, trials: int) -> Ro
     rows = []
     for trial, analysis, truth in analyses(case, selection, seed, trials):
         planned, wrong, sigma = truth.planned, truth.wrong_pools(), analysis.sigma
-        hit = np.isin(analysis.system.pools, wrong).any(axis=1)
+        hit = np.isin(analysis.system.pools, wrong).sum(axis=1) > 0
         flagged, rest = analysis.system.pools[hit].ravel(), analysis.system.keep(~hit)
         beta = solve(rest.A, rest.y, selection.lambda1, 1e12).beta
         scene = Scene(planned, beta, beta > 0, flagged)
@@ -86,7 +86,7 @@ def repair_rates(case: Case, selection: Selection, seed: int, trials: int) -> Ro
 
 
 def null_statistics(case: Case, selection: Selection, seed: int, trials: int) -> Rows:
-    """ODRLT's statistics where the null is true: each trial's false alarms, and pooled quantiles."""
+    """ODRLT's statistics under the null: each trial's false alarms, and pooled quantiles."""
     rows: Rows = []
     pooled: dict[str, list[float]] = {"errors": [], "loads": []}
     for trial, analysis, truth in analyses(case, selection, seed, trials):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -94,8 +95,8 @@ def _dist_d(case: Case, plate: Observation, truth: Truth, best: bool) -> dict[st
 # Scorers outside the paper's own methods. "oracle" and "dist-d-best" use the truth.
 _OTHERS: dict[str, Callable[[Case, Observation, Truth], dict[str, float]]] = {
     "oracle": lambda _, plate, truth: {"rrmse": rrmse(oracle(plate, truth), truth.loads)},
-    "dist-d": lambda *trial: _dist_d(*trial, best=False),
-    "dist-d-best": lambda *trial: _dist_d(*trial, best=True),
+    "dist-d": partial(_dist_d, best=False),
+    "dist-d-best": partial(_dist_d, best=True),
 }
 
 

@@ -127,9 +127,10 @@ class OnePlate(Panel):
         stage = self._stages[number]
         planted, left = truth.wrong_pools(), truth.wrong_pools(stage.design)
         lines = [
-            f"Wrong pools: {some(planted + 1, 12) or 'none'}. After stage {number} of "
+            f"Wrong pools: {some([*planted + 1], 12) or 'none'}. After stage {number} of "
             f"{self.stage.max}: {len(np.setdiff1d(planted, left))} repaired, "
-            f"{len(np.intersect1d(planted, left))} left, {len(np.setdiff1d(left, planted))} newly spoilt."
+            f"{len(np.intersect1d(planted, left))} left, {len(np.setdiff1d(left, planted))} newly "
+            "spoilt."
         ]
         for pool in self._planted:
             fate = "is not repaired yet" if pool in left else "was found and repaired"

@@ -62,5 +62,6 @@ class YourPlate(Panel):
         calls = as_csv(outputs.sample_rows(report)).encode()
         links = download_link("samples.csv", calls), download_link("report.html", page.encode())
         self.downloads.value = " · ".join(links)
-        frame = 'sandbox title="Plate report" style="width: 100%; height: 55em; border: 0; background: white"'
+        style = "width: 100%; height: 55em; border: 0; background: white"
+        frame = f'sandbox title="Plate report" style="{style}"'
         self.report.value = f'<iframe {frame} srcdoc="{html.escape(page)}"></iframe>'

@@ -52,7 +52,7 @@ def start_chain(data: Data, loads: Vector, noise: float) -> Chain:
     return Chain(
         loads=loads.copy(),
         positives=np.pad(support, (0, p - len(support))),
-        count=np.array([len(support)]),
+        size=np.array([len(support)]),
         actual=data.planned.copy(),
         kind=np.full(n, CLEAN),
         edits=np.full((n, 2), -1),
@@ -94,7 +94,7 @@ def _load_shape_fit(data: Data, chain: Chain) -> float:
         return -np.inf
     total = -0.5 * ((mean - data.priors.log_mean) / 2.0) ** 2
     total -= 0.5 * (math.log(spread / data.priors.log_spread) / _SPREAD_DOUBT[data.scale]) ** 2
-    for sample in chain.positives[: chain.count[0]]:
+    for sample in chain.positives[: chain.size[0]]:
         total += load_prior(chain, chain.loads[sample])
     return total
 
@@ -102,7 +102,7 @@ def _load_shape_fit(data: Data, chain: Chain) -> float:
 @inner_kernel
 def _update_load_shape(data: Data, chain: Chain, rng: np.random.Generator) -> None:
     mean, spread = chain.globals[LOG_MEAN], chain.globals[LOG_SPREAD]
-    before, step = _load_shape_fit(data, chain), 1.0 / math.sqrt(1.0 + chain.count[0])
+    before, step = _load_shape_fit(data, chain), 1.0 / math.sqrt(1.0 + chain.size[0])
     chain.globals[LOG_MEAN] += 1.5 * step * rng.standard_normal()
     chain.globals[LOG_SPREAD] *= math.exp(0.7 * step * rng.standard_normal())
     if _load_shape_fit(data, chain) - before < -rng.standard_exponential():
@@ -156,7 +156,7 @@ def _draw_fates(
         if kind == SWAP and first < pool:  # one swap is one mistake
             kind = CLEAN
         tally[kind] += 1.0
-        score += fit + log_choice(kind, second, chain.count[0], n)
+        score += fit + log_choice(kind, second, chain.size[0], n)
     for kind in range(KINDS):
         if data.priors.kinds[kind] > 0.0:
             score += math.lgamma(tally[kind] + data.priors.kinds[kind])
@@ -183,7 +183,7 @@ def _update_rates(data: Data, chain: Chain, tally: Vector, rng: np.random.Genera
 @inner_kernel
 def _loads_score(data: Data, chain: Chain) -> float:
     """Priors of the loads, plus the log volume that each can move in (Laplace's approximation)."""
-    count, p = chain.count[0], chain.loads.size
+    count, p = chain.size[0], chain.loads.size
     score = math.lgamma(count + 1.0) + math.lgamma(p - count + PRIOR_COUNT)
     score += _load_shape_fit(data, chain) + _noise_prior(data, chain.globals[NOISE])
     for sample in chain.positives[:count]:

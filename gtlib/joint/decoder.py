@@ -59,7 +59,8 @@ def _repair(
 ) -> tuple[Matrix, tuple[Mistake, ...]]:
     """Give each suspect its likeliest repair, the surest first, and no pool more than one."""
     best = {int(pool): _likeliest(fates[pool]) for pool in suspects}
-    corrected, mistakes, explained = design.copy(), [], set()
+    corrected, mistakes = design.copy(), []
+    explained: set[int] = set()
     for pool in sorted(best, key=lambda pool: -best[pool][1]):
         (kind, first, second), chance = best[pool]
         if pool in explained:

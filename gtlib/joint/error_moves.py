@@ -20,7 +20,7 @@ _ROUTINE_VISITS = 0.1  # how often a pool is revisited when its plan already fit
 @inner_kernel
 def planned_load(data: Data, chain: Chain, pool: int) -> float:
     load = 0.0
-    for sample in chain.positives[: chain.count[0]]:
+    for sample in chain.positives[: chain.size[0]]:
         load += data.planned[sample, pool] * chain.loads[sample]
     return load
 
@@ -63,7 +63,7 @@ def _offer(chain: Chain, size: int, kind: int, first: int, second: int, fit: flo
     """Append a repair to the options, unless it is negligible beside leaving the pool alone."""
     if fit + chain.log_odds[kind] < chain.weights[0] - 18.0:
         return size
-    choice = log_choice(kind, second, chain.count[0], chain.fit.size)
+    choice = log_choice(kind, second, chain.size[0], chain.fit.size)
     chain.weights[size] = fit + chain.log_odds[kind] + choice
     chain.options[size, 0], chain.options[size, 1], chain.options[size, 2] = kind, first, second
     return size + 1
@@ -73,7 +73,7 @@ def _offer(chain: Chain, size: int, kind: int, first: int, second: int, fit: flo
 def _list_repairs(data: Data, chain: Chain, pool: int) -> int:
     """Fill `options` and `weights` for a pool that stands as planned; returns their number."""
     p, load, planned = chain.loads.size, chain.expected[pool], data.planned[:, pool]
-    allowed, positives = data.priors.kinds, chain.positives[: chain.count[0]]
+    allowed, positives = data.priors.kinds, chain.positives[: chain.size[0]]
     trace = 1e-10 * load
     chain.weights[0], chain.options[0, 0], size = chain.fit[pool], CLEAN, 1
     for sample in positives:
@@ -135,6 +135,6 @@ def repair_pools(data: Data, chain: Chain, rng: np.random.Generator) -> None:
             chain.edits[pool, 0], chain.edits[pool, 1] = first, second
             _toggle_edits(chain, pool, 1)
             chain.expected[pool] = 0.0
-            for sample in chain.positives[: chain.count[0]]:
+            for sample in chain.positives[: chain.size[0]]:
                 chain.expected[pool] += chain.actual[sample, pool] * chain.loads[sample]
         refit_pool(data, chain, pool)

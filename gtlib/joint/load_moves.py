@@ -73,13 +73,13 @@ def _try_loads(
 @inner_kernel
 def _set_load(chain: Chain, sample: int, load: float) -> None:
     if chain.loads[sample] == 0.0 and load > 0.0:
-        chain.positives[chain.count[0]] = sample
-        chain.count[0] += 1
+        chain.positives[chain.size[0]] = sample
+        chain.size[0] += 1
     elif chain.loads[sample] > 0.0 and load == 0.0:
-        chain.count[0] -= 1
-        for place in range(chain.count[0]):
+        chain.size[0] -= 1
+        for place in range(chain.size[0]):
             if chain.positives[place] == sample:
-                chain.positives[place] = chain.positives[chain.count[0]]
+                chain.positives[place] = chain.positives[chain.size[0]]
     chain.loads[sample] = load
 
 
@@ -103,7 +103,7 @@ def switch_samples(data: Data, chain: Chain, rng: np.random.Generator) -> None:
         if chain.anchors[sample] > 0:
             continue
         load = chain.loads[sample]
-        others = chain.count[0] - (load > 0.0)
+        others = chain.size[0] - (load > 0.0)
         if others != known_count:
             known_count = others
             prior_odds = math.log((others + 1) / (p - others - 1 + PRIOR_COUNT))
@@ -135,7 +135,7 @@ def switch_samples(data: Data, chain: Chain, rng: np.random.Generator) -> None:
 @inner_kernel
 def adjust_loads(data: Data, chain: Chain, rng: np.random.Generator) -> None:
     """As many times as there are positives: nudge a load, trade with another, or pass it on."""
-    count = chain.count[0]
+    count = chain.size[0]
     for _ in range(count):
         sample = chain.positives[int(rng.random() * count)]
         load = chain.loads[sample]
@@ -175,7 +175,7 @@ def adjust_loads(data: Data, chain: Chain, rng: np.random.Generator) -> None:
 def _pass_on_by_swap(
     data: Data, chain: Chain, sample: int, heir: int, log_ratio: float, rng: np.random.Generator
 ) -> None:
-    """Where two samples differ in one pool each, as in a grid, a swap makes one look like the other."""
+    """If two samples differ in one pool each, as in a grid, a swap makes one mimic the other."""
     left = joined = -1
     for pool in range(chain.fit.size):
         if chain.actual[sample, pool] != chain.actual[heir, pool]:

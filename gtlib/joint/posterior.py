@@ -15,7 +15,7 @@ Fate = tuple[int, int, int]  # a kind, then two samples, or the other pool of a 
 POSITIVE_ABOVE = 0.9
 NEGATIVE_BELOW = 0.05
 
-_SPARSE_DEGREE = 12  # pools a sample, up to which a design can hide rival explanations
+_SPARSE_DEGREE = 12  # pools a sample, up to which chains can start from no positives
 _SAME_SCORE = 5.0  # chains this close in log posterior mass count as equally good
 _SEARCH_WORK = 4e8  # pools × samples² × sweeps, for one step of one search
 
@@ -46,10 +46,13 @@ class _Summary:
 
 def sample_posterior(data: Data, design: Matrix, rng: np.random.Generator) -> Posterior:
     n, p = design.shape
-    sparse = design.sum(axis=0).mean() <= _SPARSE_DEGREE
+    degree = design.sum(axis=0).mean()
+    sparse = degree <= _SPARSE_DEGREE
     untested = ~design.any(axis=0)
     most_effort = int(_SEARCH_WORK / (n * p * p))
-    enough, most = (12, 32) if sparse else (4, 32 if most_effort > 1 else 8)
+    # The fewer pools a sample has, the likelier a rival explanation that only another start finds.
+    enough = 12 if degree < 5 else 6 if sparse else 4
+    most = 32 if sparse or most_effort > 1 else 8
     chains: list[_Summary] = []
     for number in range(most):
         # The search suits additive noise; on a sparse design it is one of two ways to begin.

@@ -51,8 +51,8 @@ class Data(NamedTuple):
 
 class Chain(NamedTuple):
     loads: Vector
-    positives: Indices  # the first `count[0]` entries
-    count: Indices
+    positives: Indices  # the first `size[0]` entries
+    size: Indices
     actual: NDArray[np.uint8]  # `planned`, with the flips in `edits`
     kind: Indices  # never STRAY: a CLEAN pool is a mixture of clean and stray
     edits: Indices  # pools × 2: the flipped samples, or −1

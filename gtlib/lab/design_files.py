@@ -168,7 +168,7 @@ def _entries(table: Table, body: list[Row], first: int, width: int) -> Matrix:
 
 def _members(cells: Sequence[str]) -> list[str]:
     """Several names may share a cell: "1; 9; 17", or "A1 B3"."""
-    members = []
+    members: list[str] = []
     for cell in cells:
         for part in re.split(r"[;,|]", cell):
             words = part.split()
@@ -177,7 +177,7 @@ def _members(cells: Sequence[str]) -> list[str]:
 
 
 def _list_lines(table: Table) -> tuple[list[Row], str | None]:
-    """The lines under any title and header, as a name and then its members; and whose names those are."""
+    """The lines under any header, each a name and then its members; and whose names those are."""
     rows = _without_footer(table.rows)
     for place, row in enumerate(rows[:30]):
         headings = [names.heading(cell) for cell in row.cells]

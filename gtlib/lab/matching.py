@@ -15,7 +15,8 @@ from gtlib.lab.result_files import NAMING_ROLES, Results, Well
 
 _CONTROL_TASK = re.compile(r"(?i)(standard|std|ntc|nrt|nac|npc|ipc|blank|empty)\b|.*(control|ctrl)")
 _CONTROL_NAME = re.compile(
-    r"(?i)(ntc|nc|pc|ptc|nrt|blank|water|h2o|std|standard|pos|neg|no template)(?![a-z])|.*\b(control|ctrl)"
+    r"(?i)(ntc|nc|pc|ptc|nrt|blank|water|h2o|std|standard|pos|neg|no template)(?![a-z])|"
+    r".*\b(control|ctrl)"
 )
 _MOST_REPLICATES = 12
 
@@ -75,10 +76,12 @@ def _oriented(design: Design, results: Results, notes: list[str]) -> Design:
         design = design.transposed()
     elif pools == samples and named[0] == named[1] and (design.matrix != design.matrix.T).any():
         raise replace(results.table, file=design.file, sheet="").error(
-            "as many pools as samples, and nothing tells which is which; set --rows pools or --rows samples"
+            "as many pools as samples, and nothing tells which is which; set --rows pools or "
+            "--rows samples"
         )
     notes.append(
-        f"{design.file} does not say which side is the pools; took the side of {len(design.matrix)}."
+        f"{design.file} does not say which side is the pools; took the side of "
+        f"{len(design.matrix)}."
     )
     return design
 
@@ -136,8 +139,9 @@ def _by_name(
     _refuse_duplicates(results, list(groups.values()), role)
     if absent := [pool for pool in pools if not groups[key(pool)]]:
         raise results.table.error(
-            f"has results for {len(pools) - len(absent)} pools, but {design.file} has {len(pools)}; "
-            f"add pool {names.some(absent)} (leave the cell empty if there is no reading)"
+            f"has results for {len(pools) - len(absent)} pools, but {design.file} has "
+            f"{len(pools)}; add pool {names.some(absent)} (leave the cell empty if there is no "
+            "reading)"
         )
     notes.append(f"Pools matched by {'name' if role in ('pool', 'sample') else 'well'}.")
     notes += [f"Set aside as unused wells: {names.some(unused)}."] * bool(unused)
@@ -174,7 +178,8 @@ def _by_order(
         groups = [[by_line.get(line, Well(line, {}, (None,)))] for line in lines]
     if len(groups) != count:
         raise results.table.error(
-            f"has {len(groups)} results, but {design.file} has {count} pools; give one for each pool"
+            f"has {len(groups)} results, but {design.file} has {count} pools; give one for each "
+            "pool"
         )
     if role:
         design = replace(design, pools=tuple(_label(group[0]) for group in groups))

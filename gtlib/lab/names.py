@@ -5,7 +5,9 @@ import unicodedata
 from collections.abc import Sequence
 
 _SCALE_HEADINGS = {
-    "ct": r"(c[tqpт]|crt|c ?\([tq]\)|с[tт]|cò|cycle threshold|threshold cycle|quantification cycle)",
+    "ct": (
+        r"(c[tqpт]|crt|c ?\([tq]\)|с[tт]|cò|cycle threshold|threshold cycle|quantification cycle)"
+    ),
     "load": r"((viral )?loads?|(starting )?quantity|conc(entration)?|copies)",
     "counts": r"(counts?|positives|positive (droplets|partitions))",
     "": r"(values?|results?|readings?|measurements?)",

@@ -8,7 +8,8 @@ from gtlib.decoding import LATEST_CT
 from gtlib.lab.table import Table
 
 NOT_DETECTED = re.compile(
-    r"(?i)undet(ermined|ected|\.)?|no ?(c[tqp]|amp(lification|\.)?)|n\.?/?d\.?|not detected|neg(ative)?"
+    r"(?i)undet(ermined|ected|\.)?|no ?(c[tqp]|amp(lification|\.)?)|n\.?/?d\.?|not detected|"
+    r"neg(ative)?"
 )
 _NOT_A_NUMBER = re.compile(r"(?i)nan|n/?a|n\.a\.")
 _NOTHING = re.compile(r"(?i)|[-–—?]+|#n/a|null|none|missing")
@@ -53,7 +54,10 @@ def parse_reading(
     elif scale == "counts":
         text = re.sub("[.,]", "", text) if not text.endswith(".000") or mark == "," else text
     elif "," in text and not mark:
-        problem = f"the comma in {cell!r} could mark decimals or thousands; write it with a point, or none"
+        problem = (
+            f"the comma in {cell!r} could mark decimals or thousands; write it with a point, or "
+            "none"
+        )
         raise table.error(problem, line, column)
     if mark == ",":
         text = text.translate(str.maketrans(".,", ",."))

@@ -1,4 +1,4 @@
-"""From two files to a decoded plate with names. The command, the notebook and the explorer use this."""
+"""From two files to a decoded plate with names, for the command, notebook and explorer alike."""
 
 from dataclasses import dataclass
 from os import PathLike
@@ -90,7 +90,7 @@ def decode_files(
     if not plate.converged:
         notes.append("The decoder found its best explanation only once; treat the calls with care.")
     pools, samples = (
-        named or tuple(range(1, count + 1))
+        _names_or_numbers(named, count)
         for named, count in zip(
             (matched.design.pools, matched.design.samples), matrix.shape, strict=True
         )
@@ -108,6 +108,10 @@ def decode_files(
         files,
         tuple(notes),
     )
+
+
+def _names_or_numbers(names: tuple[str, ...] | None, count: int) -> tuple[Name, ...]:
+    return tuple(range(1, count + 1)) if names is None else names
 
 
 def _wrong_order(

@@ -49,7 +49,7 @@ def read_results(
     target: str | None = None,
     encoding: str | None = None,
 ) -> Results:
-    """Every well of one target, not yet matched to pools. The header tells `scale` unless it is given."""
+    """Every well of one target, not yet matched to pools. By default the header tells `scale`."""
     if scale is not None:
         require_choice("scale", scale, SCALE_WORDS)
     return read_table(
@@ -156,7 +156,10 @@ def _value_columns(
                 (r for r in body if len(r.cells) > len(header.cells) and is_reading(r.cells[-1])),
                 None,
             ):
-                problem = f"more cells than the header's {len(header.cells)}; quote decimal commas, or name every column"
+                problem = (
+                    f"more cells than the header's {len(header.cells)}; quote decimal commas, or "
+                    "name every column"
+                )
                 raise table.error(problem, long.line)
             if len({names.key(header.cell(k)) for k in columns}) < len(columns):
                 raise table.error(

@@ -60,7 +60,7 @@ def read_table(
     encoding: str | None = None,
     decimal_column: bool = False,
 ) -> Parsed:
-    """Parse the file; of a workbook, the sheet whose name matches `sheet_hint`, else the first that can be.
+    """Parse the file. Of several sheets, take one named like `sheet_hint`, else one that parses.
 
     `decimal_column` says that lines such as 29,88 may be one number each.
     """

@@ -93,9 +93,9 @@ def null_calibration(study: pd.DataFrame) -> Result:
     alarms = summarise(study, keys, ["false_alarms"])
     quantiles = study.dropna(subset="quantile")[[*keys, "probability", "quantile"]]
     caption = (
-        "calibration: ODRLT's statistics for clean rows (top) and negative samples (bottom) against "
-        "the standard normal; legends give the real false-alarm rate of the 5% test. SSM errors, "
-        f"{describe_settings(study)}. {describe_trials(study)}"
+        "calibration: ODRLT's statistics for clean rows (top) and negative samples (bottom) "
+        "against the standard normal; legends give the real false-alarm rate of the 5% test. SSM "
+        f"errors, {describe_settings(study)}. {describe_trials(study)}"
     )
     with picture(9, 5.8, caption) as figure:
         grid = figure.subplots(2, study.theta.nunique(), squeeze=False)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -94,13 +95,14 @@ def draw_panels(
     width = max(2.8 * columns, 7)
     with picture(width, 2.45 * len(rows) + 0.5, f"{caption} {BANDS}") as figure:
         grid = figure.subplots(len(rows), columns, squeeze=False)
-        legend = {}
+        legend: dict[str, Any] = {}
         for axes, panel in zip(grid.flat, (panel for row in rows for panel in row), strict=True):
             _draw(axes, panel, hue, looks)
             handles, labels = axes.get_legend_handles_labels()
             legend |= dict(zip(labels, handles, strict=True))
-        across = len(legend) if sum(len(label) + 8 for label in legend) < 14 * width else 4
-        figure.legend(legend.values(), legend, loc="outside upper center", ncols=across)
+        fits = len("        ".join(legend)) < 13 * width
+        across = len(legend) if fits else 3 if width < 10 else 4
+        figure.legend([*legend.values()], [*legend], loc="outside upper center", ncols=across)
     return figure
 
 

@@ -15,7 +15,7 @@ from gtlib.report.style import BLUE, GREEN, GREY, LOOKS, RED, Picture, picture
 
 
 def draw_matrix(axes: Axes, matrix: Matrix, planned: Matrix, title: str, colour: str = RED) -> None:
-    """Pools down, samples across, both counted from 1; entries that differ from the plan are marked."""
+    """Pools down and samples across, counted from 1, with departures from the plan marked."""
     extent = (0.5, matrix.shape[1] + 0.5, matrix.shape[0] + 0.5, 0.5)
     shades = ListedColormap(["white", "0.78"])
     axes.imshow(matrix, cmap=shades, aspect="auto", interpolation="nearest", extent=extent)
@@ -54,8 +54,9 @@ def draw_loads(axes: Axes, loads: Vector, estimates: Mapping[str, Vector]) -> No
 def plot_problem(truth: Truth, readings: Vector) -> Picture:
     """The plan, what was really pooled, and how the readings give the difference away."""
     caption = (
-        "A simulated plate. Grey cells put a sample in a pool; blue marks on top are the positives. "
-        "Circles are the technician's mistakes, which move those pools' readings off the line."
+        "A simulated plate. Grey cells put a sample in a pool; blue marks on top are the "
+        "positives. Circles are the technician's mistakes, which move those pools' readings off "
+        "the line."
     )
     with picture(11, 3.4, caption) as figure:
         left, middle, right = figure.subplots(1, 3)

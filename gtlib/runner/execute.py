@@ -1,18 +1,24 @@
-"""Execute one notebook with papermill, in this interpreter's kernel, leaving nothing running."""
+"""Execute notebooks with papermill, in this interpreter's kernel, leaving nothing running."""
 
+import ast
 import json
 import logging
 import os
 import sys
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+import time
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import psutil
 
 from gtlib.files import write_whole
+
+_QUIET_SINGLE_THREAD = {
+    "OPENBLAS_NUM_THREADS": "1",
+    "PYTHONWARNINGS": "ignore:resource_tracker",  # `close` leaves it a clean-up on purpose
+}
 
 
 class NotebookError(RuntimeError):
@@ -32,8 +38,6 @@ def kernel_environment(folder: Path) -> dict[str, str]:
 
 def declared_parameters(notebook: Path) -> dict[str, Any]:
     """The names and defaults in the cell tagged `parameters`."""
-    import ast
-
     cells = json.loads(notebook.read_text("utf-8"))["cells"]
     cell = next(cell for cell in cells if "parameters" in cell["metadata"].get("tags", []))
     return {
@@ -43,47 +47,28 @@ def declared_parameters(notebook: Path) -> dict[str, Any]:
     }
 
 
-@contextmanager
-def _environment(variables: dict[str, str]) -> Iterator[None]:
-    before = dict(os.environ)
-    os.environ.update(variables)
-    try:
-        yield
-    finally:
-        os.environ.clear()
-        os.environ.update(before)
+class Kernel:
+    """One kernel for a whole run, cleared between notebooks.
 
+    Its imports and its workers then start once instead of once a notebook, which saves minutes.
+    """
 
-def _kill_descendants(spare: set[psutil.Process]) -> None:
-    doomed = set(psutil.Process().children(recursive=True)) - spare
-    for process in doomed:
-        with suppress(psutil.Error):
-            process.kill()
+    def __init__(self, scratch: Path) -> None:
+        self._scratch = scratch
+        self._earlier = set(psutil.Process().children(recursive=True))
+        # Off the main thread, nbclient cannot take over Ctrl-C and wait for the cell to finish.
+        self._thread = ThreadPoolExecutor(1)
+        self._running: Future[None] | None = None
+        self._manager: Any = None
 
+    def execute(self, notebook: Path, executed: Path, parameters: dict[str, Any]) -> None:
+        import papermill
+        from nbclient.exceptions import DeadKernelError
 
-def execute(notebook: Path, executed: Path, parameters: dict[str, Any], scratch: Path) -> None:
-    import papermill
-    from nbclient.exceptions import DeadKernelError
-
-    logging.getLogger("papermill").setLevel(logging.CRITICAL)
-    executed.parent.mkdir(parents=True, exist_ok=True)
-    earlier = set(psutil.Process().children(recursive=True))
-    variables = kernel_environment(scratch) | {"OPENBLAS_NUM_THREADS": "1"}
-    # Off the main thread, nbclient cannot take over Ctrl-C and wait for the cell to finish.
-    with _environment(variables), ThreadPoolExecutor(1) as thread:
-        running = thread.submit(
-            papermill.execute_notebook,
-            notebook,
-            executed,
-            parameters,
-            kernel_name="python3",
-            progress_bar=False,
-            stderr_file=sys.stderr,
-            request_save_on_cell_execute=False,
-            extra_arguments=["--IPKernelApp.log_level=ERROR", "--HistoryManager.enabled=False"],
-        )
+        executed.parent.mkdir(parents=True, exist_ok=True)
+        self._running = self._thread.submit(self._execute, notebook, executed, parameters)
         try:
-            running.result()
+            self._running.result()
         except papermill.PapermillExecutionError as error:
             cause = (
                 error.evalue if error.ename == "InputError" else f"{error.ename}: {error.evalue}"
@@ -91,8 +76,59 @@ def execute(notebook: Path, executed: Path, parameters: dict[str, Any], scratch:
             raise NotebookError(f"{notebook.name} failed: {cause} (see {executed})") from None
         except DeadKernelError:
             raise NotebookError(f"the kernel died while running {notebook.name}") from None
+
+    def _execute(self, notebook: Path, executed: Path, parameters: dict[str, Any]) -> None:
+        import papermill
+
+        logging.getLogger("papermill").setLevel(logging.CRITICAL)
+        if self._manager is None:
+            self._start()
+        client = self._manager.blocking_client()
+        client.start_channels()
+        try:
+            client.wait_for_ready(timeout=120)
+            client.execute_interactive("%reset -f", store_history=False)
+            papermill.execute_notebook(
+                notebook,
+                executed,
+                parameters,
+                kernel_name="python3",
+                km=self._manager,
+                progress_bar=False,
+                stderr_file=sys.stderr,
+                request_save_on_cell_execute=False,
+            )
         finally:
-            while not running.done():  # interrupted; the kernel may be only just starting
-                _kill_descendants(earlier)
-                with suppress(TimeoutError):
-                    running.exception(timeout=0.2)
+            client.stop_channels()
+
+    def _start(self) -> None:
+        from jupyter_client import KernelManager
+        from jupyter_client.kernelspec import KernelSpecManager
+
+        variables = kernel_environment(self._scratch) | _QUIET_SINGLE_THREAD
+        specs = KernelSpecManager(kernel_dirs=[str(self._scratch / "kernels")])
+        self._manager = KernelManager(
+            kernel_name="python3",
+            kernel_spec_manager=specs,
+            connection_file=str(self._scratch / "connection.json"),
+            client_class="jupyter_client.asynchronous.AsyncKernelClient",
+        )
+        self._manager.start_kernel(
+            env=os.environ | variables,
+            extra_arguments=["--IPKernelApp.log_level=ERROR", "--HistoryManager.enabled=False"],
+        )
+
+    def close(self) -> None:
+        """Stop the kernel and its workers, busy or not. All that they write is written whole."""
+        while True:
+            finished = self._running is None or self._running.done()
+            started = set(psutil.Process().children(recursive=True)) - self._earlier
+            for process in started:
+                with suppress(psutil.Error):
+                    # The tracker ends by itself, once it has freed the workers' semaphores.
+                    if "resource_tracker" not in " ".join(process.cmdline()):
+                        process.kill()
+            if finished:
+                break
+            time.sleep(0.2)  # the kernel may have been only just starting
+        self._thread.shutdown()

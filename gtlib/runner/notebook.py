@@ -1,16 +1,16 @@
-"""What every notebook needs around its experiment: its parameters checked, and its results saved."""
+"""What every notebook needs around its experiment: parameters checked, and results saved."""
 
 import ast
 import itertools
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from IPython import get_ipython
-from IPython.display import Markdown, display
+from IPython.display import Image, Markdown, display
 from tqdm import tqdm
 
 from gtlib.checks import InputError, require_flag, require_whole, unknown_name
@@ -18,6 +18,7 @@ from gtlib.experiments.compute import Compute, Task
 from gtlib.experiments.trials import DEFAULT_METHODS, run_study, run_trials
 from gtlib.files import project_root, write_whole
 from gtlib.model.case import Case
+from gtlib.report.paper_figures import Result
 from gtlib.report.style import Picture
 from gtlib.report.tables import TABLES, latex
 
@@ -65,6 +66,21 @@ class Run:
 
     def save(self, result_id: str, numbers: pd.DataFrame, figure: Picture | None = None) -> None:
         """Write data/results/<id>.csv and figures/<id>.png and .pdf, and show the figure."""
+        _publish(self._files(result_id, numbers, figure))
+
+    def save_each(self, drawings: Mapping[str, Callable[[], Result]]) -> None:
+        """`save` for many results, drawn on every core."""
+        drawn = dict(self.compute.on_cores(self._draw, list(drawings.items())))
+        for result_id in drawings:
+            _publish(drawn[result_id])
+
+    def _draw(self, job: tuple[str, Callable[[], Result]]) -> tuple[str, dict[Path, bytes]]:
+        result_id, drawing = job
+        return result_id, self._files(result_id, *drawing())
+
+    def _files(
+        self, result_id: str, numbers: pd.DataFrame, figure: Picture | None
+    ) -> dict[Path, bytes]:
         results, files = self.output / "data" / "results", {}
         if result_id in TABLES:
             mark = "% quick run: not a result\n" * self.quick
@@ -74,17 +90,22 @@ class Run:
         files[results / f"{result_id}.csv"] = text.encode()
         if figure is not None:
             if self.quick:
-                stamp = {"size": 40, "alpha": 0.15, "ha": "center", "rotation": 15}
-                figure.text(0.5, 0.5, "QUICK RUN", **stamp)
+                figure.text(0.5, 0.5, "QUICK RUN", size=40, alpha=0.15, ha="center", rotation=15)
             picture = self.output / "figures" / f"{result_id}.png"
             files[picture] = figure.encoded("png")
-            figure.set_layout_engine("none")  # already laid out, which is most of the cost
+            figure.set_layout_engine("none")  # already laid out, which is half of the cost
             files[picture.with_suffix(".pdf")] = figure.encoded("pdf")
-            display({"image/png": files[picture], "text/plain": result_id}, raw=True)
-        write_whole(files)
+        return files
 
     def save_page(self, name: str, markdown: str) -> None:
         write_whole({self.output / "docs" / name: markdown.encode()})
+
+
+def _publish(files: dict[Path, bytes]) -> None:
+    write_whole(files)
+    for path, content in files.items():
+        if path.suffix == ".png":
+            display(Image(content, alt=path.stem))
 
 
 def say(markdown: str) -> None:

@@ -4,7 +4,7 @@ import shutil
 import sys
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ from gtlib.experiments.compute import connect
 from gtlib.files import project_root, write_whole
 from gtlib.runner import manifest
 from gtlib.runner.catalogue import Step, plan
-from gtlib.runner.execute import declared_parameters, execute
+from gtlib.runner.execute import Kernel, declared_parameters
 
 QUICK = {"quick": True, "n_trials": 2, "lambda_step": 2.0}
 
@@ -104,25 +104,31 @@ def _only_run_in(build: Path) -> Iterator[None]:
 
 
 def _run_steps(request: Request, steps: list[Step], root: Path, build: Path, cache: Path) -> None:
-    for number, step in enumerate(steps, 1):
-        print(f"[{number}/{len(steps)}] {step.notebook}: {step.about}", flush=True)
-        # A fresh name, since a kernel orphaned by kill -9 may still write for a moment.
-        staging = request.build / "scratch" / f"{step.notebook}-{time.time_ns()}"
-        defaults = declared_parameters(step.path)
-        given = {"jobs": request.jobs, "scheduler": request.scheduler, **step.parameters}
-        given |= (QUICK if request.quick else {}) | request.parameters
-        given |= {"cache_dir": str(cache), "output_dir": str(staging)}
-        given = {name: value for name, value in given.items() if name in defaults}
-        started = time.perf_counter()
-        executed = build / "notebooks" / step.path.name
-        execute(step.path, executed, given, request.build / "scratch" / "jupyter")
-        seconds = time.perf_counter() - started
-        made = [
-            path for part in ("figures", "data", "docs") for path in (staging / part).rglob("*.*")
-        ]
-        files = {root / path.relative_to(staging): path.read_bytes() for path in made}
-        record = manifest.with_step(root, request.mode, step, defaults | given, seconds)
-        write_whole(files | {root / manifest.LOCATION: record})
+    with closing(Kernel(request.build / "scratch" / "jupyter")) as kernel:
+        for number, step in enumerate(steps, 1):
+            print(f"[{number}/{len(steps)}] {step.notebook}: {step.about}", flush=True)
+            _run_step(request, step, kernel, root, build, cache)
+
+
+def _run_step(
+    request: Request, step: Step, kernel: Kernel, root: Path, build: Path, cache: Path
+) -> None:
+    """Results reach `root` only once their notebook has finished."""
+    # A fresh name, since a kernel orphaned by kill -9 may still write for a moment.
+    staging = request.build / "scratch" / f"{step.notebook}-{time.time_ns()}"
+    defaults = declared_parameters(step.path)
+    given = {"jobs": request.jobs, "scheduler": request.scheduler, **step.parameters}
+    given |= (QUICK if request.quick else {}) | request.parameters
+    given |= {"cache_dir": str(cache), "output_dir": str(staging)}
+    given = {name: value for name, value in given.items() if name in defaults}
+    started = time.perf_counter()
+    executed = build / "notebooks" / step.path.name
+    kernel.execute(step.path, executed, given)
+    seconds = time.perf_counter() - started
+    made = [path for part in ("figures", "data", "docs") for path in (staging / part).rglob("*.*")]
+    files = {root / path.relative_to(staging): path.read_bytes() for path in made}
+    record = manifest.with_step(root, request.mode, step, defaults | given, seconds)
+    write_whole(files | {root / manifest.LOCATION: record})
 
 
 def _check(request: Request, steps: list[Step]) -> int:

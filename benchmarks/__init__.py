@@ -1,0 +1,1 @@
+"""Speed and accuracy benchmarks. Run them with benchmarks/run.sh."""

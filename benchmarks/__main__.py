@@ -1,0 +1,34 @@
+"""Print each chosen benchmark as a Markdown table."""
+
+import argparse
+import os
+import platform
+
+from benchmarks import accuracy, scaling, solver
+
+BENCHMARKS = {
+    "solver": solver.single_solves,
+    "selection": solver.selection,
+    "compilation": scaling.compilation,
+    "workers": scaling.workers,
+    "decoder": scaling.decoder,
+    "explorer": scaling.explorer,
+    "paper": scaling.whole_paper,
+    "targets": accuracy.targets,
+    "real-plate": accuracy.real_plate,
+}
+
+parser = argparse.ArgumentParser(prog="benchmarks/run.sh", description=__doc__)
+parser.add_argument(
+    "names", nargs="*", metavar="NAME", help=f"of {', '.join(BENCHMARKS)} (default: all)"
+)
+chosen = parser.parse_args().names or list(BENCHMARKS)
+if unknown := set(chosen) - set(BENCHMARKS):
+    parser.error(f"unknown benchmark {', '.join(unknown)}")
+print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+for name in chosen:
+    print(f"\n## {name}\n")
+    for number, row in enumerate(BENCHMARKS[name]()):
+        if number == 0:
+            print(f"| {' | '.join(row)} |\n|{' --- |' * len(row)}")
+        print(f"| {' | '.join(row.values())} |", flush=True)
