@@ -13,10 +13,11 @@ from gtlib.runner.catalogue import PAPER_STEPS
 
 _DECODE = """
 import time, gtlib, statistics
-gtlib.decode([[1, 0], [0, 1]], [1.0, 0.0]), gtlib.decode([[1, 0]] * 40 + [[0, 1]], [1.0] * 40 + [0])
+gtlib.decode([[1, 0], [0, 1]], [1.0, 0.0])  # loads the compiled code
 times, exact = [], 0
 for trial in range(3):
-    plate, truth = gtlib.simulate(gtlib.Case({}, reading="literal", errors="any", redraw=True), 1, trial)
+    case = gtlib.Case({}, reading="literal", errors="any", redraw=True)
+    plate, truth = gtlib.simulate(case, 1, trial)
     started = time.perf_counter()
     found = gtlib.decode(plate.design, plate.readings, scale=plate.scale)
     times.append(time.perf_counter() - started)

@@ -96,7 +96,7 @@ def single_solves() -> Table:
 def _peer_paths(
     name: str, A: Matrix, y: Vector, tolerance: float, limit: float
 ) -> tuple[float, list[tuple[int, int, Vector]]]:
-    """Seconds, and the solutions, of warm-started paths along the grid's 49 ratios, up to `limit`."""
+    """Seconds and solutions of warm-started paths along the grid's 49 ratios, up to `limit`."""
     grid, spent, found = penalty_grid(), 0.0, []
     for offset in sorted(range(1 - len(grid), len(grid)), key=abs):
         firsts = [k for k in reversed(range(len(grid))) if 0 <= k - offset < len(grid)]

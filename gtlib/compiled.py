@@ -10,7 +10,7 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Reordered sums let loops vectorise. NaN and infinity keep their meaning.
+# Reordered sums let loops vectorise. Comparisons with NaN and infinity keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
 
 

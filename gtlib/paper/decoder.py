@@ -9,11 +9,12 @@ from gtlib.checks import InputError, Matrix, Vector
 from gtlib.model.case import round_up
 from gtlib.model.noise import ct_to_load
 from gtlib.model.simulation import Observation
-from gtlib.paper.centring import centre
+from gtlib.paper.centring import Centred, centre
 from gtlib.paper.methods import PAPER_METHODS, Analysis
 from gtlib.paper.selection import held_out_residuals, penalty_grid, rank_pairs
 from gtlib.paper.settings import Settings
 from gtlib.plate import Mistake, Plate
+from gtlib.solver.lasso import solve
 
 _MAD_TO_SD = 1.4826
 
@@ -33,10 +34,25 @@ def _load_per_cycle(loads: Vector) -> float:
     return math.log(2) * (math.sqrt(np.mean(loads**2)) or 1.0)
 
 
+def _noise_in_y(system: Centred, beta: Vector, held_out: Vector) -> float:
+    """From least squares on the clear loads and the rows that fit.
+
+    Held-out residuals include the Lasso's own error, so they only say what is clear and what fits.
+    """
+    rough = _MAD_TO_SD * float(np.median(np.abs(held_out)))
+    fitting = system.keep(np.abs(held_out) <= 3 * rough)
+    columns = fitting.A[:, np.abs(beta) * np.linalg.norm(system.A, axis=0) > 2 * rough]
+    spare = len(columns) - columns.shape[1]
+    if spare < 5:
+        return rough
+    residuals = fitting.y - columns @ np.linalg.lstsq(columns, fitting.y)[0]
+    return math.sqrt(residuals @ residuals / spare)
+
+
 def tuned_analysis(
     plate: Observation, errors: str, rng: np.random.Generator, centring: str = "pairs"
 ) -> Analysis:
-    """λ by cross-validation alone; σ, unless it is given, from the held-out residuals."""
+    """λ by cross-validation alone; σ, unless it is given, from the residuals."""
     plate, theta = as_loads(plate), float(plate.design.mean())
     if len(plate.design) < 8 or theta == 1:
         raise InputError("the paper's methods need 8 or more differing pools; use method 'joint'")
@@ -48,7 +64,8 @@ def tuned_analysis(
     first, second = rank_pairs(residuals)[0]
     sigma = plate.sigma
     if sigma is None:
-        sigma = _MAD_TO_SD * float(np.median(np.abs(residuals[first, second]))) / system.sigma
+        beta = solve(system.A, system.y, grid[first], grid[second]).beta
+        sigma = _noise_in_y(system, beta, residuals[first, second]) / system.sigma
     sigma = max(sigma, 1e-3 * spread / system.sigma)  # below the grid's own bias, tests misfire
     limit = round_up(0.2 * len(system.y))
     settings = Settings(grid[first], grid[second], theta, limit, errors, centring)

@@ -240,7 +240,7 @@ def solve_path(
     basis, work = empty_basis(A, y), _workspace(A)
     solutions = np.zeros((len(penalties), p + n))
     converged = np.zeros(len(penalties), np.bool_)
-    if not np.isfinite(dot(work.norms, work.norms) + dot(y, y)):
+    if not dot(work.norms, work.norms) + dot(y, y) < np.inf:  # fast maths would drop isfinite
         return solutions, converged
     first = solutions[0]
     if dot(start, start) > 0.0:

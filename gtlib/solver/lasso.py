@@ -126,7 +126,7 @@ def _solve_with_cvxpy(A: Matrix, y: Vector, lambda1: float, lambda2: float) -> L
         + lambda2 / unit * cp.norm1(delta)
     )
     problem = cp.Problem(cp.Minimize(objective))
-    problem.solve(solver=cp.CLARABEL, tol_gap_abs=1e-12, tol_gap_rel=1e-9)
+    problem.solve(solver=cp.CLARABEL, tol_gap_abs=1e-12, tol_gap_rel=1e-10, tol_feas=1e-10)
     if beta.value is None or delta.value is None:
         raise RuntimeError(f"cvxpy found no solution: {problem.status}")
     if problem.status != cp.OPTIMAL:

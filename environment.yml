@@ -1,0 +1,29 @@
+# For conda users: conda env create -f environment.yml, then gtlib reproduce.
+name: gtlib
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - cvxpy>=1.6
+  - filelock>=3.16
+  - ipykernel>=6.29
+  - ipywidgets>=8.1
+  - jinja2>=3.1
+  - joblib>=1.5
+  - jupyterlab>=4.3
+  - matplotlib>=3.9
+  - nbconvert>=7.16
+  - numba>=0.61
+  - numpy>=2.0
+  - openpyxl>=3.1
+  - pandas>=2.2
+  - papermill>=2.6
+  - psutil>=6.0
+  - pyyaml>=6.0
+  - scipy>=1.14
+  - seaborn>=0.13
+  - threadpoolctl>=3.5
+  - tqdm>=4.66
+  - pip
+  - pip:
+      - -e .

@@ -1,0 +1,145 @@
+"""Each rule passes in a made-up world where the paper is right, and fails where it is wrong."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from conftest import ROOT
+
+import gtlib
+from gtlib.claims import register
+from gtlib.claims.causes import CAUSES
+from gtlib.claims.evidence import Evidence
+from gtlib.claims.judgement import headline
+from gtlib.claims.rules import beats
+from gtlib.claims.verdicts import Check, verdict
+from gtlib.experiments.sweeps import EXTENSIONS, FOUR_PANELS, SWEEPS
+from gtlib.report.tables import TABLES, published
+
+CLAIMS = {claim.name: claim for section in register.SECTIONS.values() for claim in section}
+WITHOUT_A_RULE = {"error-bound", "earlier-method"}
+RANK = {"cape": 0, "cape-guarded": 0, "mmer": 1, "odrlt": 1, "dist-d": 1, "dist-d-best": 1, "rl": 2}
+
+
+def made_up(cases, right, stages=(None,)):
+    """If `right`, methods rank as in the paper, more so on harder plates; else the reverse."""
+    rows = []
+    for case in cases:
+        hard = 50 / case.n + case.error_fraction + 10 * case.noise_level
+        for method, rank in RANK.items():
+            rank = rank if right else 2 - rank
+            rate = 1 - 0.01 * rank
+            scores = {
+                "rrmse": (1 + rank) * hard
+                if right
+                else 9 + rank - (3 + (method == "rl") * 0.5 + (method == "mmer") * 0.2) * hard,
+                **dict.fromkeys(["sensitivity", "specificity"], rate),
+                **dict.fromkeys(["hit_cutoff", "repaired", "kept", "a1_and_a2"], float(right)),
+                "repaired_given_assumptions": float(right),
+                "planted_left": 0 if right else 4,
+                "false_alarms": 0.05 if right else 0.2,
+            }
+            for stage in stages:
+                level = 0 if stage is None else 2.0**-stage if right else stage * (1 + case.r)
+                counts = ["ln_f_ape", "errors_before", "true_detections", "false_detections"]
+                rows.append(
+                    case.describe()
+                    | scores
+                    | dict.fromkeys(counts, level)
+                    | {"method": method, "stage": stage}
+                )
+    return pd.DataFrame(rows * 5).assign(test="errors")
+
+
+@pytest.fixture(scope="module", params=[True, False], ids=["right", "wrong"])
+def world(request):
+    right = request.param
+
+    def sweep(name, **options):
+        return made_up(SWEEPS[name].cases(), right, **options)
+
+    tables = {name: sweep(name) for name in ("fig6", "table1", "table2", "tableS1", "tableS2")}
+    gaps = {
+        "scale": ["printed", "unit"],
+        "optimal": right,
+        "condition_holds": True,
+        "speed_up": 99 * right,
+    }
+    return right, Evidence(
+        sweeps=pd.concat([sweep(name).assign(experiment=name) for name in FOUR_PANELS]),
+        refit=sweep("readings"),
+        fig5=sweep("fig5", stages=(0, 1, 9, 10)),
+        table3=sweep("table3", stages=(1, 2, 4)),
+        repairs=sweep("theorem1"),
+        gaps=pd.DataFrame(gaps),
+        nulls=sweep("calibration"),
+        cancelling=made_up([gtlib.Case()], right),
+        extensions=made_up(EXTENSIONS.values(), right),
+        **tables,
+    )
+
+
+@pytest.mark.parametrize("name", sorted(CLAIMS.keys() - WITHOUT_A_RULE))
+def test_each_rule_can_pass_and_can_fail(name, world, monkeypatch):
+    right, evidence = world
+
+    def printed(table):
+        """The published table's cells, holding this world's numbers, or far from them."""
+        cells, x = published(table), SWEEPS[table].x
+        ours = (
+            getattr(evidence, table)
+            .query("theta == 0.5")
+            .groupby([x, "method"])
+            .mean(numeric_only=True)
+        )
+        values = [
+            ours.loc[(key, method), metric]
+            for key, method, metric in cells[[x, "method", "metric"]].to_numpy()
+        ]
+        return cells.assign(
+            published=np.array(values) * (1 if right else 2 + 2 * (table == "table2"))
+        )
+
+    monkeypatch.setattr(register, "published", printed)
+    assert verdict(CLAIMS[name].checks(evidence)) == ("reproduced" if right else "not reproduced")
+
+
+def test_the_scale_of_verdicts():
+    def outcome(holds, fails, unclear):
+        return verdict(
+            [Check(side, 0, "above") for side in [1] * holds + [-1] * fails + [0] * unclear]
+        )
+
+    assert outcome(15, 1, 4) == "reproduced"
+    assert outcome(15, 2, 3) == outcome(10, 0, 10) == outcome(5, 15, 0) == "in part"
+    assert outcome(4, 5, 11) == "not reproduced"
+    assert outcome(3, 0, 17) == outcome(0, 0, 0) == "cannot be decided"
+
+
+def test_comparisons_are_paired_and_need_enough_trials():
+    shared = np.random.default_rng(0).exponential(10, 50)
+    sides = [
+        pd.DataFrame({"rrmse": shared + lead, "method": m})
+        for m, lead in (("cape", 0), ("rl", 0.01))
+    ]
+    trials = pd.concat(sides).assign(redraw=False)
+    assert beats(trials, "rrmse", "cape", ["rl"])[0].outcome == "holds"
+    assert beats(trials.loc[[0, 1, 2]], "rrmse", "cape", ["rl"])[0].outcome == "unclear"
+
+
+def test_the_stored_verdicts_are_current():
+    claims = pd.read_csv(ROOT / "data" / "results" / "claims.csv")
+    assert claims.claim.tolist() == [claim.claim for claim in CLAIMS.values()]
+    assert {claim.cause for claim in CLAIMS.values()} == {"", *CAUSES}
+    assert headline(claims) in (ROOT / "README.md").read_text()
+
+
+def test_published_tables_match_the_paper_digit_by_digit(real_data):
+    source = real_data.parent / "paper" / "paper.tex"
+    if not source.exists():
+        pytest.skip("the paper's source is not distributed")
+    printed = re.findall(r"begin\{tabular\}(.*?)end\{tabular\}", source.read_text(), re.DOTALL)
+    for name, table in zip(TABLES, printed, strict=True):
+        ours = (ROOT / "data" / "published" / f"{name}.csv").read_text()
+        assert re.findall(r"\d[\d.]*", ours) == re.findall(r"\d[\d.]*", table)

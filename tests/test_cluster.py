@@ -1,0 +1,70 @@
+"""A real Dask scheduler and two workers, on loopback."""
+
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from conftest import free_port, listening, run_gtlib, wait_until
+
+import gtlib
+from gtlib.experiments.compute import connect
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    port = free_port()
+    address, processes = f"tcp://127.0.0.1:{port}", []
+
+    def dask(*arguments):
+        local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        command = [sys.executable, "-m", "dask", *arguments, *local]
+        processes.append(subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL))
+
+    try:
+        dask("scheduler", "--port", str(port))
+        wait_until(lambda: listening(port), "the scheduler")
+        for _ in range(2):
+            dask("worker", address, "--nthreads", "1", "--no-nanny")
+        with connect(address) as client:
+            client.wait_for_workers(2, timeout=60)
+        yield address, processes[1:]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_the_same_numbers_even_when_a_worker_is_killed(cluster, tmp_path):
+    address, workers = cluster
+    cases, options = gtlib.SWEEPS["EA"].cases(thetas=[0.1]), {"trials": 5, "lambda_step": 2}
+
+    def kill_a_worker(what, done, total):
+        if what == "trials" and done == 2:
+            workers[0].kill()
+
+    local = gtlib.run_trials(cases, compute=gtlib.Compute(jobs=1), **options)
+    for progress in (None, kill_a_worker):
+        remote = gtlib.run_trials(
+            cases, compute=gtlib.Compute(scheduler=address, progress=progress), **options
+        )
+        pd.testing.assert_frame_equal(remote, local, check_exact=True)
+    assert workers[0].wait(5) != 0
+
+    for name, how in (("here", []), ("there", ["--scheduler", address])):
+        assert (
+            run_gtlib(
+                "reproduce", "calibration", "--quick", "--out", tmp_path / name, *how
+            ).returncode
+            == 0
+        )
+    here, there = (tmp_path / name / "data/results/calibration.csv" for name in ("here", "there"))
+    assert here.read_bytes() == there.read_bytes()
+
+
+def test_no_scheduler_is_a_clear_error(tmp_path):
+    done = run_gtlib(
+        "reproduce", "fig6", "--out", tmp_path, "--scheduler", f"127.0.0.1:{free_port()}"
+    )
+    assert done.returncode == 2 and done.stderr.count("\n") == 1
+    assert "no Dask scheduler answered" in done.stderr

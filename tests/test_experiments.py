@@ -1,0 +1,93 @@
+import json
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from conftest import ROOT
+
+import gtlib
+from gtlib.experiments import baselines, metrics
+from gtlib.model.simulation import Observation
+
+CASES = [gtlib.Case(n=20, p=60, positives=k) for k in (2, 3, 4)]
+
+
+def run(cases=CASES, methods=("rl", "cape"), trials=3, **compute):
+    options = {
+        "trials": trials,
+        "lambda_step": 2,
+        "compute": gtlib.Compute(**{"jobs": 1} | compute),
+    }
+    frame = gtlib.run_trials(cases, methods, **options)
+    return frame.sort_values(["positives", "trial", "method"], ignore_index=True)
+
+
+def test_scores_of_a_worked_example():
+    loads = np.array([3.0, 4, 0, 0, 0])
+    assert metrics.rrmse(np.array([3.0, 3, 0, 0, 0]), loads) == pytest.approx(0.2)
+    scores = metrics.call_scores(np.array([True, False, True, False, False]), loads)
+    assert scores == pytest.approx({"sensitivity": 1 / 2, "specificity": 2 / 3, "exact": 0})
+
+
+def test_intervals_cover_the_mean_about_95_times_in_100():
+    samples = np.random.default_rng(0).normal(size=(2000, 100))
+    _, low, high = np.array([metrics.interval(metrics.bootstrap(sample)) for sample in samples]).T
+    assert np.mean((low < 0) & (high > 0)) == pytest.approx(0.95, abs=0.03)
+
+
+def test_comp_and_nnls_worked_example():
+    design = np.array([[1.0, 1, 0], [0, 1, 1], [1, 0, 0], [0, 0, 1]])
+    plate = Observation(design, np.array([50.0, 0, 50, 0]), 1.0)
+    assert baselines.comp(plate).tolist() == [True, False, False]
+    assert baselines.comp_nnls(plate)[0] == pytest.approx([50, 0, 0])
+
+
+def test_numbers_do_not_depend_on_workers_order_or_subset():
+    whole = run()
+    pd.testing.assert_frame_equal(run(CASES[::-1], jobs=2), whole, check_exact=True)
+    part = whole.query("positives == 3 and method == 'cape' and trial < 2")
+    assert run(CASES[1:2], ["cape"], trials=2).rrmse.tolist() == part.rrmse.tolist()
+
+
+def test_the_cache_serves_finished_work_and_survives_damage(tmp_path):
+    computed = []
+    options = {"cache_dir": tmp_path, "progress": lambda _, done, __: done and computed.append(1)}
+    first = run(**options)
+    pd.testing.assert_frame_equal(run(**options), first, check_exact=True)
+    assert len(computed) == 6
+    cut, altered, *_ = sorted(tmp_path.iterdir())
+    cut.write_bytes(cut.read_bytes()[:90])
+    altered.write_bytes(altered.read_bytes().replace(b".", b"1.", 1))
+    pd.testing.assert_frame_equal(run(**options), first, check_exact=True)
+    assert len(computed) == 8
+
+
+def test_a_cache_that_cannot_be_written_only_warns(tmp_path):
+    (tmp_path / "file").touch()
+    with pytest.warns(UserWarning, match="could not be cached"):
+        pd.testing.assert_frame_equal(run(cache_dir=tmp_path / "file" / "cache"), run())
+
+
+def test_changed_code_is_never_served_old_numbers(tmp_path):
+    shutil.copytree(ROOT / "gtlib", tmp_path / "gtlib")
+    methods = tmp_path / "gtlib" / "paper" / "methods.py"
+    program = (
+        "import gtlib, pathlib; {}"
+        "print(gtlib.run_trials([gtlib.Case(n=20, p=60, positives=2)], ['rl'], trials=1, "
+        "lambda_step=2, compute=gtlib.Compute(cache_dir=pathlib.Path('cache'))).rrmse[0])"
+    )
+
+    def outcome(before=""):
+        command = [sys.executable, "-c", program.format(before)]
+        return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+
+    assert json.loads(outcome().stdout) < 0.9
+    methods.write_text(
+        methods.read_text().replace("Estimate(self.fit.beta,", "Estimate(0 * self.fit.beta,")
+    )
+    assert json.loads(outcome().stdout) == 1
+    shutil.rmtree(tmp_path / "cache")
+    assert "restart the kernel" in outcome(f"print('#', file=open({str(methods)!r}, 'a')); ").stderr

@@ -1,0 +1,124 @@
+import os
+import secrets
+import shutil
+import subprocess
+import urllib.error
+import urllib.request
+
+import psutil
+import pytest
+from conftest import EXAMPLES, free_port, gtlib_command, listening, wait_until
+
+import gtlib
+from gtlib.explorer import OnePlate, SweepPanel
+
+
+def test_planted_mistakes_are_found_and_bad_settings_explained():
+    panel = OnePlate()
+    panel.pool.value = 9
+    panel.plant_flip()
+    panel.pool.value, panel.partner.value = 20, 21
+    panel.plant_swap()
+    panel.stage.value = panel.stage.max
+    for pool in (9, 20, 21):
+        assert f"pool {pool} was found and repaired" in panel.summary.value
+
+    picture = panel.picture.value
+    panel.controls["seed"].value = -1
+    assert "the seed must be" in panel.message.value and panel.picture.value == picture
+    panel.controls["seed"].value = 5
+    assert not panel.message.value and panel.picture.value != picture
+
+
+def test_a_sweep_runs_saves_and_shows_its_command(tmp_path):
+    panel = SweepPanel(
+        gtlib.Run(2, lambda_step=3, jobs=1, cache_dir=str(tmp_path), output_dir=str(tmp_path))
+    )
+    panel.guarded(panel.save)()
+    assert "nothing to save" in panel.message.value
+    panel.start()
+    panel.save()
+    assert {path.name for path in tmp_path.glob("sweep-*/*")} == {"EA.csv", "EA.png", "EA.pdf"}
+    assert (
+        "papermill notebooks/EA.ipynb" in panel.command.value
+        and "-p n_trials 2" in panel.command.value
+    )
+
+
+@pytest.fixture
+def lab(tmp_path):
+    """The address of `gtlib lab`, and a browser page. Autosave is off, to spare the notebook."""
+    browser = next(
+        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+    )
+    if not browser:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(
+            "no Chromium on PATH for the browser test"
+        )
+    from playwright.sync_api import sync_playwright
+
+    settings = tmp_path / "settings" / "@jupyterlab"
+    for plugin, text in (
+        ("docmanager-extension/plugin", '{"autosave": false}'),
+        ("notebook-extension/tracker", '{"windowingMode": "none"}'),
+        ("apputils-extension/notification", '{"fetchNews": "false", "checkForUpdates": false}'),
+    ):
+        (settings / plugin).parent.mkdir(parents=True)
+        (settings / f"{plugin}.jupyterlab-settings").write_text(text)
+    port, token = free_port(), secrets.token_hex(16)
+    variables = {"JUPYTER_TOKEN": token, "JUPYTERLAB_SETTINGS_DIR": str(settings.parent)}
+    variables |= {
+        f"{name}_DIR": str(tmp_path / name) for name in ("JUPYTER_RUNTIME", "JUPYTERLAB_WORKSPACES")
+    }
+    command = gtlib_command(
+        "lab", "--no-browser", f"--port={port}", "--LabApp.extension_manager=readonly"
+    )
+    server = psutil.Popen(command, env=os.environ | variables, stderr=subprocess.DEVNULL)
+    try:
+        wait_until(lambda: listening(port), "JupyterLab")
+        with sync_playwright() as playwright:
+            page = playwright.chromium.launch(executable_path=browser).new_page(
+                viewport={"width": 1400, "height": 1100}
+            )
+            page.set_default_timeout(180_000)
+            page.goto(f"http://127.0.0.1:{port}/?token={token}")
+            yield f"http://127.0.0.1:{port}", page
+    finally:
+        for process in [*server.children(recursive=True), server]:
+            process.kill()
+
+
+def test_in_a_real_browser(lab):
+    address, page = lab
+    with pytest.raises(urllib.error.HTTPError, match="403"):
+        urllib.request.urlopen(f"{address}/api/contents")
+
+    page.get_by_text("Python 3 (gtlib) | Idle").wait_for()
+    page.get_by_role("menuitem", name="Run", exact=True).click()
+    page.get_by_role("menu").get_by_text("Run All Cells", exact=True).click()
+    summary, picture = page.get_by_text("Wrong pools:"), page.locator("img.widget-image").first
+    before = summary.inner_text(), picture.get_attribute("src")
+    page.locator(".widget-slider", has_text="Wrong pools").locator(".noUi-handle").press(
+        "ArrowRight"
+    )
+    wait_until(lambda: summary.inner_text() != before[0], "the summary to change")
+    wait_until(lambda: picture.get_attribute("src") != before[1], "the picture to change")
+
+    def decode(design, results):
+        for label, name in (("Design", design), ("Results", results)):
+            with page.expect_file_chooser() as chooser:
+                page.locator("button.widget-upload", has_text=label).click()
+            chooser.value.set_files(EXAMPLES / f"simulated_{name}.csv")
+            page.locator("button.widget-upload", has_text=f"{label} (1)").wait_for()
+        page.wait_for_timeout(
+            1000
+        )  # a second upload looks like the first, so there is no sign to wait for
+        page.get_by_role("button", name="Decode", exact=True).click()
+
+    decode("results", "design")
+    page.get_by_role("alert").get_by_text("wrong order").wait_for()
+    decode("design", "results")
+    page.frame_locator('iframe[title="Plate report"]').get_by_text("look swapped").wait_for()
+    with page.expect_download() as download:
+        page.get_by_text("Download samples.csv").click()
+    assert download.value.path().read_text().count(",positive,") == 3

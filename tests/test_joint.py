@@ -1,0 +1,231 @@
+import itertools
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+import gtlib
+from gtlib.joint import chain, likelihood, priors, state
+from gtlib.model import designs
+
+DENSE = gtlib.Case(reading="literal", redraw=True, error_count=8)
+LAB = DENSE.replace(n=48, p=384, construction="reed-solomon", positives=2, error_count=0)
+LAB_CT = LAB.replace(noise="ct", noise_level=0.25, load_range="wide")
+
+
+def decoded(case, trial=0, **options):
+    plate, truth = gtlib.simulate(case, 70, trial)
+    return gtlib.decode(plate.design, plate.readings, scale=plate.scale, **options), truth
+
+
+def positives(plate):
+    return np.flatnonzero(plate.calls == "positive").tolist()
+
+
+def brute_force_probabilities(design, readings, sigma, data, rng, draws=60_000):
+    """Sum over every support and set of mistakes; integrate the loads by plain Monte Carlo."""
+    (n, p), weights = design.shape, data.priors.kinds
+    mean = rng.normal(data.priors.log_mean, 2, draws)
+    spread = np.exp(rng.normal(0, 0.5, draws))
+    every_load = np.exp(mean[:, None] + spread[:, None] * rng.normal(size=(draws, p)))
+    every_load = every_load[mean >= np.log(data.priors.smallest_load * sigma)]
+    stray = 0.75 * np.exp(data.stray) + 0.25 * stats.norm.pdf(readings, 0, sigma)
+    evidence = {}
+    for support in itertools.product([0, 1], repeat=p):
+        loads, members, k = every_load * support, np.flatnonzero(support), sum(support)
+
+        def fit(pool, row, loads=loads):
+            return stats.norm.pdf(readings[pool], loads @ row, sigma)
+
+        def flipped(pool, *samples):
+            return fit(pool, np.abs(design[pool] - np.isin(np.arange(p), samples)))
+
+        tables = []
+        for i, row in enumerate(design):
+            own = [j for j in members if row[j]]
+            neighbours = [
+                (j, (j + d) % p) for j in members for d in (1, -1) if row[j] != row[(j + d) % p]
+            ]
+            tables.append(
+                {
+                    state.CLEAN: fit(i, row),
+                    state.STRAY: stray[i],
+                    state.FLIP: sum(flipped(i, j) / k for j in members),
+                    state.ADJACENT: sum(flipped(i, *pair) / (2 * k) for pair in neighbours),
+                    state.DROP: sum(0.8 * flipped(i, j) / k for j in own)
+                    + sum(
+                        0.4 * flipped(i, *pair) / k**2 for pair in itertools.combinations(own, 2)
+                    ),
+                }
+            )
+        total = 0
+        for swap in [(), *itertools.combinations(range(n), 2)]:
+            rest = [table for i, table in enumerate(tables) if i not in swap]
+            base = (
+                fit(swap[0], design[swap[1]]) * fit(swap[1], design[swap[0]]) * 2 / n if swap else 1
+            )
+            for kinds in itertools.product(*rest):
+                tally = np.bincount([*kinds, *[state.SWAP] * bool(swap)], minlength=state.KINDS)[1:]
+                prior = special.beta(tally.sum() + 1, n - tally.sum() + 20)
+                prior *= special.poch(weights[1:], tally).prod() / special.poch(
+                    weights.sum(), tally.sum()
+                )
+                term = base
+                for table, kind in zip(rest, kinds, strict=True):
+                    term = term * table[kind]
+                total += prior * np.mean(term)
+        evidence[support] = total * special.beta(k + 1, p - k + 20)
+    return np.average(list(evidence), axis=0, weights=list(evidence.values()))
+
+
+@pytest.mark.parametrize("readings", [[10, 9, -1], [10, 1, -0.5], [14, 7, 8]])
+def test_the_sampler_agrees_with_brute_force(readings):
+    design, readings = (
+        np.array([[1.0, 1, 0, 1], [1, 0, 1, 0], [0, 1, 1, 0]]),
+        np.array(readings, float),
+    )
+    data, rng = priors.prepare(design, readings, "load", "any", 1.5, None), np.random.default_rng(0)
+    draws = chain.run_chain(
+        data, chain.start_chain(data, np.zeros(4), 1.5), np.ones(1), 100, 400_000, rng
+    )
+    expected = brute_force_probabilities(design, readings, 1.5, data, rng)
+    assert (draws.loads > 0).mean(axis=0) == pytest.approx(expected, abs=0.03)
+
+
+def test_ct_and_count_likelihoods_match_scipy():
+    design = np.eye(2)
+    data = priors.prepare(design, np.array([30, np.nan]), "ct", "any", 0.5, None)
+    walker = chain.start_chain(data, np.zeros(2), 0.5 * np.log(2))
+    likelihood.refit_plate(data, walker)
+    noise = stats.t(4, np.log(700), 0.5 * np.log(2))
+    assert likelihood.density(data, walker, 0, 700.0) == pytest.approx(noise.logpdf(10 * np.log(2)))
+    assert likelihood.density(data, walker, 1, 700.0) == pytest.approx(
+        noise.logcdf(walker.globals[state.LIMIT])
+    )
+    data = priors.prepare(design, np.array([7.0, 0]), "counts", "any", None, None)
+    walker = chain.start_chain(data, np.zeros(2), 0.1)
+    expected = stats.poisson.logpmf(7, 4.1) - stats.poisson.logpmf(7, 7)
+    assert likelihood.density(data, walker, 0, 4.0) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("errors", ["ssm", "asm", "perm", "dilution", "any"])
+def test_finds_the_positives_and_repairs_the_design(errors):
+    plate, truth = decoded(DENSE.replace(errors=errors, noise_level=0.002))
+    assert positives(plate) == np.flatnonzero(truth.loads).tolist()
+    assert plate.suspect_pools.tolist() == truth.wrong_pools().tolist()
+    assert plate.loads == pytest.approx(truth.loads, abs=8)
+    if errors in ("ssm", "perm"):
+        assert len(truth.wrong_pools(plate.corrected_design)) <= 1
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        DENSE.replace(n=40, error_count=2),
+        DENSE.replace(error_count=24),
+        LAB_CT,
+        LAB.replace(noise="counts", error_count=2),
+    ],
+)
+def test_hard_and_sparse_plates(case):
+    outcomes = [decoded(case, trial) for trial in range(5)]
+    assert (
+        sum(positives(plate) == np.flatnonzero(truth.loads).tolist() for plate, truth in outcomes)
+        >= 4
+    )
+
+
+def test_a_swap_is_repaired_as_a_pair():
+    plate, truth = decoded(DENSE.replace(errors="perm", error_count=2))
+    assert [(m.kind, list(m.pools)) for m in plate.mistakes] == [
+        ("swap", truth.wrong_pools().tolist())
+    ]
+    assert np.array_equal(plate.corrected_design, truth.actual)
+
+
+def test_a_wild_reading_is_an_unexplained_pool():
+    plate, truth = gtlib.simulate(DENSE.replace(error_count=0), 70)
+    plate.readings[5] = 1e6
+    found = gtlib.decode(plate.design, plate.readings)
+    assert positives(found) == np.flatnonzero(truth.loads).tolist()
+    assert found.mistakes == (gtlib.Mistake("unexplained", (5,)),)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_explanations_that_tie_are_retested(seed):
+    rng = np.random.default_rng(seed)
+    twins, loads = designs.bernoulli(40, 96, 0.3, rng), np.zeros(96)
+    twins[:, 7], loads[[5, 30]] = twins[:, 5], 500
+    for design, tied in ((twins, [5, 7]), (designs.grid(8, 12), [5, 6, 29, 30])):
+        plate = gtlib.decode(
+            design, design @ loads + rng.normal(0, 5, len(design)), sigma=5, seed=seed
+        )
+        assert np.flatnonzero(plate.calls == "retest").tolist() == tied
+
+
+def test_a_pool_without_a_reading_is_left_out():
+    plate, truth = gtlib.simulate(LAB_CT, 70)
+    pools = np.flatnonzero(plate.design[:, truth.loads.argmax()])[:2]
+    plate.readings[pools] = np.nan
+    assert set(pools) <= set(gtlib.decode(plate.design, plate.readings, scale="ct").suspect_pools)
+    for found in (
+        gtlib.decode(plate.design, plate.readings, scale="ct", missing=pools),
+        gtlib.decode(
+            plate.design, np.ma.array(plate.readings, mask=np.isin(range(48), pools)), scale="ct"
+        ),
+    ):
+        assert positives(found) == np.flatnonzero(truth.loads).tolist()
+        assert not found.suspect_pools.size
+
+
+def test_a_sample_in_no_pool_is_not_negative():
+    plate, truth = gtlib.simulate(DENSE, 70)
+    sample = int(truth.loads.argmin())
+    plate.design[:, sample], plate.readings[3] = 0, np.nan
+    found = gtlib.decode(plate.design, plate.readings)
+    assert (found.untested.tolist(), found.calls[sample]) == ([sample], "retest")
+    assert set(found.suspect_pools) <= set(truth.wrong_pools())
+
+
+@pytest.mark.parametrize(
+    ("scale", "nothing"), [("load", 0.0), ("ct", np.nan), ("ct", 0.0), ("counts", 0)]
+)
+def test_an_empty_plate_is_all_negative(scale, nothing):
+    plate = gtlib.decode(designs.reed_solomon(7, 5, 150), np.full(35, nothing), scale=scale)
+    assert set(plate.calls) == {"negative"} and not plate.suspect_pools.size
+
+
+@pytest.mark.parametrize("case", [DENSE, LAB])
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e9])
+def test_noise_free_readings_in_any_unit(case, unit):
+    _, truth = gtlib.simulate(case, 70)
+    plate = gtlib.decode(truth.planned, unit * truth.actual @ truth.loads)
+    assert positives(plate) == np.flatnonzero(truth.loads).tolist()
+    assert plate.loads / unit == pytest.approx(truth.loads, abs=0.5)
+
+
+def test_one_seed_gives_one_answer():
+    first, again, other = (decoded(DENSE, seed=seed)[0].loads for seed in (1, 1, 2))
+    assert np.array_equal(first, again) and not np.array_equal(first, other)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"design": [[1, 2], [0, 1], [1, 0]]}, r"design\[0, 1\] is 2"),
+        ({"results": [1, 2]}, "transpose"),
+        ({"results": [1, 2, np.inf]}, r"results\[2\]"),
+        ({"results": ["1", "2", "x"]}, "real numbers"),
+        ({"results": [np.nan] * 3}, "no pool"),
+        ({"results": [1, 2, 99], "scale": "ct"}, "a Ct lies"),
+        ({"results": [1, 2, 0.5], "scale": "counts"}, "whole number"),
+        ({"method": "magic"}, "method must be"),
+        ({"method": "cape"}, "8 or more"),
+        ({"sigma": -1}, "sigma"),
+        ({"ct_cutoff": 35}, "needs Ct"),
+        ({"missing": [7]}, "missing"),
+    ],
+)
+def test_bad_arrays_are_named(changes, message):
+    with pytest.raises(gtlib.InputError, match=message):
+        gtlib.decode(**{"design": [[1, 1], [0, 1], [1, 0]], "results": [1, 2, 3]} | changes)

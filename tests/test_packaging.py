@@ -1,0 +1,97 @@
+import json
+import os
+import re
+import subprocess
+import sys
+import sysconfig
+import tomllib
+import venv
+
+import yaml
+from conftest import ROOT
+
+import gtlib
+
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+
+
+def test_environment_yml_and_the_pins_follow_pyproject():
+    *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    assert conda == [f"python{PROJECT['requires-python']}", *PROJECT["dependencies"], "pip"]
+    assert pip == {"pip": ["-e ."]}
+    pinned = set(re.findall(r"(?m)^([\w-]+)==", (ROOT / "constraints.txt").read_text().lower()))
+    wanted = [
+        *PROJECT["dependencies"],
+        *(r for extra in PROJECT["optional-dependencies"].values() for r in extra),
+    ]
+    assert {re.match(r"[\w-]+", requirement)[0] for requirement in wanted} <= pinned
+
+
+def test_one_version_and_every_public_name():
+    assert (
+        gtlib.__version__
+        == PROJECT["version"]
+        == yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"]
+    )
+    assert all(getattr(gtlib, name) is not None for name in gtlib.__all__)
+
+
+def test_decoding_loads_no_heavy_package():
+    code = (
+        "import sys, gtlib; gtlib.decode, gtlib.robust_lasso, gtlib.decode_files; "
+        "print(*sys.modules)"
+    )
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"matplotlib", "cvxpy", "IPython", "jupyter_client", "ipywidgets", "pandas"} & set(
+        loaded
+    )
+
+
+def test_links_in_the_docs_lead_somewhere():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("notebooks/*.ipynb")]:
+        for target in re.findall(r"\]\((?!http|#)([\w./-]+)[#)]", page.read_text()):
+            assert (page.parent / target).exists(), f"{page.name} links to {target}"
+
+
+def test_the_wheel_works_outside_the_checkout_and_writes_nothing_into_itself(tmp_path):
+    def run(*command):
+        # Compiled code goes to the user's cache, as it would from a read-only installation.
+        variables = {"PYTHONDONTWRITEBYTECODE": "1", "NUMBA_CACHE_DIR": str(tmp_path / "numba")}
+        done = subprocess.run(
+            command, cwd=tmp_path, capture_output=True, text=True, env=os.environ | variables
+        )
+        assert done.returncode == 0, done.stderr[-2000:]
+        return done.stdout
+
+    run(sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path, ROOT)
+    venv.create(tmp_path / "env")
+    python = tmp_path / "env" / "bin" / "python"
+    run(
+        sys.executable,
+        "-m",
+        "pip",
+        "--python",
+        python,
+        "install",
+        "--no-deps",
+        *tmp_path.glob("*.whl"),
+    )
+    (site,) = tmp_path.glob("env/lib/*/site-packages")
+    # Borrow the dependencies. A path named in a .pth file does not bring in its editable gtlib.
+    (site / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
+    installed = set(site.rglob("*"))
+    assert site / "gtlib" / "py.typed" in installed
+    assert run(python, "-c", "import gtlib; print(gtlib.__file__)").startswith(str(site))
+
+    command, examples = python.with_name("gtlib"), site / "gtlib" / "bundled" / "data" / "examples"
+    answer = run(
+        command,
+        "decode",
+        examples / "simulated_design.csv",
+        examples / "simulated_results.csv",
+        "--json",
+    )
+    assert len(json.loads(answer)["positive"]) == 3
+    run(command, "reproduce", "table3", "--quick", "--out", "paper")
+    assert (tmp_path / "paper" / "figures" / "table3.png").exists()
+    assert set(site.rglob("*")) == installed

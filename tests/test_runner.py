@@ -1,0 +1,163 @@
+"""The runner under bad requests, interruptions and repeated runs."""
+
+import errno
+import json
+import os
+import signal
+import subprocess
+
+import psutil
+import pytest
+from conftest import gtlib_command, run_gtlib, wait_until
+
+from gtlib.files import write_whole
+from gtlib.runner.compare import difference
+
+SMALL = ["fig6", "--quick", "-p", "n_trials", "25", "-p", "error_models", "[ssm]"]
+
+
+def results(folder):
+    paths = [*folder.glob("figures/*"), *folder.glob("data/results/*.csv")]
+    return {path.name: path.read_bytes() for path in paths}
+
+
+def start(out, *more):
+    command = gtlib_command("reproduce", *SMALL, "--out", out, *more)
+    return psutil.Popen(
+        command,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+    )
+
+
+def alive(process):
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    out = tmp_path_factory.mktemp("finished")
+    done = run_gtlib("reproduce", *SMALL, "--out", out, "--jobs", 1)
+    assert done.returncode == 0, done.stderr
+    return out
+
+
+def test_the_manifest_records_the_run(finished):
+    manifest = json.loads((finished / "data" / "results" / "manifest.json").read_text())
+    record = manifest["notebooks"]["fig6"]
+    assert (
+        manifest["mode"],
+        record["parameters"]["n_trials"],
+        manifest["results"]["fig6"]["seed"],
+    ) == ("quick", 25, 1)
+    assert (
+        record["seconds"] > 0
+        and "numba" in record["packages"]
+        and manifest["results"]["fig6"]["code"]
+    )
+    assert str(finished) not in json.dumps(manifest)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["fig33"], "unknown id 'fig33'; did you mean 'fig3'?"),
+        (["fig6", "-p", "n_trails", "2"], "did you mean 'n_trials'?"),
+        (["fig6"], "holds a quick run"),
+        ([*SMALL, "--jobs", "-3"], "--jobs must be"),
+        (
+            [*SMALL, "-p", "theta", "7"],
+            "fig6.ipynb failed: theta must be a number above 0 and below 1",
+        ),
+    ],
+)
+def test_a_bad_request_is_one_line_and_harms_nothing(finished, arguments, message):
+    before = results(finished)
+    done = run_gtlib("reproduce", *arguments, "--out", finished)
+    assert done.returncode != 0 and message in done.stderr
+    assert done.stderr.count("\n") == 1
+    assert results(finished) == before
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL], ids=["ctrl-c", "kill-9"])
+def test_an_interrupted_run_leaves_nothing_running_and_resumes(finished, tmp_path, stop):
+    run, cache = start(tmp_path, "--jobs", 2), tmp_path / "build" / "cache"
+    wait_until(lambda: len(list(cache.glob("*.json"))) > 3, "some finished work")
+    family = run.children(recursive=True)
+    assert len(family) >= 3  # the kernel and two workers
+    os.killpg(run.pid, stop)
+    assert run.wait() == (130 if stop == signal.SIGINT else -stop)
+    wait_until(lambda: not any(map(alive, family)), "the kernel and workers to end", 30)
+    assert "Traceback" not in run.stderr.read()
+    assert not results(tmp_path)
+    kept = {path: path.stat().st_mtime_ns for path in cache.glob("*.json")}
+    assert run_gtlib("reproduce", *SMALL, "--out", tmp_path).returncode == 0
+    assert results(tmp_path) == results(finished)
+    assert {path: path.stat().st_mtime_ns for path in kept} == kept
+
+
+def test_two_runs_at_once(finished, tmp_path):
+    runs = [start(tmp_path), start(tmp_path)]
+    messages = [run.communicate()[1] for run in runs]
+    assert [run.returncode for run in runs] == [0, 0]
+    assert any("Waiting for another run" in message for message in messages)
+    assert results(tmp_path) == results(finished)
+
+
+def test_check_passes_then_names_what_differs(finished):
+    assert run_gtlib("reproduce", *SMALL, "--out", finished, "--check").returncode == 0
+    other = run_gtlib("reproduce", *SMALL, "-p", "n_trials", 2, "--out", finished, "--check")
+    assert (
+        other.returncode == 1
+        and "fig6.csv differs" in other.stderr
+        and "column value" in other.stderr
+    )
+
+
+def test_the_tolerance_of_a_check(tmp_path):
+    def compare(text):
+        (tmp_path / "new.csv").write_text(text)
+        return difference(tmp_path / "old.csv", tmp_path / "new.csv")
+
+    assert "cannot be read" in compare("a\n1\n")
+    (tmp_path / "old.csv").write_text("m,v\nrl,1.0\ncape,\n")
+    assert compare("m,v\nrl,1.0005\ncape,\n") is None
+    assert "line 2, column v" in compare("m,v\nrl,1.002\ncape,\n")
+    assert "line 3, column m" in compare("m,v\nrl,1.0\nmmer,\n")
+    assert "1 rows" in compare("m,v\nrl,1.0\n")
+
+
+def test_a_full_disk_replaces_no_file(tmp_path, monkeypatch):
+    paths, flushed = [tmp_path / "a.csv", tmp_path / "b.csv"], []
+    write_whole(dict.fromkeys(paths, b"old"))
+
+    def fill_up(descriptor):
+        if flushed:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        flushed.append(descriptor)
+
+    monkeypatch.setattr(os, "fsync", fill_up)
+    with pytest.raises(OSError, match="No space"):
+        write_whole(dict.fromkeys(paths, b"new"))
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == dict.fromkeys(paths, b"old")
+
+
+def test_a_run_that_runs_out_of_room_stops_cleanly_and_resumes(finished):
+    import resource
+
+    def cap_file_size():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (40_000, 40_000))
+
+    before = results(finished)
+    done = run_gtlib("reproduce", *SMALL, "--out", finished, preexec_fn=cap_file_size)
+    assert (
+        done.returncode == 1 and "File too large" in done.stderr and "Traceback" not in done.stderr
+    )
+    assert results(finished) == before
+    assert run_gtlib("reproduce", *SMALL, "--out", finished).returncode == 0
+    assert results(finished) == before
