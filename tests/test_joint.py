@@ -65,6 +65,10 @@ def brute_force_probabilities(design, readings, sigma, data, rng, draws=60_000):
                 fit(swap[0], design[swap[1]]) * fit(swap[1], design[swap[0]]) * 2 / n if swap else 1
             )
             for kinds in itertools.product(*rest):
+                if not all(
+                    weights[k] or k == state.CLEAN for k in (*kinds, bool(swap) * state.SWAP)
+                ):
+                    continue
                 tally = np.bincount([*kinds, *[state.SWAP] * bool(swap)], minlength=state.KINDS)[1:]
                 prior = special.beta(tally.sum() + 1, n - tally.sum() + 20)
                 prior *= special.poch(weights[1:], tally).prod() / special.poch(
@@ -90,6 +94,16 @@ def test_the_sampler_agrees_with_brute_force(readings):
     )
     expected = brute_force_probabilities(design, readings, 1.5, data, rng)
     assert (draws.loads > 0).mean(axis=0) == pytest.approx(expected, abs=0.03)
+
+
+def test_the_sampler_weighs_the_corners_of_a_grid_like_brute_force():
+    design, readings = designs.grid(2, 2), np.array([10.0, 8, 9, 8.5])
+    data, rng = priors.prepare(design, readings, "load", "ssm", 1.0, None), np.random.default_rng(0)
+    draws = chain.run_chain(
+        data, chain.start_chain(data, np.zeros(4), 1.0), np.ones(1), 100, 200_000, rng
+    )
+    expected = brute_force_probabilities(design, readings, 1.0, data, rng)
+    assert (draws.loads > 0).mean(axis=0) == pytest.approx(expected, abs=0.04)
 
 
 def test_ct_and_count_likelihoods_match_scipy():

@@ -68,6 +68,9 @@ DESIGNS = {
     ),
     "by pool": "A1,S1,S2,S5\nA2,S2,S3\nA3,S3,S4\nA4,S1,S4\n",
     "by sample": 'sample,pools\nS1,"A1, A4"\nS2,A1;A2\nS3,A2 A3\nS4,A3,A4\nS5,A1\n',
+    "names last": "S1,S2,S3,S4,S5,pool\n1,1,0,0,1,A1\n0,1,1,0,0,A2\n0,0,1,1,0,A3\n1,0,0,1,0,A4\n",
+    "remarks": NAMED.replace("\n", ",ok\n"),
+    "people": "Run of Monday\nAnn Lee,1,4\nBo Li,1,2\nCy Ray,2,3\nDi Fox,3,4\nEd May,1\n",
     "xlsx": workbook(Notes="made by hand", Design=NAMED),
     "npy": saved(lambda file: np.save(file, np.array(MATRIX, bool).T)),
     "mat": saved(

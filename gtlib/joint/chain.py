@@ -8,6 +8,7 @@ import numpy as np
 from gtlib.checks import Indices, Matrix, Vector
 from gtlib.compiled import inner_kernel, kernel
 from gtlib.joint.error_moves import MOST_OPTIONS, log_choice, repair_pools
+from gtlib.joint.identity_moves import pass_loads_on
 from gtlib.joint.likelihood import density, information, refit_plate
 from gtlib.joint.load_moves import adjust_loads, load_prior, switch_samples
 from gtlib.joint.state import (
@@ -208,6 +209,7 @@ def _run(
             chain.globals[BLUR] = blurs[sweep + settling + blurs.size] if warming else 1.0
             refit_plate(data, chain)
         adjust_loads(data, chain, rng)
+        pass_loads_on(data, chain, rng)
         repair_pools(data, chain, rng)
         switch_samples(data, chain, rng)
         _update_load_shape(data, chain, rng)

@@ -5,9 +5,8 @@ import math
 import numpy as np
 
 from gtlib.compiled import inner_kernel
-from gtlib.joint.error_moves import log_choice
-from gtlib.joint.likelihood import information, pool_fit, refit_pool
-from gtlib.joint.state import CLEAN, LOG_MEAN, LOG_SPREAD, PRIOR_COUNT, SWAP, Chain, Data
+from gtlib.joint.likelihood import information, pool_fit
+from gtlib.joint.state import LOG_MEAN, LOG_SPREAD, PRIOR_COUNT, Chain, Data
 
 _GUESS_WIDTH = 0.35  # in ln(load), around a pool's unexplained load
 
@@ -25,13 +24,13 @@ def load_prior(chain: Chain, load: float) -> float:
 
 
 @inner_kernel
-def _shifted(load: float, shift: float) -> float:
+def shifted(load: float, shift: float) -> float:
     # Rounding must not leave a trace in a pool that has lost its last positive.
     return load + shift if load + shift > 1e-10 * load else 0.0
 
 
 @inner_kernel
-def _try_loads(
+def try_loads(
     data: Data,
     chain: Chain,
     first: int,
@@ -53,7 +52,7 @@ def _try_loads(
         margin += (one[pool] | two[pool]) * (chain.ceiling[pool] - chain.fit[pool])
     for pool in range(one.size):
         if one[pool] | two[pool]:
-            load = _shifted(chain.expected[pool], one[pool] * one_shift + two[pool] * two_shift)
+            load = shifted(chain.expected[pool], one[pool] * one_shift + two[pool] * two_shift)
             chain.trial[pool] = pool_fit(data, chain, pool, load)
             margin -= chain.ceiling[pool] - chain.trial[pool]
             if not margin >= 0.0:
@@ -63,15 +62,15 @@ def _try_loads(
     for pool in range(one.size):
         if one[pool] | two[pool]:
             shift = one[pool] * one_shift + two[pool] * two_shift
-            chain.expected[pool] = _shifted(chain.expected[pool], shift)
+            chain.expected[pool] = shifted(chain.expected[pool], shift)
             chain.fit[pool] = chain.trial[pool]
-    _set_load(chain, first, first_load)
-    _set_load(chain, second, second_load)
+    set_load(chain, first, first_load)
+    set_load(chain, second, second_load)
     return True
 
 
 @inner_kernel
-def _set_load(chain: Chain, sample: int, load: float) -> None:
+def set_load(chain: Chain, sample: int, load: float) -> None:
     if chain.loads[sample] == 0.0 and load > 0.0:
         chain.positives[chain.size[0]] = sample
         chain.size[0] += 1
@@ -84,7 +83,7 @@ def _set_load(chain: Chain, sample: int, load: float) -> None:
 
 
 @inner_kernel
-def _random_pool(data: Data, sample: int, rng: np.random.Generator) -> int:
+def random_pool(data: Data, sample: int, rng: np.random.Generator) -> int:
     """One of the sample's pools; any pool will do for a sample that has none."""
     start = data.pools_start[sample]
     if start == data.pools_start[sample + 1]:
@@ -110,7 +109,7 @@ def switch_samples(data: Data, chain: Chain, rng: np.random.Generator) -> None:
             if anchored > 0:  # each anchor was one choice among the positives
                 prior_odds += anchored * math.log(others / (others + 1))
         # Half of the offers are what one of the sample's pools lacks, half come from the prior.
-        pool = _random_pool(data, sample, rng)
+        pool = random_pool(data, sample, rng)
         lacking = data.levels[chain.reading[pool]] - chain.expected[pool]
         lacking += chain.actual[sample, pool] * load
         guided = lacking > 1e-9 * chain.expected[pool]
@@ -126,15 +125,15 @@ def switch_samples(data: Data, chain: Chain, rng: np.random.Generator) -> None:
             gap = ((log_load - mean) / spread) ** 2 - ((log_load - guess) / _GUESS_WIDTH) ** 2
             log_ratio -= math.log(0.5 + 0.5 * spread / _GUESS_WIDTH * math.exp(min(0.5 * gap, 600)))
         if load > 0.0:
-            _try_loads(data, chain, sample, 0.0, sample, 0.0, -log_ratio, rng)
+            try_loads(data, chain, sample, 0.0, sample, 0.0, -log_ratio, rng)
         else:
             offer = math.exp(log_load)
-            _try_loads(data, chain, sample, offer, sample, offer, log_ratio, rng)
+            try_loads(data, chain, sample, offer, sample, offer, log_ratio, rng)
 
 
 @inner_kernel
 def adjust_loads(data: Data, chain: Chain, rng: np.random.Generator) -> None:
-    """As many times as there are positives: nudge a load, trade with another, or pass it on."""
+    """As many times as there are positives: nudge a load, then trade with another."""
     count = chain.size[0]
     for _ in range(count):
         sample = chain.positives[int(rng.random() * count)]
@@ -147,7 +146,7 @@ def adjust_loads(data: Data, chain: Chain, rng: np.random.Generator) -> None:
             offer = load * math.exp(log_ratio)
         if offer > 0.0:
             log_ratio += load_prior(chain, offer) - load_prior(chain, load)
-            _try_loads(data, chain, sample, offer, sample, offer, log_ratio, rng)
+            try_loads(data, chain, sample, offer, sample, offer, log_ratio, rng)
 
         load, other = chain.loads[sample], chain.positives[int(rng.random() * count)]
         total = load + chain.loads[other]
@@ -155,51 +154,4 @@ def adjust_loads(data: Data, chain: Chain, rng: np.random.Generator) -> None:
         if other != sample and 0.0 < offer < total:
             log_ratio = load_prior(chain, offer) + load_prior(chain, total - offer)
             log_ratio -= load_prior(chain, load) + load_prior(chain, chain.loads[other])
-            _try_loads(data, chain, sample, offer, other, total - offer, log_ratio, rng)
-
-        degree = data.pools_start[sample + 1] - data.pools_start[sample]
-        if degree == 0:
-            continue
-        pool = _random_pool(data, sample, rng)
-        start = data.samples_start[pool]
-        heir = data.samples_of[start + int(rng.random() * (data.samples_start[pool + 1] - start))]
-        if chain.loads[heir] == 0.0 and chain.anchors[sample] == 0:
-            log_ratio = math.log(degree / (data.pools_start[heir + 1] - data.pools_start[heir]))
-            if rng.random() < 0.7:
-                _try_loads(data, chain, sample, 0.0, heir, chain.loads[sample], log_ratio, rng)
-            elif data.priors.kinds[SWAP] > 0.0:
-                _pass_on_by_swap(data, chain, sample, heir, log_ratio, rng)
-
-
-@inner_kernel
-def _pass_on_by_swap(
-    data: Data, chain: Chain, sample: int, heir: int, log_ratio: float, rng: np.random.Generator
-) -> None:
-    """If two samples differ in one pool each, as in a grid, a swap makes one mimic the other."""
-    left = joined = -1
-    for pool in range(chain.fit.size):
-        if chain.actual[sample, pool] != chain.actual[heir, pool]:
-            if chain.actual[sample, pool] and left < 0:
-                left = pool
-            elif chain.actual[heir, pool] and joined < 0:
-                joined = pool
-            else:
-                return
-    if left < 0 or joined < 0:
-        return
-    swapped = chain.reading[left] == joined
-    if not (swapped or chain.kind[left] == chain.kind[joined] == CLEAN):
-        return
-    load, before = chain.loads[sample], chain.fit[left] + chain.fit[joined]
-    prior = chain.log_odds[SWAP] + log_choice(SWAP, -1, 1, chain.fit.size)
-    for sign in (1.0, -1.0):  # make the change, and undo it unless it is accepted
-        chain.reading[left], chain.reading[joined] = chain.reading[joined], chain.reading[left]
-        chain.kind[left] = chain.kind[joined] = SWAP if chain.kind[left] == CLEAN else CLEAN
-        for pool, shift in ((left, -sign * load), (joined, sign * load)):
-            chain.expected[pool] = _shifted(chain.expected[pool], shift)
-            refit_pool(data, chain, pool)
-        gain = chain.fit[left] + chain.fit[joined] - before + (-prior if swapped else prior)
-        if sign > 0.0 and gain + log_ratio > -rng.standard_exponential():
-            _set_load(chain, sample, 0.0)
-            _set_load(chain, heir, load)
-            return
+            try_loads(data, chain, sample, offer, other, total - offer, log_ratio, rng)

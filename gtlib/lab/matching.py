@@ -10,7 +10,7 @@ import numpy as np
 
 from gtlib.checks import Mask, Vector
 from gtlib.lab import names
-from gtlib.lab.design_files import Design
+from gtlib.lab.design import Design
 from gtlib.lab.result_files import NAMING_ROLES, Results, Well
 
 _CONTROL_TASK = re.compile(r"(?i)(standard|std|ntc|nrt|nac|npc|ipc|blank|empty)\b|.*(control|ctrl)")

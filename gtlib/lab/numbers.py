@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 
 from gtlib.decoding import LATEST_CT
@@ -18,7 +19,9 @@ _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 def _plain(cell: str) -> str:
-    return re.sub(r"(?<=\d)[ '’](?=\d{3}\b)", "", cell.replace("−", "-"))
+    return re.sub(
+        r"(?<=\d)[ '’](?=\d{3}\b)", "", unicodedata.normalize("NFKC", cell).replace("−", "-")
+    )
 
 
 def is_reading(cell: str) -> bool:

@@ -17,7 +17,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _SECTION = re.compile(r'"?\[([A-Za-z ]+)\]"?[\s,;]*$')
-_COMMENT = re.compile(r'"?(\* |#(\s|#|$))')
+_COMMENT = re.compile(r'"?(\* |#(\s|#|$)|```)')
 _QUOTED = re.compile(r'"[^"]*"')
 # Between spaces, a cell is a quoted text, one of a few two-word terms, or a word.
 _WORD = re.compile(

@@ -42,8 +42,8 @@ def describe_settings(trials: pd.DataFrame) -> str:
 def describe_trials(trials: pd.DataFrame) -> str:
     count = trials.trial.nunique()
     if trials.redraw.all():
-        return f"{count} freshly drawn plates a point."
-    return f"{count} noise draws a point, on one fixed design, signal and set of errors."
+        return f"Each point is {count} freshly drawn plates."
+    return f"Each point is {count} noise draws on one fixed design, signal and set of errors."
 
 
 def plain_log_axis(axes: Axes) -> None:

@@ -74,7 +74,7 @@ class Picture(Figure):
 @contextmanager
 def picture(width: float, height: float, caption: str = "") -> Iterator[Picture]:
     """A styled figure with room added below for its caption. Sizes are in inches."""
-    lines = textwrap.wrap(caption, int(width * 15.5))
+    lines = textwrap.wrap(caption.replace(" = ", "\u00a0=\u00a0"), int(width * 16))
     below = 0.155 * len(lines) + 0.1 * bool(lines)
     style = sns.axes_style("ticks") | sns.plotting_context("paper")
     style |= {"axes.spines.top": False, "axes.spines.right": False, "axes.grid": True}

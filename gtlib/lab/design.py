@@ -1,0 +1,48 @@
+"""A design as read from a file, and what its two layouts share."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from gtlib.checks import Matrix
+from gtlib.lab import names
+from gtlib.lab.table import Row, Table
+
+TOTAL = re.compile(r"(?i)(grand )?totals?:?|sum")
+Names = tuple[str, ...] | None
+
+
+@dataclass(frozen=True)
+class Design:
+    matrix: Matrix  # pools × samples
+    pools: Names  # None where the file has no names
+    samples: Names
+    file: str
+    sides_stated: bool  # False if only their numbers told the pools from the samples
+    notes: tuple[str, ...] = ()
+
+    def transposed(self) -> "Design":
+        return replace(self, matrix=self.matrix.T.copy(), pools=self.samples, samples=self.pools)
+
+
+def without_footer(rows: list[Row]) -> list[Row]:
+    """Drop totals, and remarks that a blank line sets off or that read as a sentence."""
+    while len(rows) > 2:
+        last, gap = rows[-1], rows[-1].line - rows[-2].line
+        words = len(last.cells[0].split())
+        remark = last.filled == 1 and (words > 3 or (words > 2 and gap > 1))
+        if not (remark or TOTAL.fullmatch(last.cells[0])):
+            break
+        rows = rows[:-1]
+    return rows
+
+
+def unique(table: Table, found: Sequence[tuple[str, int]]) -> tuple[str, ...]:
+    seen = set()
+    for name, line in found:
+        if not name:
+            raise table.error("a name is missing; fill it in", line)
+        if names.key(name) in seen:
+            raise table.error(f"the name {name!r} appears twice; give each its own name", line)
+        seen.add(names.key(name))
+    return tuple(name for name, _ in found)

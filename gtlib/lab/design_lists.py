@@ -1,0 +1,126 @@
+"""A pooling sheet laid out as pool-sample pairs, or with one line for each pool or sample."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from gtlib.lab import names
+from gtlib.lab.design import Design, unique, without_footer
+from gtlib.lab.numbers import NOT_DETECTED
+from gtlib.lab.table import Row, Table
+
+_LIST_HEADING = re.compile(r"(pool|well|sample|specimen|patient|subject|individual|name|id)s?\b\D*")
+
+
+def _members(cells: Sequence[str]) -> list[str]:
+    """Several names may share a cell: "1; 9; 17", or "A1 B3"."""
+    members: list[str] = []
+    for cell in cells:
+        for part in re.split(r"[;,|]", cell):
+            words = part.split()
+            members += words if all(re.search(r"\d", word) for word in words) else [part.strip()]
+    return members
+
+
+def _list_lines(table: Table) -> tuple[list[Row], str | None]:
+    """The lines under any header, each a name and then its members; and whose names those are."""
+    rows = without_footer(table.rows)
+    for place, row in enumerate(rows[:30]):
+        headings = [names.heading(cell) for cell in row.cells]
+        known = [
+            k for k, text in enumerate(headings) if _LIST_HEADING.fullmatch(text) and len(text) < 20
+        ]
+        if row.filled < 2 or not known or known[0] > 1 or re.search(r"\d", headings[0]):
+            continue
+        if reading := next(
+            (cell for cell in row.cells if names.reading_scale(cell) is not None), None
+        ):
+            raise table.error(
+                f"the column {reading!r} holds results, not a design; give the pooling sheet",
+                row.line,
+            )
+        owner, body = known[0], rows[place + 1 :]
+        side = names.side(headings[owner:][:1])
+        others = [k for k, text in enumerate(headings) if names.side([text]) not in (None, side)]
+        if side is None and others:
+            side = "samples" if names.side([headings[others[0]]]) == "pools" else "pools"
+        if others and others[-1] < len(headings) - 1:  # such as a column of remarks
+            return [Row(r.line, [r.cell(k) for k in (owner, *others)]) for r in body], side
+        first = others[0] if others and others[0] > owner else owner + 1
+        return [Row(r.line, [r.cell(owner), *r.cells[first:]]) for r in body], side
+    while len(rows) > 2 and _is_title(rows[0], rows[1:200]):
+        rows = rows[1:]
+    return rows, None
+
+
+def _is_title(row: Row, below: list[Row]) -> bool:
+    """Prose or headings: mostly words, where the other lines list numbered names."""
+    listed = [member for other in below for member in _members(other.cells[1:])]
+    words = " ".join(row.cells).split()
+    plain = [word for word in words if not re.search(r"\d", word)]
+    if row.filled == 1:
+        return len(words) > 1
+    numbered = sum(bool(re.search(r"\d", member)) for member in listed) > 0.8 * len(listed)
+    return (
+        numbered
+        and len(plain) >= len(words) / 2
+        and not set(_members(row.cells[1:])) <= set(listed)
+        and not re.search(r"\d", row.cells[1])
+    )
+
+
+def from_lists(table: Table) -> tuple[Design, str | None]:
+    """The design with each line's first name as a pool, and what the header says that it is."""
+    rows, side = _list_lines(table)
+    lines = [(row, _members(row.cells[1:])) for row in rows]
+    if not any(members for _, members in lines):
+        raise table.error("no pool is given any sample; list them under the header")
+    are_pairs = all(len(members) <= 1 for _, members in lines)
+    if not are_pairs:
+        unique(table, [(row.cells[0], row.line) for row in rows])
+    owners: dict[str, str] = {}
+    listed: dict[str, str] = {}
+    pairs: set[tuple[str, str]] = set()
+    for row, members in lines:
+        if not row.cells[0] and not members:
+            continue
+        if not row.cells[0]:
+            raise table.error("a name is missing; fill it in", row.line, 0)
+        owner = owners.setdefault(names.key(row.cells[0]), row.cells[0])
+        for member in members:
+            if NOT_DETECTED.fullmatch(member) or re.fullmatch(r"-?\d+\.\d*[1-9]\d*", member):
+                raise table.error(
+                    f"{member!r} is not a 0, a 1 or a name; give the pooling sheet", row.line
+                )
+            pair = owner, listed.setdefault(names.key(member), member)
+            if pair in pairs:
+                raise table.error(f"{member!r} is listed twice for {owner!r}; remove one", row.line)
+            pairs.add(pair)
+    first = names.in_natural_order([*owners.values()]) if are_pairs else [*owners.values()]
+    second = names.in_natural_order([*listed.values()])
+    if len(first) * len(second) > 1.1e7:
+        raise table.error(
+            f"{len(first):,} × {len(second):,} names are past the limit; split it into plates"
+        )
+    first, second = (
+        (first, _with_gaps(second)) if len(second) > len(first) else (_with_gaps(first), second)
+    )
+    across, down = ({name: k for k, name in enumerate(group)} for group in (second, first))
+    matrix = np.zeros((len(first), len(second)))
+    for owner, member in pairs:
+        matrix[down[owner], across[member]] = 1
+    # A lone name and a remark look alike, so say what was taken for a remark.
+    used = {row.line for row in rows}
+    skipped = [repr(r.cells[0][:40]) for r in table.rows if r.filled == 1 and r.line not in used]
+    notes = (f"{table.file}: took {names.some(skipped, 3)} for remarks.",) * bool(skipped)
+    return Design(matrix, tuple(first), tuple(second), table.file, False, notes), side
+
+
+def _with_gaps(samples: list[str]) -> list[str]:
+    """A list cannot show a sample that is in no pool, but a gap in 1, 2, 3, … does."""
+    if all(re.fullmatch(r"[1-9]\d{0,5}", name) for name in samples):
+        last = max(map(int, samples))
+        if 0.9 * last <= len(samples) < last:
+            return [str(number) for number in range(1, last + 1)]
+    return samples
