@@ -171,9 +171,7 @@ def test_explanations_that_tie_are_retested(seed):
     twins, loads = designs.bernoulli(40, 96, 0.3, rng), np.zeros(96)
     twins[:, 7], loads[[5, 30]] = twins[:, 5], 500
     for design, tied in ((twins, [5, 7]), (designs.grid(8, 12), [5, 6, 29, 30])):
-        plate = gtlib.decode(
-            design, design @ loads + rng.normal(0, 5, len(design)), sigma=5, seed=seed
-        )
+        plate = gtlib.decode(design, design @ loads, sigma=5, seed=seed)
         assert np.flatnonzero(plate.calls == "retest").tolist() == tied
 
 

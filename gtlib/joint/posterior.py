@@ -12,7 +12,7 @@ from gtlib.joint.state import CLEAN, LOAD, Data
 
 Fate = tuple[int, int, int]  # a kind, then two samples, or the other pool of a swap; −1 pads
 
-POSITIVE_ABOVE = 0.9
+POSITIVE_ABOVE = 0.8
 NEGATIVE_BELOW = 0.05
 
 _SPARSE_DEGREE = 12  # pools a sample, up to which chains can start from no positives
