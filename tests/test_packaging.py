@@ -79,6 +79,7 @@ def test_the_wheel_works_outside_the_checkout_and_writes_nothing_into_itself(tmp
     (site,) = tmp_path.glob("env/lib/*/site-packages")
     # Borrow the dependencies. A path named in a .pth file does not bring in its editable gtlib.
     (site / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
+    (tmp_path / "env" / "share").symlink_to(f"{sys.prefix}/share")
     installed = set(site.rglob("*"))
     assert site / "gtlib" / "py.typed" in installed
     assert run(python, "-c", "import gtlib; print(gtlib.__file__)").startswith(str(site))

@@ -83,7 +83,7 @@ class Compute:
             from distributed import as_completed
 
             futures = [client.submit(_run, job, pure=False) for job in waiting]
-            for future in as_completed(futures):
+            for future in as_completed(futures, loop=client.loop):
                 yield future.result()
                 future.release()
 
