@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from conftest import ROOT, run_gtlib
 
+from gtlib.claims.evidence import DEBIASING_THETAS
 from gtlib.experiments.sweeps import SWEEPS
 from gtlib.experiments.theory import DEBIASING_SIZES
 from gtlib.runner.catalogue import STEPS, plan
@@ -85,8 +86,9 @@ def test_notebook_defaults_are_the_settings_that_the_verdicts_use(step):
 
 
 def test_theorem2_defaults_are_the_sizes_that_the_verdicts_use():
-    sizes = declared_parameters(plan(["theorem2"])[0].path)["sizes"]
-    assert tuple(map(tuple, sizes)) == DEBIASING_SIZES
+    defaults = declared_parameters(plan(["theorem2"])[0].path)
+    assert tuple(map(tuple, defaults["sizes"])) == DEBIASING_SIZES
+    assert tuple(defaults["thetas"]) == DEBIASING_THETAS
 
 
 def test_a_figure_runs_only_what_it_needs():

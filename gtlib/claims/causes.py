@@ -5,8 +5,11 @@ CAUSES = {
         "CAPE can run away",
         "Repairs are scored with the Lasso's shrunken loads, which under-predict the uncentred "
         "pools. Flagged clean rows are then 'repaired' towards that bias, and the next stage "
-        "starts from a worse matrix. `readings` isolates this: stopping after one stage, refitting "
-        "the loads before scoring, or the guard each remove much of the excess error.",
+        "starts from a worse matrix. `readings` isolates this: stopping after one stage, "
+        "refitting the loads before scoring, or the guard each remove most of the excess error, "
+        "and dropping the Lilliefors screen does not. The choice of λ is noisy, since the wrong "
+        "rows dominate the cross-validation error, so neighbouring settings can fare very "
+        "differently; the CSVs of EA to ED give each λ.",
     ),
     "ceiling": (
         "Little room to differ",
@@ -15,7 +18,7 @@ CAUSES = {
     ),
     "calling": (
         "The calling rule sets the specificity",
-        "A 5% test calls about 5% of the negatives positive by design (`calibration`), whatever "
+        "A 5% test calls 5% or more of the negatives positive (`calibration`), whatever "
         "the estimate. The paper gives no rule for RL; thresholding its sparse loads calls far "
         "fewer.",
     ),
@@ -72,7 +75,8 @@ CAUSES = {
     ),
     "asymptotic": (
         "The test is asymptotic",
-        "Its variance leaves out the error of the Lasso itself, which is not small at 80 rows "
-        "(`calibration`).",
+        "Its variance ignores that the Lasso was fitted to the same rows. At 80 rows the "
+        "statistic is too narrow on clean plates, where it almost never fires, and has heavy "
+        "tails once there are errors (`calibration`).",
     ),
 }

@@ -25,6 +25,7 @@ def judge(evidence: Evidence) -> pd.DataFrame:
                     "rule": claim.rule,
                     "checks": tally(checks),
                     "typical": typical(checks),
+                    "caveat": claim.caveat,
                     "other_readings": " | ".join(
                         f"{name}: {verdict(found)} ({tally(found)})"
                         for name, found in others.items()
@@ -55,12 +56,12 @@ def page(claims: pd.DataFrame, settings: str) -> str:
     ]
     for section, group in claims.groupby("section", sort=False):
         rows = (
-            f"| [{row.claim}](#{row.id.lower()}) | {row.verdict} | {row.cause} |"
+            f"| [{row.claim}](#{row.id.lower()}) | {row.verdict} | {row.cause or row.caveat} |"
             for row in group.itertuples()
         )
         lines += [
             f"## {section}",
-            "\n".join(["| Claim | Verdict | Cause |", "| --- | --- | --- |", *rows]),
+            "\n".join(["| Claim | Verdict | Cause or caveat |", "| --- | --- | --- |", *rows]),
         ]
     lines.append("## Causes")
     lines += [
@@ -76,6 +77,7 @@ def page(claims: pd.DataFrame, settings: str) -> str:
             "Rule": row.rule,
             "Checks": row.checks,
             "Typical": row.typical,
+            "Caveat": row.caveat,
         }
         items = [f"- {name}: {text}" for name, text in facts.items() if text]
         items += [f"- Taken {other}" for other in row.other_readings.split(" | ") if other]

@@ -32,6 +32,7 @@ class Claim:
     checks: Rule
     cause: str = ""  # a key of `causes.CAUSES`, shown only when the claim is not reproduced
     readings: dict[str, Rule] = field(default_factory=dict)  # other ways to take the claim
+    caveat: str = ""  # what a reader should know even if the claim is reproduced
 
 
 _RATES = ("sensitivity", "specificity")
@@ -230,6 +231,7 @@ _LOGNORMAL = [
             c for m in ("mmer", "cape") for c in grows(e.table1, "noise_level", True, "rl", m)
         ],
         "runaway",
+        caveat="A method that fails at the least noise, as CAPE can (`table1`), passes this rule easily.",
     ),
     Claim(
         "lognormal-more-pools",
@@ -369,6 +371,7 @@ _DILUTION = [
                 ["dist-d-best"],
             )
         },
+        caveat="At θ = 0.5 our Dist-D has too few negative pools to clear any sample (`tableS1`).",
     ),
     *(
         Claim(
@@ -432,6 +435,7 @@ _THEORY = [
         "At unit variance, the closed form is optimal exactly where the condition holds.",
         lambda e: all_true((_unit(e).optimal == _unit(e).condition_holds).tolist()),
         "other-constraints",
+        caveat="The claim is universal, so a single failing check is a counterexample.",
     ),
     Claim(
         "theorem2-speed",

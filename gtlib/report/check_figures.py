@@ -170,6 +170,7 @@ def decoder_comparison(sweeps: Mapping[str, pd.DataFrame]) -> Result:
     caption = (
         "joint: Our decoder, which is not in the paper, beside others on the same plates, with "
         f"mixed errors and σ given. {' '.join(settings)} {describe_trials(trials)}"
+        " The oracle is least squares, which heavy-tailed Ct noise does not suit."
     )
     rows = list(zip(*columns, strict=True))
     return pd.concat(summaries, ignore_index=True), draw_panels(rows, caption)
@@ -178,9 +179,9 @@ def decoder_comparison(sweeps: Mapping[str, pd.DataFrame]) -> Result:
 def reliability_diagram(plates: Mapping[str, pd.DataFrame]) -> Result:
     bands = pd.concat([reliability(trials).assign(plates=name) for name, trials in plates.items()])
     bands = bands[["plates", *bands.columns[:-1]]]
-    settings = "; ".join(
-        f"{name}: {t.pools.iloc[0]} pools, {t.p.iloc[0]} samples, {t.positives.iloc[0]} positives, "
-        f"{t.r.iloc[0]} wrong"
+    settings = ". ".join(
+        f"{name[0].upper()}{name[1:]}: {t.pools.iloc[0]} pools, {t.p.iloc[0]} samples, "
+        f"{t.positives.iloc[0]} positives, {t.r.iloc[0]} wrong"
         for name, t in plates.items()
     )
     count = next(iter(plates.values())).trial.nunique()

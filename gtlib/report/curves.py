@@ -74,7 +74,8 @@ def _draw(axes: Axes, panel: Panel, hue: str, looks: Mapping[str, Look]) -> None
     axes.set(title=panel.title, xlabel=LABELS.get(panel.x, panel.x))
     if summary.empty:
         return
-    if len(ticks := sorted(set(summary[panel.x]))) <= 6:
+    ticks = summary[panel.x].drop_duplicates().sort_values()
+    if len(ticks) <= 6 and not (ticks.diff() < 0.1 * (ticks.max() - ticks.min())).any():
         axes.set_xticks(ticks)
     metric, statistic = summary.metric.iloc[0], summary.statistic.iloc[0]
     label = LABELS.get(metric, metric)
