@@ -231,7 +231,7 @@ _LOGNORMAL = [
             c for m in ("mmer", "cape") for c in grows(e.table1, "noise_level", True, "rl", m)
         ],
         "runaway",
-        caveat="A method that fails at the least noise, as CAPE can (`table1`), passes this rule easily.",
+        caveat="CAPE can fail at the least noise (`table1`), which makes this rule easy to pass.",
     ),
     Claim(
         "lognormal-more-pools",

@@ -40,10 +40,10 @@ class OnePlate(Panel):
         }
         self.joint = widgets.Checkbox(description="Add the joint decoder (slower)", indent=False)
         self.stage = widgets.IntSlider(1, 1, 10, description="CAPE's stage", **slide)
-        narrow = {"style": {"description_width": "initial"}, "layout": {"width": "12em"}}
+        narrow = {"style": {"description_width": "initial"}, "layout": {"width": "13em"}}
         self.pool = widgets.IntText(1, description="In pool", **narrow)
-        self.sample = widgets.Dropdown(description="positive", **narrow)
-        self.partner = widgets.IntText(2, description="or with pool", **narrow)
+        self.sample = widgets.Dropdown(description="flip positive", **narrow)
+        self.partner = widgets.IntText(2, description="or swap with pool", **narrow)
         self.summary, self.picture = widgets.HTML(), widgets.Image(format="png")
         self.picture.layout.max_width = "60em"
         redraw = self.guarded(self._new_plate)

@@ -21,7 +21,16 @@ def draw_matrix(axes: Axes, matrix: Matrix, planned: Matrix, title: str, colour:
     axes.imshow(matrix, cmap=shades, aspect="auto", interpolation="nearest", extent=extent)
     pools, samples = np.nonzero(matrix != planned)
     few = np.bincount(pools, minlength=len(matrix))[pools] <= 3
-    axes.plot(samples[few] + 1, pools[few] + 1, "o", ms=7, mfc="none", mew=1.5, color=colour)
+    axes.plot(
+        samples[few] + 1,
+        pools[few] + 1,
+        "o",
+        ms=7,
+        mfc="none",
+        mew=1.5,
+        color=colour,
+        clip_on=False,
+    )
     axes.plot(samples[~few] + 1, pools[~few] + 1, "s", ms=1.8, mew=0, color=colour)
     axes.set(title=title, xlabel="Sample", ylabel="Pool", xlim=extent[:2], ylim=extent[2:])
     axes.grid(False)
@@ -35,6 +44,8 @@ def draw_statistics(axes: Axes, stage: Stage, wrong: Indices, number: int) -> No
     axes.plot(rows[hit], size[hit], "D", ms=5, color=RED, label="holds an error")
     axes.axhline(threshold(0.05), color="black", lw=0.8, label="5% threshold")
     axes.set(title=f"ODRLT at stage {number}", xlabel="Pair of pools", ylabel="|Statistic|")
+    axes.set_ylim(bottom=0)
+    axes.set_yscale("function", functions=(np.sqrt, np.square))  # keeps the threshold in sight
     axes.legend(loc="upper right", fontsize=7, frameon=True)
 
 
