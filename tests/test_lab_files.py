@@ -122,6 +122,8 @@ def test_numbered_pools_match_by_number_not_by_order(matched):
     np.testing.assert_array_equal(
         matched(BARE, "Pool 4,31.25\npool 1,30.5\nPool 02,0\nPool 3,0\n").readings, CYCLES
     )
+    spaced = "Pool 2 0\nPool 1 30.5\nPool 3 0\nPool 4 31.25\n"
+    np.testing.assert_array_equal(matched(BARE, spaced).readings, CYCLES)
     assert matched(BARE, "2,7\n1,5\n3,0\n4,900\n").readings.tolist() == [5, 7, 0, 900]
 
 

@@ -3,7 +3,7 @@
 import io
 import re
 import zipfile
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
@@ -12,7 +12,7 @@ import numpy as np
 
 from gtlib.checks import InputError
 from gtlib.lab.text import decode_text, split_text
-from gtlib.model.designs import MAX_ENTRIES
+from gtlib.model.designs import MAX_ENTRIES, MAX_SAMPLES
 
 MAX_FILE_BYTES = 32 * 2**20
 MAX_UNPACKED_BYTES = 128 * 2**20
@@ -102,14 +102,14 @@ def _load(path: Path, encoding: str | None, decimal_column: bool) -> list[Table]
                 problem = f"cannot be read ({str(error)[:80]}); save it again as .xlsx or CSV"
                 raise InputError(f"{name}: {problem}") from None
     text, notes = decode_text(name, content, encoding)
-    if text.count("\n") > MAX_ROWS:
+    if text.count("\n") > MAX_ROWS or max(map(text.count, ",;\t")) > 1.1 * MAX_ENTRIES:
         raise _too_large(name)
     delimiter, lines = split_text(name, text, decimal_column)
     return [Table(name, _rows(name, lines), delimiter=delimiter, notes=notes)]
 
 
 def _too_large(name: str) -> InputError:
-    limit = f"{MAX_ROWS:,} rows and {MAX_ENTRIES:,} cells"
+    limit = f"{MAX_ROWS:,} rows, {MAX_SAMPLES:,} columns and {MAX_ENTRIES:,} cells"
     return InputError(f"{name}: past the limit of {limit}; export one plate")
 
 
@@ -125,13 +125,13 @@ def _text(value: Any) -> str:
     return value[1:] if re.match(r"'[-=+@\d]", value) else value
 
 
-def _rows(name: str, lines: Iterable[tuple[int, Iterable[Any]]]) -> list[Row]:
+def _rows(name: str, lines: Iterable[tuple[int, Sequence[Any]]]) -> list[Row]:
     rows, size = [], 0
     for line, values in lines:
-        cells = [_text(value) for value in values]
-        size += len(cells)
-        if line > MAX_ROWS or size > 1.1 * MAX_ENTRIES:
+        size += len(values)
+        if line > MAX_ROWS or size > 1.1 * MAX_ENTRIES or len(values) > MAX_SAMPLES + 10:
             raise _too_large(name)
+        cells = [_text(value) for value in values]
         while cells and not cells[-1]:
             cells.pop()
         if cells:

@@ -18,6 +18,7 @@ _MARKS = (
 )
 _SECTION = re.compile(r'"?\[([A-Za-z ]+)\]"?[\s,;]*$')
 _COMMENT = re.compile(r'"?(\* |#(\s|#|$)|```)')
+_NUMBERED_NAME = re.compile(r"(?i)^\s*((?:pool|sample) \d+)(?=\s)")
 _QUOTED = re.compile(r'"[^"]*"')
 # Between spaces, a cell is a quoted text, one of a few two-word terms, or a word.
 _WORD = re.compile(
@@ -67,6 +68,8 @@ def split_text(name: str, text: str, decimal_column: bool) -> tuple[str, Lines]:
         if delimiter == "," and decimal_column and _is_decimal_column(name, sample):
             delimiter = ""
     if delimiter == " ":
+        if sum(bool(_NUMBERED_NAME.match(line)) for line in sample) > 0.6 * len(sample):
+            lines = [_NUMBERED_NAME.sub(r'"\1"', line) for line in lines]
         words = ([quoted or word for quoted, word in _WORD.findall(line)] for line in lines)
         return delimiter, enumerate(words, 1)
     return delimiter, _records(name, lines, delimiter or "\x1f")
