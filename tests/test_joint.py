@@ -149,6 +149,11 @@ def test_hard_and_sparse_plates(case):
     )
 
 
+def test_a_very_large_sparse_plate():
+    plate, truth = decoded(LAB.replace(n=480, p=3840, positives=30, error_count=20))
+    assert positives(plate) == np.flatnonzero(truth.loads).tolist()
+
+
 def test_a_swap_is_repaired_as_a_pair():
     plate, truth = decoded(DENSE.replace(errors="perm", error_count=2))
     assert [(m.kind, list(m.pools)) for m in plate.mistakes] == [

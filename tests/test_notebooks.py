@@ -10,9 +10,8 @@ import pandas as pd
 import pytest
 from conftest import ROOT, run_gtlib
 
-from gtlib.claims.evidence import DEBIASING_THETAS
 from gtlib.experiments.sweeps import SWEEPS
-from gtlib.experiments.theory import DEBIASING_SIZES
+from gtlib.experiments.theory import DEBIASING_SIZES, DEBIASING_THETAS
 from gtlib.runner.catalogue import STEPS, plan
 from gtlib.runner.execute import declared_parameters, kernel_environment
 

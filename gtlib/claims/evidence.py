@@ -12,9 +12,6 @@ from gtlib.model.case import Case
 if TYPE_CHECKING:
     from gtlib.runner.notebook import Run
 
-# Theorem 2 speaks of any θ, and it is the sparsest matrices that test it.
-DEBIASING_THETAS = (0.02, 0.05, *THETAS)
-
 
 @dataclass(frozen=True)
 class Evidence:
@@ -52,7 +49,9 @@ def gather(run: "Run") -> Evidence:
         tableS1=run.trials(both("tableS1"), DILUTION_METHODS),
         tableS2=run.trials(both("tableS2"), DILUTION_METHODS),
         repairs=run.study(theory.repair_rates, SWEEPS["theorem1"].cases()),
-        gaps=theory.debiasing_gaps(theory.DEBIASING_SIZES, DEBIASING_THETAS, run.seed, run.compute),
+        gaps=theory.debiasing_gaps(
+            theory.DEBIASING_SIZES, theory.DEBIASING_THETAS, run.seed, run.compute
+        ),
         nulls=run.study(theory.null_statistics, SWEEPS["calibration"].cases()),
         cancelling=run.study(
             stages.cancelling_errors, [Case(theta=t, error_count=0, redraw=True) for t in THETAS]

@@ -1,4 +1,4 @@
-"""Standard decoders to compare with, and the oracle that no method can beat on average."""
+"""Standard decoders to compare with, and the least-squares oracle."""
 
 import numpy as np
 

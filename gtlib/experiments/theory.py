@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 K = 3  # the smallest k that A1 and A2 allow
+# Theorem 2 speaks of any θ, and it is the sparsest matrices that test it.
+DEBIASING_THETAS = (0.02, 0.05, 0.1, 0.3, 0.5)
 QUANTILES = np.linspace(0.005, 0.995, 41)
 DEBIASING_SIZES = (
     (10, 25),

@@ -15,7 +15,8 @@ Fate = tuple[int, int, int]  # a kind, then two samples, or the other pool of a 
 POSITIVE_ABOVE = 0.8
 NEGATIVE_BELOW = 0.05
 
-_SPARSE_DEGREE = 12  # pools a sample, up to which chains can start from no positives
+_SPARSE_DEGREE = 12  # pools a sample, up to which a design counts as sparse
+_SPARSE_SHARE = 0.05  # or, on a large plate, this share of its pools
 _SAME_SCORE = 5.0  # chains this close in log posterior mass count as equally good
 _SEARCH_WORK = 4e8  # pools × samples² × sweeps, for one step of one search
 
@@ -47,16 +48,17 @@ class _Summary:
 def sample_posterior(data: Data, design: Matrix, rng: np.random.Generator) -> Posterior:
     n, p = design.shape
     degree = design.sum(axis=0).mean()
-    sparse = degree <= _SPARSE_DEGREE
+    sparse = degree <= max(_SPARSE_DEGREE, _SPARSE_SHARE * n)
     untested = ~design.any(axis=0)
     most_effort = int(_SEARCH_WORK / (n * p * p))
+    large = most_effort <= 1
     # The fewer pools a sample has, the likelier a rival explanation that only another start finds.
-    enough = 12 if degree < 5 else 6 if sparse else 4
-    most = 32 if sparse or most_effort > 1 else 8
+    enough = 4 if large or not sparse else 12 if degree < 5 else 6
+    most = 8 if large else 32
     chains: list[_Summary] = []
     for number in range(most):
-        # The search suits additive noise; on a sparse design it is one of two ways to begin.
-        if not sparse or (most_effort > 1 and number % (2 if data.scale == LOAD else 4) == 1):
+        # A small sparse plate also tries starting from nothing; a large one would get stuck there.
+        if large or not sparse or number % (2 if data.scale == LOAD else 4) == 1:
             effort = 4 if sparse else int(4 * 1.5**number)
             start = searched_start(data, design, max(min(effort, most_effort, 200), 2), rng)
         else:
