@@ -5,8 +5,9 @@ import pytest
 from scipy import special, stats
 
 import gtlib
-from gtlib.joint import chain, likelihood, priors, state
+from gtlib.joint import chain, likelihood, priors, starts, state
 from gtlib.model import designs
+from gtlib.model.noise import load_to_ct
 
 DENSE = gtlib.Case(reading="literal", redraw=True, error_count=8)
 LAB = DENSE.replace(n=48, p=384, construction="reed-solomon", positives=2, error_count=0)
@@ -149,9 +150,20 @@ def test_hard_and_sparse_plates(case):
     )
 
 
-def test_a_very_large_sparse_plate():
-    plate, truth = decoded(LAB.replace(n=480, p=3840, positives=30, error_count=20))
+@pytest.mark.parametrize("case", [LAB, LAB_CT], ids=["loads", "ct"])
+def test_a_very_large_sparse_plate(case):
+    plate, truth = decoded(case.replace(n=480, p=3840, positives=30, error_count=20))
     assert positives(plate) == np.flatnonzero(truth.loads).tolist()
+
+
+def test_the_covered_start_finds_unequal_loads_past_a_failed_well_and_an_unpooled_sample():
+    design, loads = designs.reed_solomon(16, 12, 600), np.zeros(600)
+    design[:, -1], loads[[3, 200, 411]] = 0, (20, 900, 60_000)
+    cycles = load_to_ct(design @ loads)
+    cycles[design[:, 411].argmax()] = np.nan
+    data = priors.prepare(design, cycles, "ct", "any", None, None)
+    found = [starts.covered_start(data, np.random.default_rng(seed)).loads for seed in range(9)]
+    assert np.median(found, axis=0) == pytest.approx(loads)
 
 
 def test_a_swap_is_repaired_as_a_pair():

@@ -2,13 +2,14 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from itertools import cycle
 
 import numpy as np
 
 from gtlib.checks import Matrix, Vector
 from gtlib.joint.chain import Draws, run_chain, start_chain
-from gtlib.joint.starts import empty_start, searched_start
-from gtlib.joint.state import CLEAN, LOAD, Data
+from gtlib.joint.starts import covered_start, empty_start, searched_start
+from gtlib.joint.state import CLEAN, CT, LOAD, Data
 
 Fate = tuple[int, int, int]  # a kind, then two samples, or the other pool of a swap; −1 pads
 
@@ -56,13 +57,12 @@ def sample_posterior(data: Data, design: Matrix, rng: np.random.Generator) -> Po
     enough = 4 if large or not sparse else 12 if degree < 5 else 6
     most = 8 if large else 32
     chains: list[_Summary] = []
-    for number in range(most):
-        # A small sparse plate also tries starting from nothing; a large one would get stuck there.
-        if large or not sparse or number % (2 if data.scale == LOAD else 4) == 1:
+    for number, kind in zip(range(most), cycle(_start_kinds(data.scale, sparse, large))):
+        if kind == "search":
             effort = 4 if sparse else int(4 * 1.5**number)
             start = searched_start(data, design, max(min(effort, most_effort, 200), 2), rng)
         else:
-            start = empty_start(data)
+            start = covered_start(data, rng) if kind == "cover" else empty_start(data)
         chain = start_chain(data, start.loads, start.noise)
         settling, sweeps = (60, 120) if sparse else (40, 50)
         chains.append(_Summary.of(run_chain(data, chain, start.blurs, settling, sweeps, rng)))
@@ -82,6 +82,17 @@ def sample_posterior(data: Data, design: Matrix, rng: np.random.Generator) -> Po
         float(weights @ [chain.noise for chain in chains]),
         supporters > 1,
     )
+
+
+def _start_kinds(scale: int, sparse: bool, large: bool) -> tuple[str, ...]:
+    """Taken in turn. Empty starts find the most varied explanations, but stick on large plates."""
+    if not sparse:
+        return ("search",)
+    if large:
+        return ("cover", "search", "cover", "cover") if scale == CT else ("search",)
+    if scale == LOAD:
+        return ("empty", "search")
+    return ("cover" if scale == CT else "empty", "search", "empty", "empty")
 
 
 def _weigh(chains: list[_Summary]) -> tuple[Vector, int]:

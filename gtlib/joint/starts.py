@@ -1,4 +1,4 @@
-"""Where chains begin: at the end of an annealed search, or with no positives at all."""
+"""Where chains begin: after a greedy cover or an annealed search, or with no positives at all."""
 
 import math
 from dataclasses import dataclass
@@ -10,6 +10,8 @@ from gtlib.joint.search import Surrogate, anneal
 from gtlib.joint.state import COUNTS, CT, Data
 
 _WARM_UP_SWEEPS = 40
+_SHORT_WARM_UP = np.geomspace(2, 1, 12)
+_WORST_MISFIT = 1.5  # in ln(load): any pool further off than this is simply unexplained
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,36 @@ def empty_start(data: Data) -> Start:
     relative = {CT: noise, COUNTS: typical**-0.5}.get(data.scale, noise / typical)
     blurs = np.geomspace(max(0.3 / relative, 1.5), 1, _WARM_UP_SWEEPS)
     return Start(np.zeros(len(data.planned)), noise, blurs)
+
+
+def covered_start(data: Data, rng: np.random.Generator) -> Start:
+    """Add the sample that explains most, while one is worth over a pool. For sparse Ct plates.
+
+    Their loads are so unequal that a pool reads as its largest, which the search's Gaussian
+    stand-in does not suit. A sample's load is then about the lowest reading among its pools.
+    """
+    (p, n), degrees = data.planned.shape, np.diff(data.pools_start)
+    owners, pools = np.repeat(np.arange(p), degrees), data.pools_of
+    readings = data.levels[pools]
+    # Not the very lowest, which may be a mistake. Each chain passes over its own share.
+    passed_over = (rng.uniform(0.05, 0.3) * degrees + rng.random()).astype(np.intp)
+    places = data.pools_start[:-1] + np.minimum(passed_over, degrees - 1)
+    offers = np.where(degrees > 0, readings[np.lexsort((readings, owners))][places], 0)
+    floor = math.exp(data.priors.limit_high) / 2
+
+    def misfit(predicted: Vector) -> Vector:
+        return np.minimum(np.abs(np.log((readings + floor) / (predicted + floor))), _WORST_MISFIT)
+
+    loads, expected = np.zeros(p), np.zeros(n)
+    for _ in range(n):
+        change = misfit(expected[pools]) - misfit(expected[pools] + offers[owners])
+        gains = np.bincount(owners, change, minlength=p)
+        best = gains.argmax()
+        if gains[best] <= _WORST_MISFIT:
+            break
+        loads[best], offers[best] = offers[best], 0
+        expected += loads[best] * data.planned[best]
+    return Start(loads, _first_noise(data), _SHORT_WARM_UP)
 
 
 def searched_start(data: Data, design: Matrix, effort: int, rng: np.random.Generator) -> Start:
@@ -59,4 +91,4 @@ def searched_start(data: Data, design: Matrix, effort: int, rng: np.random.Gener
     anneal(model, on, mean**2 * np.geomspace(0.2, 0.07, 6), effort, rng)
     coldest = min(max(np.median(model.noise) / mean**2, 1e-4), 0.02)
     coefficients = anneal(model, on, mean**2 * np.geomspace(0.05, coldest, 6), 1 + effort // 8, rng)
-    return Start(np.maximum(coefficients[:p], 0), noise, np.geomspace(2, 1, 12))
+    return Start(np.maximum(coefficients[:p], 0), noise, _SHORT_WARM_UP)
