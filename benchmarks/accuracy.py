@@ -8,7 +8,7 @@ import numpy as np
 
 import gtlib
 from benchmarks.measure import Table
-from gtlib.checks import Matrix, Vector
+from gtlib.arrays import Matrix, Vector
 from gtlib.experiments.comparison import compare_decoders, reliability
 from gtlib.files import project_root
 

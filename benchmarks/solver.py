@@ -19,7 +19,7 @@ from sklearn import linear_model
 
 import gtlib
 from benchmarks.measure import Table, in_new_process, seconds
-from gtlib.checks import Matrix, Vector
+from gtlib.arrays import Matrix, Vector
 from gtlib.paper.centring import centre
 from gtlib.paper.selection import penalty_grid
 from gtlib.solver.lasso import solve_grid

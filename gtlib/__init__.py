@@ -21,9 +21,9 @@ if TYPE_CHECKING:
     from gtlib.model.case import Case
     from gtlib.model.designs import make_design
     from gtlib.model.simulation import simulate
+    from gtlib.notebook import Run
     from gtlib.plate import Mistake, Plate
     from gtlib.report.curves import plot_sweep
-    from gtlib.runner.notebook import Run
     from gtlib.solver.lasso import ConvergenceWarning, LassoFit, robust_lasso
 
 __version__ = "0.1.0"
@@ -36,7 +36,7 @@ _HOMES = {
     "LassoFit": "solver.lasso",
     "Mistake": "plate",
     "Plate": "plate",
-    "Run": "runner.notebook",
+    "Run": "notebook",
     "SWEEPS": "experiments.sweeps",
     "decode": "decoding",
     "decode_files": "lab.pipeline",

@@ -1,4 +1,4 @@
-"""Array types, and the checks that turn bad input into an error naming the cause."""
+"""Checks that turn bad input into an error naming the cause."""
 
 import difflib
 from collections.abc import Collection
@@ -7,11 +7,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-
-Matrix = NDArray[np.float64]
-Vector = NDArray[np.float64]
-Indices = NDArray[np.intp]
-Mask = NDArray[np.bool_]
 
 
 class InputError(ValueError):

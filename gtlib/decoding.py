@@ -6,25 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
-from gtlib.checks import (
-    Indices,
-    InputError,
-    Mask,
-    Matrix,
-    Vector,
-    as_floats,
-    require_choice,
-    require_number,
-    require_whole,
-)
+from gtlib.arrays import Indices, Mask, Matrix, Vector
+from gtlib.checks import InputError, as_floats, require_choice, require_number, require_whole
 from gtlib.joint.decoder import decode_jointly
 from gtlib.joint.state import SCALES
 from gtlib.model.designs import require_size
 from gtlib.model.mistakes import ERROR_CHOICES
-from gtlib.model.simulation import Observation
 from gtlib.paper.decoder import decode_as_published
 from gtlib.paper.methods import PAPER_METHODS
-from gtlib.plate import Plate
+from gtlib.plate import Observation, Plate
 
 METHODS = ("joint", *PAPER_METHODS)
 LATEST_CT = 60
@@ -71,13 +61,12 @@ def decode(
     tested = matrix[read].sum(axis=0) > 0
     if not tested.any():
         raise InputError("no pool that holds a sample has a reading")
-    measured, readings = np.ascontiguousarray(matrix[read]), readings[read]
+    observed = Observation(np.ascontiguousarray(matrix[read]), readings[read], sigma, scale)
     rng = np.random.default_rng(seed)
     with threadpool_limits(1):
         if method == "joint":
-            plate = decode_jointly(measured, readings, scale, errors, sigma, ct_cutoff, rng)
+            plate = decode_jointly(observed, errors, ct_cutoff, rng)
         else:
-            observed = Observation(measured, readings, sigma, scale)
             plate = decode_as_published(observed, method, errors, rng)
     return _in_full(plate, matrix, np.flatnonzero(read), tested)
 

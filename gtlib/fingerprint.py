@@ -4,7 +4,16 @@ import hashlib
 from pathlib import Path
 
 # These only present results, or read files for the decoder.
-_PRESENTATION = {"report", "runner", "lab", "explorer", "claims", "bundled", "cli.py"}
+_PRESENTATION = {
+    "report",
+    "notebook.py",
+    "claims",
+    "lab",
+    "runner",
+    "explorer",
+    "bundled",
+    "cli.py",
+}
 
 
 def source_digest() -> str:

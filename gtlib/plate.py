@@ -1,11 +1,22 @@
-"""What every decoder returns."""
+"""What every decoder is given, and what it returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gtlib.checks import Indices, Matrix, Vector
+from gtlib.arrays import Indices, Matrix, Vector
+
+
+@dataclass(frozen=True)
+class Observation:
+    """All that a method may see of a plate."""
+
+    design: Matrix
+    readings: Vector
+    sigma: float | None
+    scale: str = "load"
+    reference: float | None = None  # the load of a pool of every sample, if it was measured
 
 
 @dataclass(frozen=True)
@@ -27,6 +38,7 @@ class Plate:
     suspect_pools: Indices
     corrected_design: Matrix
     mistakes: tuple[Mistake, ...]
-    untested: Indices  # samples in no pool that has a reading; their call is "retest"
     sigma: float | None  # the noise level that was given or estimated; None for counts
     converged: bool = True
+    # Samples in no pool that has a reading; their call is "retest".
+    untested: Indices = field(default_factory=lambda: np.zeros(0, dtype=np.intp))

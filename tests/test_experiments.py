@@ -10,7 +10,7 @@ from conftest import ROOT
 
 import gtlib
 from gtlib.experiments import baselines, metrics
-from gtlib.model.simulation import Observation
+from gtlib.plate import Observation
 
 CASES = [gtlib.Case(n=20, p=60, positives=k) for k in (2, 3, 4)]
 

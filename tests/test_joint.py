@@ -8,6 +8,7 @@ import gtlib
 from gtlib.joint import chain, likelihood, priors, starts, state
 from gtlib.model import designs
 from gtlib.model.noise import load_to_ct
+from gtlib.plate import Observation
 
 DENSE = gtlib.Case(reading="literal", redraw=True, error_count=8)
 LAB = DENSE.replace(n=48, p=384, construction="reed-solomon", positives=2, error_count=0)
@@ -83,33 +84,30 @@ def brute_force_probabilities(design, readings, sigma, data, rng, draws=60_000):
     return np.average(list(evidence), axis=0, weights=list(evidence.values()))
 
 
-@pytest.mark.parametrize("readings", [[10, 9, -1], [10, 1, -0.5], [14, 7, 8]])
-def test_the_sampler_agrees_with_brute_force(readings):
-    design, readings = (
-        np.array([[1.0, 1, 0, 1], [1, 0, 1, 0], [0, 1, 1, 0]]),
-        np.array(readings, float),
-    )
-    data, rng = priors.prepare(design, readings, "load", "any", 1.5, None), np.random.default_rng(0)
-    draws = chain.run_chain(
-        data, chain.start_chain(data, np.zeros(4), 1.5), np.ones(1), 100, 400_000, rng
-    )
-    expected = brute_force_probabilities(design, readings, 1.5, data, rng)
+THREE_POOLS = np.array([[1.0, 1, 0, 1], [1, 0, 1, 0], [0, 1, 1, 0]])
+
+
+@pytest.mark.parametrize(
+    ("design", "readings", "errors", "sigma"),
+    [
+        (THREE_POOLS, [10, 9, -1], "any", 1.5),
+        (THREE_POOLS, [10, 1, -0.5], "any", 1.5),
+        (THREE_POOLS, [14, 7, 8], "any", 1.5),
+        (designs.grid(2, 2), [10, 8, 9, 8.5], "ssm", 1.0),  # its diagonals mimic each other
+    ],
+)
+def test_the_sampler_agrees_with_brute_force(design, readings, errors, sigma):
+    readings, rng = np.array(readings, float), np.random.default_rng(0)
+    data = priors.prepare(Observation(design, readings, sigma), errors)
+    walker = chain.start_chain(data, np.zeros(4), sigma)
+    draws = chain.run_chain(data, walker, np.ones(1), 100, 400_000, rng)
+    expected = brute_force_probabilities(design, readings, sigma, data, rng)
     assert (draws.loads > 0).mean(axis=0) == pytest.approx(expected, abs=0.03)
-
-
-def test_the_sampler_weighs_the_corners_of_a_grid_like_brute_force():
-    design, readings = designs.grid(2, 2), np.array([10.0, 8, 9, 8.5])
-    data, rng = priors.prepare(design, readings, "load", "ssm", 1.0, None), np.random.default_rng(0)
-    draws = chain.run_chain(
-        data, chain.start_chain(data, np.zeros(4), 1.0), np.ones(1), 100, 200_000, rng
-    )
-    expected = brute_force_probabilities(design, readings, 1.0, data, rng)
-    assert (draws.loads > 0).mean(axis=0) == pytest.approx(expected, abs=0.04)
 
 
 def test_ct_and_count_likelihoods_match_scipy():
     design = np.eye(2)
-    data = priors.prepare(design, np.array([30, np.nan]), "ct", "any", 0.5, None)
+    data = priors.prepare(Observation(design, np.array([30, np.nan]), 0.5, "ct"), "any")
     walker = chain.start_chain(data, np.zeros(2), 0.5 * np.log(2))
     likelihood.refit_plate(data, walker)
     noise = stats.t(4, np.log(700), 0.5 * np.log(2))
@@ -117,7 +115,7 @@ def test_ct_and_count_likelihoods_match_scipy():
     assert likelihood.density(data, walker, 1, 700.0) == pytest.approx(
         noise.logcdf(walker.globals[state.LIMIT])
     )
-    data = priors.prepare(design, np.array([7.0, 0]), "counts", "any", None, None)
+    data = priors.prepare(Observation(design, np.array([7.0, 0]), None, "counts"), "any")
     walker = chain.start_chain(data, np.zeros(2), 0.1)
     expected = stats.poisson.logpmf(7, 4.1) - stats.poisson.logpmf(7, 7)
     assert likelihood.density(data, walker, 0, 4.0) == pytest.approx(expected)
@@ -161,7 +159,7 @@ def test_the_covered_start_finds_unequal_loads_past_a_failed_well_and_an_unpoole
     design[:, -1], loads[[3, 200, 411]] = 0, (20, 900, 60_000)
     cycles = load_to_ct(design @ loads)
     cycles[design[:, 411].argmax()] = np.nan
-    data = priors.prepare(design, cycles, "ct", "any", None, None)
+    data = priors.prepare(Observation(design, cycles, None, "ct"), "any")
     found = [starts.covered_start(data, np.random.default_rng(seed)).loads for seed in range(9)]
     assert np.median(found, axis=0) == pytest.approx(loads)
 

@@ -1,16 +1,13 @@
 """The trials behind the verdicts: the paper's fixed instances, and redrawn ones beside them."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from gtlib.experiments import stages, theory
 from gtlib.experiments.sweeps import DILUTION_METHODS, EXTENSIONS, FOUR_PANELS, SWEEPS, THETAS
 from gtlib.model.case import Case
-
-if TYPE_CHECKING:
-    from gtlib.runner.notebook import Run
+from gtlib.notebook import Run
 
 
 @dataclass(frozen=True)
@@ -31,7 +28,7 @@ class Evidence:
     extensions: pd.DataFrame
 
 
-def gather(run: "Run") -> Evidence:
+def gather(run: Run) -> Evidence:
     """Whatever the other notebooks have computed with the same settings comes from the cache."""
 
     def both(name: str) -> list[Case]:

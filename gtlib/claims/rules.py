@@ -6,7 +6,7 @@ from dataclasses import fields
 import numpy as np
 import pandas as pd
 
-from gtlib.checks import Vector
+from gtlib.arrays import Vector
 from gtlib.claims.verdicts import Check
 from gtlib.experiments.metrics import bootstrap
 from gtlib.model.case import Case

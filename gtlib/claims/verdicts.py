@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtlib.checks import Vector
+from gtlib.arrays import Vector
 from gtlib.experiments.metrics import interval
 
 VERDICTS = REPRODUCED, IN_PART, NOT_REPRODUCED, UNDECIDED = (

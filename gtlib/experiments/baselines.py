@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from gtlib.checks import Mask, Vector
-from gtlib.model.simulation import Observation, Truth
+from gtlib.arrays import Mask, Vector
+from gtlib.model.simulation import Truth
 from gtlib.paper.decoder import as_loads
+from gtlib.plate import Observation
 
 _NOISE_MARGIN = 3  # an additive reading below this many σ is a negative pool
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gtlib.checks import Mask, Vector
+from gtlib.arrays import Mask, Vector
 from gtlib.decoding import decode
 from gtlib.experiments.baselines import comp, comp_nnls, oracle
 from gtlib.experiments.compute import Compute, Rows
@@ -13,9 +13,10 @@ from gtlib.experiments.metrics import call_scores, rrmse
 from gtlib.experiments.sweeps import Sweep
 from gtlib.experiments.trials import check_run, tidy
 from gtlib.model.case import Case
-from gtlib.model.simulation import Observation, simulate, stream
+from gtlib.model.simulation import simulate, stream
 from gtlib.paper.decoder import tuned_analysis
 from gtlib.paper.methods import PAPER_METHODS
+from gtlib.plate import Observation
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -74,15 +75,10 @@ def score_plate(case: Case, seed: int, trial: int, rivals: bool, sigma_given: bo
         for name, (loads, called) in found.items()
     ]
     assert joint.probability is not None
-    for name, weights in (
-        ("count", None),
-        ("predicted", joint.probability),
-        ("true", truth.loads > 0),
-    ):
-        bins = np.histogram(
-            joint.probability, BIN_EDGES, weights=None if weights is None else 1.0 * weights
-        )
-        rows[-1][f"bin_{name}"] = bins[0].tolist()
+    chances = joint.probability
+    sums = {"count": np.ones(case.p, int), "predicted": chances, "true": 1.0 * (truth.loads > 0)}
+    for name, weights in sums.items():
+        rows[-1][f"bin_{name}"] = np.histogram(chances, BIN_EDGES, weights=weights)[0].tolist()
     rows[-1] |= {"retests": np.sum(joint.calls == "retest"), "suspects": len(joint.suspect_pools)}
     return [*rows, {"method": "oracle", "rrmse": rrmse(oracle(plate, truth), truth.loads)}]
 

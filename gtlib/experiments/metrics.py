@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gtlib.checks import Indices, Mask, Vector
+from gtlib.arrays import Indices, Mask, Vector
 
 if TYPE_CHECKING:
     import pandas as pd

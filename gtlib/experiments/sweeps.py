@@ -8,7 +8,7 @@ from typing import Any
 from gtlib.checks import InputError
 from gtlib.model.case import Case
 
-ERROR_MODELS = ("ssm", "asm", "perm")
+PAPER_ERRORS = ("ssm", "asm", "perm")
 THETAS = (0.1, 0.3, 0.5)
 FOUR_PANELS = ("EA", "EB", "EC", "ED")
 DILUTION_METHODS = ("cape", "cape-guarded", "dist-d", "dist-d-best")
@@ -34,7 +34,7 @@ class Sweep:
     base: Case
     x: str
     values: tuple[Any, ...]
-    error_models: tuple[str, ...] = ERROR_MODELS
+    error_models: tuple[str, ...] = PAPER_ERRORS
     thetas: tuple[float, ...] = THETAS
 
     def cases(

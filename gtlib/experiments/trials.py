@@ -12,13 +12,14 @@ from gtlib.experiments.baselines import oracle
 from gtlib.experiments.compute import Compute, Rows, Task
 from gtlib.experiments.metrics import call_scores, rrmse
 from gtlib.model.case import Case
-from gtlib.model.simulation import Observation, Truth, draw_truth, measure, simulate, stream
+from gtlib.model.simulation import Truth, draw_truth, measure, simulate, stream
 from gtlib.paper.centring import centre
 from gtlib.paper.decoder import as_loads
 from gtlib.paper.distance_decoder import allowance, distance_decode
 from gtlib.paper.methods import PAPER_METHODS, Analysis
 from gtlib.paper.selection import Selection, penalty_grid, select_penalties
 from gtlib.paper.settings import Settings
+from gtlib.plate import Observation
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,12 +9,12 @@ import ipywidgets as widgets
 
 from gtlib.checks import InputError
 from gtlib.experiments.metrics import summarise
-from gtlib.experiments.sweeps import ERROR_MODELS, FOUR_PANELS, SWEEPS, THETAS
+from gtlib.experiments.sweeps import FOUR_PANELS, PAPER_ERRORS, SWEEPS, THETAS
 from gtlib.experiments.trials import DEFAULT_METHODS, run_trials
 from gtlib.explorer.panel import FIELD, Panel, row
 from gtlib.files import write_whole
+from gtlib.notebook import Run
 from gtlib.report.curves import plot_sweep
-from gtlib.runner.notebook import Run
 
 
 class SweepPanel(Panel):
@@ -24,7 +24,7 @@ class SweepPanel(Panel):
         self._files: dict[str, bytes] = {}
         names = [(f"{name}: {SWEEPS[name].x.replace('_', ' ')}", name) for name in FOUR_PANELS]
         self.experiment = widgets.Dropdown(options=names, description="Experiment", **FIELD)
-        self.errors = widgets.Dropdown(options=ERROR_MODELS, description="Errors", **FIELD)
+        self.errors = widgets.Dropdown(options=PAPER_ERRORS, description="Errors", **FIELD)
         self.theta = widgets.Dropdown(options=THETAS, description="Density θ", **FIELD)
         self.metric = widgets.Dropdown(
             options=("rrmse", "sensitivity", "specificity"), description="Show", **FIELD

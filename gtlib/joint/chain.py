@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtlib.checks import Indices, Matrix, Vector
+from gtlib.arrays import Indices, Matrix, Vector
 from gtlib.compiled import inner_kernel, kernel
 from gtlib.joint.error_moves import MOST_OPTIONS, log_choice, repair_pools
 from gtlib.joint.identity_moves import pass_loads_on

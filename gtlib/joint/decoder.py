@@ -4,30 +4,22 @@ import math
 
 import numpy as np
 
-from gtlib.checks import Indices, Matrix, Vector
+from gtlib.arrays import Indices, Matrix
 from gtlib.joint.posterior import NEGATIVE_BELOW, POSITIVE_ABOVE, Fate, sample_posterior
 from gtlib.joint.priors import prepare
 from gtlib.joint.state import DROP, FLIP, STRAY, SWAP
 from gtlib.model.mistakes import flip
-from gtlib.plate import Mistake, Plate
+from gtlib.plate import Mistake, Observation, Plate
 
 SUSPECT_ABOVE = 0.5
 _REPAIR_ABOVE = 0.4  # a repair is named when it has this share of its pool's suspicion
 
 
 def decode_jointly(
-    design: Matrix,
-    readings: Vector,
-    scale: str,
-    errors: str,
-    sigma: float | None,
-    ct_cutoff: float | None,
-    rng: np.random.Generator,
+    plate: Observation, errors: str, ct_cutoff: float | None, rng: np.random.Generator
 ) -> Plate:
     """Every pool must have a reading."""
-    posterior = sample_posterior(
-        prepare(design, readings, scale, errors, sigma, ct_cutoff), design, rng
-    )
+    posterior = sample_posterior(prepare(plate, errors, ct_cutoff), plate.design, rng)
     probability = posterior.probability
     calls = np.select(
         [probability >= POSITIVE_ABOVE, probability <= NEGATIVE_BELOW],
@@ -36,22 +28,13 @@ def decode_jointly(
     )
     loads = np.where(calls == "negative", 0, posterior.loads)
     suspects = np.flatnonzero(posterior.pool_error > SUSPECT_ABOVE)
-    corrected, mistakes = _repair(design, suspects, posterior.fates)
-    if sigma is None and scale != "counts":
-        sigma = posterior.noise / (math.log(2) if scale == "ct" else 1)
+    corrected, mistakes = _repair(plate.design, suspects, posterior.fates)
+    sigma = plate.sigma
+    if sigma is None and plate.scale != "counts":
+        sigma = posterior.noise / (math.log(2) if plate.scale == "ct" else 1)
     suspects = np.array(sorted(pool for m in mistakes for pool in m.pools), dtype=np.intp)
-    untested = np.zeros(0, dtype=np.intp)
-    return Plate(
-        loads,
-        probability,
-        calls,
-        suspects,
-        corrected,
-        mistakes,
-        untested,
-        sigma,
-        posterior.confirmed,
-    )
+    converged = posterior.confirmed
+    return Plate(loads, probability, calls, suspects, corrected, mistakes, sigma, converged)
 
 
 def _repair(

@@ -6,7 +6,7 @@ from itertools import cycle
 
 import numpy as np
 
-from gtlib.checks import Matrix, Vector
+from gtlib.arrays import Matrix, Vector
 from gtlib.joint.chain import Draws, run_chain, start_chain
 from gtlib.joint.starts import covered_start, empty_start, searched_start
 from gtlib.joint.state import CLEAN, CT, LOAD, Data

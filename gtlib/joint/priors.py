@@ -5,10 +5,11 @@ import math
 import numpy as np
 from scipy.special import gammaln, ndtri, xlogy
 
-from gtlib.checks import Indices, Matrix, Vector
+from gtlib.arrays import Indices, Matrix, Vector
 from gtlib.joint.likelihood import IMPOSSIBLE
 from gtlib.joint.state import ADJACENT, DROP, FLIP, KINDS, SCALES, STRAY, SWAP, Data, Priors
 from gtlib.model.noise import UNIT_LOAD_CT, ct_to_load
+from gtlib.plate import Observation
 
 _REPAIRS = {"ssm": FLIP, "asm": ADJACENT, "perm": SWAP, "dilution": DROP}
 # In ln(load). A log scale is used where loads span orders of magnitude: 3 is about four cycles.
@@ -26,15 +27,9 @@ def kind_weights(errors: str) -> Vector:
     return weights
 
 
-def prepare(
-    design: Matrix,
-    readings: Vector,
-    scale: str,
-    errors: str,
-    sigma: float | None,
-    ct_cutoff: float | None,
-) -> Data:
+def prepare(plate: Observation, errors: str, ct_cutoff: float | None = None) -> Data:
     """Every pool must have a reading."""
+    design, readings, scale, sigma = plate.design, plate.readings, plate.scale, plate.sigma
     levels = ct_to_load(readings) if scale == "ct" else readings
     degree = design.sum(axis=0).mean()
     limits = (0.0, 0.0)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtlib.checks import Mask, Matrix, Vector
+from gtlib.arrays import Mask, Matrix, Vector
 from gtlib.compiled import inner_kernel, kernel
 
 
@@ -32,6 +32,7 @@ class _Fit(NamedTuple):
 
 @inner_kernel
 def _add(target: Vector, factor: float, source: Vector) -> None:
+    """The solver has the same, but a kernel may call only those of its own folder."""
     for i in range(target.size):
         target[i] += factor * source[i]
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtlib.checks import Matrix, Vector
+from gtlib.arrays import Matrix, Vector
 from gtlib.joint.search import Surrogate, anneal
 from gtlib.joint.state import COUNTS, CT, Data
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gtlib.checks import Indices, Mask, Vector
+from gtlib.arrays import Indices, Mask, Vector
 
 LOAD, CT, COUNTS = range(3)
 SCALES = {"load": LOAD, "ct": CT, "counts": COUNTS}

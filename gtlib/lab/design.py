@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from gtlib.checks import Matrix
+from gtlib.arrays import Matrix
 from gtlib.lab import names
 from gtlib.lab.table import Row, Table
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gtlib.checks import Matrix
+from gtlib.arrays import Matrix
 from gtlib.lab import names
 from gtlib.lab.design import TOTAL, Design, unique, without_footer
 from gtlib.lab.table import Row, Table

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gtlib.checks import Mask, Vector
+from gtlib.arrays import Mask, Vector
 from gtlib.lab import names
 from gtlib.lab.design import Design
 from gtlib.lab.result_files import NAMING_ROLES, Results, Well

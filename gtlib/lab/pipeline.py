@@ -5,7 +5,8 @@ from os import PathLike
 
 import numpy as np
 
-from gtlib.checks import InputError, Mask, Matrix, Vector, require_choice, require_number
+from gtlib.arrays import Mask, Matrix, Vector
+from gtlib.checks import InputError, require_choice, require_number
 from gtlib.decoding import decode
 from gtlib.lab.design_files import read_design
 from gtlib.lab.matching import match

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from gtlib.checks import InputError, Matrix, require_whole
+from gtlib.arrays import Matrix
+from gtlib.checks import InputError, require_whole
 from gtlib.model.designs import make_design
 
 

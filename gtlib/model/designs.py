@@ -6,7 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gtlib.checks import Indices, InputError, Matrix, require_choice, require_number, require_whole
+from gtlib.arrays import Indices, Matrix
+from gtlib.checks import InputError, require_choice, require_number, require_whole
 
 MAX_POOLS = 2_000
 MAX_SAMPLES = 20_000

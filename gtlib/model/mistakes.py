@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtlib.checks import Indices, InputError, Mask, Matrix, Vector
+from gtlib.arrays import Indices, Mask, Matrix, Vector
+from gtlib.checks import InputError
 
 # Subsets double with each sample, so only a row's largest loads may drop out.
 _MOST_DROPPED = 10

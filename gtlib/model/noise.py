@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtlib.checks import Vector
+from gtlib.arrays import Vector
 
 PCR_GROWTH = 1.95  # 1 + q in the paper's log-normal model
 UNIT_LOAD_CT = 40.0  # on the Ct scale, a load of one is the load that crosses at this cycle

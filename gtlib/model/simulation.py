@@ -6,11 +6,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from gtlib.checks import Indices, Matrix, Vector, require_whole
+from gtlib.arrays import Indices, Matrix, Vector
+from gtlib.checks import require_whole
 from gtlib.model.case import Case
 from gtlib.model.designs import make_design
 from gtlib.model.mistakes import corrupt, dilute
 from gtlib.model.noise import NOISE_MODELS
+from gtlib.plate import Observation
 
 REFERENCE_READINGS = 50
 
@@ -19,17 +21,6 @@ def stream(seed: int, *identity: object) -> np.random.Generator:
     """The generator for one purpose under one master seed."""
     digest = hashlib.sha256(repr((int(seed), *identity)).encode()).digest()
     return np.random.default_rng(np.frombuffer(digest, dtype="<u4"))
-
-
-@dataclass(frozen=True)
-class Observation:
-    """All that a method may see of a plate."""
-
-    design: Matrix
-    readings: Vector
-    sigma: float | None
-    scale: str = "load"
-    reference: float | None = None  # the load of a pool of every sample, if it was measured
 
 
 @dataclass(frozen=True)

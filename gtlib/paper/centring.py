@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtlib.checks import Indices, InputError, Mask, Matrix, Vector
-from gtlib.model.simulation import Observation
+from gtlib.arrays import Indices, Mask, Matrix, Vector
+from gtlib.checks import InputError
+from gtlib.plate import Observation
 
 
 @dataclass(frozen=True)

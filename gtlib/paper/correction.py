@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gtlib.checks import Indices, Matrix, Vector
+from gtlib.arrays import Indices, Matrix, Vector
 from gtlib.model.mistakes import Scene, flip, models_for
 
 

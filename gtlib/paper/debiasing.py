@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtlib.checks import InputError, Matrix, Vector
+from gtlib.arrays import Matrix, Vector
+from gtlib.checks import InputError
 
 
 class Bounds(NamedTuple):

@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from gtlib.checks import InputError, Matrix, Vector
+from gtlib.arrays import Matrix, Vector
+from gtlib.checks import InputError
 from gtlib.model.case import round_up
 from gtlib.model.noise import ct_to_load
-from gtlib.model.simulation import Observation
 from gtlib.paper.centring import Centred, centre
 from gtlib.paper.methods import PAPER_METHODS, Analysis
 from gtlib.paper.selection import held_out_residuals, penalty_grid, rank_pairs
 from gtlib.paper.settings import Settings
-from gtlib.plate import Mistake, Plate
+from gtlib.plate import Mistake, Observation, Plate
 from gtlib.solver.lasso import solve
 
 _MAD_TO_SD = 1.4826
@@ -92,7 +92,6 @@ def decode_as_published(
         suspects,
         corrected,
         tuple(_describe(design, corrected, suspects.tolist())),
-        np.zeros(0, dtype=np.intp),
         None if plate.scale == "counts" else analysis.sigma / unit,
     )
 

@@ -5,7 +5,8 @@ from statistics import NormalDist
 
 import numpy as np
 
-from gtlib.checks import Indices, InputError, Matrix, Vector
+from gtlib.arrays import Indices, Matrix, Vector
+from gtlib.checks import InputError
 from gtlib.paper.centring import Centred
 from gtlib.paper.debiasing import debiasing_weights, optimal_weights, row_scales
 from gtlib.paper.settings import Settings

@@ -6,13 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from gtlib.checks import Indices, InputError, Mask, Matrix, Vector
+from gtlib.arrays import Indices, Mask, Matrix, Vector
+from gtlib.checks import InputError
 from gtlib.model.mistakes import Scene
-from gtlib.model.simulation import Observation
 from gtlib.paper.centring import Centred, centre
 from gtlib.paper.correction import correct
 from gtlib.paper.detection import Detection, debias_loads, detect, fit_centred, threshold
 from gtlib.paper.settings import Settings
+from gtlib.plate import Observation
 from gtlib.solver.lasso import LassoFit
 
 
@@ -101,8 +102,8 @@ class Analysis:
                 history = attempt
             stages.append(after)
             # Stage 1 never stops the loop: Algorithm 3 starts from its result.
-            may_stop = number > 0 and settings.stop_change is not None
-            if may_stop and abs(change) <= (settings.stop_change or 0) * self.sigma**2:
+            epsilon = settings.stop_change
+            if number > 0 and epsilon is not None and abs(change) <= epsilon * self.sigma**2:
                 break
         last = stages[-1]
         positive = self._significant(self._centre(last.design), last.fit)

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtr
 
-from gtlib.checks import Matrix, Vector, require_number
+from gtlib.arrays import Matrix, Vector
+from gtlib.checks import require_number
 from gtlib.paper.centring import Centred
 from gtlib.paper.detection import debias_errors, debias_loads
 from gtlib.solver.lasso import LassoFit, solve, solve_grid

@@ -1,4 +1,4 @@
-"""Figures for what the paper lacks. Each function returns the plotted numbers and the figure."""
+"""Figures for our checks of the paper's theory and of our readings."""
 
 from collections.abc import Mapping
 from statistics import NormalDist
@@ -7,19 +7,17 @@ import numpy as np
 import pandas as pd
 import seaborn as sns
 
-from gtlib.experiments.comparison import COMPARISONS, reliability
 from gtlib.experiments.metrics import summarise
 from gtlib.experiments.theory import repair_bounds
 from gtlib.report.curves import (
-    Panel,
     describe_settings,
     describe_trials,
     draw_panels,
     error_label,
+    panel_grid,
     plain_log_axis,
 )
-from gtlib.report.paper_figures import Result
-from gtlib.report.style import BLUE, GREEN, GREY, LOOKS, ORANGE, RED, Look, picture
+from gtlib.report.style import BLUE, GREEN, LOOKS, RED, Result, picture
 
 _REPAIR_RATES = {
     "a1": "A1 holds",
@@ -139,66 +137,16 @@ def variants(name: str, trials: Mapping[str, pd.DataFrame], caption: str) -> Res
 def equal_pools(trials: pd.DataFrame) -> Result:
     trials = trials[trials.method != "odrlt"]
     summary = summarise(trials, ["theta", "centring", "pools", "method"], ["rrmse"], ["median"])
-    titles = {"pairs": "pairs of pools", "mean": "mean of all pools"}
-    rows = [
-        [
-            Panel(part, "pools", f"Centred on {titles[centring]}, θ = {theta:g}")
-            for centring, part in row.groupby("centring", sort=False)
-        ]
-        for theta, row in summary.groupby("theta")
-    ]
+    centres = {"pairs": "pairs of pools", "mean": "mean of all pools"}
+    rows = panel_grid(
+        summary,
+        "pools",
+        "theta",
+        "centring",
+        lambda theta, centring: f"Centred on {centres[centring]}, θ = {theta:g}",
+    )
     caption = (
         "equal-pools: The two centrings on the same plates, with SSM errors. "
         f"{describe_settings(trials)}. {describe_trials(trials)}"
     )
     return summary, draw_panels(rows, caption)
-
-
-def decoder_comparison(sweeps: Mapping[str, pd.DataFrame]) -> Result:
-    summaries, columns, settings = [], [], []
-    for letter, (name, trials) in zip("abcdefgh", sweeps.items(), strict=False):
-        x = "pools" if name == "pools" else COMPARISONS[name].x
-        exact = summarise(trials, [x, "method"], ["exact"])
-        error = summarise(trials, [x, "method"], ["rrmse"], ["median"])
-        lab = name == "lab"
-        title = f"({letter}) " + ("Reed-Solomon, Ct noise" if lab else f"By {name}")
-        columns.append([Panel(exact, x, title), Panel(error, x)])
-        both = pd.concat([exact, error]).rename(columns={x: "x"})
-        summaries.append(both.assign(sweep=name)[["sweep", *both]])
-        text = describe_settings(trials)
-        settings.append(f"({letter}) {text.replace(', θ = 0.5', '') if lab else text}.")
-    caption = (
-        "joint: Our decoder, which is not in the paper, beside others on the same plates, with "
-        f"mixed errors and σ given. {' '.join(settings)} {describe_trials(trials)}"
-        " The oracle is least squares, which heavy-tailed Ct noise does not suit."
-    )
-    rows = list(zip(*columns, strict=True))
-    return pd.concat(summaries, ignore_index=True), draw_panels(rows, caption)
-
-
-def reliability_diagram(plates: Mapping[str, pd.DataFrame]) -> Result:
-    bands = pd.concat([reliability(trials).assign(plates=name) for name, trials in plates.items()])
-    bands = bands[["plates", *bands.columns[:-1]]]
-    settings = ". ".join(
-        f"{name[0].upper()}{name[1:]}: {t.pools.iloc[0]} pools, {t.p.iloc[0]} samples, "
-        f"{t.positives.iloc[0]} positives, {t.r.iloc[0]} wrong"
-        for name, t in plates.items()
-    )
-    count = next(iter(plates.values())).trial.nunique()
-    caption = (
-        "reliability: The joint decoder's stated probabilities against what was true, with σ "
-        f"estimated; {count} plates each. {settings}. Bars are 95% Wilson intervals."
-    )
-    looks = map(Look, plates, (GREY, BLUE, GREEN, ORANGE), "osD^")
-    with picture(6.4, 4.8, caption) as figure:
-        axes = figure.subplots()
-        axes.plot([0, 1], [0, 1], color="black", lw=0.8)
-        for look in looks:
-            part = bands[bands.plates == look.label]
-            axes.vlines(part.predicted, part.low, part.high, color=look.colour, alpha=0.6)
-            axes.plot(
-                part.predicted, part.value, marker=look.marker, color=look.colour, label=look.label
-            )
-        axes.set(xlabel="Stated probability of being positive", ylabel="Share that were positive")
-        axes.legend(loc="upper left")
-    return bands, figure

@@ -1,6 +1,6 @@
 """Grids of curves with interval bands, drawn from the tidy frames that `summarise` returns."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,6 +22,21 @@ class Panel:
     summary: pd.DataFrame  # one metric and statistic
     x: str
     title: str = ""
+
+
+def panel_grid(
+    summary: pd.DataFrame, x: str, down: str, across: str, title: Callable[[Any, Any], str]
+) -> list[list[Panel]]:
+    """A panel for each value of the columns `down` and `across`, titled from those two values."""
+    return [
+        [
+            Panel(
+                summary[(summary[down] == row) & (summary[across] == column)], x, title(row, column)
+            )
+            for column in summary[across].unique()
+        ]
+        for row in summary[down].unique()
+    ]
 
 
 def error_label(errors: str) -> str:
@@ -112,15 +127,11 @@ def plot_sweep(trials: pd.DataFrame, x: str, y: str = "rrmse", statistic: str = 
     require_choice("x", x, list(trials))
     require_choice("y", y, list(trials))
     summary = summarise(trials, ["errors", "theta", x, "method"], [y], [statistic])
-    rows = [
-        [
-            Panel(
-                summary[(summary.errors == errors) & (summary.theta == theta)],
-                x,
-                f"{error_label(errors)} errors, θ = {theta:g}",
-            )
-            for theta in summary.theta.unique()
-        ]
-        for errors in summary.errors.unique()
-    ]
+    rows = panel_grid(
+        summary,
+        x,
+        "errors",
+        "theta",
+        lambda errors, theta: f"{error_label(errors)} errors, θ = {theta:g}",
+    )
     return draw_panels(rows, f"{describe_settings(trials)}. {describe_trials(trials)}")

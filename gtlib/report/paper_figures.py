@@ -1,4 +1,4 @@
-"""The paper's figures. Each function returns the plotted numbers and the figure."""
+"""The paper's figures."""
 
 from collections.abc import Mapping
 
@@ -8,10 +8,15 @@ import seaborn as sns
 
 from gtlib.experiments.metrics import summarise
 from gtlib.experiments.sweeps import FOUR_PANEL_FIGURES, SWEEPS
-from gtlib.report.curves import Panel, describe_settings, describe_trials, draw_panels, error_label
-from gtlib.report.style import LOOKS, Look, Picture
-
-Result = tuple[pd.DataFrame, Picture]
+from gtlib.report.curves import (
+    Panel,
+    describe_settings,
+    describe_trials,
+    draw_panels,
+    error_label,
+    panel_grid,
+)
+from gtlib.report.style import LOOKS, Look, Result
 
 _PENALTIES = ["lambda1", "lambda2", "screened"]
 _RRMSE_METHODS = ["rl", "mmer", "cape", "cape-guarded", "oracle"]
@@ -52,13 +57,13 @@ def convergence(history: pd.DataFrame) -> Result:
     counts = summary.r.unique()
     colours = sns.color_palette("viridis", len(counts) + 1)
     looks = {r: Look(f"r = {r}", colours[k], "osD^vPX"[k % 7]) for k, r in enumerate(counts)}
-    rows = [
-        [
-            Panel(part, "stage", f"{LOOKS[method].label}, θ = {theta:g}")
-            for method, part in row.groupby("method", sort=False)
-        ]
-        for theta, row in summary.groupby("theta")
-    ]
+    rows = panel_grid(
+        summary,
+        "stage",
+        "theta",
+        "method",
+        lambda theta, method: f"{LOOKS[method].label}, θ = {theta:g}",
+    )
     caption = (
         "fig5: The mean of ln $f_{ape}$ after each stage, for r permutation errors; stage 0 is "
         f"the uncorrected plate. {describe_settings(history)}. {describe_trials(history)}"
@@ -72,13 +77,13 @@ def matched_cutoff(trials: pd.DataFrame) -> Result:
     trials = trials.assign(ln_rrmse=np.log(trials.rrmse))
     by = ["errors", "theta", "error_fraction", "pools", "r", *_PENALTIES, "method"]
     summary = summarise(trials, by, ["ln_rrmse"], ["mean", "median"])
-    rows = [
-        [
-            Panel(part, "error_fraction", f"{error_label(errors)} errors")
-            for errors, part in row.groupby("errors", sort=False)
-        ]
-        for _, row in summary.groupby("statistic")
-    ]
+    rows = panel_grid(
+        summary,
+        "error_fraction",
+        "statistic",
+        "errors",
+        lambda _, errors: f"{error_label(errors)} errors",
+    )
     caption = (
         "fig6: ln RRMSE when the cut-off $r_U$ equals the number of errors, so that ζ = $f_{adv}$. "
         f"{describe_settings(trials)}. {describe_trials(trials)}"

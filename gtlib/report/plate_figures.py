@@ -1,4 +1,4 @@
-"""Pictures of a single plate, for the index notebook, the explorer and the plate report."""
+"""Pictures of a single plate, for the index notebook and the explorer."""
 
 from collections.abc import Mapping, Sequence
 
@@ -7,7 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.ticker import MaxNLocator
 
-from gtlib.checks import Indices, Matrix, Vector
+from gtlib.arrays import Indices, Matrix, Vector
+from gtlib.experiments.metrics import rrmse
 from gtlib.model.simulation import Truth
 from gtlib.paper.detection import threshold
 from gtlib.paper.methods import Stage
@@ -53,8 +54,7 @@ def draw_loads(axes: Axes, loads: Vector, estimates: Mapping[str, Vector]) -> No
     axes.axline((0, 0), slope=1, color="black", lw=0.8)
     for method, estimate in estimates.items():
         look, shown = LOOKS[method], (loads > 0) | (estimate != 0)
-        error = np.linalg.norm(estimate - loads) / np.linalg.norm(loads)
-        label = f"{look.label.split(' (')[0]}: {error:.3f}"
+        label = f"{look.name}: {rrmse(estimate, loads):.3f}"
         axes.plot(
             loads[shown], estimate[shown], look.marker, mfc="none", color=look.colour, label=label
         )

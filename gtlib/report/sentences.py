@@ -10,8 +10,6 @@ def rrmse_ranking(trials: pd.DataFrame) -> str:
     rankings = []
     for statistic in ("mean", "median") if len(errors) else ():
         ordered = errors.agg(statistic).sort_values().items()
-        methods = "; ".join(
-            f"{LOOKS[name].label.split(' (')[0]} {value:.3f}" for name, value in ordered
-        )
+        methods = "; ".join(f"{LOOKS[method].name} {value:.3f}" for method, value in ordered)
         rankings.append(f"{statistic.capitalize()} RRMSE over these trials, best first: {methods}.")
     return " ".join(rankings)

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import matplotlib as mpl
+import pandas as pd
 import seaborn as sns
 from matplotlib.figure import Figure
 
@@ -18,6 +19,11 @@ class Look(NamedTuple):
     colour: Any
     marker: str
     line: str = "-"
+
+    @property
+    def name(self) -> str:
+        """The label without its remark in brackets."""
+        return self.label.split(" (")[0]
 
 
 LOOKS = {
@@ -69,6 +75,9 @@ class Picture(Figure):
 
     def _repr_png_(self) -> bytes:
         return self.encoded("png", dpi=90)
+
+
+Result = tuple[pd.DataFrame, Picture]  # the plotted numbers, and their figure
 
 
 @contextmanager

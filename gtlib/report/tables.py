@@ -6,8 +6,7 @@ from gtlib.experiments.metrics import summarise
 from gtlib.experiments.sweeps import SWEEPS
 from gtlib.files import RESOURCES
 from gtlib.report.curves import Panel, describe_settings, describe_trials, draw_panels, error_label
-from gtlib.report.paper_figures import Result
-from gtlib.report.style import LABELS, LOOKS
+from gtlib.report.style import LABELS, LOOKS, Result
 
 TABLES = ("table1", "table2", "table3", "tableS1", "tableS2")
 

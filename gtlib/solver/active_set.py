@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtlib.checks import Indices, Mask, Matrix, Vector
+from gtlib.arrays import Indices, Mask, Matrix, Vector
 from gtlib.compiled import inner_kernel, kernel
 from gtlib.solver import cholesky
 from gtlib.solver.basis import Basis, admit, empty_basis, evict, refresh_misfit, restart

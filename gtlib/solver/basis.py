@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtlib.checks import Indices, Matrix, Vector
+from gtlib.arrays import Indices, Matrix, Vector
 from gtlib.compiled import inner_kernel, kernel
 from gtlib.solver import cholesky
 from gtlib.solver.cholesky import add_multiple, dot

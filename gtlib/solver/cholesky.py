@@ -2,7 +2,7 @@
 
 import math
 
-from gtlib.checks import Matrix, Vector
+from gtlib.arrays import Matrix, Vector
 from gtlib.compiled import inner_kernel
 
 

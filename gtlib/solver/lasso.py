@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gtlib.arrays import Matrix, Vector
 from gtlib.checks import (
     InputError,
-    Matrix,
-    Vector,
     as_floats,
     require_choice,
     require_finite,

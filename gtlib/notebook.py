@@ -15,11 +15,10 @@ from tqdm import tqdm
 
 from gtlib.checks import InputError, require_flag, require_whole, unknown_name
 from gtlib.experiments.compute import Compute, Task
-from gtlib.experiments.trials import DEFAULT_METHODS, run_study, run_trials
+from gtlib.experiments.trials import DEFAULT_METHODS, SEED, run_study, run_trials
 from gtlib.files import project_root, write_whole
 from gtlib.model.case import Case
-from gtlib.report.paper_figures import Result
-from gtlib.report.style import Picture
+from gtlib.report.style import Picture, Result
 from gtlib.report.tables import TABLES, latex
 
 
@@ -28,7 +27,7 @@ class Run:
     """The parameters that all notebooks share. Empty folders mean the defaults under build/."""
 
     n_trials: int = 100
-    seed: int = 1
+    seed: int = SEED
     lambda_step: float = 0.25
     jobs: int = 0
     scheduler: str = ""
