@@ -101,7 +101,8 @@ def test_each_rule_can_pass_and_can_fail(name, world, monkeypatch):
             published=np.array(values) * (1 if right else 2 + 2 * (table == "table2"))
         )
 
-    monkeypatch.setattr(register, "published", printed)
+    for section in (register.lognormal, register.dilution):
+        monkeypatch.setattr(section, "published", printed)
     assert verdict(CLAIMS[name].checks(evidence)) == ("reproduced" if right else "not reproduced")
 
 

@@ -66,10 +66,8 @@ def bounded(
     ]
 
 
-def grows(
-    trials: pd.DataFrame, x: str, rising: bool, method: str, minus: str = "", metric: str = "rrmse"
-) -> list[Check]:
-    """`method`'s mean, less that of `minus`, is larger at one end of the sweep than at the other.
+def grows(trials: pd.DataFrame, x: str, rising: bool, method: str, minus: str = "") -> list[Check]:
+    """`method`'s mean RRMSE, less that of `minus`, is larger at one end of the sweep.
 
     The two ends are different plates, so they are resampled apart.
     """
@@ -78,18 +76,23 @@ def grows(
         ends = []
         for stream, value in enumerate(sorted([group[x].min(), group[x].max()], reverse=rising)):
             end = group[group[x] == value]
-            base = estimate(end, metric, minus, stream=stream) if minus else 0
-            ends.append(estimate(end, metric, method, stream=stream) - base)
+            base = estimate(end, "rrmse", minus, stream=stream) if minus else 0
+            ends.append(estimate(end, "rrmse", method, stream=stream) - base)
         checks.append(_check(group, ends[0], ends[1], "above"))
     return checks
 
 
+def margin(metric: str, published: float) -> float:
+    """A quarter of a published RRMSE, or 0.02 of a published rate."""
+    return 0.25 * published if metric == "rrmse" else 0.02
+
+
 def matches(trials: pd.DataFrame, published: pd.DataFrame) -> list[Check]:
-    """Our means lie within a quarter of a published RRMSE, or 0.02 of a published rate."""
+    """Our means lie within the `margin` of the published values."""
     x, checks = published.columns[0], []
     for group in settings(trials):
         for cell in published[np.isclose(published[x], group[x].iloc[0])].itertuples():
-            tolerance = 0.25 * cell.published if cell.metric == "rrmse" else 0.02
+            tolerance = margin(cell.metric, cell.published)
             ours = estimate(group, cell.metric, cell.method)
             checks.append(_check(group, ours, cell.published, "near", tolerance))
     return checks
