@@ -15,9 +15,9 @@ if TYPE_CHECKING:
     from gtlib.experiments.metrics import summarise
     from gtlib.experiments.sweeps import SWEEPS
     from gtlib.experiments.trials import run_trials
-    from gtlib.lab.design_files import read_design
     from gtlib.lab.pipeline import decode_files
-    from gtlib.lab.result_files import read_results
+    from gtlib.lab.reading.design_files import read_design
+    from gtlib.lab.reading.result_files import read_results
     from gtlib.model.case import Case
     from gtlib.model.designs import make_design
     from gtlib.model.simulation import simulate
@@ -42,8 +42,8 @@ _HOMES = {
     "decode_files": "lab.pipeline",
     "make_design": "model.designs",
     "plot_sweep": "report.curves",
-    "read_design": "lab.design_files",
-    "read_results": "lab.result_files",
+    "read_design": "lab.reading.design_files",
+    "read_results": "lab.reading.result_files",
     "robust_lasso": "solver.lasso",
     "run_trials": "experiments.trials",
     "simulate": "model.simulation",

@@ -82,9 +82,9 @@ def _add_decode(parser: argparse.ArgumentParser) -> None:
 
 
 def _decode(args: argparse.Namespace) -> int:
-    from gtlib.lab import outputs
     from gtlib.lab.pipeline import decode_files
-    from gtlib.lab.sheets import refuse_to_overwrite
+    from gtlib.lab.writing import outputs
+    from gtlib.lab.writing.sheets import refuse_to_overwrite
 
     if args.out and not args.force:
         refuse_to_overwrite(args.out / name for name in outputs.FILES)
@@ -117,7 +117,7 @@ def _add_design(parser: argparse.ArgumentParser) -> None:
 
 def _design(args: argparse.Namespace) -> int:
     from gtlib.files import write_whole
-    from gtlib.lab.sheets import new_sheet, refuse_to_overwrite
+    from gtlib.lab.writing.sheets import new_sheet, refuse_to_overwrite
 
     sheet, remark = new_sheet(args.construction, args.pools, args.samples, args.theta, args.seed)
     if not args.out:

@@ -4,7 +4,7 @@ import math
 
 import gtlib
 from gtlib.files import RESOURCES
-from gtlib.lab.sheets import as_csv
+from gtlib.lab.writing.sheets import as_csv
 
 NOTICE = "# Simulated plate, not real data.\n"
 

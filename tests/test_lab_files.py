@@ -10,9 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gtlib
-from gtlib.lab import table
 from gtlib.lab.matching import match
-from gtlib.lab.sheets import design_csv
+from gtlib.lab.reading import table
+from gtlib.lab.writing.sheets import design_csv
 
 MATRIX = [[1, 1, 0, 0, 1], [0, 1, 1, 0, 0], [0, 0, 1, 1, 0], [1, 0, 0, 1, 0]]
 NAMED = "pool,S1,S2,S3,S4,S5\nA1,1,1,0,0,1\nA2,0,1,1,0,0\nA3,0,0,1,1,0\nA4,1,0,0,1,0\n"

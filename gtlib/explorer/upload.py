@@ -8,9 +8,9 @@ import ipywidgets as widgets
 
 from gtlib.checks import InputError
 from gtlib.explorer.panel import FIELD, Panel, download_link, row
-from gtlib.lab import outputs
 from gtlib.lab.pipeline import decode_files
-from gtlib.lab.sheets import as_csv
+from gtlib.lab.writing import outputs
+from gtlib.lab.writing.sheets import as_csv
 
 
 class YourPlate(Panel):

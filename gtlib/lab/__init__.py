@@ -1,1 +1,1 @@
-"""A lab's own plate: read its files, match them, decode, and report."""
+"""A lab's own plate: `pipeline` takes it through `reading`, `matching` and the decoder."""

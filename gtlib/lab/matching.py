@@ -1,17 +1,16 @@
-"""Give each pool of a design its reading: match names, set controls aside, combine replicates."""
+"""Give each pool of a design its wells, by name or by order, with the controls set aside."""
 
 import math
 import re
-import statistics
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from gtlib.arrays import Mask, Vector
 from gtlib.lab import names
-from gtlib.lab.design import Design
-from gtlib.lab.result_files import NAMING_ROLES, Results, Well
+from gtlib.lab.reading.design import Design
+from gtlib.lab.reading.result_files import Results, Well
+from gtlib.lab.reading.result_layout import NAMING_ROLES
+from gtlib.lab.replicates import combine
 
 _CONTROL_TASK = re.compile(r"(?i)(standard|std|ntc|nrt|nac|npc|ipc|blank|empty)\b|.*(control|ctrl)")
 _CONTROL_NAME = re.compile(
@@ -41,7 +40,7 @@ def match(design: Design, results: Results, empty: str | None, ct_cutoff: float 
         raise _unknown(design, results, pools, wells[0], role)
     else:
         design, groups = _by_order(design, results, wells, notes)
-    readings, missing = _combine(design.pools or pools, groups, results, empty, ct_cutoff, notes)
+    readings, missing = combine(design.pools or pools, groups, results, empty, ct_cutoff, notes)
     return Matched(design, readings, missing, (*results.notes, *design.notes, *notes))
 
 
@@ -189,47 +188,3 @@ def _by_order(
         groups = [groups[int(names.loose_key(pool)) - 1] for pool in design.pools]
     notes.append("Pools matched by order, since only one file, or neither, names them.")
     return design, groups
-
-
-def _combine(
-    pools: Sequence[str],
-    groups: list[list[Well]],
-    results: Results,
-    empty: str | None,
-    ct_cutoff: float | None,
-    notes: list[str],
-) -> tuple[Vector, Mask]:
-    negative = math.nan if results.scale == "ct" else 0.0
-    readings, missing = np.full(len(pools), math.nan), np.zeros(len(pools), dtype=bool)
-    blanks, split, replicated = [], [], False
-    for place, group in enumerate(groups):
-        used = [w for w in group if names.key(w.labels.get("omit", "")) not in ("true", "yes", "1")]
-        cells = [value for well in used for value in well.values]
-        blanks += [pools[place]] * (None in cells)
-        values = [
-            negative if v is None else v for v in cells if v is not None or empty == "negative"
-        ]
-        amplified = [value for value in values if value <= (ct_cutoff or math.inf)]
-        missing[place], replicated = not values, replicated or len(cells) > 1
-        split += [pools[place]] * (0 < len(amplified) < len(values))
-        if amplified and 2 * len(amplified) >= len(values):
-            median = statistics.median_low if results.scale == "counts" else statistics.median
-            readings[place] = median(amplified)
-    any_negative = (np.isnan(readings) | (readings == 0))[~missing].any()
-    if missing.all() or (empty is None and len(blanks) > len(pools) / 4 and not any_negative):
-        raise results.table.error(
-            f"{missing.sum()} of {len(pools)} pools have no reading, and none is marked negative; "
-            "say what an empty cell means with --empty negative or --empty missing"
-        )
-    if replicated:
-        rule = "a pool amplified if at least half of them did, at their median Ct"
-        notes.append(f"Replicates combined: {rule if results.scale == 'ct' else 'their median'}.")
-    notes += [f"Replicates disagree in pool {names.some(split)}."] * bool(split)
-    if blanks and empty == "negative":
-        notes.append(f"Empty cells taken as negative, as asked: pool {names.some(blanks)}.")
-    if missing.any():
-        left_out = [pool for pool, absent in zip(pools, missing, strict=True) if absent]
-        notes.append(
-            f"Left out for lack of a reading (empty or omitted): pool {names.some(left_out, 30)}."
-        )
-    return readings, missing

@@ -8,9 +8,9 @@ import numpy as np
 from gtlib.arrays import Mask, Matrix, Vector
 from gtlib.checks import InputError, require_choice, require_number
 from gtlib.decoding import decode
-from gtlib.lab.design_files import read_design
 from gtlib.lab.matching import match
-from gtlib.lab.result_files import read_results
+from gtlib.lab.reading.design_files import read_design
+from gtlib.lab.reading.result_files import read_results
 from gtlib.plate import Plate
 
 Name = str | int  # as in the user's files, else a number from 1
@@ -62,10 +62,8 @@ def decode_files(
     if ct_cutoff is not None:
         require_number("the Ct cutoff", ct_cutoff, 0, exclusive=True)
     try:
-        sheet, read = (
-            read_design(design, rows, encoding),
-            read_results(results, scale, target, encoding),
-        )
+        sheet = read_design(design, rows, encoding)
+        read = read_results(results, scale, target, encoding)
         matched = match(sheet, read, empty, ct_cutoff if read.scale == "ct" else None)
     except InputError as error:
         raise _wrong_order(design, results, target) or error from None
@@ -90,12 +88,8 @@ def decode_files(
         )
     if not plate.converged:
         notes.append("The decoder found its best explanation only once; treat the calls with care.")
-    pools, samples = (
-        _names_or_numbers(named, count)
-        for named, count in zip(
-            (matched.design.pools, matched.design.samples), matrix.shape, strict=True
-        )
-    )
+    pools = _names_or_numbers(matched.design.pools, matrix.shape[0])
+    samples = _names_or_numbers(matched.design.samples, matrix.shape[1])
     files = sheet.file, read.table.file
     return PlateReport(
         plate,

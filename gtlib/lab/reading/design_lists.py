@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from gtlib.lab import names
-from gtlib.lab.design import Design, unique, without_footer
-from gtlib.lab.numbers import NOT_DETECTED
-from gtlib.lab.table import Row, Table
+from gtlib.lab.reading.design import Design, unique, without_footer
+from gtlib.lab.reading.numbers import NOT_DETECTED
+from gtlib.lab.reading.table import MAX_CELLS, Row, Table
 
 _LIST_HEADING = re.compile(r"(pool|well|sample|specimen|patient|subject|individual|name|id)s?\b\D*")
 
@@ -99,7 +99,7 @@ def from_lists(table: Table) -> tuple[Design, str | None]:
             pairs.add(pair)
     first = names.in_natural_order([*owners.values()]) if are_pairs else [*owners.values()]
     second = names.in_natural_order([*listed.values()])
-    if len(first) * len(second) > 1.1e7:
+    if len(first) * len(second) > MAX_CELLS:
         raise table.error(
             f"{len(first):,} × {len(second):,} names are past the limit; split it into plates"
         )

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Sequence
 
 from gtlib.decoding import LATEST_CT
-from gtlib.lab.table import Table
+from gtlib.lab.reading.table import Table
 
 NOT_DETECTED = re.compile(
     r"(?i)undet(ermined|ected|\.)?|no ?(c[tqp]|amp(lification|\.)?)|n\.?/?d\.?|not detected|"

@@ -100,9 +100,8 @@ def _delimiter(lines: list[str]) -> str:
     shares = {mark: share(re.escape(mark)) for mark in "\t;|,"}
     shares["\t"] = min(shares["\t"], 2 * share(r"\S *\t+ *\S"))  # a trailing tab separates nothing
     spaced = sum(len(_WORD.findall(line)) > 1 for line in lines) / max(len(lines), 1)
-    if spaced > 0.6 and share(r"^[^,]*\s+\d+,\d+\s*$") == shares[","] > 0 == share(
-        r"(?i)^(pool|sample) \d+,"
-    ):
+    only_in_last_number = shares[","] == share(r"^[^,]*\s+\d+,\d+\s*$")
+    if spaced > 0.6 and only_in_last_number and not share(r"(?i)^(pool|sample) \d+,"):
         shares[","] = 0  # spaces between the cells, and decimal commas within
     best = max(shares.values())
     if best > 0.5:

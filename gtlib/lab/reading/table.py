@@ -11,12 +11,13 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from gtlib.checks import InputError
-from gtlib.lab.text import decode_text, split_text
+from gtlib.lab.reading.text import decode_text, split_text
 from gtlib.model.designs import MAX_ENTRIES, MAX_SAMPLES
 
 MAX_FILE_BYTES = 32 * 2**20
 MAX_UNPACKED_BYTES = 128 * 2**20
 MAX_ROWS = 500_000
+MAX_CELLS = 1.1 * MAX_ENTRIES  # with room for names
 
 Parsed = TypeVar("Parsed")
 _INVISIBLE = re.compile("[\u200b-\u200f\u202a-\u202e\u2060\ufeff]")
@@ -102,7 +103,7 @@ def _load(path: Path, encoding: str | None, decimal_column: bool) -> list[Table]
                 problem = f"cannot be read ({str(error)[:80]}); save it again as .xlsx or CSV"
                 raise InputError(f"{name}: {problem}") from None
     text, notes = decode_text(name, content, encoding)
-    if text.count("\n") > MAX_ROWS or max(map(text.count, ",;\t")) > 1.1 * MAX_ENTRIES:
+    if text.count("\n") > MAX_ROWS or max(map(text.count, ",;\t")) > MAX_CELLS:
         raise _too_large(name)
     delimiter, lines = split_text(name, text, decimal_column)
     return [Table(name, _rows(name, lines), delimiter=delimiter, notes=notes)]
@@ -129,7 +130,7 @@ def _rows(name: str, lines: Iterable[tuple[int, Sequence[Any]]]) -> list[Row]:
     rows, size = [], 0
     for line, values in lines:
         size += len(values)
-        if line > MAX_ROWS or size > 1.1 * MAX_ENTRIES or len(values) > MAX_SAMPLES + 10:
+        if line > MAX_ROWS or size > MAX_CELLS or len(values) > MAX_SAMPLES + 10:
             raise _too_large(name)
         cells = [_text(value) for value in values]
         while cells and not cells[-1]:

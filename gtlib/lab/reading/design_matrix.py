@@ -8,8 +8,8 @@ import numpy as np
 
 from gtlib.arrays import Matrix
 from gtlib.lab import names
-from gtlib.lab.design import TOTAL, Design, unique, without_footer
-from gtlib.lab.table import Row, Table
+from gtlib.lab.reading.design import TOTAL, Design, unique, without_footer
+from gtlib.lab.reading.table import MAX_CELLS, Row, Table
 
 _BITS = dict.fromkeys(["1", "x", "true", "yes", "y", "✓", "wahr", "vrai"], 1)
 _BITS |= dict.fromkeys(["0", "false", "no", "n", "-", "falsch", "faux"], 0)
@@ -60,10 +60,8 @@ def from_matrix(table: Table) -> tuple[Design, str | None]:
     while start > 1 and rows[start - 1].filled == 1 < rows[start - 2].filled:
         start -= 1  # a row without marks, under the header
     rows, notes = _names_first(rows, start)
-    body, widest = (
-        rows[start:],
-        Counter(len(row.cells) for row in rows[start:]).most_common(1)[0][0],
-    )
+    body = rows[start:]
+    widest = Counter(len(row.cells) for row in body).most_common(1)[0][0]
     labelled = not _mostly_bits([row.cells[0] for row in body])
     above = rows[start - 1] if start else None
     header = above if above and above.filled > max(widest / 2, 1) else None
@@ -90,7 +88,7 @@ def from_matrix(table: Table) -> tuple[Design, str | None]:
 
 
 def _entries(table: Table, body: list[Row], first: int, width: int) -> Matrix:
-    if len(body) * width > 1.1e7:
+    if len(body) * width > MAX_CELLS:
         raise table.error(
             f"{len(body):,} × {width:,} entries are past the limit; split it into plates"
         )

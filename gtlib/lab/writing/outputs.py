@@ -7,7 +7,7 @@ from pathlib import Path
 from gtlib.files import write_whole
 from gtlib.lab import names
 from gtlib.lab.pipeline import PlateReport
-from gtlib.lab.sheets import as_csv, as_workbook, design_csv, refuse_to_overwrite
+from gtlib.lab.writing.sheets import as_csv, as_workbook, design_csv, refuse_to_overwrite
 from gtlib.plate import Mistake
 
 DISCLAIMER = "This is research software, not a diagnostic device."
@@ -78,7 +78,7 @@ def as_json(report: PlateReport) -> str:
 
 def as_html(report: PlateReport) -> str:
     """One page that needs no other file."""
-    from gtlib.lab.pool_figure import plot_pools
+    from gtlib.lab.writing.pool_figure import plot_pools
     from gtlib.report.pages import embedded, render
 
     rows = sample_rows(report)[1:]

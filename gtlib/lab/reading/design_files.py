@@ -6,10 +6,10 @@ from pathlib import Path
 
 from gtlib.checks import InputError, require_choice
 from gtlib.lab import names
-from gtlib.lab.design import Design
-from gtlib.lab.design_lists import from_lists
-from gtlib.lab.design_matrix import from_matrix, is_matrix
-from gtlib.lab.table import Table, read_table
+from gtlib.lab.reading.design import Design
+from gtlib.lab.reading.design_lists import from_lists
+from gtlib.lab.reading.design_matrix import from_matrix, is_matrix
+from gtlib.lab.reading.table import Table, read_table
 from gtlib.model.designs import require_size
 
 

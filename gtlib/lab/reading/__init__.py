@@ -1,0 +1,1 @@
+"""From a lab's files to a design and wells: bytes to `text`, to a `table`, to either reader."""

@@ -1,0 +1,1 @@
+"""What a lab gets back: pooling sheets, and a decoded plate as words, files and a page."""
