@@ -66,6 +66,7 @@ DESIGNS = {
     "pairs": (
         "Sample\tPool\nS5\tA1\nS1\tA1\nS1\tA4\nS2\tA1\nS2\tA2\nS3\tA2\nS3\tA3\nS4\tA3\nS4\ta04\n"
     ),
+    "float pairs": saved(lambda file: np.savetxt(file, np.argwhere(MATRIX) + 1)),
     "by pool": "A1,S1,S2,S5\nA2,S2,S3\nA3,S3,S4\nA4,S1,S4\n",
     "by sample": 'sample,pools\nS1,"A1, A4"\nS2,A1;A2\nS3,A2 A3\nS4,A3,A4\nS5,A1\n',
     "names last": "S1,S2,S3,S4,S5,pool\n1,1,0,0,1,A1\n0,1,1,0,0,A2\n0,0,1,1,0,A3\n1,0,0,1,0,A4\n",
@@ -87,6 +88,7 @@ RESULT_FORMS = {
     "semicolons": "Run of Monday\n" + RESULTS.replace(",", ";").replace(".", ","),
     "spaces": RESULTS.replace(",", " ").replace(".", ","),
     "utf-16": RESULTS.replace("\n", "\r\n").encode("utf-16"),
+    "units": RESULTS.replace("Ct\n", "Ct\n-,(cycles)\n"),
     "bom": RESULTS.encode("utf-8-sig"),
     "cp1251": RESULTS.replace("Ct", "Cт").encode("cp1251"),
     "cp1252": ("Résultats à 60°\n" + RESULTS).encode("cp1252"),
@@ -154,6 +156,7 @@ def test_targets_are_listed_and_picked(matched):
         ({"results": "30.5\n0\n0\n"}, "results.csv: has 3 results, but design.csv has 4 pools"),
         ({"results": RESULTS.replace("A4,31.25\n", "")}, "add pool A4"),
         ({"results": RESULTS.replace("A4", "B9")}, "line 5: 'B9' is not a pool"),
+        ({"results": RESULTS.replace("Ct\n", "Ct\n,29\n")}, "line 2: '' is not a pool"),
         ({"results": RESULTS + "a01,29\n"}, "line 6: 'a01' appears again"),
         ({"results": RESULTS.replace("30.5", "3O.5")}, "line 2, column 2: '3O.5' is not a number"),
         ({"results": RESULTS.replace("31.25", "see note")}, "line 5, column 2"),

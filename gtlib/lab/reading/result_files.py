@@ -11,6 +11,7 @@ from gtlib.lab.reading.numbers import NOT_DETECTED, decimal_mark, is_reading, pa
 from gtlib.lab.reading.result_layout import (
     NAMING_ROLES,
     column_roles,
+    is_units,
     split_header,
     value_columns,
     without_summary,
@@ -62,8 +63,11 @@ def _parse(table: Table, scale: str | None, target: str | None) -> Results:
     columns, announced = value_columns(table, header, body, roles, scale)
     if not roles.keys() & set(NAMING_ROLES) and columns[0] > 0:
         roles["pool"] = max(k for k in range(columns[0]) if k not in roles.values() or k == 0)
-    body = without_summary(body, columns[0])
     notes = list(table.notes)
+    if header.line and body and is_units(body[0], roles, columns):
+        notes.append(f"{table.file}: took line {body[0].line} for units.")
+        body = body[1:]
+    body = without_summary(body, columns[0])
     if len(columns) > 1 and not all(
         _REPLICATE.search(names.heading(header.cell(k))) for k in columns
     ):

@@ -91,6 +91,13 @@ def _refuse_unclear_columns(table: Table, header: Row, body: list[Row], columns:
         raise table.error(problem, header.line)
 
 
+def is_units(row: Row, roles: dict[str, int], columns: list[int]) -> bool:
+    """A line such as ",cycles" under the header names no pool and holds no reading."""
+    labels = [row.cell(roles[role]) for role in NAMING_ROLES if role in roles]
+    nameless = bool(labels) and not re.search(r"\w", "".join(labels))
+    return nameless and not any(is_reading(row.cell(column)) for column in columns)
+
+
 def without_summary(body: list[Row], column: int) -> list[Row]:
     """Drop totals and closing remarks, such as the run details under a QuantStudio table."""
     readings = [

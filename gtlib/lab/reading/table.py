@@ -22,6 +22,8 @@ MAX_CELLS = 1.1 * MAX_ENTRIES  # with room for names
 Parsed = TypeVar("Parsed")
 _INVISIBLE = re.compile("[\u200b-\u200f\u202a-\u202e\u2060\ufeff]")
 _SPACE = re.compile(r"[\s\x00-\x1f\x7f-\x9f]+")
+# How NumPy and MATLAB write pool and sample numbers. Larger ones may be barcodes, cut short.
+_SCIENTIFIC = re.compile(r"\d(\.\d+)?[eE]\+0[0-4]")
 
 
 class Row(NamedTuple):
@@ -121,6 +123,8 @@ def _text(value: Any) -> str:
     if value.isalnum():
         return value
     value = _SPACE.sub(" ", _INVISIBLE.sub("", value)).strip()
+    if _SCIENTIFIC.fullmatch(value) and float(value).is_integer():
+        return str(int(float(value)))
     if value.startswith('="') and value.endswith('"'):  # two ways that spreadsheets mark text
         return value[2:-1]
     return value[1:] if re.match(r"'[-=+@\d]", value) else value
