@@ -96,3 +96,13 @@ def test_the_wheel_works_outside_the_checkout_and_writes_nothing_into_itself(tmp
     run(command, "reproduce", "table3", "--quick", "--out", "paper")
     assert (tmp_path / "paper" / "figures" / "table3.png").exists()
     assert set(site.rglob("*")) == installed
+
+
+def test_imports_point_up_the_table_in_the_architecture_page():
+    rows = re.findall(r"(?m)^\| (`.*?) \|", (ROOT / "docs" / "architecture.md").read_text())
+    level = {name: k for k, row in enumerate(rows) for name in re.findall(r"`(\w+)", row)}
+    for path in (ROOT / "gtlib").rglob("*.py"):
+        part = path.relative_to(ROOT / "gtlib").parts[0].removesuffix(".py")
+        if not part.startswith("__"):
+            for used in re.findall(r"(?m)^ *from gtlib\.(\w+)", path.read_text()):
+                assert level[used] <= level[part], f"{path.name} imports gtlib.{used}"
