@@ -2,6 +2,7 @@
 
 import argparse
 import io
+import os
 import signal
 import sys
 import warnings
@@ -155,14 +156,19 @@ def main(argv: Sequence[str] | None = None) -> int:
     commands.add_parser("lab", help="Open the explorer. Other options go to JupyterLab.")
     try:
         if argv[:1] == ["lab"]:
-            from gtlib.runner.lab import open_lab
+            from gtlib.runner.jupyter import open_lab
 
             open_lab(argv[1:])
         args, more = parser.parse_known_args(argv)
         if more and (args.run is not _reproduce or any(word.startswith("-") for word in more)):
             parser.error(f"unrecognized arguments: {' '.join(more)}")
         args.ids = [*getattr(args, "ids", []), *more]  # ids may stand on both sides of an option
-        return args.run(args)
+        status = args.run(args)
+        sys.stdout.flush()
+        return status
+    except BrokenPipeError:  # as after `| head`; Python would complain again when it exits
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 128 + signal.SIGPIPE
     except InputError as error:
         return _fail(str(error), 2)
     except OSError as error:

@@ -1,10 +1,12 @@
 import csv
 import json
+import os
+import subprocess
 
 import numpy as np
 import openpyxl
 import pytest
-from conftest import EXAMPLES
+from conftest import EXAMPLES, gtlib_command
 
 import gtlib
 from gtlib.cli import main
@@ -63,6 +65,15 @@ def test_a_refusal_is_one_line(command, arguments, message):
     status, out, err = command(*arguments)
     assert (status, out, err.count("\n")) == (2, "", 1)
     assert message in err
+
+
+def test_a_closed_pipe_ends_quietly():
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = gtlib_command("design", "grid", "--pools", 200, "--samples", 900)
+    done = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE, text=True)
+    os.close(writer)
+    assert (done.returncode, done.stderr) == (141, "")
 
 
 def test_late_negatives_need_the_cutoff(command, tmp_path):
