@@ -2,6 +2,8 @@ import itertools
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import special, stats
 
 import gtlib
@@ -256,3 +258,14 @@ def test_one_seed_gives_one_answer():
 def test_bad_arrays_are_named(changes, message):
     with pytest.raises(gtlib.InputError, match=message):
         gtlib.decode(**{"design": [[1, 1], [0, 1], [1, 0]], "results": [1, 2, 3]} | changes)
+
+
+@given(st.integers(0, 10**6), st.integers(1, 7), st.integers(1, 9))
+def test_any_small_ct_plate_gets_probabilities(seed, pools, samples):
+    rng = np.random.default_rng(seed)
+    design, cycles = rng.random((pools, samples)) < 0.4, rng.choice([np.nan, 1, 25, 31, 60], pools)
+    design[0, 0] = True
+    plate = gtlib.decode(design, cycles, scale="ct")
+    assert ((plate.probability >= 0) & (plate.probability <= 1)).all()
+    assert np.isfinite(plate.loads).all() and not plate.loads[plate.calls == "negative"].any()
+    assert plate.untested.tolist() == np.flatnonzero(~design.any(axis=0)).tolist()
