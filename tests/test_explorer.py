@@ -11,6 +11,7 @@ from conftest import EXAMPLES, free_port, gtlib_command, listening, wait_until
 
 import gtlib
 from gtlib.explorer import OnePlate, SweepPanel
+from gtlib.runner.jupyter import copy_notebooks
 
 
 def test_planted_mistakes_are_found_and_bad_settings_explained():
@@ -30,6 +31,17 @@ def test_planted_mistakes_are_found_and_bad_settings_explained():
     assert not panel.message.value and panel.picture.value != picture
 
 
+def test_the_last_plate_stays_usable_when_the_methods_refuse_a_new_one():
+    panel = OnePlate()
+    panel.controls["samples"].value = 20
+    assert "needs more than 35 samples" in panel.message.value
+    picture = panel.picture.value
+    panel.stage.value = 2
+    assert "After stage 2" in panel.summary.value and panel.picture.value != picture
+    panel.plant_flip()
+    assert "Your mistake in pool 1" in panel.summary.value
+
+
 def test_a_sweep_runs_saves_and_shows_its_command(tmp_path):
     panel = SweepPanel(
         gtlib.Run(2, lambda_step=3, jobs=1, cache_dir=str(tmp_path), output_dir=str(tmp_path))
@@ -43,6 +55,16 @@ def test_a_sweep_runs_saves_and_shows_its_command(tmp_path):
         "papermill notebooks/EA.ipynb" in panel.command.value
         and "-p n_trials 2" in panel.command.value
     )
+
+
+def test_copies_of_the_notebooks_keep_their_edits(tmp_path):
+    copy_notebooks(tmp_path)
+    edited, deleted = tmp_path / "notebooks/EA.ipynb", tmp_path / "notebooks/explorer.ipynb"
+    edited.write_text("mine")
+    deleted.unlink()
+    copy_notebooks(tmp_path)
+    assert edited.read_text() == "mine" and deleted.exists()
+    assert (tmp_path / "data/examples/simulated_design.csv").exists()
 
 
 @pytest.fixture

@@ -1,10 +1,11 @@
 """One simulated plate: change it, plant mistakes in it, and step through CAPE."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import ipywidgets as widgets
 import numpy as np
 
+from gtlib.arrays import Matrix
 from gtlib.checks import InputError, require_whole
 from gtlib.decoding import decode
 from gtlib.experiments.trials import choose_penalties, settings_for
@@ -12,15 +13,27 @@ from gtlib.explorer.panel import FIELD, Panel, row
 from gtlib.lab.names import some
 from gtlib.model.case import Case
 from gtlib.model.mistakes import ERROR_CHOICES
-from gtlib.model.simulation import draw_truth, measure, stream
+from gtlib.model.simulation import Truth, draw_truth, measure, stream
 from gtlib.paper.methods import Analysis
 from gtlib.paper.selection import Selection
+from gtlib.paper.settings import Settings
 from gtlib.report.plate_figures import plot_stage
 
 _LAMBDA_STEP = 0.75  # coarser than the paper's 0.25, to keep up with a slider
 
 
+@dataclass(frozen=True)
+class _Setup:
+    case: Case
+    seed: int
+    truth: Truth
+    settings: Settings
+    planted: frozenset[int] = frozenset()  # pools with a mistake of the user's
+
+
 class OnePlate(Panel):
+    _setup: _Setup
+
     def __init__(self, seed: int = 1) -> None:
         super().__init__()
         slide = {"continuous_update": False, **FIELD}
@@ -45,11 +58,11 @@ class OnePlate(Panel):
         self.sample = widgets.Dropdown(description="flip positive", **narrow)
         self.partner = widgets.IntText(2, description="or swap with pool", **narrow)
         self.summary, self.picture = widgets.HTML(), widgets.Image(format="png")
-        self.picture.layout.max_width = "60em"
+        self.picture.layout.max_width = "72em"
         redraw = self.guarded(self._new_plate)
         for control in self.controls.values():
             control.observe(redraw, "value")
-        self.joint.observe(self.guarded(self._analyse), "value")
+        self.joint.observe(self.guarded(lambda: self._show(self._setup)), "value")
         self._on_stage = self.guarded(self._draw)
         self.stage.observe(self._on_stage, "value")
         planting = row(
@@ -78,52 +91,55 @@ class OnePlate(Panel):
             reading="literal",
             screen_draws=0,
         )
-        truth = draw_truth(case, value["seed"], None)
-        selection = Selection(**choose_penalties(case, value["seed"], _LAMBDA_STEP)[0])
-        self._case, self._seed, self._truth = case, value["seed"], truth
+        seed = value["seed"]
+        truth = draw_truth(case, seed, None)
+        selection = Selection(**choose_penalties(case, seed, _LAMBDA_STEP)[0])
         # r_U is a fifth of the centred rows, as in the paper's experiments.
-        self._settings = replace(settings_for(case, selection), max_flagged=case.pools // 10)
-        self._planted: list[int] = []
+        settings = replace(settings_for(case, selection), max_flagged=case.pools // 10)
+        self._show(_Setup(case, seed, truth, settings))
         self.sample.options = (np.flatnonzero(truth.loads) + 1).tolist()
         self.sample.index = 0
-        self._analyse()
 
     def plant_flip(self) -> None:
         pool, sample = self._index(self.pool), self.sample.value - 1
-        self._truth.actual[pool, sample] = 1 - self._truth.actual[pool, sample]
-        self._plant("ssm", [pool])
+        actual = self._setup.truth.actual.copy()
+        actual[pool, sample] = 1 - actual[pool, sample]
+        self._plant(actual, "ssm", [pool])
 
     def plant_swap(self) -> None:
         pools = [self._index(self.pool), self._index(self.partner)]
         if pools[0] == pools[1]:
             raise InputError("a swap needs two different pools")
-        self._truth.actual[pools] = self._truth.actual[pools[::-1]]
-        self._plant("perm", pools)
+        actual = self._setup.truth.actual.copy()
+        actual[pools] = actual[pools[::-1]]
+        self._plant(actual, "perm", pools)
 
     def _index(self, field: widgets.IntText) -> int:
-        require_whole("the pool", field.value, 1, self._case.pools)
+        require_whole("the pool", field.value, 1, self._setup.case.pools)
         return field.value - 1
 
-    def _plant(self, errors: str, pools: list[int]) -> None:
-        self._planted = sorted({*self._planted, *pools})
-        if errors != self._settings.errors:  # CAPE repairs only what it is told to look for
-            self._settings = replace(self._settings, errors="any")
-        self._analyse()
+    def _plant(self, actual: Matrix, errors: str, pools: list[int]) -> None:
+        setup, settings = self._setup, self._setup.settings
+        if errors != settings.errors:  # CAPE repairs only what it is told to look for
+            settings = replace(settings, errors="any")
+        truth, planted = replace(setup.truth, actual=actual), setup.planted.union(pools)
+        self._show(replace(setup, truth=truth, settings=settings, planted=planted))
 
-    def _analyse(self) -> None:
-        plate = measure(self._case, self._truth, stream(self._seed, "explorer"))
-        analysis = Analysis(plate, self._settings, stream(self._seed, "shuffles"))
-        self._stages = analysis.cape().stages
-        self._estimates = {"rl": analysis.rl().loads, "mmer": analysis.mmer().loads}
+    def _show(self, setup: _Setup) -> None:
+        """If the methods refuse `setup`, the plate on show stays as it is."""
+        plate = measure(setup.case, setup.truth, stream(setup.seed, "explorer"))
+        analysis = Analysis(plate, setup.settings, stream(setup.seed, "shuffles"))
+        estimates = {"rl": analysis.rl().loads, "mmer": analysis.mmer().loads}
         if self.joint.value:
-            self._estimates["joint"] = decode(plate.design, plate.readings, sigma=plate.sigma).loads
+            estimates["joint"] = decode(plate.design, plate.readings, sigma=plate.sigma).loads
+        self._setup, self._stages, self._estimates = setup, analysis.cape().stages, estimates
         self.stage.unobserve(self._on_stage, "value")  # a shorter range may move the slider
         self.stage.max = len(self._stages) - 1
         self.stage.observe(self._on_stage, "value")
         self._draw()
 
     def _draw(self) -> None:
-        number, truth = self.stage.value, self._truth
+        number, truth = self.stage.value, self._setup.truth
         stage = self._stages[number]
         planted, left = truth.wrong_pools(), truth.wrong_pools(stage.design)
         lines = [
@@ -132,12 +148,11 @@ class OnePlate(Panel):
             f"{len(np.intersect1d(planted, left))} left, {len(np.setdiff1d(left, planted))} newly "
             "spoilt."
         ]
-        for pool in self._planted:
+        for pool in sorted(self._setup.planted):
             fate = "is not repaired yet" if pool in left else "was found and repaired"
             lines.append(
                 f"Your mistake in pool {pool + 1} {fate if pool in planted else 'changes nothing'}."
             )
         self.summary.value = " ".join(lines)
-        self.picture.value = plot_stage(truth, self._stages, number, self._estimates).encoded(
-            "png", 96
-        )
+        figure = plot_stage(truth, self._stages, number, self._estimates)
+        self.picture.value = figure.encoded("png", 96)

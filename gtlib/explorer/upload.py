@@ -23,6 +23,9 @@ class YourPlate(Panel):
         self.target = widgets.Text(
             description="Target", placeholder="if there are several", **FIELD
         )
+        self.encoding = widgets.Text(
+            description="Encoding", placeholder="if not Unicode, as cp1250", **FIELD
+        )
         self.choices = {
             name: widgets.Dropdown(
                 options=[("automatic", None), *((o, o) for o in options)],
@@ -37,7 +40,7 @@ class YourPlate(Panel):
         }
         self.downloads, self.report = widgets.HTML(), widgets.HTML()
         uploads = row(self.design, self.results, self.button("Decode", self.decode))
-        options = row(self.cutoff, self.target, *self.choices.values())
+        options = row(self.cutoff, self.target, *self.choices.values(), self.encoding)
         self.view = widgets.VBox([uploads, options, self.message, self.downloads, self.report])
 
     def decode(self) -> None:
@@ -56,6 +59,7 @@ class YourPlate(Panel):
                 paths[1],
                 ct_cutoff=self.cutoff.value or None,
                 target=self.target.value.strip() or None,
+                encoding=self.encoding.value.strip() or None,
                 **{name: choice.value for name, choice in self.choices.items()},
             )
         page = outputs.as_html(report)

@@ -1,13 +1,15 @@
 """Pictures of a single plate, for the index notebook and the explorer."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import offset_copy
 
-from gtlib.arrays import Indices, Matrix, Vector
+from gtlib.arrays import Indices, Mask, Matrix, Vector
 from gtlib.experiments.metrics import rrmse
 from gtlib.model.simulation import Truth
 from gtlib.paper.detection import threshold
@@ -15,26 +17,30 @@ from gtlib.paper.methods import Stage
 from gtlib.report.style import BLUE, GREEN, GREY, LOOKS, RED, Picture, picture
 
 
-def draw_matrix(axes: Axes, matrix: Matrix, planned: Matrix, title: str, colour: str = RED) -> None:
-    """Pools down and samples across, counted from 1, with departures from the plan marked."""
+def draw_matrix(axes: Axes, matrix: Matrix, title: str) -> None:
+    """Pools down and samples across, counted from 1."""
     extent = (0.5, matrix.shape[1] + 0.5, matrix.shape[0] + 0.5, 0.5)
     shades = ListedColormap(["white", "0.78"])
     axes.imshow(matrix, cmap=shades, aspect="auto", interpolation="nearest", extent=extent)
-    pools, samples = np.nonzero(matrix != planned)
-    few = np.bincount(pools, minlength=len(matrix))[pools] <= 3
-    axes.plot(
-        samples[few] + 1,
-        pools[few] + 1,
-        "o",
-        ms=7,
-        mfc="none",
-        mew=1.5,
-        color=colour,
-        clip_on=False,
-    )
-    axes.plot(samples[~few] + 1, pools[~few] + 1, "s", ms=1.8, mew=0, color=colour)
     axes.set(title=title, xlabel="Sample", ylabel="Pool", xlim=extent[:2], ylim=extent[2:])
     axes.grid(False)
+
+
+def mark_entries(axes: Axes, entries: Mask, colour: str, size: float = 7) -> None:
+    """A circle for each, or dots where a pool has many, as after a swap."""
+    pools, samples = np.nonzero(entries)
+    few = entries.sum(axis=1)[pools] <= 3
+    circle: dict[str, Any] = {"ms": size, "mfc": "none", "mew": size / 5, "clip_on": False}
+    axes.plot(samples[few] + 1, pools[few] + 1, "o", color=colour, **circle)
+    axes.plot(samples[~few] + 1, pools[~few] + 1, "s", ms=1.8, mew=0, color=colour)
+
+
+def draw_repairs(axes: Axes, truth: Truth, design: Matrix, title: str) -> None:
+    """CAPE also changes entries that were right, mostly at negatives."""
+    changed, right = design != truth.planned, design == truth.actual
+    draw_matrix(axes, design, title + " (black: needless)" * bool((changed & ~right).any()))
+    mark_entries(axes, changed & ~right, "black", size=3.5)
+    mark_entries(axes, changed & right, GREEN)
 
 
 def draw_statistics(axes: Axes, stage: Stage, wrong: Indices, number: int) -> None:
@@ -45,9 +51,9 @@ def draw_statistics(axes: Axes, stage: Stage, wrong: Indices, number: int) -> No
     axes.plot(rows[hit], size[hit], "D", ms=5, color=RED, label="holds an error")
     axes.axhline(threshold(0.05), color="black", lw=0.8, label="5% threshold")
     axes.set(title=f"ODRLT at stage {number}", xlabel="Pair of pools", ylabel="|Statistic|")
-    axes.set_ylim(bottom=0)
+    axes.set_ylim(0, 1.5 * max(size.max(), threshold(0.05)))  # with room for the legend
     axes.set_yscale("function", functions=(np.sqrt, np.square))  # keeps the threshold in sight
-    axes.legend(loc="upper right", fontsize=7, frameon=True)
+    axes.legend(loc="upper center", fontsize=7, ncols=3)
 
 
 def draw_loads(axes: Axes, loads: Vector, estimates: Mapping[str, Vector]) -> None:
@@ -71,8 +77,9 @@ def plot_problem(truth: Truth, readings: Vector) -> Picture:
     )
     with picture(11, 3.4, caption) as figure:
         left, middle, right = figure.subplots(1, 3)
-        draw_matrix(left, truth.planned, truth.planned, "The plan, B")
-        draw_matrix(middle, truth.actual, truth.planned, "What was pooled")
+        draw_matrix(left, truth.planned, "The plan, B")
+        draw_matrix(middle, truth.actual, "What was pooled")
+        mark_entries(middle, truth.actual != truth.planned, RED)
         for axes in (left, middle):
             positives = np.flatnonzero(truth.loads) + 1
             axes.plot(positives, np.full(len(positives), 0.5), "v", color=BLUE, clip_on=False)
@@ -91,13 +98,14 @@ def plot_stage(
     stage = stages[number]
     with picture(10, 5.4) as figure:
         # Fixed margins and few ticks: the explorer redraws this on every move of a slider.
-        figure.set_layout_engine("none")
+        figure.set_layout_engine(None)  # "none" would leave a stand-in that draws twice
         margins = {"left": 0.065, "right": 0.985, "top": 0.95, "bottom": 0.085, "hspace": 0.36}
         grid = figure.add_gridspec(2, 6, wspace=0.75, **margins)
         planned, actual, repaired = (figure.add_subplot(grid[0, k : k + 2]) for k in (0, 2, 4))
-        draw_matrix(planned, truth.planned, truth.planned, "Planned")
-        draw_matrix(actual, truth.actual, truth.planned, "True (mistakes marked)")
-        draw_matrix(repaired, stage.design, truth.planned, f"Repaired, stage {number}", GREEN)
+        draw_matrix(planned, truth.planned, "Planned")
+        draw_matrix(actual, truth.actual, "True (mistakes marked)")
+        mark_entries(actual, truth.actual != truth.planned, RED)
+        draw_repairs(repaired, truth, stage.design, f"Repaired, stage {number}")
         wrong = truth.wrong_pools(stages[number - 1].design)
         draw_statistics(figure.add_subplot(grid[1, :3]), stage, wrong, number)
         draw_loads(
@@ -106,4 +114,8 @@ def plot_stage(
         for axes in figure.axes:
             axes.xaxis.set_major_locator(MaxNLocator(3, integer=True))
             axes.yaxis.set_major_locator(MaxNLocator(3, integer=True))
+            # Given places spare matplotlib measuring every tick to find them.
+            axes.set_title(axes.get_title(), y=1)
+            axes.xaxis.set_label_coords(0.5, 0, offset_copy(axes.transAxes, figure, y=-0.27))
+            axes.yaxis.set_label_coords(0, 0.5, offset_copy(axes.transAxes, figure, x=-0.44))
     return figure

@@ -88,6 +88,7 @@ def picture(width: float, height: float, caption: str = "") -> Iterator[Picture]
     style = sns.axes_style("ticks") | sns.plotting_context("paper")
     style |= {"axes.spines.top": False, "axes.spines.right": False, "axes.grid": True}
     style |= {"grid.color": "0.92", "font.family": "DejaVu Sans", "legend.frameon": False}
+    style |= {"figure.autolayout": False, "figure.constrained_layout.use": False}
     with mpl.rc_context(style):
         figure = Picture(figsize=(width, height + below))
         share = below / (height + below)
