@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import pairwise
 
 import cvxpy as cp
 import numpy as np
@@ -89,6 +90,20 @@ def test_correction_repairs_keeps_ties_and_undoes():
     scene = Scene(planned, loads, loads > 0, np.arange(3))
     repaired = correct(current, np.array([141.0, 140, 41]), np.arange(3), scene, "ssm")
     assert repaired.tolist() == [[1, 1, 1], [1, 1, 0], [0, 1, 1]]
+
+
+def test_repairs_that_differ_by_rounding_go_to_the_first():
+    planned, loads = np.zeros((1, 2)), np.array([0.3, 0.1 + 0.2])
+    scene = Scene(planned, loads, loads > 0, np.arange(1))
+    assert correct(planned, np.array([0.4]), np.arange(1), scene, "ssm").tolist() == [[1, 0]]
+
+
+def test_the_guard_discards_a_repair_that_the_fit_ignores():
+    case = gtlib.Case(theta=0.1, noise_level=0.05)
+    for seed in range(60, 160):
+        stages = analysed(case, seed, (850, 90), stop_change=None)[0].cape(guarded=True).stages
+        for before, after in pairwise(stages):
+            assert after.design is before.design or after.f_ape < (1 - 1e-12) * before.f_ape
 
 
 @pytest.mark.parametrize("errors", ["ssm", "asm", "perm", "dilution", "any"])

@@ -61,6 +61,18 @@ def test_zero_data_and_zero_penalties():
     assert A @ free.beta == pytest.approx(y)
 
 
+def test_rounding_does_not_choose_among_optima():
+    # Few rows of small integers have many optima, and another unit rounds differently.
+    for seed in range(300):
+        rng = np.random.default_rng(seed)
+        A, y = rng.integers(-1, 2, (8, 60)) / np.sqrt(2), rng.integers(-9, 10, 8).astype(float)
+        first, second = (
+            gtlib.robust_lasso(A, unit * y, 1.3 * unit, 0.9 * unit).beta / unit for unit in (1, 3.7)
+        )
+        assert second == pytest.approx(first, abs=1e-8)
+        assert np.array_equal(first == 0, second == 0)
+
+
 @given(st.sampled_from([1e-9, 1e-3, 1e4, 1e12]))
 def test_units_do_not_matter(unit):
     A, y = paper_system()

@@ -23,7 +23,7 @@ def correct(current: Matrix, readings: Vector, rows: Indices, scene: Scene, erro
             options = model.perturbations(scene, row)
             if options.shifts.size:
                 prediction_errors = np.abs(misfit - options.shifts)
-                pick = int(prediction_errors.argmin())
+                pick = int((prediction_errors <= prediction_errors.min() + tie).argmax())
                 if prediction_errors[pick] < best - tie:
                     best = prediction_errors[pick]
                     corrected[row] = flip(scene.planned[row], options.flipped(pick))

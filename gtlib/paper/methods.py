@@ -16,6 +16,8 @@ from gtlib.paper.settings import Settings
 from gtlib.plate import Observation
 from gtlib.solver.lasso import LassoFit
 
+_ROUNDING = 1e-9  # relative; a repair that the fit ignores moves f_ape by less
+
 
 @dataclass(frozen=True)
 class Stage:
@@ -96,7 +98,7 @@ class Analysis:
                 self._stages[attempt] = self._run_stage(before, number)
             after = self._stages[attempt]
             change = after.f_ape - before.f_ape
-            if guarded and change >= 0:
+            if guarded and change >= -_ROUNDING * before.f_ape:
                 after = replace(after, design=before.design, fit=before.fit, f_ape=before.f_ape)
             else:
                 history = attempt

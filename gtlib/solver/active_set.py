@@ -3,6 +3,9 @@
 Each round solves the problem exactly on the basis, then admits the worst violators of the
 optimality conditions. The objective falls in every round, so ties and duplicate columns cannot
 make it cycle, and it can start from any earlier solution.
+
+Pooling matrices often have many optima. Ties go to the earlier variable, so that a processor's
+rounding does not choose among them.
 """
 
 from typing import NamedTuple
@@ -17,6 +20,8 @@ from gtlib.solver.cholesky import add_multiple, dot
 
 _TOLERANCE = 1e-9  # on the optimality conditions, relative to the penalty
 _ROUNDING = 2e-14  # what float64 can resolve of a gradient, relative to ‖aⱼ‖‖y‖
+_TIE = 1e-10  # relative; closer than this, two gradients or two steps differ by rounding alone
+_DUST = 1e-12  # a variable that adds less than this share of ‖y‖ to the fit counts as zero
 _ROUNDS_PER_FACTORISATION = 200
 
 
@@ -54,20 +59,34 @@ def _workspace(A: Matrix) -> Workspace:
 
 
 @inner_kernel
+def _dust(basis: Basis) -> float:
+    return _DUST * np.sqrt(dot(basis.y, basis.y))
+
+
+@inner_kernel
+def _clear_dust(basis: Basis, work: Workspace, values: Vector) -> None:
+    dust = _dust(basis)
+    for variable in range(values.size):
+        if abs(values[variable]) * work.norms[variable] <= dust:
+            values[variable] = 0.0
+
+
+@inner_kernel
 def _advance(basis: Basis, work: Workspace, limit: float, noise: float) -> tuple[float, int]:
     """Move along (step, delta_step) until `limit`, or until a variable reaches zero.
 
     Returns the distance and that variable, or −1. Components below `noise` never block.
     """
     n, p = basis.A.shape
-    blocker = -1
+    blocker, dust = -1, _dust(basis)
     for m in range(basis.counts[0] + n):
         i = m - basis.counts[0]
         variable = basis.members[m] if i < 0 else p + i
         speed = -basis.sign[variable] * (work.step[m] if i < 0 else work.delta_step[i])
         if speed > 0.0 and speed * work.norms[variable] > noise:
-            room = max(basis.sign[variable] * basis.value[variable], 0.0)
-            if room < limit * speed:
+            room = basis.sign[variable] * basis.value[variable]
+            room = room if room * work.norms[variable] > dust else 0.0
+            if room < limit * speed * (1.0 - _TIE):
                 limit, blocker = room / speed, variable
     if 0.0 < limit < np.inf:
         for m in range(basis.counts[0]):
@@ -98,7 +117,7 @@ def _descend(basis: Basis, work: Workspace, lambda1: float, lambda2: float) -> N
         for i in range(n):
             target = basis.misfit[i] - work.fit_step[i] - lambda2 * row_signs[i]
             work.delta_step[i] = 0.0 if row_signs[i] == 0.0 else target - delta[i]
-        distance, blocker = _advance(basis, work, 1.0, 0.0)
+        distance, blocker = _advance(basis, work, 1.0, _dust(basis))
         add_multiple(basis.misfit, -distance, work.fit_step)
         if blocker < 0:
             break
@@ -169,8 +188,9 @@ def _price(
                 stationary = False
         elif abs(work.gradient[variable]) > penalty + allowed:
             score = (abs(work.gradient[variable]) - penalty) / work.norms[variable]
+            beaten = score - _TIE * abs(work.gradient[variable]) / work.norms[variable]
             place = found
-            while place > 0 and work.scores[place - 1] < score:
+            while place > 0 and work.scores[place - 1] < beaten:
                 work.scores[place] = work.scores[place - 1]
                 work.candidates[place] = work.candidates[place - 1]
                 place -= 1
@@ -249,6 +269,7 @@ def solve_path(
         for i in range(n):
             misfit = y[i] - dot(A[i], start)
             first[p + i] = np.sign(misfit) * max(abs(misfit) - penalties[0, 1], 0.0)
+        _clear_dust(basis, work, first)
         restart(basis, first)
         if basis.counts[0] < np.count_nonzero(start):
             # Too many outliers left no room for the loads, which are the better half of the start.
@@ -258,4 +279,5 @@ def solve_path(
         converged[index] = _optimise(basis, work, penalties[index, 0], penalties[index, 1], rounds)
         for variable in range(p + n):
             solutions[index, variable] = basis.value[variable]
+        _clear_dust(basis, work, solutions[index])
     return solutions, converged
