@@ -5,6 +5,7 @@ import sys
 import time
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from hypothesis import settings
 
@@ -36,6 +37,11 @@ def wait_until(condition, what, seconds=180):
     while not condition():
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
         time.sleep(0.05)
+
+
+def assert_same_numbers(left, right):
+    """Across processes: the one that compiles a kernel can round its last bits differently."""
+    pd.testing.assert_frame_equal(left, right, rtol=1e-10, atol=0)
 
 
 def free_port():

@@ -3,9 +3,8 @@
 import subprocess
 import sys
 
-import pandas as pd
 import pytest
-from conftest import free_port, listening, run_gtlib, wait_until
+from conftest import assert_same_numbers, free_port, listening, run_gtlib, wait_until
 
 import gtlib
 from gtlib.experiments.compute import connect
@@ -48,7 +47,7 @@ def test_the_same_numbers_even_when_a_worker_is_killed(cluster, tmp_path):
         remote = gtlib.run_trials(
             cases, compute=gtlib.Compute(scheduler=address, progress=progress), **options
         )
-        pd.testing.assert_frame_equal(remote, local, check_exact=True)
+        assert_same_numbers(remote, local)
     assert workers[0].wait(5) != 0
 
     for name, how in (("here", []), ("there", ["--scheduler", address])):

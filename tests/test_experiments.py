@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import ROOT
+from conftest import ROOT, assert_same_numbers
 
 import gtlib
 from gtlib.experiments import baselines, metrics
@@ -47,7 +47,7 @@ def test_comp_and_nnls_worked_example():
 
 def test_numbers_do_not_depend_on_workers_order_or_subset():
     whole = run()
-    pd.testing.assert_frame_equal(run(CASES[::-1], jobs=2), whole, check_exact=True)
+    assert_same_numbers(run(CASES[::-1], jobs=2), whole)
     part = whole.query("positives == 3 and method == 'cape' and trial < 2")
     assert run(CASES[1:2], ["cape"], trials=2).rrmse.tolist() == part.rrmse.tolist()
 
