@@ -10,10 +10,12 @@ from gtlib import fingerprint as _fingerprint  # noqa: F401  (must be taken befo
 
 if TYPE_CHECKING:
     from gtlib.checks import InputError
+    from gtlib.claims.evidence import trials_of
+    from gtlib.claims.judgement import verdicts_on
     from gtlib.decoding import decode
     from gtlib.experiments.compute import Compute
     from gtlib.experiments.metrics import summarise
-    from gtlib.experiments.sweeps import SWEEPS
+    from gtlib.experiments.sweeps import SWEEPS, vary
     from gtlib.experiments.trials import run_trials
     from gtlib.lab.pipeline import decode_files
     from gtlib.lab.reading.design_files import read_design
@@ -48,6 +50,9 @@ _HOMES = {
     "run_trials": "experiments.trials",
     "simulate": "model.simulation",
     "summarise": "experiments.metrics",
+    "trials_of": "claims.evidence",
+    "vary": "experiments.sweeps",
+    "verdicts_on": "claims.judgement",
 }
 __all__ = [
     "SWEEPS",
@@ -69,6 +74,9 @@ __all__ = [
     "run_trials",
     "simulate",
     "summarise",
+    "trials_of",
+    "vary",
+    "verdicts_on",
 ]
 
 

@@ -5,12 +5,15 @@ import io
 import os
 import signal
 import sys
+import threading
 import warnings
 from collections.abc import Sequence
+from importlib import import_module
 from pathlib import Path
 
-from gtlib import __version__
+import gtlib
 from gtlib.checks import InputError
+from gtlib.waiting import WORKER, attended, leave
 
 
 def _add_reproduce(parser: argparse.ArgumentParser) -> None:
@@ -35,19 +38,14 @@ def _add_reproduce(parser: argparse.ArgumentParser) -> None:
 
 
 def _reproduce(args: argparse.Namespace) -> int:
-    import yaml
-
     from gtlib.runner.catalogue import listing
     from gtlib.runner.execute import NotebookError
-    from gtlib.runner.reproduce import Request, reproduce
+    from gtlib.runner.reproduce import Request, reproduce, typed
 
     if args.list:
         print(listing())
         return 0
-    try:
-        parameters = {name: yaml.safe_load(value) for name, value in args.parameter}
-    except yaml.YAMLError:
-        raise InputError("a parameter's value must be a number, a word or a [list]") from None
+    parameters = {name: typed(name, value) for name, value in args.parameter}
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, signal.default_int_handler)
     try:
@@ -71,7 +69,7 @@ def _add_decode(parser: argparse.ArgumentParser) -> None:
     add("--rows", help="what the design's rows are, pools or samples, if it does not say")
     add("--encoding", help="the code page of a text file that is not Unicode, such as cp1250")
     add("--sigma", type=float, help="the noise level, in cycles for Ct (default: estimated)")
-    add("--method", default="joint", help="joint (default), cape, cape-guarded, mmer, odrlt or rl")
+    add("--method", default="joint", help="joint (default), or the paper's cape, mmer, odrlt or rl")
     add("--errors", default="any", help="any (default), ssm, asm, perm or dilution")
     add("--seed", type=int, default=0)
     add("--json", action="store_true", help="print JSON instead of the summary")
@@ -83,17 +81,19 @@ def _add_decode(parser: argparse.ArgumentParser) -> None:
 
 
 def _decode(args: argparse.Namespace) -> int:
-    from gtlib.lab.pipeline import decode_files
-    from gtlib.lab.writing import outputs
     from gtlib.lab.writing.sheets import refuse_to_overwrite
 
-    if args.out and not args.force:
-        refuse_to_overwrite(args.out / name for name in outputs.FILES)
     names: tuple[str, ...] = ("scale", "ct_cutoff", "target", "empty", "rows", "encoding")
     names += ("sigma", "method", "errors", "seed")
+    outputs = attended(lambda: import_module("gtlib.lab.writing.outputs"), "loading")
+    if args.out and not args.force:
+        refuse_to_overwrite(args.out / name for name in outputs.FILES)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # openpyxl's remarks on workbook styles
-        report = decode_files(args.design, args.results, **{n: getattr(args, n) for n in names})
+        options = {name: getattr(args, name) for name in names}
+        report = attended(
+            lambda: gtlib.decode_files(args.design, args.results, **options), "reading the files"
+        )
     if args.out:
         outputs.write_outputs(report, args.out, overwrite=args.force)
     if args.json:
@@ -144,7 +144,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(
         prog="gtlib", description="Pooled tests with pooling mistakes."
     )
-    parser.add_argument("--version", action="version", version=f"gtlib {__version__}")
+    parser.add_argument("--version", action="version", version=f"gtlib {gtlib.__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for name, add_arguments, about in (
         ("decode", _add_decode, "Find the positives and the pooling mistakes of a plate."),
@@ -168,10 +168,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         return status
     except BrokenPipeError:  # as after `| head`; Python would complain again when it exits
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 128 + signal.SIGPIPE
+        return 141  # as a shell reports SIGPIPE, which Windows lacks
     except InputError as error:
         return _fail(str(error), 2)
     except OSError as error:
         return _fail(f"{error.filename or 'cannot write'}: {error.strerror or error}", 1)
     except KeyboardInterrupt:
-        return _fail("interrupted; finished work is kept", 130)
+        status = _fail("interrupted; finished work is kept", 130)
+        if any(thread.name == WORKER for thread in threading.enumerate()):
+            leave(status)
+        return status

@@ -1,41 +1,111 @@
-"""The one place where Numba is configured."""
+"""The one place where Numba is configured, and its disk cache is kept sound."""
 
+import gc
 import hashlib
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from filelock import FileLock
+
+from gtlib.activity import doing
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Reordered sums let loops vectorise. Comparisons with NaN and infinity keep their meaning.
-_FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
+_njit: Any = numba.njit  # its type stubs leave out the options that save compiling
+_OPTIONS = {
+    # Reordered sums let loops vectorise. Comparisons with NaN and infinity keep their meaning.
+    "fastmath": {"reassoc", "contract", "nsz", "arcp"},
+    "error_model": "numpy",
+    "nogil": True,
+    "no_cfunc_wrapper": True,
+}
+
+
+def kernel(function: Function) -> Function:
+    """A function that Python calls. It is compiled on first use, and kept on disk."""
+    name = function.__qualname__
+    # Numba's disk cache misses edits to a callee in another file, but its file names follow
+    # __qualname__. Kernels only call kernels of their own folder.
+    function.__qualname__ += "_" + _folder_digest(Path(function.__code__.co_filename).parent)
+    try:
+        dispatcher = _njit(cache=True, _nrt=True, **_OPTIONS)(function)
+    except RuntimeError:  # nowhere to write a cache: compile in each process instead
+        return cast(Function, _njit(_nrt=True, **_OPTIONS)(function))
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        if not dispatcher.overloads:
+            with _sound_cache(Path(dispatcher.stats.cache_path), name), _compiling():
+                dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        return dispatcher(*arguments)
+
+    return cast(Function, call)
+
+
+def inner_kernel(function: Function) -> Function:
+    """A function that only kernels call. It allocates nothing, so it counts no references."""
+    return _inner(function, allocates=False)
+
+
+def allocating_kernel(function: Function) -> Function:
+    """An `inner_kernel` that makes arrays."""
+    return _inner(function, allocates=True)
+
+
+def _inner(function: Function, allocates: bool) -> Function:
+    # A wrapper for Python would take longer to compile than most of these functions.
+    dispatcher = _njit(_nrt=allocates, no_cpython_wrapper=True, **_OPTIONS)(function)
+    template = dispatcher.get_call_template
+    # Otherwise each constant argument, such as 0 or −1, would get a compiled copy of its own.
+    dispatcher.get_call_template = lambda args, kws: template(
+        tuple(map(numba.types.unliteral, args)), kws
+    )
+    return cast(Function, dispatcher)
 
 
 @cache
 def _folder_digest(folder: Path) -> str:
-    sources = [Path(__file__), *sorted(folder.glob("*.py"))]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:10]
+    return _digest([Path(__file__), *sorted(folder.glob("*.py"))])[:10]
 
 
-def _compile(function: Function, **options: Any) -> Function:
-    # Numba's disk cache misses edits to a callee in another file, but its file names follow
-    # __qualname__. Kernels only call kernels of their own folder.
-    function.__qualname__ += "_" + _folder_digest(Path(function.__code__.co_filename).parent)
-    options |= {"fastmath": _FAST_MATH, "error_model": "numpy", "nogil": True}
+def _digest(paths: list[Path]) -> str:
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
+
+
+@contextmanager
+def _compiling() -> Iterator[None]:
+    collecting = gc.isenabled()
+    gc.disable()  # the compiler makes millions of objects, and frees few
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # nowhere to write a cache: compile in each process instead
-        return cast(Function, numba.njit(**options)(function))
+        with doing("compiling the numerics, which happens once"):
+            yield
+    finally:
+        if collecting:
+            gc.enable()
 
 
-def kernel(function: Function) -> Function:
-    """Compile `function` on first use, and keep the machine code on disk."""
-    return _compile(function, _nrt=True)
+@contextmanager
+def _sound_cache(folder: Path, name: str) -> Iterator[None]:
+    """One process at a time, and only files that are as they were left.
 
+    Numba trusts its files: an empty index raises for ever, and damaged machine code crashes.
+    """
+    seal = folder / f"{name}.seal"
 
-def inner_kernel(function: Function) -> Function:
-    """A kernel that allocates nothing, so it can skip reference counting on its arrays."""
-    return _compile(function, _nrt=False, no_cfunc_wrapper=True)
+    def files() -> list[Path]:
+        return sorted(folder.glob(f"*.{name}_*.nb[ic]"))
+
+    with ExitStack() as stack:
+        with suppress(OSError), doing("waiting for another process to compile the numerics"):
+            stack.enter_context(FileLock(folder / f"{name}.lock"))
+            if not seal.exists() or seal.read_bytes() != _digest(files()).encode():
+                for path in files():
+                    path.unlink()
+        yield
+        with suppress(OSError):
+            if not seal.exists() or seal.read_bytes() != _digest(files()).encode():
+                seal.write_text(_digest(files()))

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
+from gtlib.activity import doing
 from gtlib.arrays import Indices, Mask, Matrix, Vector
 from gtlib.checks import InputError, as_floats, require_choice, require_number, require_whole
 from gtlib.joint.decoder import decode_jointly
@@ -63,7 +64,7 @@ def decode(
         raise InputError("no pool that holds a sample has a reading")
     observed = Observation(np.ascontiguousarray(matrix[read]), readings[read], sigma, scale)
     rng = np.random.default_rng(seed)
-    with threadpool_limits(1):
+    with threadpool_limits(1), doing("decoding {:,} pools × {:,} samples".format(*matrix.shape)):
         if method == "joint":
             plate = decode_jointly(observed, errors, ct_cutoff, rng)
         else:

@@ -4,7 +4,7 @@ import ast
 import itertools
 import sys
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
@@ -18,8 +18,11 @@ from gtlib.experiments.compute import Compute, Task
 from gtlib.experiments.trials import DEFAULT_METHODS, SEED, run_study, run_trials
 from gtlib.files import project_root, write_whole
 from gtlib.model.case import Case
+from gtlib.parameters import PLUMBING, listed
 from gtlib.report.style import Picture, Result
-from gtlib.report.tables import TABLES, latex
+from gtlib.report.tables import TABLES, latex, markdown_table
+
+__all__ = ["Run", "listed", "say", "table"]
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,12 @@ class Run:
         require_whole("jobs", self.jobs, 0)
         require_flag("quick", self.quick)
 
+    @classmethod
+    def here(cls, variables: Mapping[str, Any]) -> "Run":
+        """From a notebook's `globals()`. What it leaves out, or sets to None, keeps its default."""
+        given = {field.name: variables.get(field.name) for field in fields(cls)}
+        return cls(**{name: value for name, value in given.items() if value is not None})
+
     @property
     def compute(self) -> Compute:
         cache = Path(str(self.cache_dir or project_root() / "build" / "cache"))
@@ -54,10 +63,12 @@ class Run:
     def trials(
         self, cases: Sequence[Case], methods: Sequence[str] = DEFAULT_METHODS
     ) -> pd.DataFrame:
-        return run_trials(cases, methods, **self._options(self.n_trials))
+        return run_trials(cases, listed("methods", methods), **self._options(self.n_trials))
 
-    def study(self, task: Task, cases: Sequence[Case], trials: int | None = None) -> pd.DataFrame:
-        return run_study(task, cases, **self._options(trials or self.n_trials))
+    def study(
+        self, task: Task, cases: Sequence[Case], trials: int | None = None, *extra: Any
+    ) -> pd.DataFrame:
+        return run_study(task, cases, *extra, **self._options(trials or self.n_trials))
 
     def _options(self, trials: int) -> dict[str, Any]:
         shared = {"seed": self.seed, "lambda_step": self.lambda_step, "compute": self.compute}
@@ -91,8 +102,8 @@ class Run:
             if self.quick:
                 figure.text(0.5, 0.5, "QUICK RUN", size=40, alpha=0.15, ha="center", rotation=15)
             picture = self.output / "figures" / f"{result_id}.png"
-            files[picture] = figure.encoded("png")
-            figure.set_layout_engine("none")  # already laid out, which is half of the cost
+            files[picture] = figure.encoded("png", 80 if self.quick else 120)
+            figure.set_layout_engine(None)  # already laid out, which is half of the cost
             files[picture.with_suffix(".pdf")] = figure.encoded("pdf")
         return files
 
@@ -112,6 +123,11 @@ def say(markdown: str) -> None:
     display(Markdown(markdown))
 
 
+def table(frame: pd.DataFrame) -> None:
+    """Show a table, without its index."""
+    say(markdown_table(frame))
+
+
 class _ProgressBar:
     def __call__(self, what: str, done: int, total: int) -> None:
         if done == 0:
@@ -127,7 +143,7 @@ def _refuse_unknown_parameters() -> None:
     cells = getattr(get_ipython(), "user_ns", {}).get("In", [])
     for declared, injected in itertools.pairwise(cells):
         if injected.startswith("# Parameters\n"):
-            known = _assigned(declared)
+            known = [*_assigned(declared), *PLUMBING]
             for name in _assigned(injected):
                 if name not in known:
                     raise InputError(unknown_name("parameter", name, known))

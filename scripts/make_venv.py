@@ -26,11 +26,20 @@ def install(extras: list[str]) -> None:
     command = [python, "-m", "pip", "install", "-qq", "-c", "constraints.txt", "-e", target]
     if subprocess.run(command, cwd=ROOT, stdout=sys.stderr, check=False).returncode:
         sys.exit("pip could not set up .venv/; its message is above")
+    print("Compiling the numerics (a quarter of a minute, once)", file=sys.stderr)
+    subprocess.run([python, "-m", "gtlib.runner.warm"], cwd=ROOT, check=False)
     for stamp in stamps:
         stamp.write_text(digest)
 
 
 if __name__ == "__main__":
     with (ROOT / ".venv.lock").open("w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)  # two first runs at once must not both install
-        install(sys.argv[1:])
+        try:
+            try:  # two first runs at once must not both install
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                print("Waiting for another run to set up .venv/", file=sys.stderr)
+                fcntl.flock(lock, fcntl.LOCK_EX)
+            install(sys.argv[1:])
+        except KeyboardInterrupt:
+            sys.exit(130)

@@ -1,16 +1,11 @@
 """Why claims fail, as far as we could trace it. Each cause names the result that shows it."""
 
 CAUSES = {
-    "runaway": (
-        "CAPE can run away",
-        "Repairs are scored with the Lasso's shrunken loads, which under-predict the uncentred "
-        "pools. Flagged clean rows are then 'repaired' towards that bias, and the next stage "
-        "starts from a worse matrix. `readings` isolates this: stopping after one stage, "
-        "refitting the loads before scoring, or the guard each remove most of the excess error, "
-        "and dropping the Lilliefors screen does not. The choice of λ is noisy, since the wrong "
-        "rows dominate the cross-validation error, so neighbouring settings can fare very "
-        "differently; the CSVs of EA to ED give each λ.",
-    ),
+    "collapse": ("collapse", "TBD"),
+    "proportional": ("proportional", "TBD"),
+    "aliases": ("aliases", "TBD"),
+    "needless": ("needless", "TBD"),
+    "false-alarms": ("false-alarms", "TBD"),
     "ceiling": (
         "Little room to differ",
         "In most settings every method finds every positive, so the comparison is a tie. Where "

@@ -1,57 +1,83 @@
-"""The trials behind the verdicts: the paper's fixed instances, and redrawn ones beside them."""
+"""The trials behind the verdicts: what each notebook computes, at the settings that it declares."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
 
 import pandas as pd
 
+from gtlib.checks import require_choice
 from gtlib.experiments import stages, theory
-from gtlib.experiments.sweeps import DILUTION_METHODS, EXTENSIONS, FOUR_PANELS, SWEEPS, THETAS
+from gtlib.experiments.sweeps import FOUR_PANELS, parameters_of, sweep_of, vary
 from gtlib.model.case import Case
 from gtlib.notebook import Run
+from gtlib.parameters import listed
+
+Evidence = Mapping[str, pd.DataFrame]  # by notebook
+
+SCORED = (*FOUR_PANELS, "fig6", "table1", "table2", "tableS1", "tableS2")
+STAGED = ("fig5", "table3")
+STUDIES = (*SCORED, *STAGED, "theorem1", "theorem2", "calibration", "extensions")
 
 
 @dataclass(frozen=True)
-class Evidence:
-    sweeps: pd.DataFrame  # EA to ED, told apart by an `experiment` column
-    refit: pd.DataFrame  # one setting of EA, redrawn, with the loads refitted before each repair
-    fig5: pd.DataFrame
-    fig6: pd.DataFrame
-    table1: pd.DataFrame
-    table2: pd.DataFrame
-    table3: pd.DataFrame
-    tableS1: pd.DataFrame
-    tableS2: pd.DataFrame
-    repairs: pd.DataFrame
-    gaps: pd.DataFrame
-    nulls: pd.DataFrame
-    cancelling: pd.DataFrame
-    extensions: pd.DataFrame
+class Variation:
+    """Another way to run a notebook's experiment."""
+
+    cases: Callable[[list[Case]], list[Case]] = list
+    cape: str = "cape"  # the method that stands for CAPE
 
 
-def gather(run: Run) -> Evidence:
-    """Whatever the other notebooks have computed with the same settings comes from the cache."""
+def trials_of(
+    notebook: str,
+    run: Run,
+    changes: Mapping[str, Any] | None = None,
+    variation: Variation | None = None,
+) -> pd.DataFrame:
+    """The trials of another notebook, with `changes` to its parameters; cached if it has run."""
+    require_choice("a notebook with trials", notebook, STUDIES)
+    given, how = parameters_of(notebook, changes), variation or Variation()
+    run = replace(run, **{k: given[k] for k in ("n_trials", "seed", "lambda_step") if k in given})
+    if notebook == "theorem2":
+        return theory.debiasing_gaps(given["sizes"], given["thetas"], run.seed, run.compute)
+    cases = how.cases(_cases(notebook, given))
+    if notebook == "theorem1":
+        return theory.repair_study(cases, run.seed, run.n_trials, run.compute)
+    if notebook == "calibration":
+        return run.study(theory.null_statistics, cases)
+    if notebook in STAGED:
+        trials = run.study(stages.stage_history, cases, None, (how.cape,))
+    else:
+        methods = [how.cape if m == "cape" else m for m in listed("methods", given["methods"])]
+        trials = run.trials([case for case in cases if not _cancels(notebook, case)], methods)
+        if hidden := [case for case in cases if _cancels(notebook, case)]:
+            trials = pd.concat(
+                [trials, run.study(stages.cancelling_errors, hidden, None, (how.cape,))]
+            )
+    return trials.assign(method=trials.method.replace(how.cape, "cape"))
 
-    def both(name: str) -> list[Case]:
-        return [*SWEEPS[name].cases(), *SWEEPS[name].cases(redraw=True)]
 
-    sweeps = [run.trials(both(name)).assign(experiment=name) for name in FOUR_PANELS]
-    return Evidence(
-        sweeps=pd.concat(sweeps, ignore_index=True),
-        refit=run.trials(SWEEPS["readings"].cases(redraw=True, refit=True)),
-        fig5=run.study(stages.stage_history, both("fig5")),
-        fig6=run.trials(both("fig6")),
-        table1=run.trials(both("table1")),
-        table2=run.trials(both("table2")),
-        table3=run.study(stages.stage_history, both("table3"), trials=min(run.n_trials, 20)),
-        tableS1=run.trials(both("tableS1"), DILUTION_METHODS),
-        tableS2=run.trials(both("tableS2"), DILUTION_METHODS),
-        repairs=run.study(theory.repair_rates, SWEEPS["theorem1"].cases()),
-        gaps=theory.debiasing_gaps(
-            theory.DEBIASING_SIZES, theory.DEBIASING_THETAS, run.seed, run.compute
-        ),
-        nulls=run.study(theory.null_statistics, SWEEPS["calibration"].cases()),
-        cancelling=run.study(
-            stages.cancelling_errors, [Case(theta=t, error_count=0, redraw=True) for t in THETAS]
-        ),
-        extensions=run.trials(list(EXTENSIONS.values())),
-    )
+def _cancels(notebook: str, case: Case) -> bool:
+    return notebook == "extensions" and case.error_count == 0
+
+
+def _cases(notebook: str, given: dict[str, Any]) -> list[Case]:
+    """As the notebook builds them; a test holds the two together."""
+    sweep = sweep_of(notebook, given)
+    if notebook == "extensions":
+        base = sweep.base
+        return [
+            base.replace(noise="counts"),
+            base.replace(errors="any"),
+            *vary(base.replace(error_count=0), theta=given["thetas"]),
+        ]
+    if notebook == "theorem1":
+        large = {name: given[f"large_{name}"] for name in ("n", "p", "positives")}
+        return sweep.cases() + sweep.cases([given["large_noise_level"]], **large)
+    if notebook == "calibration":
+        return sweep.cases() + sweep.cases(n=given["large_n"], p=given["large_p"])
+    return [case for kind in listed("redraw", given["redraw"]) for case in sweep.cases(redraw=kind)]
+
+
+def gather(run: Run, changes: Mapping[str, Any] | None = None) -> Evidence:
+    return {notebook: trials_of(notebook, run, changes) for notebook in STUDIES}

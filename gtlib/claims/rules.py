@@ -1,4 +1,8 @@
-"""The kinds of rule that claims are made of. Each turns trials into one check for each setting."""
+"""The kinds of rule that claims are made of. Each turns trials into one check for each setting.
+
+Trials with one number share their plate, across methods and along a sweep, so every comparison
+is paired.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import fields
@@ -11,43 +15,67 @@ from gtlib.claims.verdicts import Check
 from gtlib.experiments.metrics import bootstrap
 from gtlib.model.case import Case
 
-_SETTING = [field.name for field in fields(Case)]
+# `r` stands for the ways of asking for errors: two shares can round to one count.
+_SETTING = [f.name for f in fields(Case) if f.name not in ("error_fraction", "error_count")] + ["r"]
 _FEWEST_TRIALS = 5  # a bootstrap of fewer would be confidently wrong
+_AS_GOOD_AS_PERFECT = 0.001
 
 
-def settings(trials: pd.DataFrame, apart_from: Sequence[str] = ()) -> Iterator[pd.DataFrame]:
-    keys = [name for name in _SETTING if name in trials and name not in apart_from]
-    return (group for _, group in trials.groupby(keys, dropna=False, sort=False))
+def uncentred_baselines(trials: pd.DataFrame) -> pd.DataFrame:
+    """With the uncentred RL and MMER under the baselines' names."""
+    others = trials[~trials.method.isin(["rl", "mmer"])]
+    return others.assign(method=others.method.str.removesuffix("-uncentred"))
+
+
+def by_threshold(trials: pd.DataFrame) -> pd.DataFrame:
+    """With the calls of a threshold on the loads, in place of those of the test."""
+    rates = [rate for rate in ("sensitivity", "specificity") if f"{rate}_by_size" in trials]
+    return trials.assign(**{rate: trials[f"{rate}_by_size"] for rate in rates})
+
+
+def settings(trials: pd.DataFrame, metric: str, along: str = "") -> Iterator[pd.DataFrame]:
+    """The trials of each setting, once even if two experiments share it; or of each sweep."""
+    if metric not in trials:
+        return
+    keys = [name for name in _SETTING if name in trials]
+    within = [name for name in ("method", "stage", "trial", along) if name in trials]
+    columns = list(dict.fromkeys([*keys, *within]))
+    trials = trials[[*columns, metric]].dropna(subset=metric).drop_duplicates(columns)
+    keys = [name for name in keys if not along or name not in (along, "r")]
+    yield from (group for _, group in trials.groupby(keys, dropna=False, sort=False))
 
 
 def estimate(
-    trials: pd.DataFrame, metric: str, method: str = "", statistic: str = "mean", stream: int = 0
+    trials: pd.DataFrame, metric: str, method: str = "", statistic: str = "mean"
 ) -> Vector:
     values = trials[metric].to_numpy(dtype=float)
     if method:
-        values = values[(trials.method == method).to_numpy()]
-    values = values[~np.isnan(values)]
-    if len(values) < _FEWEST_TRIALS:
-        return np.array([np.nan])
-    return bootstrap(values, statistic, stream)
+        values = values[trials["method"].to_numpy() == method]
+    return bootstrap(values, statistic) if len(values) >= _FEWEST_TRIALS else np.array([np.nan])
 
 
 def _check(
     trials: pd.DataFrame, ours: Vector, against: Vector | float, relation: str, tolerance: float = 0
 ) -> Check:
-    return Check(ours, against, relation, tolerance, redrawn=bool(trials.redraw.iloc[0]))
+    return Check(ours, against, relation, tolerance, redrawn=bool(trials["redraw"].iloc[0]))
 
 
 def beats(
-    trials: pd.DataFrame, metric: str, method: str, rivals: Sequence[str], statistic: str = "mean"
+    trials: pd.DataFrame,
+    metric: str,
+    method: str,
+    rivals: Sequence[str],
+    statistic: str = "mean",
+    perfect: float = np.inf,
 ) -> list[Check]:
-    """`method` is better than the best of `rivals`, on the same trials."""
+    """`method` is better than the best of `rivals`, except where both have a `perfect` score."""
     lower = metric == "rrmse"
     checks = []
-    for group in settings(trials):
+    for group in settings(trials, metric):
         ours, *others = (estimate(group, metric, m, statistic) for m in (method, *rivals))
         best = (np.min if lower else np.max)(np.broadcast_arrays(*others), axis=0)
-        checks.append(_check(group, ours, best, "below" if lower else "above"))
+        if not np.minimum(ours[0], best[0]) >= perfect - _AS_GOOD_AS_PERFECT - 1e-9:
+            checks.append(_check(group, ours, best, "below" if lower else "above"))
     return checks
 
 
@@ -62,22 +90,21 @@ def bounded(
     """The mean of `metric` is above, below or near `bound`."""
     return [
         _check(group, estimate(group, metric, method), bound, relation, tolerance)
-        for group in settings(trials)
+        for group in settings(trials, metric)
     ]
 
 
-def grows(trials: pd.DataFrame, x: str, rising: bool, method: str, minus: str = "") -> list[Check]:
-    """`method`'s mean RRMSE, less that of `minus`, is larger at one end of the sweep.
-
-    The two ends are different plates, so they are resampled apart.
-    """
+def grows(
+    trials: pd.DataFrame, x: str, rising: bool, method: str, rival: str = "", relative: bool = False
+) -> list[Check]:
+    """`method`'s mean RRMSE, less `rival`'s or `relative` to it, is larger at one end of `x`."""
     checks = []
-    for group in settings(trials, apart_from=[x]):
+    for group in settings(trials, "rrmse", along=x):
         ends = []
-        for stream, value in enumerate(sorted([group[x].min(), group[x].max()], reverse=rising)):
+        for value in sorted([group[x].min(), group[x].max()], reverse=rising):
             end = group[group[x] == value]
-            base = estimate(end, "rrmse", minus, stream=stream) if minus else 0
-            ends.append(estimate(end, "rrmse", method, stream=stream) - base)
+            ours, base = estimate(end, "rrmse", method), estimate(end, "rrmse", rival)
+            ends.append((ours / base if relative else ours - base) if rival else ours)
         checks.append(_check(group, ends[0], ends[1], "above"))
     return checks
 
@@ -90,39 +117,37 @@ def margin(metric: str, published: float) -> float:
 def matches(trials: pd.DataFrame, published: pd.DataFrame) -> list[Check]:
     """Our means lie within the `margin` of the published values."""
     x, checks = published.columns[0], []
-    for group in settings(trials):
-        for cell in published[np.isclose(published[x], group[x].iloc[0])].itertuples():
-            tolerance = margin(cell.metric, cell.published)
-            ours = estimate(group, cell.metric, cell.method)
-            checks.append(_check(group, ours, cell.published, "near", tolerance))
+    for metric, cells in published.groupby("metric", sort=False):
+        for group in settings(trials, metric):
+            for cell in cells[np.isclose(cells[x], group[x].iloc[0])].itertuples():
+                ours, tolerance = (
+                    estimate(group, metric, cell.method),
+                    margin(metric, cell.published),
+                )
+                checks.append(_check(group, ours, cell.published, "near", tolerance))
     return checks
 
 
 def between_stages(
-    history: pd.DataFrame,
-    metric: str,
-    method: str,
-    stages: tuple[int, int],
-    relation: str,
-    tolerance: float = 0,
+    history: pd.DataFrame, metric: str, stages: tuple[int, int], relation: str, tolerance: float = 0
 ) -> list[Check]:
-    """`metric` at the second of `stages` is above, below or near its value at the first."""
+    """CAPE's `metric` at the second of `stages` against the first. Stage −1 is the last."""
     checks = []
-    for group in settings(history):
-        first, second = (estimate(group[group.stage == k], metric, method) for k in stages)
+    for group in settings(history, metric):
+        numbers = (k if k >= 0 else group.stage.max() + 1 + k for k in stages)
+        first, second = (estimate(group[group.stage == k], metric, "cape") for k in numbers)
         checks.append(_check(group, second, first, relation, tolerance))
     return checks
 
 
-def ends_like_clean(history: pd.DataFrame, method: str, factor: float) -> list[Check]:
+def ends_like_clean(history: pd.DataFrame, factor: float) -> list[Check]:
     """After the last stage, f_ape is within `factor` of that of the plate without errors."""
     checks = []
-    for group in settings(history[history.stage == history.stage.max()], ["error_count"]):
-        clean = estimate(group[group.r == 0], "ln_f_ape", method, stream=1)
+    for group in settings(history[history.stage == history.stage.max()], "ln_f_ape", along="r"):
+        clean = estimate(group[group.r == 0], "ln_f_ape", "cape")
         for _, case in group[group.r > 0].groupby("r"):
-            checks.append(
-                _check(case, estimate(case, "ln_f_ape", method), clean, "near", np.log(factor))
-            )
+            ours = estimate(case, "ln_f_ape", "cape")
+            checks.append(_check(case, ours, clean, "near", np.log(factor)))
     return checks
 
 

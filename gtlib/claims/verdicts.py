@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -34,10 +35,10 @@ class Check:
     tolerance: float = 0.0
     redrawn: bool = False
 
-    @property
+    @cached_property
     def outcome(self) -> str:
         gap = np.asarray(self.ours - self.against, dtype=float)
-        margin = {"above": gap, "below": -gap, "near": self.tolerance - np.abs(gap)}[self.relation]
+        margin = self.tolerance + {"above": gap, "below": -gap, "near": -np.abs(gap)}[self.relation]
         if np.isnan(margin).any():
             return "unclear"
         _, low, high = interval(margin if margin.ndim else np.full(2, margin))

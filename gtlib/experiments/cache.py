@@ -3,6 +3,7 @@
 import hashlib
 import json
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
@@ -10,19 +11,21 @@ from pathlib import Path
 from typing import Any
 
 from gtlib.files import write_whole
-from gtlib.fingerprint import DIGEST_AT_IMPORT
+from gtlib.fingerprint import code_digest, modules_behind
 
 NUMERICAL_PACKAGES = ("numpy", "scipy", "numba", "cvxpy", "clarabel")
 
 
 @cache
-def code_version() -> str:
-    """Our source and the libraries under it."""
-    return " ".join([DIGEST_AT_IMPORT, *(f"{name}={version(name)}" for name in NUMERICAL_PACKAGES)])
+def code_version(module: str) -> str:
+    """The source behind a module's tasks, and the libraries under it."""
+    libraries = (f"{name}={version(name)}" for name in NUMERICAL_PACKAGES)
+    return " ".join([code_digest(modules_behind(module)), *libraries])
 
 
-def task_key(name: str, arguments: tuple[Any, ...]) -> str:
-    return hashlib.sha256(repr((code_version(), name, arguments)).encode()).hexdigest()[:32]
+def task_key(task: Callable[..., Any], arguments: tuple[Any, ...]) -> str:
+    identity = code_version(task.__module__), task.__module__, task.__name__, arguments
+    return hashlib.sha256(repr(identity).encode()).hexdigest()[:32]
 
 
 def _checksum(key: str, body: bytes) -> bytes:

@@ -10,11 +10,10 @@ from gtlib.decoding import decode
 from gtlib.experiments.baselines import comp, comp_nnls, oracle
 from gtlib.experiments.compute import Compute, Rows
 from gtlib.experiments.metrics import call_scores, rrmse
-from gtlib.experiments.sweeps import Sweep
 from gtlib.experiments.trials import check_run, tidy
 from gtlib.model.case import Case
 from gtlib.model.simulation import simulate, stream
-from gtlib.paper.decoder import tuned_analysis
+from gtlib.paper.decoder import called, tuned_analysis
 from gtlib.paper.methods import PAPER_METHODS
 from gtlib.plate import Observation
 
@@ -23,43 +22,16 @@ if TYPE_CHECKING:
 
 BIN_EDGES = (0, 0.01, 0.05, 0.2, 0.5, 0.8, 0.95, 0.99, 1.01)
 
-_DENSE = Case(reading="literal", error_count=4, errors="any", redraw=True)
-_LAB = _DENSE.replace(
-    n=48,
-    p=384,
-    construction="reed-solomon",
-    positives=3,
-    error_count=2,
-    noise="ct",
-    noise_level=0.3,
-    load_range="wide",
-)
-COMPARISONS = {
-    name: Sweep(base, x, values, ("any",), (0.5,))
-    for name, base, x, values in [
-        ("pools", _DENSE, "n", (25, 30, 40, 80, 160)),
-        ("errors", _DENSE, "error_count", (0, 16, 32, 48)),
-        ("prevalence", _DENSE, "positives", (2, 10, 20, 35)),
-        ("noise", _DENSE, "noise_level", (0.01, 0.03, 0.06, 0.1)),
-        ("lab", _LAB, "positives", (1, 3, 5, 8)),
-    ]
-}
-RELIABILITY_CASES = {
-    "dense, Gaussian noise": _DENSE.replace(n=50, error_count=8, noise_level=0.03),
-    "Reed-Solomon, Ct noise": _LAB.replace(positives=5),
-    "Steiner, Ct noise": _LAB.replace(n=45, p=200, construction="steiner", positives=4),
-    "grid, Ct noise": _LAB.replace(n=20, p=96, construction="grid", error_count=1),
-}
-
 
 def _rivals(
     plate: Observation, errors: str, rng: np.random.Generator
 ) -> dict[str, tuple[Vector | None, Mask]]:
     """Loads and calls. A negative load is never called, which can only help these methods."""
     paired = tuned_analysis(plate, errors, rng)
-    estimates = {name: PAPER_METHODS[name](paired) for name in ("rl", "mmer", "cape")}
-    estimates["rl-all"] = tuned_analysis(plate, errors, rng, "mean").rl()
-    found = {name: (e.loads, e.positive & (e.loads > 0)) for name, e in estimates.items()}
+    found = {}
+    for name in ("rl", "mmer", "cape", "rl-uncentred"):
+        estimate = PAPER_METHODS[name](paired)
+        found[name] = estimate.loads, called(paired, name, estimate)
     return {**found, "comp": (None, comp(plate)), "comp-nnls": comp_nnls(plate)}
 
 

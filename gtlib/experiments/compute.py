@@ -1,5 +1,6 @@
 """Run tasks on this machine's cores or on a Dask cluster, skipping those already cached."""
 
+import functools
 import json
 import os
 import threading
@@ -11,7 +12,7 @@ from typing import Any, TypeVar
 
 from gtlib.checks import InputError, require_whole
 from gtlib.experiments import cache
-from gtlib.fingerprint import DIGEST_AT_IMPORT, source_digest
+from gtlib.fingerprint import code_digest, modules_behind
 
 Rows = list[dict[str, Any]]
 Task = Callable[..., Rows]
@@ -44,10 +45,10 @@ class Compute:
 
     def map(self, task: Task, arguments: Sequence[tuple[Any, ...]], what: str) -> list[Rows]:
         """`task(*a)` for each `a`. Arguments need a `repr` that shows all they hold."""
-        keys = [cache.task_key(f"{task.__module__}.{task.__name__}", a) for a in arguments]
+        keys = [cache.task_key(task, a) for a in arguments]
         done = {key: self.cache_dir and cache.load(self.cache_dir, key) for key in keys}
         waiting = [
-            _Job(key, task, args, cache.code_version())
+            _Job(key, task, args, cache.code_version(task.__module__))
             for key, args in dict(zip(keys, arguments, strict=True)).items()
             if done[key] is None
         ]
@@ -109,15 +110,24 @@ def connect(address: str) -> Any:
     return client
 
 
-def _run(job: _Job) -> tuple[str, str]:
-    from threadpoolctl import threadpool_limits
+@functools.cache
+def _thread_pools() -> Any:
+    """Finding the libraries takes longer than a short task."""
+    import scipy.linalg  # noqa: F401  (it brings a BLAS of its own)
+    from threadpoolctl import ThreadpoolController
 
-    if job.code_version != cache.code_version() or source_digest() != DIGEST_AT_IMPORT:
+    return ThreadpoolController()
+
+
+def _run(job: _Job) -> tuple[str, str]:
+    module = job.task.__module__
+    on_disk = code_digest(modules_behind(module), on_disk=True)
+    if job.code_version != cache.code_version(module) or not job.code_version.startswith(on_disk):
         raise InputError(
             "gtlib's code or libraries differ from those this run started with; "
             "restart the kernel and any workers on one version"
         )
-    with threadpool_limits(1):  # threaded BLAS sums in an order that depends on the core count
+    with _thread_pools().limit(limits=1):  # threaded BLAS sums in an order set by the core count
         return job.key, json.dumps(job.task(*job.arguments), default=lambda number: number.item())
 
 

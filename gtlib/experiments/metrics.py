@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gtlib.arrays import Indices, Mask, Vector
+from gtlib.arrays import Indices, Mask, Matrix, Vector
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,24 +28,44 @@ def call_scores(called: Mask, loads: Vector) -> dict[str, float]:
     }
 
 
+def separation(scores: Vector, loads: Vector) -> float:
+    """Sensitivity plus specificity at the best threshold on `scores`. It uses the truth."""
+    positives, negatives = np.sort(scores[loads > 0]), np.sort(scores[loads == 0])
+    found = 1 - np.searchsorted(positives, positives) / len(positives)
+    cleared = np.searchsorted(negatives, positives) / max(len(negatives), 1)
+    return float(np.max(found + cleared))
+
+
 @cache
-def _resamples(size: int, stream: int) -> Indices:
-    return np.random.default_rng([size, stream]).integers(size, size=(_RESAMPLES, size))
+def _resamples(size: int) -> Indices:
+    return np.random.default_rng([size, 0]).integers(size, size=(_RESAMPLES, size))
 
 
-def bootstrap(values: Vector, statistic: str = "mean", stream: int = 0) -> Vector:
+@cache
+def _resample_shares(size: int) -> Matrix:
+    """How much each value weighs in each resample's mean."""
+    return np.array([np.bincount(row, minlength=size) for row in _resamples(size)]) / size
+
+
+def bootstrap(values: Vector, statistic: str = "mean") -> Vector:
     """The statistic of the values, followed by that of each of 1,000 resamples of them.
 
-    Equally long samples are resampled alike, so differences are paired unless `stream` differs.
+    Equally long samples are resampled alike, so their differences are paired.
     """
-    reduce = np.mean if statistic == "mean" else np.median
-    return np.append(reduce(values), reduce(values[_resamples(len(values), stream)], axis=1))
+    size = len(values)
+    if statistic == "mean":
+        return np.append(values.mean(), _resample_shares(size) @ values)
+    middle = np.sort(values[_resamples(size)])[:, [(size - 1) // 2, size // 2]]
+    return np.append(np.median(values), middle.mean(axis=1))
 
 
 def interval(replicates: Vector) -> tuple[float, float, float]:
     """The estimate and its 95% percentile interval, from what `bootstrap` returns."""
-    low, high = np.quantile(replicates[1:], [0.025, 0.975])
-    return float(replicates[0]), float(low), float(high)
+    ordered = np.sort(replicates[1:])
+    places = np.array([0.025, 0.975]) * (len(ordered) - 1)
+    low, high = np.interp(places, np.arange(len(ordered)), ordered)
+    # Nine digits, so that a processor's last bits cannot reach a figure's bytes.
+    return float(f"{replicates[0]:.9g}"), float(f"{low:.9g}"), float(f"{high:.9g}")
 
 
 def summarise(
@@ -58,9 +78,12 @@ def summarise(
     import pandas as pd
 
     rows: list[dict[str, Any]] = []
-    for key, group in trials.groupby(list(by), sort=False, dropna=False):
+    columns = {metric: trials[metric].to_numpy(dtype=float) for metric in metrics}
+    groups = trials[list(by)].reset_index(drop=True).groupby(list(by), sort=False, dropna=False)
+    for key, group in groups:
         for metric in metrics:
-            values = group[metric].dropna().to_numpy(dtype=float)
+            values = columns[metric][group.index]
+            values = values[~np.isnan(values)]
             for statistic in statistics if len(values) else ():
                 value, low, high = interval(bootstrap(values, statistic))
                 rows.append(

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from gtlib.arrays import Mask, Matrix
 from gtlib.experiments.compute import Rows
 from gtlib.experiments.trials import analyses, settings_for
 from gtlib.model.case import Case
@@ -13,25 +14,33 @@ from gtlib.paper.methods import PAPER_METHODS, Analysis
 from gtlib.paper.selection import Selection
 
 
-def stage_history(case: Case, selection: Selection, seed: int, trials: int) -> Rows:
+def stage_history(
+    case: Case, selection: Selection, seed: int, trials: int, methods: tuple[str, ...] = ("cape",)
+) -> Rows:
     """A flagged pair of pools counts as a true detection if either pool was wrong at the time."""
     rows = []
     for trial, analysis, truth in analyses(case, selection, seed, trials):
-        for method in ("cape", "cape-guarded"):
-            planted = wrong = truth.wrong_pools()
+        for method in methods:
+            planted = wrong = _wrong(truth, truth.planned)
             for number, stage in enumerate(PAPER_METHODS[method](analysis).stages):
-                hits = np.isin(stage.flagged, wrong).any(axis=1)
-                before, wrong = wrong, truth.wrong_pools(stage.design)
+                hits = wrong[stage.flagged].any(axis=1)
+                before, wrong = wrong, _wrong(truth, stage.design)
                 rows.append(
                     {"trial": trial, "method": method, "stage": number}
-                    | {"ln_f_ape": math.log(stage.f_ape), "errors_before": len(before)}
+                    | {"ln_f_ape": math.log(stage.f_ape), "errors_before": before.sum()}
                     | {"true_detections": hits.sum(), "false_detections": (~hits).sum()}
-                    | {"errors_after": len(wrong), "planted_left": np.isin(planted, wrong).sum()}
+                    | {"errors_after": wrong.sum(), "planted_left": (planted & wrong).sum()}
                 )
     return rows
 
 
-def cancelling_errors(case: Case, selection: Selection, seed: int, trials: int) -> Rows:
+def _wrong(truth: Truth, design: Matrix) -> Mask:
+    return np.bincount(truth.wrong_pools(design), minlength=len(design)) > 0
+
+
+def cancelling_errors(
+    case: Case, selection: Selection, seed: int, trials: int, methods: tuple[str, ...] = ("cape",)
+) -> Rows:
     """Plant one flip in both pools of a pair, where centring hides it until a reshuffle."""
     rows = []
     for trial in range(trials):
@@ -44,7 +53,7 @@ def cancelling_errors(case: Case, selection: Selection, seed: int, trials: int) 
             actual[pool] = flip(planned[pool], np.array([sample]))
         truth = Truth(planned, actual, clean.loads)
         analysis = Analysis(measure(case, truth, rng), settings_for(case, selection), rng)
-        for method in ("cape", "cape-guarded"):
+        for method in methods:
             wrong = truth.wrong_pools(PAPER_METHODS[method](analysis).design)
             repaired = 1 - np.isin([row, row + half], wrong).mean()
             rows.append({"trial": trial, "method": method, "repaired": repaired})

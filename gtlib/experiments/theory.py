@@ -8,37 +8,27 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gtlib.arrays import Indices, Mask
 from gtlib.checks import require_whole
 from gtlib.experiments.compute import Compute, Rows
-from gtlib.experiments.sweeps import listed
-from gtlib.experiments.trials import analyses, tidy
+from gtlib.experiments.trials import analyses, check_run, tidy
 from gtlib.model.case import Case
 from gtlib.model.designs import bernoulli
 from gtlib.model.mistakes import ERROR_MODELS, Scene
-from gtlib.model.simulation import stream
+from gtlib.model.simulation import Truth, simulate, stream
 from gtlib.paper import debiasing
+from gtlib.paper.centring import centre
 from gtlib.paper.correction import correct
 from gtlib.paper.detection import debias_errors, debias_loads, threshold
 from gtlib.paper.selection import Selection
+from gtlib.parameters import listed
 from gtlib.solver.lasso import solve
 
 if TYPE_CHECKING:
     import pandas as pd
 
 K = 3  # the smallest k that A1 and A2 allow
-# Theorem 2 speaks of any θ, and it is the sparsest matrices that test it.
-DEBIASING_THETAS = (0.02, 0.05, 0.1, 0.3, 0.5)
 QUANTILES = np.linspace(0.005, 0.995, 41)
-DEBIASING_SIZES = (
-    (10, 25),
-    (20, 30),
-    (10, 60),
-    (20, 60),
-    (40, 60),
-    (20, 200),
-    (40, 200),
-    (80, 200),
-)
 
 
 def repair_bounds(p: int) -> dict[str, float]:
@@ -47,44 +37,64 @@ def repair_bounds(p: int) -> dict[str, float]:
     return {"repaired": 1 - 3 * miss, "kept": 1 - 2 * miss}
 
 
-def repair_rates(case: Case, selection: Selection, seed: int, trials: int) -> Rows:
+def repair_rates(case: Case, seed: int, trials: int) -> Rows:
     """Algorithm 1 in Theorem 1's setting: J is the true set, and β̂ the Lasso on the other rows.
 
-    Each value is a share of one plate's rows; it is NaN where the plate has no such row.
+    Each value is a share of one plate's rows; it is NaN where the plate has no such row. Those
+    ending in `_uncentred` score the repairs as CAPE does, with loads from the unflagged pools.
     """
     rows = []
-    for trial, analysis, truth in analyses(case, selection, seed, trials):
-        planned, wrong, sigma = truth.planned, truth.wrong_pools(), analysis.sigma
-        hit = np.isin(analysis.system.pools, wrong).sum(axis=1) > 0
-        flagged, rest = analysis.system.pools[hit].ravel(), analysis.system.keep(~hit)
-        beta = solve(rest.A, rest.y, selection.lambda1, 1e12).beta
-        scene = Scene(planned, beta, beta > 0, flagged)
-        repaired = correct(planned, analysis.plate.readings, flagged, scene, case.errors)
+    for trial in range(trials):
+        plate, truth = simulate(case, seed, trial)
+        planned, wrong = truth.planned, truth.wrong_pools()
+        system, sigma = centre(plate, case.theta), plate.sigma or 0
+        hit = np.isin(system.pools, wrong).sum(axis=1) > 0
+        flagged, rest = system.pools[hit].ravel(), system.keep(~hit)
+        is_wrong, met = np.isin(flagged, wrong), _assumptions(truth, flagged, case.errors, sigma)
+        both = met[0] & met[1]
+        shares = {"a1": met[0, is_wrong], "a2": met[1, is_wrong], "a1_and_a2": both[is_wrong]}
+        shares["whole_plate"] = both[is_wrong].all(keepdims=True)
 
-        true_scene = Scene(planned, truth.loads, truth.loads > 0, flagged)
-        shifts, gap = (truth.actual - planned) @ truth.loads, 2 * (K + 1) * sigma
-        a1 = np.abs(shifts[wrong]) >= gap
-        rivals = [ERROR_MODELS[case.errors].perturbations(true_scene, row).shifts for row in wrong]
-        near = [np.abs(r - shifts[row]) < gap for r, row in zip(rivals, wrong, strict=True)]
-        a2 = np.array([np.count_nonzero(close) == 1 for close in near], dtype=bool)
-
-        identical = (repaired == truth.actual).all(axis=1)
-        same_load = ~np.isin(np.arange(len(planned)), truth.wrong_pools(repaired))
-        clean = np.setdiff1d(flagged, wrong)
-        shares = {
-            "a1": a1,
-            "a2": a2,
-            "a1_and_a2": a1 & a2,
-            "repaired": same_load[wrong],
-            "repaired_given_assumptions": identical[wrong[a1 & a2]],
-            "kept": identical[clean],
-            "kept_in_effect": same_load[clean],
-            "accurate_estimate": np.array([np.abs(beta - truth.loads).sum() <= sigma]),
-        }
+        # The proof's bound on the Lasso's error needs λ of the order of σ√(n log p).
+        penalty = rest.sigma * math.sqrt(2 * len(rest.y) * math.log(case.p))
+        stated = solve(rest.A, rest.y, penalty, 1e12).beta
+        shares["accurate_estimate"] = np.array([np.abs(stated - truth.loads).sum() <= sigma])
+        pools = rest.pools.ravel()
+        penalty = sigma * math.sqrt(len(rest.y) * case.theta * (1 - case.theta))
+        uncentred = solve(planned[pools], plate.readings[pools], penalty, sigma, stated).beta
+        for suffix, beta in (("", stated), ("_uncentred", uncentred)):
+            scene = Scene(planned, beta, beta > 0, flagged)
+            repaired = correct(planned, plate.readings, flagged, scene, case.errors)
+            right = ~np.isin(flagged, truth.wrong_pools(repaired))
+            identical = (repaired[flagged] == truth.actual[flagged]).all(axis=1)
+            shares |= {
+                f"repaired{suffix}": right[is_wrong],
+                f"repaired_given_assumptions{suffix}": right[is_wrong & both],
+                f"kept{suffix}": identical[~is_wrong],
+                f"kept_in_effect{suffix}": right[~is_wrong],
+                f"kept_given_assumptions{suffix}": right[~is_wrong & met[1]],
+            }
         rows.append(
             {"trial": trial} | {k: v.mean() if v.size else np.nan for k, v in shares.items()}
         )
     return rows
+
+
+def _assumptions(truth: Truth, flagged: Indices, errors: str, sigma: float) -> Mask:
+    """A1, then A2, for each flagged pool. A repair that gives the true load is no rival."""
+    scene, gap = Scene(truth.planned, truth.loads, truth.loads > 0, flagged), 2 * (K + 1) * sigma
+    shifts, apart = (truth.actual[flagged] - truth.planned[flagged]) @ truth.loads, []
+    for pool, shift in zip(flagged, shifts, strict=True):
+        distances = np.abs(ERROR_MODELS[errors].perturbations(scene, pool).shifts - shift)
+        apart.append(not np.any((distances > 1e-9 * truth.loads.max()) & (distances < gap)))
+    return np.array([np.abs(shifts) >= gap, apart], dtype=bool)
+
+
+def repair_study(cases: Sequence[Case], seed: int, trials: int, compute: Compute) -> "pd.DataFrame":
+    """`repair_rates` for every case. The theorem brings its own λ, so none is selected."""
+    check_run(cases, trials, seed)
+    results = compute.map(repair_rates, [(case, seed, trials) for case in cases], "trials")
+    return tidy([case.describe() for case in cases], results)
 
 
 def null_statistics(case: Case, selection: Selection, seed: int, trials: int) -> Rows:
@@ -99,7 +109,7 @@ def null_statistics(case: Case, selection: Selection, seed: int, trials: int) ->
             ("loads", debias_loads(system, fit).statistic[truth.loads == 0]),
         ):
             pooled[test] += statistic.tolist()
-            alarms = np.mean(np.abs(statistic) > threshold(0.05))
+            alarms = np.mean(np.abs(statistic) > threshold(case.level))
             rows.append({"test": test, "trial": trial, "false_alarms": alarms})
     for test, values in pooled.items():
         points = zip(QUANTILES, np.quantile(values, QUANTILES), strict=True)

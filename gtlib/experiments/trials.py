@@ -10,7 +10,7 @@ import numpy as np
 from gtlib.checks import InputError, require_choice, require_whole
 from gtlib.experiments.baselines import oracle
 from gtlib.experiments.compute import Compute, Rows, Task
-from gtlib.experiments.metrics import call_scores, rrmse
+from gtlib.experiments.metrics import call_scores, rrmse, separation
 from gtlib.model.case import Case
 from gtlib.model.simulation import Truth, draw_truth, measure, simulate, stream
 from gtlib.paper.centring import centre
@@ -29,15 +29,16 @@ DEFAULT_METHODS = (*PAPER_METHODS, "oracle")
 
 
 def choose_penalties(case: Case, seed: int, lambda_step: float) -> Rows:
-    """λ from pilot readings of the fixed instance, on noise that no trial uses."""
-    truth, rng = draw_truth(case, seed, None), stream(seed, "pilot", case.pools, case.p)
+    """λ by each rule, from pilot readings of the fixed instance, on noise that no trial uses."""
+    truth = draw_truth(case, seed, None)
     pilot, *repeats = (
-        centre(as_loads(measure(case, truth, rng)), case.theta, case.centring)
-        for _ in range(1 + case.screen_draws)
+        centre(as_loads(measure(case, truth, stream(seed, "pilot", k))), case.theta, case.centring)
+        for k in range(1 + case.screen_draws)
     )
     replicates = np.array([repeat.y for repeat in repeats]) if repeats else None
     folds = stream(seed, "folds", len(pilot.y))
-    return [asdict(select_penalties(pilot, penalty_grid(lambda_step), folds, replicates))]
+    chosen = select_penalties(pilot, penalty_grid(lambda_step), folds, replicates)
+    return [{rule: asdict(selection) for rule, selection in chosen.items()}]
 
 
 def settings_for(case: Case, selection: Selection) -> Settings:
@@ -49,6 +50,7 @@ def settings_for(case: Case, selection: Selection) -> Settings:
         case.max_flagged,
         case.errors,
         case.centring,
+        case.level,
         refit=case.refit,
         solver=case.solver,
         **stages,
@@ -71,10 +73,12 @@ def _paper_scores(analysis: Analysis, truth: Truth, method: str) -> dict[str, fl
     scores = {
         "rrmse": rrmse(estimate.loads, truth.loads),
         **call_scores(estimate.positive, truth.loads),
-        # RL's rule for every method, to tell the estimates' merits from the calling rule's.
+        # The other calling rule, a threshold on the loads. Each rule serves every method.
         "sensitivity_by_size": by_size["sensitivity"],
         "specificity_by_size": by_size["specificity"],
     }
+    if analysis.settings.errors == "dilution":
+        scores["separation"] = separation(estimate.loads, truth.loads)
     if estimate.stages:
         planted, wrong = truth.wrong_pools(), truth.wrong_pools(estimate.design)
         scores["planted_left"] = np.isin(planted, wrong).sum()
@@ -90,7 +94,10 @@ def _dist_d(case: Case, plate: Observation, truth: Truth, best: bool) -> dict[st
     if best:
         choices = np.unique(plate.design[~outcomes].sum(axis=0)).tolist()
     scores = [call_scores(distance_decode(plate.design, outcomes, e), truth.loads) for e in choices]
-    return max(scores, key=lambda score: score["sensitivity"] + score["specificity"])
+    chosen = max(scores, key=lambda score: score["sensitivity"] + score["specificity"])
+    # It has one calling rule only, which stands in both pairs of columns.
+    chosen |= {f"{rate}_by_size": chosen[rate] for rate in ("sensitivity", "specificity")}
+    return chosen | {"separation": separation(-plate.design[~outcomes].sum(axis=0), truth.loads)}
 
 
 # Scorers outside the paper's own methods. "oracle" and "dist-d-best" use the truth.
@@ -126,8 +133,10 @@ def tidy(labels: Sequence[dict[str, Any]], results: Sequence[Rows]) -> "pd.DataF
     """Each task's rows, with the columns that say which task it was."""
     import pandas as pd
 
-    pairs = zip(labels, results, strict=True)
-    return pd.DataFrame([label | row for label, rows in pairs for row in rows])
+    rows = pd.DataFrame([row for rows in results for row in rows])
+    owners = np.repeat(np.arange(len(labels)), [len(rows) for rows in results])
+    labelled = pd.DataFrame(labels).iloc[owners].reset_index(drop=True)
+    return pd.concat([labelled.drop(columns=rows.columns, errors="ignore"), rows], axis=1)
 
 
 def select_for(
@@ -135,10 +144,12 @@ def select_for(
 ) -> list[Selection]:
     penalty_grid(lambda_step)
     # Cases that differ only in what happens after λ is chosen share one selection.
-    after = {"redraw": False, "stages": None, "refit": False, "matched_cutoff": False}
-    pilots = [case.replace(**after, solver="active-set") for case in cases]
+    after: tuple[str, ...] = ("redraw", "stages", "refit", "matched_cutoff", "solver")
+    after += ("lambda_rule", "level", "cutoff_fraction")
+    pilots = [case.replace(**{name: getattr(Case, name) for name in after}) for case in cases]
     arguments = [(pilot, int(seed), float(lambda_step)) for pilot in pilots]
-    return [Selection(**row) for (row,) in compute.map(choose_penalties, arguments, "choosing λ")]
+    chosen = compute.map(choose_penalties, arguments, "choosing λ")
+    return [Selection(**row[case.lambda_rule]) for case, (row,) in zip(cases, chosen, strict=True)]
 
 
 def run_study(

@@ -1,6 +1,9 @@
 """One simulated plate: change it, plant mistakes in it, and step through CAPE."""
 
+import base64
+import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import ipywidgets as widgets
 import numpy as np
@@ -14,12 +17,17 @@ from gtlib.lab.names import some
 from gtlib.model.case import Case
 from gtlib.model.mistakes import ERROR_CHOICES
 from gtlib.model.simulation import Truth, draw_truth, measure, stream
-from gtlib.paper.methods import Analysis
+from gtlib.paper.methods import PAPER_METHODS, Analysis
 from gtlib.paper.selection import Selection
 from gtlib.paper.settings import Settings
 from gtlib.report.plate_figures import plot_stage
 
-_LAMBDA_STEP = 0.75  # coarser than the paper's 0.25, to keep up with a slider
+_LAMBDA_STEP = 0.5  # coarser than the paper's 0.25, to keep up with a slider
+_FITS = {
+    "as in the paper": ("rl", "mmer", "cape"),
+    "all uncentred": ("rl-uncentred", "mmer-uncentred", "cape"),
+    "all centred": ("rl", "mmer", "cape-centred"),
+}
 
 
 @dataclass(frozen=True)
@@ -51,6 +59,15 @@ class OnePlate(Panel):
             "count": widgets.IntSlider(3, 0, 40, description="Wrong pools", **slide),
             "seed": widgets.IntText(seed, description="Seed", **FIELD),
         }
+        self.automatic = widgets.Checkbox(True, description="Choose λ as the paper does", **FIELD)
+        self.penalties = [
+            widgets.FloatSlider(4, min=1, max=7, step=0.25, description=f"ln λ{k}", **slide)
+            for k in "₁₂"
+        ]
+        self.level = widgets.SelectionSlider(
+            options=(0.001, 0.01, 0.02, 0.05, 0.1), value=0.05, description="Test level", **slide
+        )
+        self.fits = widgets.Dropdown(options=list(_FITS), description="Fits", **FIELD)
         self.joint = widgets.Checkbox(description="Add the joint decoder (slower)", indent=False)
         self.stage = widgets.IntSlider(1, 1, 10, description="CAPE's stage", **slide)
         narrow = {"style": {"description_width": "initial"}, "layout": {"width": "13em"}}
@@ -62,7 +79,12 @@ class OnePlate(Panel):
         redraw = self.guarded(self._new_plate)
         for control in self.controls.values():
             control.observe(redraw, "value")
-        self.joint.observe(self.guarded(lambda: self._show(self._setup)), "value")
+        self._on_choice = self.guarded(lambda: self._show(self._setup))
+        for control in (self.joint, self.automatic, self.level, self.fits):
+            control.observe(self._on_choice, "value")
+        self._moving_sliders = False
+        for slider in self.penalties:
+            slider.observe(self._on_penalty, "value")
         self._on_stage = self.guarded(self._draw)
         self.stage.observe(self._on_stage, "value")
         planting = row(
@@ -74,8 +96,30 @@ class OnePlate(Panel):
             self.button("Remove mine", self._new_plate),
         )
         below = [row(self.stage, self.joint), self.message, self.summary, self.picture]
-        self.view = widgets.VBox([row(*self.controls.values()), planting, *below])
+        choices = row(*self.penalties, self.automatic, self.level, self.fits)
+        self.view = widgets.VBox([row(*self.controls.values()), choices, planting, *below])
         redraw()
+
+    def still(self) -> dict[str, Any]:
+        return {"image/png": base64.b64encode(self.picture.value).decode()}
+
+    def _on_penalty(self, _: object) -> None:
+        if self._moving_sliders:
+            return
+        if self.automatic.value:
+            self.automatic.value = False  # which redraws
+        else:
+            self._on_choice()
+
+    def _chosen(self, settings: Settings) -> Settings:
+        """With the user's level and λ. The sliders follow an automatic λ."""
+        if self.automatic.value:
+            self._moving_sliders = True
+            self.penalties[0].value = math.log(settings.lambda1)
+            self.penalties[1].value = math.log(settings.lambda2)
+            self._moving_sliders = False
+        lambda1, lambda2 = (math.exp(slider.value) for slider in self.penalties)
+        return replace(settings, lambda1=lambda1, lambda2=lambda2, level=self.level.value)
 
     def _new_plate(self) -> None:
         value = {name: control.value for name, control in self.controls.items()}
@@ -93,7 +137,7 @@ class OnePlate(Panel):
         )
         seed = value["seed"]
         truth = draw_truth(case, seed, None)
-        selection = Selection(**choose_penalties(case, seed, _LAMBDA_STEP)[0])
+        selection = Selection(**choose_penalties(case, seed, _LAMBDA_STEP)[0]["steady"])
         # r_U is a fifth of the centred rows, as in the paper's experiments.
         settings = replace(settings_for(case, selection), max_flagged=case.pools // 10)
         self._show(_Setup(case, seed, truth, settings))
@@ -128,11 +172,13 @@ class OnePlate(Panel):
     def _show(self, setup: _Setup) -> None:
         """If the methods refuse `setup`, the plate on show stays as it is."""
         plate = measure(setup.case, setup.truth, stream(setup.seed, "explorer"))
-        analysis = Analysis(plate, setup.settings, stream(setup.seed, "shuffles"))
-        estimates = {"rl": analysis.rl().loads, "mmer": analysis.mmer().loads}
+        analysis = Analysis(plate, self._chosen(setup.settings), stream(setup.seed, "shuffles"))
+        *baselines, cape = _FITS[self.fits.value]
+        estimates = {name: PAPER_METHODS[name](analysis).loads for name in baselines}
         if self.joint.value:
             estimates["joint"] = decode(plate.design, plate.readings, sigma=plate.sigma).loads
-        self._setup, self._stages, self._estimates = setup, analysis.cape().stages, estimates
+        self._stages = PAPER_METHODS[cape](analysis).stages
+        self._setup, self._estimates = setup, estimates
         self.stage.unobserve(self._on_stage, "value")  # a shorter range may move the slider
         self.stage.max = len(self._stages) - 1
         self.stage.observe(self._on_stage, "value")
@@ -154,5 +200,5 @@ class OnePlate(Panel):
                 f"Your mistake in pool {pool + 1} {fate if pool in planted else 'changes nothing'}."
             )
         self.summary.value = " ".join(lines)
-        figure = plot_stage(truth, self._stages, number, self._estimates)
+        figure = plot_stage(truth, self._stages, number, self._estimates, self.level.value)
         self.picture.value = figure.encoded("png", 96)

@@ -47,7 +47,10 @@ class Panel:
         button.on_click(self.guarded(action))
         return button
 
-    def _ipython_display_(self) -> None:
-        from IPython.display import display
+    def still(self) -> dict[str, Any]:
+        """What a reader sees of a stored notebook, by MIME type."""
+        return {}
 
-        display(self.view)
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
+        notice = {"text/plain": "Run the notebook to use this panel."}
+        return self.view._repr_mimebundle_() | notice | self.still()

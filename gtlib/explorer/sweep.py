@@ -73,7 +73,7 @@ class SweepPanel(Panel):
         self._files[f"{name}.csv"] = numbers.to_csv(index=False).encode()
         self.picture.value, self.picture.layout.display = self._files[f"{name}.png"], None
         parameters = {"error_models": self.errors.value, "thetas": self.theta.value}
-        parameters |= {"methods": ",".join(methods), "n_trials": self.trials.value}
+        parameters |= {"methods": ",".join(methods), "redraw": False, "n_trials": self.trials.value}
         parameters |= {"seed": run.seed, "lambda_step": run.lambda_step}
         words = ["papermill", f"notebooks/{name}.ipynb", f"{name}-out.ipynb"]
         words += [word for key, value in parameters.items() for word in ("-p", key, str(value))]

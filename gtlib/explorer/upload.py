@@ -9,6 +9,7 @@ import ipywidgets as widgets
 from gtlib.checks import InputError
 from gtlib.explorer.panel import FIELD, Panel, download_link, row
 from gtlib.lab.pipeline import decode_files
+from gtlib.lab.reading.table import MAX_FILE_BYTES
 from gtlib.lab.writing import outputs
 from gtlib.lab.writing.sheets import as_csv
 
@@ -39,12 +40,26 @@ class YourPlate(Panel):
             )
         }
         self.downloads, self.report = widgets.HTML(), widgets.HTML()
-        uploads = row(self.design, self.results, self.button("Decode", self.decode))
+        self.chosen = widgets.HTML()
+        for upload in (self.design, self.results):
+            upload.observe(self.guarded(self._received), "value")
+        uploads = row(self.design, self.results, self.button("Decode", self.decode), self.chosen)
         options = row(self.cutoff, self.target, *self.choices.values(), self.encoding)
         self.view = widgets.VBox([uploads, options, self.message, self.downloads, self.report])
 
-    def decode(self) -> None:
+    def _received(self) -> None:
         self.downloads.value = self.report.value = ""  # never show one plate's calls for another
+        files = [file for upload in (self.design, self.results) for file in upload.value]
+        self.chosen.value = html.escape("Received: " + ", ".join(file["name"] for file in files))
+        for file in files:
+            if file["size"] > MAX_FILE_BYTES:
+                raise InputError(
+                    f"{file['name']} is larger than {MAX_FILE_BYTES // 2**20} MiB; "
+                    "export only the results, and upload those"
+                )
+
+    def decode(self) -> None:
+        self._received()
         with tempfile.TemporaryDirectory() as scratch:
             paths = []
             for role, upload in (("design", self.design), ("results", self.results)):

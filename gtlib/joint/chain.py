@@ -9,7 +9,7 @@ from gtlib.arrays import Indices, Matrix, Vector
 from gtlib.compiled import inner_kernel, kernel
 from gtlib.joint.error_moves import MOST_OPTIONS, log_choice, repair_pools
 from gtlib.joint.identity_moves import pass_loads_on
-from gtlib.joint.likelihood import density, information, refit_plate
+from gtlib.joint.likelihood import density, information, refit_plate, total_of
 from gtlib.joint.load_moves import adjust_loads, load_prior, switch_samples
 from gtlib.joint.state import (
     BLUR,
@@ -48,7 +48,9 @@ def start_chain(data: Data, loads: Vector, noise: float) -> Chain:
     room = MOST_OPTIONS + 4 * p + n + 1
     log_odds = np.log(np.maximum(priors.kinds, 1e-300) / priors.kinds.sum() / PRIOR_COUNT)
     log_odds[STRAY] = math.log(0.03)  # generous while warming up: repairs begin as strays
-    log_mean = max(priors.log_mean, _lowest_log_mean(data, noise))
+    log_mean = max(
+        priors.log_mean, math.log(priors.smallest_load * (noise if data.scale == LOAD else 1))
+    )
     limit = (priors.limit_low + priors.limit_high) / 2
     return Chain(
         loads=loads.copy(),
@@ -128,7 +130,7 @@ def _update_noise(data: Data, chain: Chain, rng: np.random.Generator) -> None:
         return
     if chain.globals[LOG_MEAN] < _lowest_log_mean(data, offer):
         return
-    before = chain.fit.sum() + _noise_prior(data, noise)
+    before = total_of(chain.fit) + _noise_prior(data, noise)
     chain.globals[NOISE] = offer
     if rng.random() < 0.5:
         span = priors.limit_high - priors.limit_low
@@ -162,7 +164,7 @@ def _draw_fates(
         if data.priors.kinds[kind] > 0.0:
             score += math.lgamma(tally[kind] + data.priors.kinds[kind])
     mistakes = n - tally[CLEAN]
-    score -= math.lgamma(mistakes + data.priors.kinds.sum())
+    score -= math.lgamma(mistakes + total_of(data.priors.kinds))
     return score + math.lgamma(mistakes + 1.0) + math.lgamma(tally[CLEAN] + PRIOR_COUNT)
 
 

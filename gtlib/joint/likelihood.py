@@ -2,6 +2,7 @@
 
 import math
 
+from gtlib.arrays import Vector
 from gtlib.compiled import inner_kernel
 from gtlib.joint.state import (
     BLUR,
@@ -20,6 +21,15 @@ from gtlib.joint.state import (
 IMPOSSIBLE = -1e30  # finite, so that differences stay defined
 _FAILED_WELLS = 0.25  # the share of stray readings that look like an empty pool
 _SHARPEST_LIMIT = 0.25  # in ln(load): near the limit, amplification is chancy at any σ
+
+
+@inner_kernel
+def total_of(values: Vector) -> float:
+    """NumPy's sum takes Numba a second to compile."""
+    total = 0.0
+    for value in values:
+        total += value
+    return total
 
 
 @inner_kernel

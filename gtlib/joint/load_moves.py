@@ -96,7 +96,9 @@ def switch_samples(data: Data, chain: Chain, rng: np.random.Generator) -> None:
     """Offer every negative a load, and every positive none."""
     p = chain.loads.size
     mean, spread = chain.globals[LOG_MEAN], chain.globals[LOG_SPREAD]
-    anchored = chain.anchors.sum()
+    anchored = 0
+    for count in chain.anchors:
+        anchored += count
     known_count, prior_odds = -1, 0.0
     for sample in range(p):
         if chain.anchors[sample] > 0:

@@ -14,6 +14,7 @@ from gtlib.solver.lasso import SOLVERS
 READINGS = ("doubled", "literal")
 CENTRINGS = ("pairs", "mean", "reference")
 LOAD_RANGES = ("paper", "wide")
+LAMBDA_RULES = ("steady", "minimum", "unscreened")
 
 
 def round_up(value: float) -> int:
@@ -35,7 +36,7 @@ class Case:
     retention: float | None = None  # ϑ; replaces both, and dilutes every row
     reading: str = "doubled"  # n counts centred rows of 2n pools, or ("literal") pools
     centring: str = "pairs"
-    matched_cutoff: bool = False  # r_U = r instead of 0.2n
+    matched_cutoff: bool = False  # r_U = r, instead of a share of n
     screen_draws: int = 25  # noise draws behind the Lilliefors screen; 0 leaves it out
     stages: int | None = None  # run exactly this many stages of CAPE, instead of stopping at ε
     refit: bool = False  # see `Settings.refit`
@@ -44,6 +45,9 @@ class Case:
     noise: str = "gaussian"
     construction: str = "bernoulli"
     load_range: str = "paper"  # U(100, 1000), or ("wide") log-uniform over 10 to 100,000
+    lambda_rule: str = "steady"  # or the literal "minimum", or steady but "unscreened"
+    level: float = 0.05  # of every two-sided test
+    cutoff_fraction: float = 0.2  # r_U as a share of n
 
     def __post_init__(self) -> None:
         require_whole("n", self.n, 4)
@@ -60,6 +64,9 @@ class Case:
             require_whole("stages", self.stages, 1, 100)
         if self.screen_draws != 0:
             require_whole("screen_draws (unless 0)", self.screen_draws, 5, 100)
+        require_number("level", self.level, 0, 1, exclusive=True)
+        require_number("cutoff_fraction", self.cutoff_fraction, 0, 1)
+        require_choice("lambda_rule", self.lambda_rule, LAMBDA_RULES)
         require_choice("solver", self.solver, SOLVERS)
         require_flag("refit", self.refit)
         require_choice("errors", self.errors, ERROR_CHOICES)
@@ -104,7 +111,7 @@ class Case:
     @property
     def max_flagged(self) -> int:
         """The paper's r_U."""
-        return self.r if self.matched_cutoff else round_up(0.2 * self.n)
+        return self.r if self.matched_cutoff else round_up(self.cutoff_fraction * self.n)
 
     def describe(self) -> dict[str, Any]:
         """The settings as columns of a tidy frame."""

@@ -100,26 +100,31 @@ def flip(row: Vector, entries: Indices) -> Vector:
 
 
 def corrupt(
-    planned: Matrix, loads: Vector, errors: str, count: int, within: int, rng: np.random.Generator
+    planned: Matrix, loads: Vector, errors: str, count: int, rows: Indices, rng: np.random.Generator
 ) -> Matrix:
-    """The matrix with exactly `count` of its first `within` rows wrong.
+    """The matrix with exactly `count` of `rows` wrong.
 
-    As in the paper, every mistake is effective: it changes its pool's load.
+    As in the paper, every mistake is effective: it changes its pool's load. Each row has its own
+    rank and its own random numbers, so more errors, rows or positives keep the earlier mistakes.
     """
     actual, models = planned.copy(), models_for(errors)
-    waiting, left = rng.permutation(within), count
+    base = int(rng.integers(2**62))
+    waiting, left = np.argsort(rng.random(len(rows))), count
     while left > 0 and waiting.size:
-        row, waiting = int(waiting[0]), waiting[1:]
-        scene = Scene(planned, loads, loads > 0, waiting)
-        for model in (models[m] for m in rng.permutation(len(models))):
+        own, row = np.random.default_rng([base, waiting[0]]), int(rows[waiting[0]])
+        waiting = waiting[1:]
+        scene = Scene(planned, loads, loads > 0, rows[waiting])
+        for model in (models[m] for m in own.permutation(len(models))):
             options = model.perturbations(scene, row)
             effective = np.flatnonzero(np.abs(options.shifts) > 1e-9 * loads.max())
             if effective.size and left > model.paired:
-                pick = int(rng.choice(effective))
-                actual[row] = flip(planned[row], options.flipped(pick))
+                pick = int(effective[0])  # partners already stand in random order
                 if model.paired:
-                    actual[waiting[pick]] = planned[row]
+                    actual[scene.partners[pick]] = planned[row]
                     waiting = np.delete(waiting, pick)
+                else:
+                    pick = int(effective[own.random(len(options.shifts))[effective].argmin()])
+                actual[row] = flip(planned[row], options.flipped(pick))
                 left -= 1 + model.paired
                 break
     if left > 0:

@@ -31,7 +31,9 @@ class Truth:
 
     def wrong_pools(self, design: Matrix | None = None) -> Indices:
         """Rows of `design` (the plan, by default) that give a pool the wrong load."""
-        shifts = ((self.planned if design is None else design) - self.actual) @ self.loads
+        shifts = (
+            self.planned if design is None else design
+        ) @ self.loads - self.actual @ self.loads
         return np.flatnonzero(np.abs(shifts) > 1e-9 * self.loads.max())
 
 
@@ -40,25 +42,27 @@ def simulate(case: Case, seed: int = 0, trial: int = 0) -> tuple[Observation, Tr
     require_whole("seed", seed, 0)
     require_whole("trial", trial, 0)
     truth = draw_truth(case, seed, int(trial) if case.redraw else None)
-    return measure(case, truth, stream(seed, "noise", int(trial), *_plate_identity(case))), truth
+    return measure(case, truth, stream(seed, "noise", int(trial), *_sweep_identity(case))), truth
 
 
 def measure(case: Case, truth: Truth, rng: np.random.Generator) -> Observation:
     typical = float(np.mean(truth.planned @ truth.loads)) or float(truth.loads.mean())
     noise = NOISE_MODELS[case.noise]
-    measured = noise(truth.actual @ truth.loads, typical, case.noise_level, rng)
+    places = _places(case)
+    measured = noise((truth.actual @ truth.loads)[places], typical, case.noise_level, rng)
+    readings = measured.readings[np.argsort(places)]
     reference = None
     if case.centring == "reference":
         everyone = np.full(REFERENCE_READINGS, truth.loads.sum())
         reference = float(noise(everyone, typical, case.noise_level, rng).readings.mean())
-    return Observation(truth.planned, measured.readings, measured.sigma, measured.scale, reference)
+    return Observation(truth.planned, readings, measured.sigma, measured.scale, reference)
 
 
 def draw_truth(case: Case, seed: int, draw: int | None) -> Truth:
     """Draw number `draw`, or the fixed instance.
 
-    As in the paper, cases that agree on a part's settings share that part: one design serves EA,
-    EC and ED, and one signal serves EA, EB and EC.
+    Neighbours in a sweep share all that they can: more pools, positives or errors are added to
+    those of the smaller case, and a lower retention drops the same samples and more.
     """
     truth = _cached_truth(case, seed, draw)
     return Truth(truth.planned.copy(), truth.actual.copy(), truth.loads.copy())
@@ -66,23 +70,34 @@ def draw_truth(case: Case, seed: int, draw: int | None) -> Truth:
 
 @lru_cache(maxsize=1)
 def _cached_truth(case: Case, seed: int, draw: int | None) -> Truth:
-    rng = stream(seed, "design", draw, case.pools, case.p, case.theta)
-    planned = make_design(case.construction, case.pools, case.p, case.theta, rng)
+    places = _places(case)
+    rng = stream(seed, "design", draw, case.p, case.theta)
+    drawn = make_design(case.construction, case.pools, case.p, case.theta, rng)
+    planned = drawn[np.argsort(places)]
 
-    rng = stream(seed, "signal", draw, case.p, case.positives)
+    rng = stream(seed, "signal", draw, case.p)
     loads = np.zeros(case.p)
-    support = rng.choice(case.p, case.positives, replace=False)
+    support = rng.permutation(case.p)[: case.positives]
     if case.load_range == "paper":
         loads[support] = rng.uniform(100, 1000, case.positives)
     else:
         loads[support] = 10 ** rng.uniform(1, 5, case.positives)
 
-    rng = stream(seed, "errors", draw, *_plate_identity(case))
-    if case.retention is None:
-        return Truth(planned, corrupt(planned, loads, case.errors, case.r, case.n, rng), loads)
-    return Truth(planned, dilute(planned, case.retention, rng), loads)
+    rng = stream(seed, "errors", draw, *_sweep_identity(case))
+    if case.retention is not None:
+        return Truth(planned, dilute(drawn, case.retention, rng)[np.argsort(places)], loads)
+    first_rows = places[places < case.n]
+    return Truth(planned, corrupt(planned, loads, case.errors, case.r, first_rows, rng), loads)
 
 
-def _plate_identity(case: Case) -> tuple[object, ...]:
-    """Leaves out how a plate is analysed, so that variants are compared on the same plates."""
-    return case.pools, case.p, case.theta, case.positives, case.errors, case.r, case.retention
+def _places(case: Case) -> Indices:
+    """Where each pool goes, in the order of drawing: pair by pair, so that pairs outlast n."""
+    places, half = np.arange(case.pools), case.pools // 2
+    if case.construction == "bernoulli":
+        places[: 2 * half] = places[: 2 * half].reshape(2, half).T.ravel()
+    return places
+
+
+def _sweep_identity(case: Case) -> tuple[object, ...]:
+    """Leaves out what a sweep varies, and how a plate is analysed."""
+    return case.p, case.theta, case.errors

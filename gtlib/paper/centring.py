@@ -36,8 +36,9 @@ def centre(
     if centring == "pairs":
         half = len(z) // 2
         first, second = order[:half], order[half : 2 * half]
-        A, y = B[first] - B[second], z[first] - z[second]
-        A /= math.sqrt(2) * spread
+        A, y = B[first], z[first] - z[second]
+        A -= B[second]
+        A *= 1 / (math.sqrt(2) * spread)
         pairs = np.column_stack([first, second])
         return Centred(A, y / (math.sqrt(2) * spread), sigma / spread, pairs)
     if centring == "mean":
@@ -46,5 +47,5 @@ def centre(
         raise InputError("reference centring needs the reading of a pool of all samples")
     else:
         A, y = B - theta, z - theta * plate.reference
-    A /= spread
+    A *= 1 / spread
     return Centred(A, y / spread, sigma / spread, np.arange(len(z))[:, None])

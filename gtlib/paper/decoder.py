@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from gtlib.arrays import Matrix, Vector
+from gtlib.arrays import Mask, Matrix, Vector
 from gtlib.checks import InputError
 from gtlib.model.case import round_up
 from gtlib.model.noise import ct_to_load
 from gtlib.paper.centring import Centred, centre
-from gtlib.paper.methods import PAPER_METHODS, Analysis
-from gtlib.paper.selection import held_out_residuals, penalty_grid, rank_pairs
+from gtlib.paper.methods import PAPER_METHODS, Analysis, Estimate
+from gtlib.paper.selection import held_out_residuals, near_best, penalty_grid, rank_pairs
 from gtlib.paper.settings import Settings
 from gtlib.plate import Mistake, Observation, Plate
 from gtlib.solver.lasso import solve
@@ -67,9 +67,17 @@ def tuned_analysis(
         beta = solve(system.A, system.y, grid[first], grid[second]).beta
         sigma = _noise_in_y(system, beta, residuals[first, second]) / system.sigma
     sigma = max(sigma, 1e-3 * spread / system.sigma)  # below the grid's own bias, tests misfire
+    first, second = near_best(residuals, (first, second), grid, sigma * system.sigma)[0]
     limit = round_up(0.2 * len(system.y))
     settings = Settings(grid[first], grid[second], theta, limit, errors, centring)
     return Analysis(replace(plate, sigma=sigma), settings, rng)
+
+
+def called(analysis: Analysis, method: str, estimate: Estimate) -> Mask:
+    """The test, at a positive load. RL has a threshold instead, or it would be ODRLT."""
+    if method in ("rl", "rl-uncentred"):
+        return estimate.loads > analysis.load_threshold
+    return estimate.positive & (estimate.loads > 0)
 
 
 def decode_as_published(
@@ -77,7 +85,7 @@ def decode_as_published(
 ) -> Plate:
     analysis, design = tuned_analysis(plate, errors, rng), plate.design
     estimate = PAPER_METHODS[method](analysis)
-    calls = np.where(estimate.positive & (estimate.loads > 0), "positive", "negative")
+    calls = np.where(called(analysis, method, estimate), "positive", "negative")
     suspects, corrected = estimate.flagged, design.copy()
     if estimate.stages:
         # CAPE also flips entries that merely absorb noise; those are not worth reporting.

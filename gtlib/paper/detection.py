@@ -1,6 +1,8 @@
 """ODRLT, the debiased tests for pooling errors and for loads, and Algorithm 2 on top of it."""
 
+import math
 from dataclasses import dataclass
+from functools import cache
 from statistics import NormalDist
 
 import numpy as np
@@ -27,6 +29,7 @@ class Detection:
     fit: LassoFit  # on the kept rows
 
 
+@cache
 def threshold(level: float) -> float:
     return NormalDist().inv_cdf(1 - level / 2)
 
@@ -77,7 +80,8 @@ def debias_errors(system: Centred, fit: LassoFit, debiasing: str = "closed-form"
 def detect(system: Centred, fit: LassoFit, settings: Settings, *, repeat: bool = True) -> Detection:
     """Algorithm 2: flag rows, refit without them, and test again until none or r_U are flagged.
 
-    Past r_U, the rows with the largest absolute statistic stay flagged.
+    Past r_U, the rows with the largest absolute statistic stay flagged. λ₁ shrinks with the root
+    of the rows kept, as in the paper's error bound for MMER.
     """
     n = len(system.y)
     limit = min(settings.max_flagged, n - 2)
@@ -87,7 +91,8 @@ def detect(system: Centred, fit: LassoFit, settings: Settings, *, repeat: bool =
         strength[np.flatnonzero(strength == 0)[rejected]] = np.abs(statistic[rejected])
         strength[np.argsort(-strength, kind="stable")[limit:]] = 0
         kept = system.keep(strength == 0)
-        fit = fit_centred(kept, settings, fit.beta)
+        lambda1 = settings.lambda1 * math.sqrt(len(kept.y) / n)
+        fit = solve(kept.A, kept.y, lambda1, settings.lambda2, fit.beta, settings.solver)
         if not repeat or np.count_nonzero(strength) == limit:
             break
         statistic = debias_errors(kept, fit, settings.debiasing).statistic

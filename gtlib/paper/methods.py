@@ -1,5 +1,9 @@
-"""RL, ODRLT, MMER, CAPE (Algorithm 3) and guarded CAPE, on one plate."""
+"""RL, ODRLT, MMER and CAPE (Algorithm 3) on one plate, with their rival readings.
 
+Centring is for the tests alone: CAPE flags pairs on (y, A), and fits its loads on (z, B̂).
+"""
+
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,7 +18,7 @@ from gtlib.paper.correction import correct
 from gtlib.paper.detection import Detection, debias_loads, detect, fit_centred, threshold
 from gtlib.paper.settings import Settings
 from gtlib.plate import Observation
-from gtlib.solver.lasso import LassoFit
+from gtlib.solver.lasso import LassoFit, solve
 
 _ROUNDING = 1e-9  # relative; a repair that the fit ignores moves f_ape by less
 
@@ -34,7 +38,7 @@ class Stage:
 @dataclass(frozen=True)
 class Estimate:
     loads: Vector
-    positive: Mask
+    positive: Mask  # by the test on the debiased loads of the method's centred system
     flagged: Indices  # pools that the method distrusts or has changed
     design: Matrix
     stages: tuple[Stage, ...] = ()
@@ -48,7 +52,7 @@ class Analysis:
             raise InputError("the paper's methods need readings as loads, and their noise level")
         self.plate, self.settings, self.sigma = plate, settings, plate.sigma
         self._shuffles = [rng.permutation(len(plate.readings)) for _ in range(settings.max_stages)]
-        self._stages: dict[tuple[int, ...], Stage] = {}
+        self._stages: dict[tuple[bool, tuple[int, ...]], Stage] = {}
         self.system = self._centre(plate.design)
         self.fit = fit_centred(self.system, settings)
 
@@ -62,11 +66,28 @@ class Analysis:
         norms = np.maximum(np.linalg.norm(self.system.A, axis=0), 1e-12)
         return threshold(self.settings.level) * self.system.sigma / norms
 
-    def rl(self) -> Estimate:
-        """The robust Lasso, whose loads are thresholded at `load_threshold`."""
-        positive = self.fit.beta > self.load_threshold
-        flagged = self.system.pools[self.fit.delta != 0]
-        return Estimate(self.fit.beta, positive, np.unique(flagged), self.plate.design)
+    @cached_property
+    def uncentred_fit(self) -> LassoFit:
+        return self._fit_pools(self.plate.design, self.fit.beta)
+
+    @cached_property
+    def _positive_on_all(self) -> Mask:
+        return self._significant(self.system, self.fit)
+
+    @cached_property
+    def _positive_on_kept(self) -> Mask:
+        return self._significant(self.detection.kept, self.detection.fit)
+
+    @cached_property
+    def _unflagged_fit(self) -> LassoFit:
+        flagged = self.system.pools[self.detection.flagged]
+        return self._fit_pools(self.plate.design, self.uncentred_fit.beta, flagged)
+
+    def rl(self, centred: bool = True) -> Estimate:
+        """The robust Lasso, on (y, A) or on (z, B)."""
+        fit = self.fit if centred else self.uncentred_fit
+        flagged = self.system.pools[fit.delta != 0] if centred else np.flatnonzero(fit.delta)
+        return Estimate(fit.beta, self._positive_on_all, np.unique(flagged), self.plate.design)
 
     def odrlt(self) -> Estimate:
         """The debiased robust Lasso, with one pass of the error test and no row removed."""
@@ -75,28 +96,29 @@ class Analysis:
         flagged = np.unique(self.system.pools[np.abs(self.detection.statistic) > cut])
         return Estimate(loads.estimate, np.abs(loads.statistic) > cut, flagged, self.plate.design)
 
-    def mmer(self) -> Estimate:
+    def mmer(self, centred: bool = True) -> Estimate:
         """The robust Lasso without the rows that Algorithm 2 flags."""
-        found = self.detection
-        flagged = np.unique(self.system.pools[found.flagged])
-        positive = self._significant(found.kept, found.fit)
-        return Estimate(found.fit.beta, positive, flagged, self.plate.design)
+        fit = self.detection.fit if centred else self._unflagged_fit
+        flagged = np.unique(self.system.pools[self.detection.flagged])
+        return Estimate(fit.beta, self._positive_on_kept, flagged, self.plate.design)
 
-    def cape(self, guarded: bool = False) -> Estimate:
+    def cape(self, guarded: bool = False, centred: bool = False) -> Estimate:
         """Detect and correct in stages until f_ape settles.
 
-        The guard, which is not in the paper, discards a stage unless it lowers f_ape.
+        The guard, which is not in the paper, discards a stage unless it lowers f_ape. `centred`
+        fits every load on (y, A), as Algorithm 1 is printed.
         """
         settings = self.settings
         nothing = self.system.pools[:0]
-        f_ape = self._f_ape(self.plate.design, self.fit)
-        stages = [Stage(self.plate.design, self.fit, f_ape, nothing, np.zeros(0), nothing)]
+        fit = self.fit if centred else self.uncentred_fit
+        f_ape = self._f_ape(self.plate.design, fit)
+        stages = [Stage(self.plate.design, fit, f_ape, nothing, np.zeros(0), nothing)]
         history: tuple[int, ...] = ()
         for number in range(settings.max_stages):
             before, attempt = stages[-1], (*history, number)
-            if attempt not in self._stages:
-                self._stages[attempt] = self._run_stage(before, number)
-            after = self._stages[attempt]
+            if (centred, attempt) not in self._stages:
+                self._stages[centred, attempt] = self._run_stage(before, number, centred)
+            after = self._stages[centred, attempt]
             change = after.f_ape - before.f_ape
             if guarded and change >= -_ROUNDING * before.f_ape:
                 after = replace(after, design=before.design, fit=before.fit, f_ape=before.f_ape)
@@ -108,11 +130,13 @@ class Analysis:
             if number > 0 and epsilon is not None and abs(change) <= epsilon * self.sigma**2:
                 break
         last = stages[-1]
-        positive = self._significant(self._centre(last.design), last.fit)
+        system = self._centre(last.design)
+        fit = last.fit if centred else fit_centred(system, settings, self.detection.fit.beta)
+        positive = self._significant(system, fit)
         changed = np.flatnonzero((last.design != self.plate.design).any(axis=1))
         return Estimate(last.fit.beta, positive, changed, last.design, tuple(stages))
 
-    def _run_stage(self, before: Stage, number: int) -> Stage:
+    def _run_stage(self, before: Stage, number: int, centred: bool) -> Stage:
         plate, settings = self.plate, self.settings
         if number == 0:
             system, found = self.system, self.detection
@@ -121,7 +145,14 @@ class Analysis:
             fit = fit_centred(system, settings, before.fit.beta)
             found = detect(system, fit, settings, repeat=False)
         flagged = system.pools[found.flagged]
-        loads = found.fit.beta
+        if not flagged.size:
+            return replace(before, flagged=flagged, statistic=found.statistic, pairing=system.pools)
+        if centred:
+            loads = found.fit.beta
+        elif number == 0:
+            loads = self._unflagged_fit.beta
+        else:
+            loads = self._fit_pools(before.design, before.fit.beta, flagged).beta
         if settings.refit:
             loads = _refit(before.design, plate.readings, flagged, loads > 0)
         positive = loads > 0
@@ -129,9 +160,24 @@ class Analysis:
             positive &= self._significant(found.kept, found.fit)
         scene = Scene(plate.design, loads, positive, flagged.ravel())
         design = correct(before.design, plate.readings, flagged.ravel(), scene, settings.errors)
-        # Always the first pairing, so that f_ape moves only when the matrix does.
-        fit = fit_centred(self._centre(design), settings, found.fit.beta)
+        if np.array_equal(design[flagged], before.design[flagged]):
+            fit = before.fit
+        elif centred:  # always the first pairing, so that f_ape moves only when the matrix does
+            fit = fit_centred(self._centre(design), settings, loads)
+        else:
+            fit = self._fit_pools(design, loads)
         return Stage(design, fit, self._f_ape(design, fit), flagged, found.statistic, system.pools)
+
+    def _fit_pools(self, design: Matrix, start: Vector, without: Indices | None = None) -> LassoFit:
+        """The robust Lasso on (z, design). The pair for A is the pair for B/√(θ(1−θ))."""
+        settings, readings = self.settings, self.plate.readings
+        if without is not None:
+            kept = np.ones(len(readings), dtype=bool)
+            kept[without] = False
+            design, readings = design[kept], readings[kept]
+        variance = settings.theta * (1 - settings.theta)
+        penalties = settings.lambda1 * variance, settings.lambda2 * math.sqrt(variance)
+        return solve(design, readings, *penalties, start, settings.solver)
 
     def _centre(self, design: Matrix, order: Indices | None = None) -> Centred:
         plate = replace(self.plate, design=design)
@@ -159,4 +205,7 @@ PAPER_METHODS: dict[str, Callable[[Analysis], Estimate]] = {
     "mmer": Analysis.mmer,
     "cape": Analysis.cape,
     "cape-guarded": lambda analysis: analysis.cape(guarded=True),
+    "cape-centred": lambda analysis: analysis.cape(centred=True),
+    "rl-uncentred": lambda analysis: analysis.rl(centred=False),
+    "mmer-uncentred": lambda analysis: analysis.mmer(centred=False),
 }

@@ -4,9 +4,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.transforms import offset_copy
 
 from gtlib.checks import require_choice
 from gtlib.experiments.metrics import summarise
@@ -54,11 +56,15 @@ def describe_settings(trials: pd.DataFrame) -> str:
     return ", ".join([f"{span} physical pools", *shared])
 
 
+def plates_label(redraw: bool) -> str:
+    return "fresh plates" if redraw else "one fixed plate"
+
+
 def describe_trials(trials: pd.DataFrame) -> str:
     count = trials.trial.nunique()
-    if trials.redraw.all():
-        return f"Each point is {count} freshly drawn plates."
-    return f"Each point is {count} noise draws on one fixed design, signal and set of errors."
+    fresh = f"{count} freshly drawn plates"
+    fixed = f"{count} noise draws on one fixed design, signal and set of errors"
+    return f"Each point is {', or '.join((fixed, fresh)[k] for k in np.unique(trials.redraw * 1))}."
 
 
 def plain_log_axis(axes: Axes) -> None:
@@ -68,36 +74,38 @@ def plain_log_axis(axes: Axes) -> None:
     if high > 1.8 * low:
         axes.yaxis.set_major_locator(LogLocator(subs=steps))
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        axes.yaxis.set_minor_formatter(NullFormatter())
+        axes.yaxis.set_minor_locator(NullLocator())
     else:
         axes.set_yscale("linear")
 
 
 def _draw(axes: Axes, panel: Panel, hue: str, looks: Mapping[str, Look]) -> None:
     summary = panel.summary
+    columns = {name: values.to_numpy() for name, values in summary.sort_values(panel.x).items()}
     for name, look in looks.items():
-        curve = summary[summary[hue] == name].sort_values(panel.x)
-        if curve.empty:
-            continue
+        curve = {key: values[columns[hue] == name] for key, values in columns.items()}
         x = curve[panel.x]
+        if not x.size:
+            continue
         shape = {"color": look.colour, "marker": look.marker}
-        axes.plot(x, curve.value, ls=look.line, ms=4, label=look.label, **shape)
-        axes.fill_between(x, curve.low, curve.high, color=look.colour, alpha=0.16, lw=0)
-        if "published" in curve and curve.published.notna().any():
+        axes.plot(x, curve["value"], ls=look.line, ms=4, label=look.label, **shape)
+        axes.fill_between(x, curve["low"], curve["high"], color=look.colour, alpha=0.16, lw=0)
+        if "published" in curve and pd.notna(curve["published"]).any():
             label = f"{look.label}, as published"
-            axes.plot(x, curve.published, ls=":", ms=6, mfc="white", label=label, **shape)
+            axes.plot(x, curve["published"], ls=":", ms=6, mfc="white", label=label, **shape)
     axes.set(title=panel.title, xlabel=LABELS.get(panel.x, panel.x))
     if summary.empty:
         return
     ticks = summary[panel.x].drop_duplicates().sort_values()
     if len(ticks) <= 6 and not (ticks.diff() < 0.1 * (ticks.max() - ticks.min())).any():
         axes.set_xticks(ticks)
+    axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
     metric, statistic = summary.metric.iloc[0], summary.statistic.iloc[0]
     label = LABELS.get(metric, metric)
     axes.set_ylabel(f"{statistic.capitalize()} {label}" if "rrmse" in metric else label)
     if metric == "rrmse":
         plain_log_axis(axes)
-    elif metric in ("sensitivity", "specificity", "exact"):
+    elif metric.startswith(("sensitivity", "specificity", "exact")):
         axes.set_ylim(min(axes.get_ylim()[0], 0.95), 1 + 0.04 * max(1 - axes.get_ylim()[0], 0.05))
 
 
@@ -109,7 +117,7 @@ def draw_panels(
 ) -> Picture:
     columns = len(rows[0])
     width = max(2.8 * columns, 7)
-    with picture(width, 2.45 * len(rows) + 0.5, f"{caption} {BANDS}") as figure:
+    with picture(width, 2.3 * len(rows) + 0.6, f"{caption} {BANDS}") as figure:
         grid = figure.subplots(len(rows), columns, squeeze=False)
         legend: dict[str, Any] = {}
         for axes, panel in zip(grid.flat, (panel for row in rows for panel in row), strict=True):
@@ -118,14 +126,39 @@ def draw_panels(
             legend |= dict(zip(labels, handles, strict=True))
         fits = len("        ".join(legend)) < 13 * width
         across = len(legend) if fits else 3 if width < 10 else 4
-        figure.legend([*legend.values()], [*legend], loc="outside upper center", ncols=across)
+        figure.legend([*legend.values()], [*legend], loc="upper center", ncols=across)
+        fix_margins(figure, grid, top=0.42 + 0.19 * -(-len(legend) // max(across, 1)))
     return figure
 
 
+def fix_margins(figure: Picture, grid: Any, top: float) -> None:
+    """Margins in inches. Measuring every label to find them would take longer than drawing."""
+    (width, height), (rows, columns) = figure.get_size_inches(), grid.shape
+    left, right, across, down = 0.7, 0.15, 0.72, 0.74
+    bottom = 0.5 + figure.caption_height
+    figure.set_layout_engine(None)  # "none" would leave a stand-in that draws twice
+    figure.subplots_adjust(
+        left / width,
+        bottom / height,
+        1 - right / width,
+        1 - top / height,
+        across * columns / (width - left - right - across * (columns - 1)),
+        down * rows / (height - top - bottom - down * (rows - 1)),
+    )
+    for axes in grid.flat:
+        axes.set_title(axes.get_title(), y=1)
+        axes.xaxis.set_label_coords(0.5, 0, offset_copy(axes.transAxes, figure, y=-0.27))
+        axes.yaxis.set_label_coords(0, 0.5, offset_copy(axes.transAxes, figure, x=-0.5))
+
+
 def plot_sweep(trials: pd.DataFrame, x: str, y: str = "rrmse", statistic: str = "mean") -> Picture:
-    """`y` against `x` for each method, with a panel for each error model and θ."""
+    """`y` against `x` for each method, with a panel for each error model and θ.
+
+    Fixed and fresh plates are never pooled: where there are both, the fresh ones are drawn.
+    """
     require_choice("x", x, list(trials))
     require_choice("y", y, list(trials))
+    trials = trials[trials.redraw == trials.redraw.max()]
     summary = summarise(trials, ["errors", "theta", x, "method"], [y], [statistic])
     rows = panel_grid(
         summary,

@@ -1,7 +1,6 @@
 """Pictures of a single plate, for the index notebook and the explorer."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,42 +15,50 @@ from gtlib.paper.detection import threshold
 from gtlib.paper.methods import Stage
 from gtlib.report.style import BLUE, GREEN, GREY, LOOKS, RED, Picture, picture
 
+_MOST_POOLS, _MOST_SAMPLES = 12, 14
 
-def draw_matrix(axes: Axes, matrix: Matrix, title: str) -> None:
-    """Pools down and samples across, counted from 1."""
-    extent = (0.5, matrix.shape[1] + 0.5, matrix.shape[0] + 0.5, 0.5)
-    shades = ListedColormap(["white", "0.78"])
-    axes.imshow(matrix, cmap=shades, aspect="auto", interpolation="nearest", extent=extent)
-    axes.set(title=title, xlabel="Sample", ylabel="Pool", xlim=extent[:2], ylim=extent[2:])
+
+def excerpt(truth: Truth, repaired: Matrix) -> tuple[Indices, Indices]:
+    """The pools and samples that matter most: a whole matrix would be too fine to read."""
+    pools = np.arange(len(repaired))
+    weight = 2 * np.isin(pools, truth.wrong_pools()) + np.isin(pools, truth.wrong_pools(repaired))
+    pools = np.sort(np.argsort(-weight, kind="stable")[:_MOST_POOLS])
+    planned = truth.planned[pools]
+    weight = 4 * (truth.loads > 0) + 2 * (truth.actual[pools] != planned).any(axis=0)
+    weight += (repaired[pools] != planned).any(axis=0)
+    return pools, np.sort(np.argsort(-weight, kind="stable")[:_MOST_SAMPLES])
+
+
+def draw_matrix(
+    axes: Axes, matrix: Matrix, title: str, part: tuple[Indices, Indices], positive: Mask
+) -> None:
+    """A filled cell puts a sample in a pool; blue ones are positive. Both count from 1."""
+    pools, samples = part
+    cells = matrix[np.ix_(pools, samples)] * (1 + positive[samples])
+    shades = ListedColormap(["0.95", "0.62", BLUE])
+    axes.pcolormesh(cells, cmap=shades, vmin=0, vmax=2, edgecolors="white", linewidth=1)
+    axes.set_xticks(np.arange(len(samples)) + 0.5, samples + 1, size=6.5, rotation=90)
+    axes.set_yticks(np.arange(len(pools)) + 0.5, pools + 1, size=6.5)
+    axes.set(title=title, xlabel="Sample", ylabel="Pool", ylim=(len(pools), 0))
+    axes.tick_params(length=0)
+    axes.spines[:].set_visible(False)
     axes.grid(False)
 
 
-def mark_entries(axes: Axes, entries: Mask, colour: str, size: float = 7) -> None:
-    """A circle for each, or dots where a pool has many, as after a swap."""
-    pools, samples = np.nonzero(entries)
-    few = entries.sum(axis=1)[pools] <= 3
-    circle: dict[str, Any] = {"ms": size, "mfc": "none", "mew": size / 5, "clip_on": False}
-    axes.plot(samples[few] + 1, pools[few] + 1, "o", color=colour, **circle)
-    axes.plot(samples[~few] + 1, pools[~few] + 1, "s", ms=1.8, mew=0, color=colour)
+def mark_entries(axes: Axes, entries: Mask, part: tuple[Indices, Indices], colour: str) -> None:
+    rows, columns = np.nonzero(entries[np.ix_(*part)])
+    axes.plot(columns + 0.5, rows + 0.5, "o", ms=7, color=colour, mec="white", mew=1)
 
 
-def draw_repairs(axes: Axes, truth: Truth, design: Matrix, title: str) -> None:
-    """CAPE also changes entries that were right, mostly at negatives."""
-    changed, right = design != truth.planned, design == truth.actual
-    draw_matrix(axes, design, title + " (black: needless)" * bool((changed & ~right).any()))
-    mark_entries(axes, changed & ~right, "black", size=3.5)
-    mark_entries(axes, changed & right, GREEN)
-
-
-def draw_statistics(axes: Axes, stage: Stage, wrong: Indices, number: int) -> None:
+def draw_statistics(axes: Axes, stage: Stage, wrong: Indices, number: int, level: float) -> None:
     """ODRLT's statistic for each centred row; `wrong` are the pools that were wrong at the time."""
     rows, size = np.arange(1, len(stage.statistic) + 1), np.abs(stage.statistic)
     hit = np.isin(stage.pairing, wrong).any(axis=1)
     axes.plot(rows[~hit], size[~hit], "o", ms=3, color=GREY, label="clean")
     axes.plot(rows[hit], size[hit], "D", ms=5, color=RED, label="holds an error")
-    axes.axhline(threshold(0.05), color="black", lw=0.8, label="5% threshold")
+    axes.axhline(threshold(level), color="black", lw=0.8, label=f"{100 * level:g}% threshold")
     axes.set(title=f"ODRLT at stage {number}", xlabel="Pair of pools", ylabel="|Statistic|")
-    axes.set_ylim(0, 1.5 * max(size.max(), threshold(0.05)))  # with room for the legend
+    axes.set_ylim(0, 1.5 * max(size.max(), threshold(level)))  # with room for the legend
     axes.set_yscale("function", functions=(np.sqrt, np.square))  # keeps the threshold in sight
     axes.legend(loc="upper center", fontsize=7, ncols=3)
 
@@ -68,31 +75,12 @@ def draw_loads(axes: Axes, loads: Vector, estimates: Mapping[str, Vector]) -> No
     axes.legend(loc="upper left", fontsize=7)
 
 
-def plot_problem(truth: Truth, readings: Vector) -> Picture:
-    """The plan, what was really pooled, and how the readings give the difference away."""
-    caption = (
-        "A simulated plate. Grey cells put a sample in a pool; blue marks on top are the "
-        "positives. Circles are the technician's mistakes, which move those pools' readings off "
-        "the line."
-    )
-    with picture(11, 3.4, caption) as figure:
-        left, middle, right = figure.subplots(1, 3)
-        draw_matrix(left, truth.planned, "The plan, B")
-        draw_matrix(middle, truth.actual, "What was pooled")
-        mark_entries(middle, truth.actual != truth.planned, RED)
-        for axes in (left, middle):
-            positives = np.flatnonzero(truth.loads) + 1
-            axes.plot(positives, np.full(len(positives), 0.5), "v", color=BLUE, clip_on=False)
-        expected, wrong = truth.planned @ truth.loads, truth.wrong_pools()
-        right.axline((0, 0), slope=1, color="black", lw=0.8)
-        right.plot(expected, readings, "o", ms=3, color=GREY)
-        right.plot(expected[wrong], readings[wrong], "o", ms=8, mfc="none", mew=1.5, color=RED)
-        right.set(title="The readings, z", xlabel="Load under the plan", ylabel="Reading")
-    return figure
-
-
 def plot_stage(
-    truth: Truth, stages: Sequence[Stage], number: int, estimates: Mapping[str, Vector]
+    truth: Truth,
+    stages: Sequence[Stage],
+    number: int,
+    estimates: Mapping[str, Vector],
+    level: float = 0.05,
 ) -> Picture:
     """One stage of CAPE: the three matrices, the test that drove it, and the loads after it."""
     stage = stages[number]
@@ -102,18 +90,25 @@ def plot_stage(
         margins = {"left": 0.065, "right": 0.985, "top": 0.95, "bottom": 0.085, "hspace": 0.36}
         grid = figure.add_gridspec(2, 6, wspace=0.75, **margins)
         planned, actual, repaired = (figure.add_subplot(grid[0, k : k + 2]) for k in (0, 2, 4))
-        draw_matrix(planned, truth.planned, "Planned")
-        draw_matrix(actual, truth.actual, "True (mistakes marked)")
-        mark_entries(actual, truth.actual != truth.planned, RED)
-        draw_repairs(repaired, truth, stage.design, f"Repaired, stage {number}")
+        part, changed = excerpt(truth, stage.design), stage.design != truth.planned
+        for axes, matrix, title in (
+            (planned, truth.planned, "Planned (an excerpt; blue is positive)"),
+            (actual, truth.actual, "Pooled (red: a mistake)"),
+            (repaired, stage.design, f"Stage {number} (green: right, black: needless)"),
+        ):
+            draw_matrix(axes, matrix, title, part, truth.loads > 0)
+        mark_entries(actual, truth.actual != truth.planned, part, RED)
+        mark_entries(repaired, changed & (stage.design == truth.actual), part, GREEN)
+        mark_entries(repaired, changed & (stage.design != truth.actual), part, "black")
         wrong = truth.wrong_pools(stages[number - 1].design)
-        draw_statistics(figure.add_subplot(grid[1, :3]), stage, wrong, number)
+        draw_statistics(figure.add_subplot(grid[1, :3]), stage, wrong, number, level)
         draw_loads(
             figure.add_subplot(grid[1, 3:]), truth.loads, {**estimates, "cape": stage.fit.beta}
         )
-        for axes in figure.axes:
+        for axes in figure.axes[3:]:
             axes.xaxis.set_major_locator(MaxNLocator(3, integer=True))
             axes.yaxis.set_major_locator(MaxNLocator(3, integer=True))
+        for axes in figure.axes:
             # Given places spare matplotlib measuring every tick to find them.
             axes.set_title(axes.get_title(), y=1)
             axes.xaxis.set_label_coords(0.5, 0, offset_copy(axes.transAxes, figure, y=-0.27))

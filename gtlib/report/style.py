@@ -7,9 +7,12 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import matplotlib as mpl
+import numpy as np
 import pandas as pd
 import seaborn as sns
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image
 
 BLUE, ORANGE, GREEN, RED, PINK, BROWN, _, GREY, _, SKY = sns.color_palette("colorblind").as_hex()
 
@@ -28,15 +31,17 @@ class Look(NamedTuple):
 
 LOOKS = {
     "rl": Look("RL", BLUE, "o"),
+    "rl-uncentred": Look("RL, uncentred", BLUE, "x", "--"),
     "odrlt": Look("ODRLT", SKY, "v"),
     "mmer": Look("MMER", GREEN, "s"),
+    "mmer-uncentred": Look("MMER, uncentred", GREEN, "+", "--"),
     "cape": Look("CAPE", RED, "D"),
+    "cape-centred": Look("CAPE, all centred", BROWN, "d", "--"),
     "cape-guarded": Look("CAPE, guarded (not in the paper)", ORANGE, "^", "--"),
     "oracle": Look("Oracle (knows the truth)", "black", "", ":"),
     "dist-d": Look("Dist-D", PINK, "P"),
     "dist-d-best": Look("Dist-D, best e (uses the truth)", GREY, "X", "--"),
     "joint": Look("Joint (ours)", "#332288", "*"),
-    "rl-all": Look("RL on all rows", SKY, "h", "--"),
     "comp": Look("COMP", GREY, "x"),
     "comp-nnls": Look("COMP + NNLS", BROWN, "<"),
 }
@@ -56,6 +61,8 @@ LABELS = {
     "ln_f_ape": "ln $f_{ape}$",
     "sensitivity": "Sensitivity",
     "specificity": "Specificity",
+    "sensitivity_by_size": "Sensitivity, by threshold",
+    "specificity_by_size": "Specificity, by threshold",
     "exact": "Share of exact plates",
     "errors_before": "Wrong rows at the start",
     "true_detections": "True detections",
@@ -66,11 +73,27 @@ LABELS = {
 class Picture(Figure):
     """A figure that shows itself in a notebook without pyplot, and saves to the same bytes."""
 
+    caption_height = 0.0  # inches
+
     def encoded(self, form: str, dpi: int = 130) -> bytes:
+        if form == "png":
+            return self._png(dpi)
         buffer = io.BytesIO()
-        undated = {"CreationDate": None} if form == "pdf" else {"Software": None}
+        undated = {"CreationDate": None} if form == "pdf" else None
         with mpl.rc_context({"pdf.fonttype": 42}):
             self.savefig(buffer, format=form, dpi=dpi, metadata=undated)
+        return buffer.getvalue()
+
+    def _png(self, dpi: int) -> bytes:
+        """Drawn once, where `savefig` draws twice, and in 256 colours, at a third of the size."""
+        canvas, buffer, own_dpi = FigureCanvasAgg(self), io.BytesIO(), self.dpi
+        self.dpi = dpi
+        canvas.draw()
+        pixels = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+        self.dpi = own_dpi
+        pixels.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
+            buffer, "png"
+        )
         return buffer.getvalue()
 
     def _repr_png_(self) -> bytes:
@@ -91,7 +114,7 @@ def picture(width: float, height: float, caption: str = "") -> Iterator[Picture]
     style |= {"figure.autolayout": False, "figure.constrained_layout.use": False}
     with mpl.rc_context(style):
         figure = Picture(figsize=(width, height + below))
-        share = below / (height + below)
+        figure.caption_height, share = below, below / (height + below)
         figure.set_layout_engine("constrained", rect=(0, share, 1, 1 - share))
         figure.text(0.01, 0.06 / (height + below), "\n".join(lines), va="bottom", size=8)
         yield figure

@@ -1,14 +1,30 @@
 """The paper's tables beside ours: as tidy numbers, a grid to read, LaTeX, and a figure."""
 
+import itertools
+from collections.abc import Iterable
+
 import pandas as pd
 
 from gtlib.experiments.metrics import summarise
-from gtlib.experiments.sweeps import SWEEPS
 from gtlib.files import RESOURCES
-from gtlib.report.curves import Panel, describe_settings, describe_trials, draw_panels, error_label
+from gtlib.report.curves import (
+    Panel,
+    describe_settings,
+    describe_trials,
+    draw_panels,
+    error_label,
+    plates_label,
+)
 from gtlib.report.style import LABELS, LOOKS, Result
 
-TABLES = ("table1", "table2", "table3", "tableS1", "tableS2")
+# Each table, and the settings that name its rows.
+TABLES = {
+    "table1": ["noise_level"],
+    "table2": ["n"],
+    "table3": ["errors", "stage"],
+    "tableS1": ["retention"],
+    "tableS2": ["n"],
+}
 
 # The paper's N_EF and N_ET look swapped: 3.6 "false" detections leave 0.4 of 4 errors.
 _STAGE_COLUMNS = {
@@ -18,32 +34,38 @@ _STAGE_COLUMNS = {
 }
 
 
-def row_keys(table_id: str) -> list[str]:
-    return ["errors", "stage"] if table_id == "table3" else [SWEEPS[table_id].x]
-
-
 def published(table_id: str) -> pd.DataFrame:
     """The paper's numbers: the row's keys, then `metric`, `method` and `published`."""
     wide = pd.read_csv(RESOURCES / "data" / "published" / f"{table_id}.csv")
-    long = wide.rename(columns=_STAGE_COLUMNS).melt(row_keys(table_id), value_name="published")
+    long = wide.rename(columns=_STAGE_COLUMNS).melt(TABLES[table_id], value_name="published")
     long[["metric", "method"]] = long.pop("variable").str.split(expand=True)
     return long
 
 
 def beside_published(table_id: str, trials: pd.DataFrame) -> Result:
-    theirs, keys = published(table_id), row_keys(table_id)
+    theirs, keys = published(table_id), TABLES[table_id]
     trials = trials[trials.method != "odrlt"]
     if table_id == "table3":
         trials = trials[trials.stage > 0]
     metrics = list(theirs.metric.unique())
-    summary = summarise(trials, ["theta", *keys, "pools", "method"], metrics, ["mean", "median"])
+    by = ["theta", *keys, "pools", "method", "redraw"]
+    by_size = [f"{name}_by_size" for name in metrics if f"{name}_by_size" in trials]
+    summary = summarise(trials, by, [*metrics, *by_size], ["mean", "median"])
     summary = summary[(summary.statistic == "mean") | (summary.metric == "rrmse")]
     summary = summary.merge(theirs.assign(statistic="mean"), how="left")
     rows = []
-    for key, row in summary.groupby(["theta", *keys[:-1]], sort=False):
-        title = ", ".join([f"θ = {key[0]:g}", *map(error_label, key[1:])])
-        parts = row.groupby(["metric", "statistic"], sort=False)
-        rows.append([Panel(part, keys[-1], title) for _, part in parts])
+    drawn = summary[(summary.statistic == "mean") & summary.metric.isin(metrics)]
+    for (theta, *errors), row in drawn.groupby(["theta", *keys[:-1]], sort=False):
+        title = ", ".join([f"θ = {theta:g}", *map(error_label, errors)])
+        plates = [
+            [
+                Panel(part[part.metric == metric], keys[-1], f"{title}, {plates_label(fresh)}")
+                for metric in metrics
+            ]
+            for fresh, part in row.groupby("redraw")
+        ]
+        # With several θ, rows of their own would run to many screens.
+        rows += [[*itertools.chain(*plates)]] if drawn.theta.nunique() > 1 else plates
     caption = (
         f"{table_id}: our results, with the published ones as open markers. "
         f"{describe_settings(trials)}. {describe_trials(trials)}"
@@ -52,11 +74,16 @@ def beside_published(table_id: str, trials: pd.DataFrame) -> Result:
 
 
 def side_by_side(table_id: str, summary: pd.DataFrame) -> pd.DataFrame:
-    """A row for each setting and method; for each metric, ours with its interval, then theirs."""
-    keys = ["theta", *row_keys(table_id), "method"]
+    """A row for each setting and method; for each metric, ours with its interval, then theirs.
+
+    Like the paper's tables, it is of the fixed plate, unless there are only fresh ones.
+    """
+    keys = ["theta", *TABLES[table_id], "method"]
     digits = 2 if table_id == "table3" else 4
+    if "redraw" in summary:
+        summary = summary[summary.redraw == summary.redraw.min()]
     rows = []
-    for key, cells in summary.groupby(keys, sort=False):
+    for key, cells in summary[~summary.metric.str.endswith("_by_size")].groupby(keys, sort=False):
         row = dict(zip(keys, key, strict=True)) | {"method": LOOKS[key[-1]].label}
         for cell in cells.itertuples():
             name = LABELS[cell.metric] + ", median" * (cell.statistic == "median")
@@ -74,3 +101,12 @@ def latex(table_id: str, summary: pd.DataFrame) -> str:
     styler = side_by_side(table_id, summary).style.hide().format(lambda cell: f"{cell}")
     note = f"% {table_id}: means with 95% intervals over {summary.trials.max()} trials\n"
     return note + styler.to_latex(hrules=True)
+
+
+def markdown_table(frame: pd.DataFrame) -> str:
+    def line(cells: Iterable[object]) -> str:
+        texts = (f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in cells)
+        return "| " + " | ".join(text.replace("|", "\\|") for text in texts) + " |"
+
+    rule = ["---"] * frame.shape[1]
+    return "\n".join(map(line, [frame.columns, rule, *frame.itertuples(index=False)]))

@@ -1,13 +1,13 @@
 """Which notebook makes which result, and what has to run for a given list of ids."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from gtlib.checks import InputError, unknown_name
 from gtlib.experiments.sweeps import FOUR_PANEL_FIGURES, FOUR_PANELS
-from gtlib.files import RESOURCES
+from gtlib.parameters import notebook_path
 
 
 @dataclass(frozen=True)
@@ -17,36 +17,45 @@ class Step:
     notebook: str
     results: tuple[str, ...]
     about: str
-    parameters: dict[str, Any] = field(default_factory=dict)
+    parameters: dict[str, Any] = field(default_factory=dict)  # set only to narrow it
+    cost: int = 3  # of a full run, roughly in seconds; for the time left
+    reads: tuple[str, ...] = ()  # the notebooks whose trials it uses
 
     @property
     def path(self) -> Path:
-        return RESOURCES / "notebooks" / f"{self.notebook}.ipynb"
+        return notebook_path(self.notebook)
 
 
 PAPER_STEPS = (
-    Step("EA", (), "Experiment A: more errors"),
-    Step("EB", (), "Experiment B: more measurements"),
-    Step("EC", (), "Experiment C: more noise"),
-    Step("ED", (), "Experiment D: more positives"),
-    Step("figures", tuple(FOUR_PANEL_FIGURES), "The 18 four-panel figures of EA to ED"),
-    Step("fig5", ("fig5",), "Convergence of the stopping function"),
-    Step("fig6", ("fig6",), "The cut-off matched to the number of errors"),
-    Step("table1", ("table1", "lognormal-readings"), "Log-normal noise, by noise level"),
-    Step("table2", ("table2",), "Log-normal noise, by number of pools"),
-    Step("table3", ("table3",), "Errors found and left at each stage"),
-    Step("tableS1", ("tableS1",), "CAPE against Dist-D, by retention"),
-    Step("tableS2", ("tableS2",), "CAPE against Dist-D, by number of pools"),
+    Step("EA", (), "Experiment A: more errors", cost=30),
+    Step("EB", (), "Experiment B: more measurements", cost=20),
+    Step("EC", (), "Experiment C: more noise", cost=35),
+    Step("ED", (), "Experiment D: more positives", cost=15),
+    Step("figures", tuple(FOUR_PANEL_FIGURES), "The 18 four-panel figures", {}, 15, FOUR_PANELS),
+    Step("fig5", ("fig5",), "Convergence of the stopping function", cost=10),
+    Step("fig6", ("fig6",), "The cut-off matched to the number of errors", cost=35),
+    Step("table1", ("table1", "lognormal-readings"), "Log-normal noise, by noise level", cost=25),
+    Step("table2", ("table2",), "Log-normal noise, by number of pools", cost=8),
+    Step("table3", ("table3", "table3-readings"), "Errors found and left at each stage", cost=8),
+    Step("tableS1", ("tableS1",), "CAPE against Dist-D, by retention", cost=50),
+    Step("tableS2", ("tableS2",), "CAPE against Dist-D, by number of pools", cost=35),
 )
+_THEORY_STEPS = (
+    Step("theorem1", ("theorem1",), "Rates of repair against Theorem 1's bounds", cost=8),
+    Step("theorem2", ("theorem2",), "The closed form against cvxpy's optimum", cost=8),
+    Step("calibration", ("calibration",), "ODRLT's real false-alarm rate", cost=8),
+    Step("extensions", ("extensions",), "Uses that the paper claims and does not show"),
+)
+_JUDGED = tuple(s.notebook for s in (*PAPER_STEPS, *_THEORY_STEPS) if not s.reads)
 STEPS = (
-    Step("index", (), "The problem, and one plate step by step"),
     *PAPER_STEPS,
-    Step("theorem1", ("theorem1",), "Rates of repair against Theorem 1's bounds"),
-    Step("theorem2", ("theorem2",), "The closed form against cvxpy's optimum"),
-    Step("calibration", ("calibration",), "ODRLT's real false-alarm rate"),
-    Step("readings", ("readings", "equal-pools"), "Other readings of the paper"),
-    Step("claims", ("claims",), "A verdict on each claim"),
-    Step("joint", ("joint", "reliability"), "Our decoder beside the others"),
+    Step("lead", ("lead",), "Where CAPE's lead comes from", reads=("EA",)),
+    *_THEORY_STEPS,
+    Step("readings", ("readings", "equal-pools"), "Other readings of the paper", cost=25),
+    Step("claims", ("claims", "claim-readings"), "A verdict on each claim", {}, 70, _JUDGED),
+    Step("index", (), "The problem, and the way through the notebooks"),
+    Step("methods", (), "The paper's methods by hand, checked against gtlib"),
+    Step("joint", ("joint", "reliability"), "Our decoder beside the others", cost=130),
     Step("plate", (), "Decode a lab's files: the example plate"),
     Step("explorer", (), "The widgets"),
 )
@@ -61,20 +70,22 @@ def plan(ids: Sequence[str]) -> list[Step]:
         if name not in known:
             raise InputError(unknown_name("id", name, known))
         wanted |= {step.notebook for step in GROUPS[name]} if name in GROUPS else {name}
-    figures = [name for name in FOUR_PANEL_FIGURES if {name, "figures"} & wanted]
+    figures = [name for name in FOUR_PANEL_FIGURES if name in wanted and "figures" not in wanted]
     specs = [FOUR_PANEL_FIGURES[name] for name in figures]
     needed = {
         "error_models": list(dict.fromkeys(spec.errors for spec in specs)),
         "thetas": sorted({spec.theta for spec in specs}),
     }
+    if "figures" in wanted:
+        wanted |= set(FOUR_PANELS)
     steps = []
     for step in STEPS:
         if step.notebook == "figures" and figures:
-            steps.append(Step("figures", tuple(figures), step.about, {"figure_ids": figures}))
+            steps.append(replace(step, results=tuple(figures), parameters={"figure_ids": figures}))
         elif wanted & {step.notebook, *step.results}:
             steps.append(step)
         elif step.notebook in FOUR_PANELS and figures:
-            steps.append(Step(step.notebook, (), step.about, needed))
+            steps.append(replace(step, parameters=needed, cost=1 + step.cost * len(figures) // 18))
     return steps
 
 

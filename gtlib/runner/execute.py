@@ -1,6 +1,5 @@
 """Execute notebooks with papermill, in this interpreter's kernel, leaving nothing running."""
 
-import ast
 import json
 import logging
 import os
@@ -26,25 +25,20 @@ class NotebookError(RuntimeError):
 
 
 def kernel_environment(folder: Path) -> dict[str, str]:
-    """Variables that make the kernel named python3 this interpreter, whatever the user has."""
+    """Variables that make both kernels this interpreter, whatever the user has."""
     spec = {
         "argv": [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"],
         "display_name": "Python 3 (gtlib)",
         "language": "python",
     }
-    write_whole({folder / "kernels" / "python3" / "kernel.json": json.dumps(spec).encode()})
+    paths = (folder / "kernels" / name / "kernel.json" for name in ("gtlib", "python3"))
+    write_whole(dict.fromkeys(paths, json.dumps(spec).encode()))
     return {"JUPYTER_PATH": str(folder), "IPYTHONDIR": str(folder / "ipython")}
 
 
-def declared_parameters(notebook: Path) -> dict[str, Any]:
-    """The names and defaults in the cell tagged `parameters`."""
-    cells = json.loads(notebook.read_text("utf-8"))["cells"]
-    cell = next(cell for cell in cells if "parameters" in cell["metadata"].get("tags", []))
-    return {
-        ast.unparse(line.targets[0]): ast.literal_eval(line.value)
-        for line in ast.parse("".join(cell["source"])).body
-        if isinstance(line, ast.Assign)
-    }
+def _literal(path: Path) -> str:
+    """papermill fills braces in a path with parameters."""
+    return str(path).replace("{", "{{").replace("}", "}}")
 
 
 class Kernel:
@@ -60,11 +54,14 @@ class Kernel:
         self._thread = ThreadPoolExecutor(1)
         self._running: Future[None] | None = None
         self._manager: Any = None
+        self._closed = False
 
     def execute(self, notebook: Path, executed: Path, parameters: dict[str, Any]) -> None:
         import papermill
         from nbclient.exceptions import DeadKernelError
 
+        if self._closed:
+            raise NotebookError(f"the run was stopped before {notebook.name}")
         executed.parent.mkdir(parents=True, exist_ok=True)
         self._running = self._thread.submit(self._execute, notebook, executed, parameters)
         try:
@@ -89,10 +86,10 @@ class Kernel:
             client.wait_for_ready(timeout=120)
             client.execute_interactive("%reset -f", store_history=False)
             papermill.execute_notebook(
-                notebook,
-                executed,
+                _literal(notebook),
+                _literal(executed),
                 parameters,
-                kernel_name="python3",
+                kernel_name="gtlib",
                 km=self._manager,
                 progress_bar=False,
                 stderr_file=sys.stderr,
@@ -108,7 +105,7 @@ class Kernel:
         variables = kernel_environment(self._scratch) | _QUIET_SINGLE_THREAD
         specs = KernelSpecManager(kernel_dirs=[str(self._scratch / "kernels")])
         self._manager = KernelManager(
-            kernel_name="python3",
+            kernel_name="gtlib",
             kernel_spec_manager=specs,
             connection_file=str(self._scratch / "connection.json"),
             client_class="jupyter_client.asynchronous.AsyncKernelClient",
@@ -120,6 +117,7 @@ class Kernel:
 
     def close(self) -> None:
         """Stop the kernel and its workers, busy or not. All that they write is written whole."""
+        self._closed = True
         while True:
             finished = self._running is None or self._running.done()
             started = set(psutil.Process().children(recursive=True)) - self._earlier

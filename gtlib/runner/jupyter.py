@@ -1,6 +1,8 @@
 """Open the explorer in JupyterLab."""
 
+import json
 import os
+import subprocess
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,12 +11,27 @@ from typing import NoReturn
 from gtlib.files import RESOURCES, project_root, write_whole
 from gtlib.runner.execute import kernel_environment
 
+# Tornado drops the connection at 10 MiB, without a word. Far past our own limit, an upload still
+# arrives, and can be refused by its size.
+_LARGEST_MESSAGE = 2**31
 
-def copy_notebooks(workspace: Path) -> None:
-    """Give an installed copy's user notebooks to edit, and the example plate. Edits are kept."""
-    originals = [*RESOURCES.glob("notebooks/*.ipynb"), *RESOURCES.glob("data/examples/*.csv")]
+
+def copy_notebooks(workspace: Path) -> list[str]:
+    """Give an installed copy's user notebooks to edit, and the example plate. Edits are kept.
+
+    Returns the names of the copies whose cells differ from the installed ones.
+    """
+    originals = [*RESOURCES.glob("notebooks/*.*"), *RESOURCES.glob("data/examples/*.csv")]
     copies = {workspace / path.relative_to(RESOURCES): path for path in originals}
     write_whole({copy: path.read_bytes() for copy, path in copies.items() if not copy.exists()})
+    return [copy.name for copy, path in copies.items() if _cells(copy) != _cells(path)]
+
+
+def _cells(path: Path) -> list[str] | None:
+    try:
+        return ["".join(cell["source"]) for cell in json.loads(path.read_bytes())["cells"]]
+    except (ValueError, KeyError, TypeError):
+        return None
 
 
 def open_lab(jupyter_arguments: Sequence[str]) -> NoReturn:
@@ -22,11 +39,22 @@ def open_lab(jupyter_arguments: Sequence[str]) -> NoReturn:
     root = project_root()
     if root != RESOURCES:
         root /= "gtlib-lab"  # the current folder may have a notebooks/ of its own
-        copy_notebooks(root)
+        if differing := copy_notebooks(root):
+            print(
+                f"Keeping your copies of {', '.join(differing)} in {root / 'notebooks'}. "
+                "They differ from this version's; move one away to get it afresh.",
+                file=sys.stderr,
+            )
     command = [
         *(sys.executable, "-m", "jupyterlab", "--ip=127.0.0.1", f"--ServerApp.root_dir={root}"),
         "--LabApp.default_url=/lab/tree/notebooks/explorer.ipynb",
-        *["--allow-root"] * (os.geteuid() == 0),
+        f"--ServerApp.tornado_settings={ {'websocket_max_message_size': _LARGEST_MESSAGE} }",
+        f"--ServerApp.max_buffer_size={_LARGEST_MESSAGE}",
+        "--ServerApp.allow_root=True",
+        "--ServerApp.answer_yes=True",  # Ctrl-C ends it without a question
         *jupyter_arguments,
     ]
-    os.execve(sys.executable, command, os.environ | kernel_environment(root / "build" / "jupyter"))
+    environment = os.environ | kernel_environment(root / "build" / "jupyter")
+    if os.name == "nt":  # its exec returns to the prompt, and splits arguments at spaces
+        sys.exit(subprocess.call(command, env=environment))
+    os.execve(sys.executable, command, environment)

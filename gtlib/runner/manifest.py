@@ -1,21 +1,20 @@
-"""The record of how each result in a folder was made."""
+"""The record of how each result in a folder was made. An unchanged rerun leaves it unchanged."""
 
 import json
-import os
-import platform
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from gtlib.checks import InputError
 from gtlib.experiments.cache import NUMERICAL_PACKAGES
-from gtlib.fingerprint import DIGEST_AT_IMPORT
+from gtlib.parameters import declared_parameters, notebook_path
+from gtlib.runner import stored
 from gtlib.runner.catalogue import Step
 
 FORMAT = 1
 LOCATION = Path("data/results/manifest.json")
 _PACKAGES = ("gtlib", *NUMERICAL_PACKAGES, "pandas", "matplotlib", "papermill")
-_ABOUT_THE_MACHINE = ("cache_dir", "output_dir", "scheduler")
+_ABOUT_THE_MACHINE = ("cache_dir", "output_dir", "scheduler", "jobs")
 
 
 def read(root: Path) -> dict[str, Any]:
@@ -31,19 +30,18 @@ def read(root: Path) -> dict[str, Any]:
     return manifest
 
 
-def with_step(
-    root: Path, mode: str, step: Step, parameters: dict[str, Any], seconds: float
-) -> bytes:
+def with_step(root: Path, mode: str, step: Step, parameters: dict[str, Any]) -> bytes:
     """The folder's manifest, with one more execution recorded."""
     manifest = read(root) | {"mode": mode}
-    manifest["notebooks"][step.notebook] = {
-        "parameters": {k: v for k, v in parameters.items() if k not in _ABOUT_THE_MACHINE},
-        "seconds": round(seconds, 1),
-        "cores": os.cpu_count(),
-        "python": platform.python_version(),
-        "packages": {name: version(name) for name in _PACKAGES},
-    }
+    if not step.parameters or step.notebook not in manifest["notebooks"]:
+        manifest["notebooks"][step.notebook] = {
+            "parameters": {k: v for k, v in parameters.items() if k not in _ABOUT_THE_MACHINE},
+            "packages": {name: version(name) for name in _PACKAGES},
+        }
+    seed = parameters.get("seed")
+    if seed is None and step.reads:
+        seed = declared_parameters(notebook_path(step.reads[0]))["seed"]
+    code = stored.origin(step, stored.load(step))
     for result in step.results:
-        origin = {"notebook": step.notebook, "seed": parameters["seed"], "code": DIGEST_AT_IMPORT}
-        manifest["results"][result] = origin
-    return (json.dumps(manifest, indent=1, sort_keys=True) + "\n").encode()
+        manifest["results"][result] = {"notebook": step.notebook, "seed": seed, "code": code}
+    return (json.dumps(manifest, indent=1, sort_keys=True, default=list) + "\n").encode()

@@ -2,69 +2,77 @@
 
 import re
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from gtlib.claims.causes import CAUSES
-from gtlib.claims.judgement import headline
+from gtlib.claims.page import headline, main_claims
 from gtlib.claims.verdicts import SCALE
+from gtlib.experiments.sweeps import FOUR_PANEL_FIGURES
 from gtlib.files import write_whole
 from gtlib.report.pages import embedded, render
+from gtlib.report.sentences import lead_sentence
 from gtlib.report.tables import TABLES, side_by_side
-from gtlib.runner.catalogue import STEPS
+from gtlib.runner.captions import CAPTIONS
+from gtlib.runner.catalogue import PAPER_STEPS, STEPS, Step
+from gtlib.runner.static import export_notebook
+
+_OUR_ADDITIONS = ("joint",)
 
 
 def write_report(root: Path, build: Path, mode: str) -> Path:
-    stored, results = root / "data" / "results", []
-    for step in STEPS:
-        for name in step.results:
-            picture, table = root / "figures" / f"{name}.png", ""
-            if name in TABLES and (stored / f"{name}.csv").exists():
-                grid = side_by_side(name, pd.read_csv(stored / f"{name}.csv"))
-                table = grid.to_html(index=False, border=0)
-            if picture.exists():
-                results.append(
-                    {"id": name, "about": step.about, "notebook": step.notebook}
-                    | {"picture": embedded(picture.read_bytes()), "table": table}
-                )
-    verdicts: dict[str, object] = {"claims": []}
+    stored = root / "data" / "results"
+    claims, findings = [], dict[str, Any]()
     if (stored / "claims.csv").exists():
-        claims = pd.read_csv(stored / "claims.csv", keep_default_na=False)
+        frame = pd.read_csv(stored / "claims.csv", keep_default_na=False)
+        claims = frame.to_dict("records")
         causes = [
-            (title, _plain(text)) for title, text in CAUSES.values() if title in set(claims.cause)
+            (name, _plain(text)) for name, text in CAUSES.values() if name in set(frame.cause)
         ]
-        verdicts = {"claims": claims.to_dict("records"), "causes": causes}
-        verdicts |= {"headline": headline(claims), "scale": _plain(SCALE)}
-    notebooks = _export_notebooks(build / "notebooks")
-    page = render("compendium.html", mode=mode, results=results, notebooks=notebooks, **verdicts)
+        findings = {"main": main_claims(frame).to_dict("records"), "causes": causes}
+        findings |= {"headline": headline(frame), "scale": _plain(SCALE)}
+    lead = None
+    if (root / "figures" / "lead.png").exists() and (stored / "lead.csv").exists():
+        lead = _plain(lead_sentence(pd.read_csv(stored / "lead.csv")))
+    parts: dict[str, list[dict[str, Any]]] = {}
+    for step in STEPS:
+        part = "Our additions" if step.notebook in _OUR_ADDITIONS else "Our checks"
+        for name in step.results:
+            if (root / "figures" / f"{name}.png").exists():
+                result = _result(root, step, name, claims)
+                parts.setdefault("The paper's results" if step in PAPER_STEPS else part, []).append(
+                    result
+                )
+    notebooks = [s.notebook for s in STEPS if export_notebook(build / "notebooks" / s.path.name)]
+    page = render(
+        "compendium.html",
+        mode=mode,
+        parts=parts,
+        notebooks=notebooks,
+        claims=claims,
+        lead=lead,
+        **findings,
+    )
     write_whole({build / "report.html": page.encode()})
     return build / "report.html"
 
 
+def _result(root: Path, step: Step, name: str, claims: list[dict[str, Any]]) -> dict[str, Any]:
+    numbers, table = root / "data" / "results" / f"{name}.csv", ""
+    if name in TABLES and numbers.exists():
+        table = side_by_side(name, pd.read_csv(numbers)).to_html(index=False, border=0)
+    if spec := FOUR_PANEL_FIGURES.get(name):
+        ids = [f"rrmse-{spec.errors}", "gain-EA", "gain-EB", "gain-EC"]
+        ids = ["sensitivity", "specificity"] if spec.shows == "calls" else ids
+        own = [claim for claim in claims if claim["id"] in ids]
+    else:
+        own = [claim for claim in claims if name in claim.get("notebooks", "").split()]
+    title, sentence = CAPTIONS[name]
+    picture = embedded((root / "figures" / f"{name}.png").read_bytes())
+    about = {"id": name, "title": title, "sentence": sentence, "notebook": step.notebook}
+    return about | {"picture": picture, "table": table, "claims": own}
+
+
 def _plain(markdown: str) -> str:
     return re.sub(r"[*`]", "", markdown)
-
-
-def _export_notebooks(folder: Path) -> list[str]:
-    """A static copy of each executed notebook, which loads nothing from the network."""
-    import nbformat
-    from nbconvert import HTMLExporter
-
-    exporter, names = HTMLExporter(), []
-    for path in (folder / step.path.name for step in STEPS):
-        page = path.with_suffix(".html")
-        if path.exists() and not (page.exists() and page.stat().st_mtime >= path.stat().st_mtime):
-            try:
-                notebook = nbformat.read(path, as_version=4)
-            except ValueError:  # cut short by an interrupted run
-                continue
-            for cell in notebook.cells:
-                if cell.cell_type == "code":  # progress bars say nothing once they are done
-                    cell.outputs = [
-                        o for o in cell.outputs if not o.get("text", "").startswith("\r")
-                    ]
-            html, _ = exporter.from_notebook_node(notebook, {"metadata": {"name": path.stem}})
-            write_whole({page: re.sub(r"(?s)<script\b.*?</script>", "", html).encode()})
-        if page.exists():
-            names.append(path.stem)
-    return names

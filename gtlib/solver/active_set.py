@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gtlib.arrays import Indices, Mask, Matrix, Vector
-from gtlib.compiled import inner_kernel, kernel
+from gtlib.compiled import allocating_kernel, inner_kernel, kernel
 from gtlib.solver import cholesky
 from gtlib.solver.basis import Basis, admit, empty_basis, evict, refresh_misfit, restart
 from gtlib.solver.cholesky import add_multiple, dot
@@ -26,6 +26,7 @@ _ROUNDS_PER_FACTORISATION = 200
 
 
 class Workspace(NamedTuple):
+    size: float  # ‖y‖
     norms: Vector  # of the columns of [A, I]
     gradient: Vector  # [A, I]ᵀ(y − Aβ − δ)
     pull: Vector  # minus the objective's gradient on the basis columns
@@ -36,8 +37,8 @@ class Workspace(NamedTuple):
     scores: Vector
 
 
-@kernel
-def _workspace(A: Matrix) -> Workspace:
+@allocating_kernel
+def _workspace(A: Matrix, y: Vector) -> Workspace:
     n, p = A.shape
     norms = np.zeros(p + n)
     for i in range(n):
@@ -47,6 +48,7 @@ def _workspace(A: Matrix) -> Workspace:
         norms[j] = np.sqrt(norms[j]) if j < p else 1.0
     room = min(n, p) + 1
     return Workspace(
+        np.sqrt(dot(y, y)),
         norms,
         np.empty(p + n),
         np.empty(room),
@@ -59,13 +61,8 @@ def _workspace(A: Matrix) -> Workspace:
 
 
 @inner_kernel
-def _dust(basis: Basis) -> float:
-    return _DUST * np.sqrt(dot(basis.y, basis.y))
-
-
-@inner_kernel
-def _clear_dust(basis: Basis, work: Workspace, values: Vector) -> None:
-    dust = _dust(basis)
+def _clear_dust(work: Workspace, values: Vector) -> None:
+    dust = _DUST * work.size
     for variable in range(values.size):
         if abs(values[variable]) * work.norms[variable] <= dust:
             values[variable] = 0.0
@@ -78,7 +75,7 @@ def _advance(basis: Basis, work: Workspace, limit: float, noise: float) -> tuple
     Returns the distance and that variable, or −1. Components below `noise` never block.
     """
     n, p = basis.A.shape
-    blocker, dust = -1, _dust(basis)
+    blocker, dust = -1, _DUST * work.size
     for m in range(basis.counts[0] + n):
         i = m - basis.counts[0]
         variable = basis.members[m] if i < 0 else p + i
@@ -117,7 +114,7 @@ def _descend(basis: Basis, work: Workspace, lambda1: float, lambda2: float) -> N
         for i in range(n):
             target = basis.misfit[i] - work.fit_step[i] - lambda2 * row_signs[i]
             work.delta_step[i] = 0.0 if row_signs[i] == 0.0 else target - delta[i]
-        distance, blocker = _advance(basis, work, 1.0, _dust(basis))
+        distance, blocker = _advance(basis, work, 1.0, _DUST * work.size)
         add_multiple(basis.misfit, -distance, work.fit_step)
         if blocker < 0:
             break
@@ -217,7 +214,7 @@ def _violation_sign(
 @inner_kernel
 def _optimise(basis: Basis, work: Workspace, lambda1: float, lambda2: float, rounds: int) -> bool:
     """Run until the optimality conditions hold; False if `rounds` were not enough."""
-    rounding = _ROUNDING * np.sqrt(dot(basis.y, basis.y))
+    rounding = _ROUNDING * work.size
     refresh_misfit(basis)
     for done in range(1, rounds + 1):
         if done % _ROUNDS_PER_FACTORISATION == 0:  # sheds the rounding error of many updates
@@ -257,21 +254,23 @@ def solve_path(
     The first starts from the loads `start`, and each later one from the one before.
     """
     n, p = A.shape
-    basis, work = empty_basis(A, y), _workspace(A)
+    basis, work = empty_basis(A, y), _workspace(A, y)
     solutions = np.zeros((len(penalties), p + n))
     converged = np.zeros(len(penalties), np.bool_)
     if not dot(work.norms, work.norms) + dot(y, y) < np.inf:  # fast maths would drop isfinite
         return solutions, converged
     first = solutions[0]
     if dot(start, start) > 0.0:
+        started = 0
         for j in range(p):
             first[j] = start[j]
+            started += start[j] != 0.0
         for i in range(n):
             misfit = y[i] - dot(A[i], start)
             first[p + i] = np.sign(misfit) * max(abs(misfit) - penalties[0, 1], 0.0)
-        _clear_dust(basis, work, first)
+        _clear_dust(work, first)
         restart(basis, first)
-        if basis.counts[0] < np.count_nonzero(start):
+        if basis.counts[0] < started:
             # Too many outliers left no room for the loads, which are the better half of the start.
             first[p:] = 0.0
             restart(basis, first)
@@ -279,5 +278,5 @@ def solve_path(
         converged[index] = _optimise(basis, work, penalties[index, 0], penalties[index, 1], rounds)
         for variable in range(p + n):
             solutions[index, variable] = basis.value[variable]
-        _clear_dust(basis, work, solutions[index])
+        _clear_dust(work, solutions[index])
     return solutions, converged

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gtlib.arrays import Indices, Matrix, Vector
-from gtlib.compiled import inner_kernel, kernel
+from gtlib.compiled import allocating_kernel, inner_kernel
 from gtlib.solver import cholesky
 from gtlib.solver.cholesky import add_multiple, dot
 
@@ -37,7 +37,7 @@ class Basis(NamedTuple):
     atom: Vector
 
 
-@kernel
+@allocating_kernel
 def empty_basis(A: Matrix, y: Vector) -> Basis:
     n, p = A.shape
     room = min(n, p) + 1

@@ -87,21 +87,24 @@ def solve(
 def solve_grid(A: Matrix, y: Vector, grid: Vector) -> Matrix:
     """β for every (λ₁, λ₂) in `grid` × `grid`, an increasing geometric sequence.
 
-    Pairs with one ratio λ₂/λ₁ lie on one Lasso path, along which the basis changes least.
+    Pairs with one ratio λ₂/λ₁ lie on one Lasso path, along which the basis changes least. Once
+    δ is zero, a larger λ₂ changes nothing, which settles more than half of the grid.
     """
     size, p = len(grid), A.shape[1]
-    betas = np.empty((size, size, p))
-    for direction in (1, -1):
-        start = np.zeros(p)
-        for offset in range(0 if direction == 1 else 1, size):
-            high = np.arange(size - 1, offset - 1, -1)
-            first, second = (high, high - offset)[::direction]
-            penalties = np.column_stack([grid[first], grid[second]])
-            solutions, converged = solve_path(A, y, penalties, start, _MAX_ROUNDS)
-            if not converged.all():
-                _report_failure(A, y)
-            betas[first, second] = solutions[:, :p]
-            start = solutions[0, :p]
+    betas, start = np.empty((size, size, p)), np.zeros(p)
+    unsettled = np.ones(size, dtype=bool)
+    for offset in range(1 - size, size):
+        first = np.arange(size - 1 - max(offset, 0), max(-offset, 0) - 1, -1)
+        first = first[unsettled[first]]
+        if not first.size:
+            continue
+        penalties = np.column_stack([grid[first], grid[first + offset]])
+        solutions, converged = solve_path(A, y, penalties, start, _MAX_ROUNDS)
+        if not converged.all():
+            _report_failure(A, y)
+        betas[first, first + offset], start = solutions[:, :p], solutions[0, :p]
+        for row in first[~solutions[:, p:].any(axis=1)]:
+            betas[row, row + offset :], unsettled[row] = betas[row, row + offset], False
     return betas
 
 

@@ -9,3 +9,16 @@ SECTIONS = {
     "Dilution": dilution.CLAIMS,
     "Theory and extensions": theory.CLAIMS,
 }
+
+# What the paper stands on. The others are details of these, or asides.
+MAIN = (
+    "rrmse-ssm",
+    "rrmse-asm",
+    "rrmse-perm",
+    "sensitivity",
+    "specificity",
+    "lognormal-rrmse",
+    "four-stages",
+    "theorem1-repair",
+    "theorem2",
+)

@@ -1,18 +1,14 @@
 """What a claim is, and the forms that several claims share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import pandas as pd
 
-from gtlib.claims.evidence import Evidence
-from gtlib.claims.rules import (
-    beats,
-)
+from gtlib.claims.rules import beats, by_threshold, uncentred_baselines
 from gtlib.claims.verdicts import Check
 
-Rule = Callable[[Evidence], list[Check]]
-Trials = Callable[[Evidence], pd.DataFrame]
+Rule = Callable[[pd.DataFrame], list[Check]]
 
 
 @dataclass(frozen=True)
@@ -20,53 +16,57 @@ class Claim:
     name: str
     claim: str
     source: str
+    notebooks: tuple[str, ...]  # the rule gets their trials, with an `experiment` column
     rule: str
     checks: Rule
     cause: str = ""  # a key of `causes.CAUSES`, shown only when the claim is not reproduced
-    readings: dict[str, Rule] = field(default_factory=dict)  # other ways to take the claim
+    readings: Mapping[str, Rule] = field(default_factory=dict)  # other ways to take the claim
     caveat: str = ""  # what a reader should know even if the claim is reproduced
+    premises: Callable[[pd.DataFrame], str] | None = None  # says whether a theorem's are met
 
 
 RATES = ("sensitivity", "specificity")
 BASELINES = ("rl", "mmer")
-GUARDED = "cape-guarded"
 
 
-def lowest_rrmse(name: str, claim: str, source: str, trials: Trials, **more: Rule) -> Claim:
+def lowest_rrmse(
+    name: str, claim: str, source: str, notebooks: tuple[str, ...], where: str, cause: str
+) -> Claim:
+    def rule(trials: pd.DataFrame, statistic: str = "mean") -> list[Check]:
+        return beats(
+            trials.query(where) if where else trials, "rrmse", "cape", BASELINES, statistic
+        )
+
     return Claim(
         name,
         claim,
         source,
+        notebooks,
         "CAPE's mean RRMSE is below both RL's and MMER's.",
-        lambda e: beats(trials(e), "rrmse", "cape", BASELINES),
-        "runaway",
+        rule,
+        cause,
         {
-            "by medians": lambda e: beats(trials(e), "rrmse", "cape", BASELINES, "median"),
-            "with the guard": lambda e: beats(trials(e), "rrmse", GUARDED, BASELINES),
-            **{label.replace("_", " "): rule for label, rule in more.items()},
+            "by medians": lambda t: rule(t, "median"),
+            "against uncentred RL and MMER": lambda t: rule(uncentred_baselines(t)),
+            "against those, by medians": lambda t: rule(uncentred_baselines(t), "median"),
         },
     )
 
 
-def best_calls(name: str, claim: str, source: str, trials: Trials, *rates: str) -> Claim:
-    def rule(method: str, suffix: str = "") -> Rule:
-        rivals = (*BASELINES, "odrlt")
-        return lambda e: [c for r in rates for c in beats(trials(e), r + suffix, method, rivals)]
+def best_calls(
+    name: str, claim: str, source: str, notebooks: tuple[str, ...], *rates: str
+) -> Claim:
+    def rule(trials: pd.DataFrame) -> list[Check]:
+        return [c for rate in rates for c in beats(trials, rate, "cape", BASELINES, perfect=1)]
 
     return Claim(
         name,
         claim,
         source,
-        f"CAPE's mean {' and '.join(rates)} is above that of RL, ODRLT and MMER.",
-        rule("cape"),
+        notebooks,
+        f"With the 5% test for all, under which RL is ODRLT, CAPE's mean {' and '.join(rates)} is "
+        "above RL's and MMER's. Settings where CAPE and a baseline are both perfect do not count.",
+        rule,
         "calling" if "specificity" in rates else "ceiling",
-        {"with the guard, and RL's calling rule for all": rule(GUARDED, "_by_size")},
+        {"with a threshold on the loads for all": lambda t: rule(by_threshold(t))},
     )
-
-
-def about_cape(
-    name: str, claim: str, source: str, rule: str, checks: Callable[[Evidence, str], list[Check]]
-) -> Claim:
-    """A claim about CAPE, with guarded CAPE as its other reading."""
-    readings: dict[str, Rule] = {"with the guard": lambda e: checks(e, GUARDED)}
-    return Claim(name, claim, source, rule, lambda e: checks(e, "cape"), "runaway", readings)

@@ -1,62 +1,47 @@
 """Claims on the experiments with Gaussian noise: EA to ED, and fig6."""
 
-from gtlib.claims.register.claim import (
-    BASELINES,
-    RATES,
-    Claim,
-    Trials,
-    about_cape,
-    best_calls,
-    lowest_rrmse,
-)
-from gtlib.claims.rules import (
-    beats,
-    grows,
-)
+from gtlib.claims.register.claim import RATES, Claim, best_calls, lowest_rrmse
+from gtlib.claims.rules import beats, grows, uncentred_baselines
+from gtlib.experiments.sweeps import FOUR_PANELS
 
-
-def _sweeps(condition: str) -> Trials:
-    return lambda e: e.sweeps.query(condition)
+_CLAIMED_RANGE = "error_fraction <= 0.2"
 
 
 def _gain_grows(experiment: str, x: str, rising: bool, when: str) -> Claim:
-    return about_cape(
+    return Claim(
         f"gain-{experiment}",
         f"CAPE's gain over MMER is largest {when}.",
         "Results, Gaussian noise",
+        (experiment,),
         f"In {experiment}, MMER's mean RRMSE less CAPE's is larger at that end than at the other.",
-        lambda e, m: grows(e.sweeps[e.sweeps.experiment == experiment], x, rising, "mmer", m),
+        lambda t: grows(t, x, rising, "mmer", "cape"),
+        "collapse",
+        {"as a ratio": lambda t: grows(t, x, rising, "mmer", "cape", relative=True)},
     )
 
 
 CLAIMS = [
-    lowest_rrmse(
-        "rrmse-ssm",
-        "Under SSM errors, CAPE consistently has a lower RRMSE than the baselines.",
-        "fig3, fig4, figS8",
-        _sweeps("errors == 'ssm'"),
-        with_refitted_loads=lambda e: beats(
-            e.refit.query("errors == 'ssm'"), "rrmse", "cape", BASELINES
-        ),
-    ),
-    lowest_rrmse(
-        "rrmse-asm",
-        "The same holds under ASM errors.",
-        "figS12 to figS14",
-        _sweeps("errors == 'asm'"),
-    ),
-    lowest_rrmse(
-        "rrmse-perm",
-        "The same holds under permutation errors.",
-        "figS3, figS4, figS6",
-        _sweeps("errors == 'perm'"),
+    *(
+        lowest_rrmse(
+            f"rrmse-{errors}",
+            f"Under {label} errors, CAPE consistently has a lower RRMSE than the baselines.",
+            source,
+            FOUR_PANELS,
+            f"errors == {errors!r}",
+            "collapse",
+        )
+        for errors, label, source in (
+            ("ssm", "SSM", "fig3, fig4, figS8"),
+            ("asm", "ASM", "figS12 to figS14"),
+            ("perm", "permutation", "figS3, figS4, figS6"),
+        )
     ),
     *(
         best_calls(
             rate,
             f"CAPE consistently has a higher {rate} than the baselines.",
             "fig1, fig2, figS1, figS2, figS5, figS7, figS9 to figS11",
-            lambda e: e.sweeps,
+            FOUR_PANELS,
             rate,
         )
         for rate in RATES
@@ -68,19 +53,25 @@ CLAIMS = [
         "matched-cutoff",
         "With the cut-off matched to r, correction works until r = 0.2n: CAPE is best.",
         "fig6",
-        lambda e: e.fig6[e.fig6.error_fraction <= 0.2],
+        ("fig6",),
+        _CLAIMED_RANGE,
+        "collapse",
     ),
     Claim(
         "matched-cutoff-order",
-        "In that range MMER comes second, ahead of RL.",
+        "Until r = 0.2n, MMER comes second, ahead of RL.",
         "fig6",
+        ("fig6",),
         "MMER's mean RRMSE is below RL's.",
-        lambda e: beats(e.fig6[e.fig6.error_fraction <= 0.2], "rrmse", "mmer", ["rl"]),
+        lambda t: beats(t.query(_CLAIMED_RANGE), "rrmse", "mmer", ["rl"]),
         "discarding",
         {
-            "by medians": lambda e: beats(
-                e.fig6.query("error_fraction <= 0.2"), "rrmse", "mmer", ["rl"], "median"
-            )
+            "by medians": lambda t: beats(
+                t.query(_CLAIMED_RANGE), "rrmse", "mmer", ["rl"], "median"
+            ),
+            "with both uncentred": lambda t: beats(
+                uncentred_baselines(t.query(_CLAIMED_RANGE)), "rrmse", "mmer", ["rl"]
+            ),
         },
     ),
 ]

@@ -2,31 +2,16 @@
 
 import pandas as pd
 
-from gtlib.claims.evidence import Evidence
-from gtlib.claims.register.claim import (
-    BASELINES,
-    RATES,
-    Claim,
-    about_cape,
-    best_calls,
-    lowest_rrmse,
-)
-from gtlib.claims.rules import (
-    beats,
-    bounded,
-    grows,
-    margin,
-    matches,
-)
+from gtlib.claims.register.claim import BASELINES, RATES, Claim, best_calls, lowest_rrmse
+from gtlib.claims.rules import beats, bounded, by_threshold, grows, margin, matches
 from gtlib.claims.verdicts import Check
 from gtlib.report.tables import published
 
+_BOTH = ("table1", "table2")
+_MOST_NOISE = "noise_level == noise_level.max()"
 
-def _lognormal(e: Evidence) -> pd.DataFrame:
-    return pd.concat([e.table1, e.table2[e.table2.n != e.table1.n.iloc[0]]])
 
-
-def _tables_agree(_: Evidence) -> list[Check]:
+def _tables_agree(_: pd.DataFrame) -> list[Check]:
     first, second = published("table1"), published("table2")
     shared = first[first.noise_level == 0.01].merge(
         second[second.n == 400], on=["metric", "method"]
@@ -37,110 +22,128 @@ def _tables_agree(_: Evidence) -> list[Check]:
     ]
 
 
+def _steepest(trials: pd.DataFrame, relative: bool) -> list[Check]:
+    rivals = ("mmer", "cape")
+    return [c for m in rivals for c in grows(trials, "noise_level", True, "rl", m, relative)]
+
+
+def _perfect(trials: pd.DataFrame) -> list[Check]:
+    return [c for r in RATES for c in bounded(trials.query("n >= 400"), r, "above", 0.9995, "cape")]
+
+
+def _values(name: str) -> Claim:
+    return Claim(
+        f"{name}-values",
+        f"The numbers of {name}.",
+        name,
+        (name,),
+        "Our mean is within 25% of each RMSE, and within 0.02 of each rate.",
+        lambda t: matches(t, published(name)),
+        "unstated",
+        {"with a threshold on the loads": lambda t: matches(by_threshold(t), published(name))},
+    )
+
+
 CLAIMS = [
     lowest_rrmse(
         "lognormal-rrmse",
         "Under log-normal noise CAPE has the lowest RMSE.",
         "table1, table2",
-        _lognormal,
+        _BOTH,
+        "",
+        "unstated",
     ),
     best_calls(
         "lognormal-calls",
         "Under log-normal noise CAPE has the highest sensitivity and specificity.",
         "table1, table2",
-        _lognormal,
+        _BOTH,
         *RATES,
     ),
     Claim(
         "lognormal-order",
         "Under log-normal noise MMER comes second, ahead of RL.",
         "table1, table2",
+        _BOTH,
         "MMER's mean RRMSE is below RL's.",
-        lambda e: beats(_lognormal(e), "rrmse", "mmer", ["rl"]),
+        lambda t: beats(t, "rrmse", "mmer", ["rl"]),
         "discarding",
     ),
     Claim(
         "lognormal-noise",
         "Every method gets worse as the log-normal noise grows.",
         "table1",
+        ("table1",),
         "Each method's mean RRMSE is higher at the most noise than at the least.",
-        lambda e: [
-            c for m in (*BASELINES, "cape") for c in grows(e.table1, "noise_level", True, m)
-        ],
-        "runaway",
+        lambda t: [c for m in (*BASELINES, "cape") for c in grows(t, "noise_level", True, m)],
+        "unstated",
     ),
     Claim(
         "lognormal-steepest",
-        "RL gets worse fastest.",
+        "As the log-normal noise grows, RL gets worse fastest.",
         "table1",
-        "RL's mean RRMSE rises more, from the least noise to the most, than MMER's and than "
-        "CAPE's.",
-        lambda e: [
-            c for m in ("mmer", "cape") for c in grows(e.table1, "noise_level", True, "rl", m)
-        ],
-        "runaway",
-        caveat="CAPE can fail at the least noise (`table1`), which makes this rule easy to pass.",
+        ("table1",),
+        "From the least noise to the most, RL's mean RRMSE grows by a larger factor than MMER's "
+        "and than CAPE's, as it does in the published table.",
+        lambda t: _steepest(t, relative=True),
+        "proportional",
+        {"by differences, which favour the worst method": lambda t: _steepest(t, relative=False)},
     ),
     Claim(
         "lognormal-more-pools",
-        "More measurements improve every method.",
+        "Under log-normal noise, more measurements improve every method.",
         "table2",
-        "Each method's mean RRMSE is higher at n = 250 than at n = 450.",
-        lambda e: [c for m in (*BASELINES, "cape") for c in grows(e.table2, "n", False, m)],
-        "runaway",
+        ("table2",),
+        "Each method's mean RRMSE is higher at the least n than at the largest.",
+        lambda t: [c for m in (*BASELINES, "cape") for c in grows(t, "n", False, m)],
+        "unstated",
     ),
-    about_cape(
+    Claim(
         "lognormal-gap",
-        "CAPE's lead is largest at moderate n.",
+        "Under log-normal noise, CAPE's lead is largest at moderate n.",
         "table2",
-        "Each baseline's mean RRMSE less CAPE's is larger at n = 250 than at n = 450.",
-        lambda e, m: [c for rival in BASELINES for c in grows(e.table2, "n", False, rival, m)],
+        ("table2",),
+        "Each baseline's mean RRMSE less CAPE's is larger at the least n than at the largest.",
+        lambda t: [c for rival in BASELINES for c in grows(t, "n", False, rival, "cape")],
+        "unstated",
     ),
     Claim(
         "lognormal-perfect",
         "CAPE's sensitivity and specificity are perfect from n = 400.",
-        "Text on table2, which itself shows this only at n = 450",
+        "Text on table2; the table itself shows this only at n = 450",
+        ("table2",),
         "Both means are above 0.9995.",
-        lambda e: [
-            c
-            for r in RATES
-            for c in bounded(e.table2.query("n >= 400"), r, "above", 0.9995, "cape")
-        ],
+        _perfect,
         "calling",
+        {"with a threshold on the loads": lambda t: _perfect(by_threshold(t))},
     ),
     Claim(
         "lognormal-cutoff",
         "At the highest log-normal noise, the first detection flags rows up to r_U.",
         "Text on table1",
+        ("table1",),
         "It does so in more than half of the trials.",
-        lambda e: bounded(
-            e.table1.query("noise_level == 0.01"), "hit_cutoff", "above", 0.5, "cape"
-        ),
+        lambda t: bounded(t.query(_MOST_NOISE), "hit_cutoff", "above", 0.5, "cape"),
         "unstated",
     ),
-    about_cape(
+    Claim(
         "lognormal-recovery",
-        "Later stages still correct the vast majority of those errors.",
+        "At that noise, CAPE still corrects the vast majority of the errors.",
         "Text on table1",
-        "On average fewer than 2 of the 8 planted errors are left.",
-        lambda e, m: bounded(e.table1.query("noise_level == 0.01"), "planted_left", "below", 2, m),
+        ("table1",),
+        "On average, under a quarter of the planted errors are left.",
+        lambda t: bounded(
+            t.query(_MOST_NOISE).eval("left = planted_left / r"), "left", "below", 0.25, "cape"
+        ),
+        "aliases",
     ),
-    *(
-        Claim(
-            f"{name}-values",
-            f"The numbers of {name}.",
-            name,
-            "Our mean is within 25% of each RMSE, and within 0.02 of each rate.",
-            lambda e, name=name: matches(getattr(e, name), published(name)),  # type: ignore[misc]
-            "unstated",
-        )
-        for name in ("table1", "table2")
-    ),
+    *map(_values, _BOTH),
     Claim(
         "tables-agree",
         "table1 and table2 describe one experiment at their shared setting, n = 400 and f_σ = "
         "0.01.",
         "table1, table2",
+        _BOTH,
         "The two published rows agree within the same margins.",
         _tables_agree,
         "inconsistent",

@@ -1,24 +1,77 @@
 """Claims on the theorems, and on uses that the paper does not show."""
 
+from functools import partial
+
 import pandas as pd
 
-from gtlib.claims.evidence import Evidence
 from gtlib.claims.register.claim import Claim, lowest_rrmse
-from gtlib.claims.rules import (
-    all_true,
-    bounded,
-)
+from gtlib.claims.rules import all_true, bounded
+from gtlib.claims.verdicts import Check
 from gtlib.experiments.theory import repair_bounds
 
-_BOUNDS = repair_bounds(200)
+_LARGEST, _SMALLEST = "n == n.max()", "n == n.min()"
+_PAPER_NOISE = f"{_SMALLEST} and noise_level >= 0.01"
 
 
-def _unit(e: Evidence) -> pd.DataFrame:
-    return e.gaps[e.gaps.scale == "unit"]
+def _meets_bound(trials: pd.DataFrame, share: str, where: str = _LARGEST) -> list[Check]:
+    return [
+        check
+        for p, part in trials.query(where).groupby("p")
+        for check in bounded(part, share, "above", repair_bounds(p)[share.split("_")[0]])
+    ]
 
 
-def _at_paper_noise(e: Evidence) -> pd.DataFrame:
-    return e.repairs[e.repairs.noise_level >= 0.01]
+def _sample_size(trials: pd.DataFrame) -> str:
+    large, small = trials.query(_LARGEST), trials.query(_SMALLEST)
+    return (
+        "The proof uses its sample size to get ‖β̂ − β‖₁ ≤ σ. That holds on "
+        f"{large.accurate_estimate.mean():.0%} of the plates with {large.pools.max()} pools and "
+        f"s = {large.positives.max()}, where we judge it, and on "
+        f"{small.accurate_estimate.mean():.0%} with the experiments' {small.pools.max()} pools and "
+        f"s = {small.positives.max()}."
+    )
+
+
+def _theorem1(name: str, claim: str, share: str, rule: str, **more: str) -> Claim:
+    return Claim(
+        f"theorem1-{name}",
+        claim,
+        "Theorem 1",
+        ("theorem1",),
+        f"With enough pools, {rule} is above the bound at k = 3.",
+        partial(_meets_bound, share=share),
+        "premise",
+        {
+            "at the experiments' sizes": partial(_meets_bound, share=share, where=_SMALLEST),
+            "with CAPE's uncentred loads": partial(_meets_bound, share=f"{share}_uncentred"),
+        }
+        | {k.replace("_", " "): partial(_meets_bound, share=v) for k, v in more.items()},
+        premises=_sample_size,
+    )
+
+
+def _optimal(gaps: pd.DataFrame, scale: str) -> list[Check]:
+    return all_true(gaps[(gaps.scale == scale) & gaps.condition_holds].optimal.tolist())
+
+
+def _exactly_where(gaps: pd.DataFrame, scale: str) -> list[Check]:
+    return all_true((gaps.optimal == gaps.condition_holds)[gaps.scale == scale].tolist())
+
+
+def _excluded_sizes(gaps: pd.DataFrame) -> str:
+    used = gaps.query("scale == 'printed' and p == 200 and n >= 50 and theta >= 0.1")
+    if used.empty:
+        return ""
+    return (
+        f"It asks for μ₃ ≤ 1. At the experiments' size and the printed scale, μ₃ is "
+        f"{used.mu3.min():.2f} to {used.mu3.max():.1f}, and {used.condition_holds.sum()} of "
+        f"{len(used)} matrices meet the condition."
+    )
+
+
+def _level(trials: pd.DataFrame, where: str) -> list[Check]:
+    tested = trials.query(f"test == 'errors' and {where}").eval("ratio = false_alarms / level")
+    return bounded(tested, "ratio", "near", 1, tolerance=0.5)
 
 
 CLAIMS = [
@@ -26,84 +79,92 @@ CLAIMS = [
         "assumptions",
         "The simulated signals satisfy A1 and A2.",
         "Results, data generation",
-        "At the paper's noise levels, both hold with k = 3 for more than 95% of the wrong rows.",
-        lambda e: bounded(_at_paper_noise(e), "a1_and_a2", "above", 0.95),
+        ("theorem1",),
+        "They may have been drawn until they did. At the paper's sizes and noise levels, over 5% "
+        "of fresh plates meet both, with k = 3, at every wrong row.",
+        lambda t: bounded(t.query(_PAPER_NOISE), "whole_plate", "above", 0.05),
         "assumptions",
-        {"A1 alone": lambda e: bounded(_at_paper_noise(e), "a1", "above", 0.95)},
-    ),
-    Claim(
-        "theorem1-repair",
-        "Theorem 1(1): under A1 and A2, a wrong row is restored with the stated probability.",
-        "Theorem 1, at the paper's sizes",
-        "Among rows that meet A1 and A2, the share restored exactly is above "
-        f"{_BOUNDS['repaired']:.4f}.",
-        lambda e: bounded(e.repairs, "repaired_given_assumptions", "above", _BOUNDS["repaired"]),
-        "premise",
-    ),
-    Claim(
-        "theorem1-keep",
-        "Theorem 1(2): a flagged clean row is kept with the stated probability.",
-        "Theorem 1, at the paper's sizes",
-        f"The share kept exactly is above {_BOUNDS['kept']:.4f}.",
-        lambda e: bounded(e.repairs, "kept", "above", _BOUNDS["kept"]),
-        "harmless-flips",
         {
-            "ignoring changes at negatives": lambda e: bounded(
-                e.repairs, "kept_in_effect", "above", _BOUNDS["kept"]
+            "without redrawing, for 95% of wrong rows": lambda t: bounded(
+                t.query(_PAPER_NOISE), "a1_and_a2", "above", 0.95
             )
         },
+    ),
+    _theorem1(
+        "repair",
+        "Theorem 1(1): under A1 and A2, a wrong row is restored with the stated probability.",
+        "repaired_given_assumptions",
+        "among wrong rows that meet A1 and A2, the share restored to their true load",
+    ),
+    _theorem1(
+        "keep",
+        "Theorem 1(2): a flagged clean row is kept with the stated probability.",
+        "kept_given_assumptions",
+        "among flagged clean rows that meet A2, the share that keep their true load",
+        counting_harmless_flips_at_negatives="kept",
     ),
     Claim(
         "theorem2",
         "Theorem 2: the closed form is the optimal debiasing matrix.",
         "Theorem 2",
-        "At the printed scale, it is feasible and within 1% of cvxpy's optimum.",
-        lambda e: all_true(e.gaps[e.gaps.scale == "printed"].optimal.tolist()),
-        "scale",
-        {"at unit variance": lambda e: all_true(_unit(e).optimal.tolist())},
+        ("theorem2",),
+        "At the printed scale, wherever τ/(1+τ) ≤ μ₃ ≤ 1, it is feasible and within 1% of cvxpy's "
+        "optimum.",
+        partial(_optimal, scale="printed"),
+        "other-constraints",
+        {"at unit variance, as we run it": partial(_optimal, scale="unit")},
+        premises=_excluded_sizes,
     ),
     Claim(
         "theorem2-condition",
-        "τ/(1+τ) ≤ μ₃ ≤ 1 is necessary and sufficient for that.",
+        "τ/(1+τ) ≤ μ₃ ≤ 1 is necessary and sufficient for the closed form to be optimal.",
         "Remark on Theorem 2",
-        "At unit variance, the closed form is optimal exactly where the condition holds.",
-        lambda e: all_true((_unit(e).optimal == _unit(e).condition_holds).tolist()),
+        ("theorem2",),
+        "At the printed scale, the closed form is optimal exactly where the condition holds.",
+        partial(_exactly_where, scale="printed"),
         "other-constraints",
-        caveat="The claim is universal, so a single failing check is a counterexample.",
+        {"at unit variance, as we run it": partial(_exactly_where, scale="unit")},
     ),
     Claim(
         "theorem2-speed",
         "The closed form is much cheaper than solving the programme.",
         "Remark on Theorem 2",
+        ("theorem2",),
         "At unit variance it is over 10 times as fast as cvxpy.",
-        lambda e: all_true((_unit(e).speed_up > 10).tolist()),
+        lambda t: all_true((t[t.scale == "unit"].speed_up > 10).tolist()),
     ),
     Claim(
         "odrlt-calibration",
-        "ODRLT's statistic is standard normal for a clean row, so its 5% test has that level.",
+        "ODRLT's statistic for a clean row is asymptotically standard normal.",
         "Identification of MMEs",
-        "The false-alarm rate lies between 2.5% and 7.5%.",
-        lambda e: bounded(
-            e.nulls.query("test == 'errors'"), "false_alarms", "near", 0.05, tolerance=0.025
-        ),
+        ("calibration",),
+        "At the larger size, the 5% test's false-alarm rate lies between 2.5% and 7.5%.",
+        partial(_level, where=_LARGEST),
         "asymptotic",
+        {"at the experiments' size": partial(_level, where=_SMALLEST)},
+        "A finite size can support an asymptotic claim, but cannot refute it.",
     ),
     lowest_rrmse(
         "poisson",
         "The methods also work under Poisson noise.",
         "Introduction",
-        lambda e: e.extensions.query("noise == 'counts'"),
+        ("extensions",),
+        "noise == 'counts'",
+        "collapse",
     ),
     lowest_rrmse(
         "mixed-errors",
         "Correction still works when error models co-occur.",
         "Conclusions",
-        lambda e: e.extensions.query("errors == 'any'"),
+        ("extensions",),
+        "errors == 'any'",
+        "aliases",
     ),
     Claim(
         "error-bound",
         "The ℓ₁ error after discarding rows obeys the stated bound.",
         "Reconstruction error in MME rejection",
+        (),
         "None: the bound holds a restricted eigenvalue that cannot be computed.",
         lambda _: [],
     ),
@@ -111,6 +172,7 @@ CLAIMS = [
         "earlier-method",
         "CAPE is superior to the authors' earlier correction method.",
         "Introduction",
+        (),
         "None: the paper neither specifies that method nor shows results for it.",
         lambda _: [],
     ),

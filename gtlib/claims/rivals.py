@@ -1,0 +1,70 @@
+"""The evidence again under the main rival readings of the paper, on fewer settings and plates."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from gtlib.claims.evidence import SCORED, STAGED, Evidence, Variation, trials_of
+from gtlib.claims.rules import by_threshold, uncentred_baselines
+from gtlib.experiments.sweeps import parameters_of, sweep_of
+from gtlib.model.case import Case
+from gtlib.notebook import Run
+
+OURS = "our reading"
+
+
+def _other_n(case: Case) -> Case:
+    if case.centring != "pairs":  # the supplement says that it keeps every pool
+        return case
+    return case.replace(reading="literal" if case.reading == "doubled" else "doubled")
+
+
+# Each is a change to the cases, and the method that stands for CAPE.
+_RERUN: dict[str, tuple[Callable[[Case], Case], str]] = {
+    OURS: (Case.replace, "cape"),
+    "CAPE all centred": (Case.replace, "cape-centred"),
+    "the other n": (_other_n, "cape"),
+    "λ at the minimum": (partial(Case.replace, lambda_rule="minimum"), "cape"),
+    "λ unscreened": (partial(Case.replace, lambda_rule="unscreened"), "cape"),
+}
+_RESCORED = {"baselines uncentred": uncentred_baselines, "calls by threshold": by_threshold}
+
+
+def under_rival_readings(
+    evidence: Evidence, run: Run, plates: int, changes: Mapping[str, Any] | None = None
+) -> dict[str, Evidence]:
+    """Ours comes first, thinned like the others, so that a flip is not for want of trials."""
+    found: dict[str, Evidence] = {}
+    for reading, (change, cape) in _RERUN.items():
+        found[reading] = dict(evidence) | {
+            name: _rerun(name, run, plates, dict(changes or {}), change, cape)
+            for name in (*SCORED, *STAGED, "calibration", "extensions")
+        }
+    for reading, rescore in _RESCORED.items():
+        rescored = {name: rescore(found[OURS][name]) for name in (*SCORED, "extensions")}
+        found[reading] = dict(found[OURS]) | rescored
+    return found
+
+
+def _rerun(
+    name: str,
+    run: Run,
+    plates: int,
+    changes: dict[str, Any],
+    change: Callable[[Case], Case],
+    cape: str,
+) -> pd.DataFrame:
+    """On fresh plates, at the ends and the middle of the sweep, and the least and largest θ."""
+    sweep = sweep_of(name, changes)
+    values = sweep.values[0], sweep.values[len(sweep.values) // 2], sweep.values[-1]
+
+    def thinned(cases: list[Case]) -> list[Case]:
+        if name != "extensions":
+            thetas = min(sweep.thetas), max(sweep.thetas)
+            cases = [c for c in cases if c.theta in thetas and getattr(c, sweep.x) in values]
+        return [change(case) for case in cases]
+
+    fewer = {"redraw": True, "n_trials": min(plates, parameters_of(name, changes)["n_trials"])}
+    return trials_of(name, run, changes | fewer, Variation(thinned, cape))

@@ -1,0 +1,61 @@
+"""A notebook's parameters: reading its defaults, and values as people type them."""
+
+import json
+import re
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from gtlib.checks import InputError
+from gtlib.files import RESOURCES
+
+# Every notebook that computes takes these without declaring them. They change no number.
+PLUMBING = {"jobs": 0, "scheduler": "", "cache_dir": "", "output_dir": "", "quick": False}
+
+
+def notebook_path(name: str) -> Path:
+    return RESOURCES / "notebooks" / f"{name}.ipynb"
+
+
+def declared_parameters(notebook: Path) -> dict[str, Any]:
+    """The names and defaults in the cell tagged `parameters`."""
+    values: dict[str, Any] = {}
+    try:
+        exec(_parameter_cell(notebook, notebook.stat().st_mtime_ns), {}, values)
+    except Exception as error:
+        raise InputError(f"the parameters of {notebook.name} cannot be read: {error!r}") from None
+    return values
+
+
+@lru_cache(maxsize=64)
+def _parameter_cell(notebook: Path, _modified: int) -> str:
+    cells = json.loads(notebook.read_text("utf-8"))["cells"]
+    (cell,) = (cell for cell in cells if "parameters" in cell["metadata"].get("tags", []))
+    return "".join(cell["source"])
+
+
+def parsed(name: str, text: str) -> Any:
+    """A number, a word or a [list]."""
+    import yaml
+
+    def with_numbers(value: Any) -> Any:
+        if isinstance(value, list):
+            return [with_numbers(item) for item in value]
+        if isinstance(value, str) and re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+", value):
+            return float(value)  # YAML wants a point and a sign in 3e-1
+        return None if value == "None" else value
+
+    try:
+        return with_numbers(yaml.safe_load(text))
+    except (yaml.YAMLError, ValueError):
+        raise InputError(f"{name} must be a number, a word or a [list]; got {text!r}") from None
+
+
+def listed(name: str, values: Any) -> list[Any]:
+    """A list parameter. `papermill -p` can pass only one value, or text such as "0.1,0.5"."""
+    if isinstance(values, str):
+        values = parsed(name, values if values.lstrip().startswith("[") else f"[{values}]")
+    values = list(values) if hasattr(values, "__iter__") else [values]
+    if not values:
+        raise InputError(f"{name} is empty; give at least one value")
+    return [value for place, value in enumerate(values) if value not in values[:place]]

@@ -1,0 +1,33 @@
+"""One experiment under several readings, side by side."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from gtlib.experiments.metrics import summarise
+from gtlib.report.curves import plain_log_axis
+from gtlib.report.style import LOOKS, Result, picture
+
+
+def variants(name: str, trials: Mapping[str, pd.DataFrame], caption: str) -> Result:
+    """RRMSE under each of several readings, each pooled over its settings."""
+    stacked = pd.concat([frame.assign(variant=variant) for variant, frame in trials.items()])
+    stacked = stacked[stacked.method != "odrlt"]
+    metrics = ["rrmse", "sensitivity", "specificity"]
+    summary = summarise(stacked, ["variant", "pools", "method"], metrics, ["mean", "median"])
+    summary = summary[(summary.statistic == "mean") | (summary.metric == "rrmse")]
+    places = {variant: place for place, variant in enumerate(trials)}
+    names = [f"{variant}\n{frame.pools.iloc[0]} pools" for variant, frame in trials.items()]
+    count = stacked.method.nunique()
+    with picture(10.5, 5.6, f"{name}: {caption} Bars are 95% bootstrap intervals.") as figure:
+        panels = summary[summary.metric == "rrmse"].groupby("statistic")
+        for axes, (statistic, part) in zip(figure.subplots(2, sharex=True), panels, strict=True):
+            for k, (method, dots) in enumerate(part.groupby("method", sort=False)):
+                look, x = LOOKS[method], dots.variant.map(places) + 0.1 * (k - (count - 1) / 2)
+                axes.vlines(x, dots.low, dots.high, color=look.colour)
+                axes.plot(x, dots.value, look.marker or "_", color=look.colour, label=look.label)
+            axes.set_ylabel(f"{statistic.capitalize()} RRMSE")
+            axes.set_xticks(list(places.values()), [n.replace(", ", ",\n") for n in names])
+            plain_log_axis(axes)
+        figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    return summary, figure

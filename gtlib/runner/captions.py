@@ -1,0 +1,93 @@
+"""Each result's title in words, and a sentence on what it shows."""
+
+from gtlib.experiments.sweeps import FOUR_PANEL_FIGURES, FourPanel
+
+_MISTAKES = {"ssm": "single switches", "asm": "adjacent switches", "perm": "swapped pools"}
+_ACROSS = "as the errors, the measurements, the noise and the positives vary"
+
+
+def _four_panels(spec: FourPanel) -> tuple[str, str]:
+    setting = f"under {_MISTAKES[spec.errors]}, θ = {spec.theta}"
+    if spec.shows == "calls":
+        return f"Calls {setting}", f"The positives found and the negatives cleared, {_ACROSS}."
+    return f"Error in the loads {setting}", f"Each method's relative error, {_ACROSS}."
+
+
+CAPTIONS = {name: _four_panels(spec) for name, spec in FOUR_PANEL_FIGURES.items()} | {
+    "fig5": (
+        "Does CAPE settle?",
+        "The mean squared prediction error after each stage, for each number of swapped pools.",
+    ),
+    "fig6": (
+        "How many errors can be corrected?",
+        "The error in the loads as the wrong rows grow, when the methods know how many there are.",
+    ),
+    "table1": (
+        "Log-normal noise, by noise level",
+        "Errors and calls under PCR-like noise, beside the published numbers.",
+    ),
+    "lognormal-readings": (
+        "What the log-normal tables leave open",
+        "The error at the setting that both tables share, under each choice that we tried.",
+    ),
+    "table2": (
+        "Log-normal noise, by number of pools",
+        "Errors and calls as pools are added, beside the published numbers.",
+    ),
+    "table3": (
+        "Errors found and left at each stage",
+        "The wrong rows, and the true and false detections, beside the published counts.",
+    ),
+    "table3-readings": (
+        "What sets the false detections",
+        "The same counts under other readings of n, of λ and of the test's level.",
+    ),
+    "tableS1": (
+        "Dilution, by retention",
+        "CAPE's and Dist-D's calls as more samples reach their pools, beside the published ones.",
+    ),
+    "tableS2": (
+        "Dilution, by number of pools",
+        "CAPE's and Dist-D's calls as pools are added, beside the published ones.",
+    ),
+    "lead": (
+        "Where CAPE's lead comes from",
+        "CAPE beside the paper's baselines, and beside the robust Lasso on uncentred pools.",
+    ),
+    "theorem1": (
+        "How often is a repair right?",
+        "How often Theorem 1's premises and conclusions hold, at two sizes of plate.",
+    ),
+    "theorem2": (
+        "Is the closed form optimal?",
+        "The distance from Theorem 2's matrix to a convex solver's optimum, at two scales.",
+    ),
+    "calibration": (
+        "Does the 5% test have that level?",
+        "ODRLT's statistics for clean rows and negative samples, against the standard normal.",
+    ),
+    "extensions": (
+        "Poisson noise and mixed errors",
+        "Each method's error in two uses that the paper claims and does not show.",
+    ),
+    "readings": (
+        "The error under other readings",
+        "Each method's error at one setting, with one reading of the paper changed at a time.",
+    ),
+    "equal-pools": (
+        "Two centrings at equal cost",
+        "Pairing against subtracting the mean, on the same physical pools.",
+    ),
+    "claim-readings": (
+        "Does a verdict depend on the reading?",
+        "Every claim under the main rival readings, with the verdicts that flip marked.",
+    ),
+    "joint": (
+        "Our decoder beside the others",
+        "The share of plates decoded exactly, and the error in the loads, until the decoder fails.",
+    ),
+    "reliability": (
+        "Can our decoder's probabilities be trusted?",
+        "Stated probabilities against the share of samples that were positive.",
+    ),
+}

@@ -1,0 +1,39 @@
+"""How far a run has come, how long is left, and how long each notebook took."""
+
+import json
+import os
+import platform
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from gtlib.runner.catalogue import Step
+
+
+class Progress:
+    def __init__(self, steps: Sequence[Step], quick: bool) -> None:
+        # A quick run is mostly drawing, which goes by the number of results.
+        self._costs = {s.notebook: 2 + len(s.results) if quick else s.cost for s in steps}
+        self._seconds: dict[str, float] = {}
+        self._begun, self._started = 0, time.monotonic()
+
+    @contextmanager
+    def of(self, step: Step) -> Iterator[None]:
+        self._begun += 1
+        place = f"[{self._begun}/{len(self._costs)}]"
+        print(f"{place} {step.notebook}: {step.about}{self._outlook()}\n", end="", flush=True)
+        started = time.monotonic()
+        yield
+        self._seconds[step.notebook] = round(time.monotonic() - started, 1)
+
+    def _outlook(self) -> str:
+        share = sum(self._costs[name] for name in list(self._seconds)) / sum(self._costs.values())
+        if not share:
+            return ""
+        left = (time.monotonic() - self._started) * (1 - share) / share
+        words = f"{left / 60:.0f} min" if left >= 90 else f"{max(round(left, -1), 5):.0f} s"
+        return f" ({share:.0%} done, about {words} left)"
+
+    def timings(self) -> bytes:
+        machine = {"cores": os.cpu_count(), "python": platform.python_version()}
+        return (json.dumps(machine | {"seconds": self._seconds}, indent=1) + "\n").encode()
