@@ -6,13 +6,13 @@ import os
 import signal
 import sys
 import threading
-import warnings
 from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 
 import gtlib
 from gtlib.checks import InputError
+from gtlib.files import write_whole
 from gtlib.waiting import WORKER, attended, leave
 
 
@@ -64,7 +64,10 @@ def _add_decode(parser: argparse.ArgumentParser) -> None:
     add("results", type=Path, metavar="RESULTS", help="one reading a pool, or a qPCR export")
     add("--scale", help="ct, load or counts (default: told from the header)")
     add("--ct-cutoff", type=float, metavar="X", help="a later Ct counts as no amplification")
-    add("--target", help="which target or dye to use, if the export has several")
+    add("--target", help="which target or dye to use if the export has several, or all")
+    add("--column", metavar="HEADING", help="the column of readings, if it is not recognised")
+    add("--internal-control", metavar="NAME", help="its target, or none (default: a usual name)")
+    add("--ignore-controls", action="store_true", help="call samples even if a control failed")
     add("--empty", help="what an empty cell means: missing (the default) or negative")
     add("--rows", help="what the design's rows are, pools or samples, if it does not say")
     add("--encoding", help="the code page of a text file that is not Unicode, such as cp1250")
@@ -84,21 +87,20 @@ def _decode(args: argparse.Namespace) -> int:
     from gtlib.lab.writing.sheets import refuse_to_overwrite
 
     names: tuple[str, ...] = ("scale", "ct_cutoff", "target", "empty", "rows", "encoding")
-    names += ("sigma", "method", "errors", "seed")
+    names += ("sigma", "method", "errors", "seed", "column", "internal_control", "ignore_controls")
     outputs = attended(lambda: import_module("gtlib.lab.writing.outputs"), "loading")
     if args.out and not args.force:
         refuse_to_overwrite(args.out / name for name in outputs.FILES)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # openpyxl's remarks on workbook styles
-        options = {name: getattr(args, name) for name in names}
-        report = attended(
-            lambda: gtlib.decode_files(args.design, args.results, **options), "reading the files"
-        )
+    options = {name: getattr(args, name) for name in names}
+    report = attended(
+        lambda: gtlib.decode_files(args.design, args.results, **options), "reading the files"
+    )
     if args.out:
-        outputs.write_outputs(report, args.out, overwrite=args.force)
+        write_whole(attended(lambda: outputs.output_files(report, args.out), "drawing the report"))
     if args.json:
         print(outputs.as_json(report))
-        print("\n".join(report.notes), file=sys.stderr)
+        warnings = (f"WARNING: {warning}" for warning in report.warnings)
+        print("\n".join([*warnings, *report.notes]), file=sys.stderr)
     else:
         print(outputs.summary(report))
     return 0
@@ -117,7 +119,6 @@ def _add_design(parser: argparse.ArgumentParser) -> None:
 
 
 def _design(args: argparse.Namespace) -> int:
-    from gtlib.files import write_whole
     from gtlib.lab.writing.sheets import new_sheet, refuse_to_overwrite
 
     sheet, remark = new_sheet(args.construction, args.pools, args.samples, args.theta, args.seed)

@@ -155,8 +155,7 @@ def test_targets_are_listed_and_picked(matched):
     [
         ({"results": "30.5\n0\n0\n"}, "results.csv: has 3 results, but design.csv has 4 pools"),
         ({"results": RESULTS.replace("A4,31.25\n", "")}, "add pool A4"),
-        ({"results": RESULTS.replace("A4", "B9")}, "line 5: 'B9' is not a pool"),
-        ({"results": RESULTS.replace("Ct\n", "Ct\n,29\n")}, "line 2: '' is not a pool"),
+        ({"results": RESULTS.replace("A4", "B9")}, "add pool A4.*line 5, 'B9' is not a pool"),
         ({"results": RESULTS + "a01,29\n"}, "line 6: 'a01' appears again"),
         ({"results": RESULTS.replace("30.5", "3O.5")}, "line 2, column 2: '3O.5' is not a number"),
         ({"results": RESULTS.replace("31.25", "see note")}, "line 5, column 2"),

@@ -1,22 +1,18 @@
 """Give each pool of a design its wells, by name or by order, with the controls set aside."""
 
-import math
-import re
+from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from gtlib.arrays import Mask, Vector
 from gtlib.lab import names
+from gtlib.lab.controls import Controls, check_controls, control_kind, label, with_internal_control
 from gtlib.lab.reading.design import Design
-from gtlib.lab.reading.result_files import Results, Well
-from gtlib.lab.reading.result_layout import NAMING_ROLES
+from gtlib.lab.reading.layouts import NAMING_ROLES
+from gtlib.lab.reading.result_files import Results
+from gtlib.lab.reading.wells import Well
 from gtlib.lab.replicates import combine
 
-_CONTROL_TASK = re.compile(r"(?i)(standard|std|ntc|nrt|nac|npc|ipc|blank|empty)\b|.*(control|ctrl)")
-_CONTROL_NAME = re.compile(
-    r"(?i)(ntc|nc|pc|ptc|nrt|blank|water|h2o|std|standard|pos|neg|no template)(?![a-z])|"
-    r".*\b(control|ctrl)"
-)
 _MOST_REPLICATES = 12
 
 
@@ -26,30 +22,117 @@ class Matched:
     readings: Vector  # NaN is no amplification
     missing: Mask
     notes: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
+    controls: Controls = field(default_factory=Controls)
 
 
 def match(design: Design, results: Results, empty: str | None, ct_cutoff: float | None) -> Matched:
     notes: list[str] = []
     design = _oriented(design, results, notes)
     pools = design.pools or tuple(str(k + 1) for k in range(len(design.matrix)))
-    wells = _without_controls(results.wells, pools, notes)
-    naming = _naming(wells, pools)
-    if naming and (design.pools or naming[0] in ("pool", "sample")):
-        groups = _by_name(design, pools, results, wells, *naming, notes)
-    elif design.pools and (role := _first_role(wells)):
-        raise _unknown(design, results, pools, wells[0], role)
-    else:
-        design, groups = _by_order(design, results, wells, notes)
+    known = {names.loose_key(pool) for pool in pools}
+    kinds = [(control_kind(w, known), w) for w in with_internal_control(results, ct_cutoff)]
+    wells = [well for kind, well in kinds if kind is None]
+    if set_aside := list(dict.fromkeys(label(well) for kind, well in kinds if kind)):
+        notes.append(f"Set aside as controls or standards: {names.some(set_aside, 30)}.")
+    warnings: list[str] = []
+    design, groups = _grouped(design, pools, results, wells, notes, warnings)
     readings, missing = combine(design.pools or pools, groups, results, empty, ct_cutoff, notes)
-    return Matched(design, readings, missing, (*results.notes, *design.notes, *notes))
+    # A control's own readings count, whatever its internal control did.
+    own = [(kind, well) for (kind, _), well in zip(kinds, results.wells, strict=True) if kind]
+    controls = check_controls(own, readings[~missing], results.scale, ct_cutoff)
+    notes = [*results.notes, *design.notes, *notes]
+    return Matched(design, readings, missing, tuple(notes), tuple(warnings), controls)
+
+
+def _grouped(
+    design: Design,
+    pools: Sequence[str],
+    results: Results,
+    wells: Sequence[Well],
+    notes: list[str],
+    warnings: list[str],
+) -> tuple[Design, list[list[Well]]]:
+    """By name, else by number, else by well, and by order only if one file has no names."""
+    naming, keys = _naming(wells, pools), pools
+    numbering = _numbering(design, wells)
+    if numbering and (not naming or naming[0] not in ("pool", "sample") or not design.pools):
+        role, family, first = numbering
+        numbers = [int(names.loose_key(pool)) + first - 1 for pool in pools]
+        keys = [f"{family} {number}" for number in numbers]
+        naming = role, lambda name: "{} {}".format(*names.numbered(name) or (name, ""))
+    elif not naming and design.wells and (naming := _naming(wells, design.wells)):
+        keys = design.wells
+    if naming and (design.pools or naming[0] in ("pool", "sample")):
+        groups, others = _by_name(design, pools, keys, results, wells, *naming)
+        by = "name" if naming[0] in ("pool", "sample") else "well"
+        notes.append(f"Pools matched by {'number' if keys not in (pools, design.wells) else by}.")
+        if by == "name":
+            _doubt_more_of_a_kind(design, results, groups, others, naming[0], warnings)
+        if others:
+            listed = names.some(list(dict.fromkeys(map(label, others))))
+            notes.append(f"Set aside {len(others)} wells that the design does not name: {listed}.")
+        if not design.pools and numbering and numbering[1:] not in (("", 1), ("pool", 1)):
+            design = replace(design, pools=tuple(group[0].labels[naming[0]] for group in groups))
+        return design, groups
+    if design.pools and (named := _first_role(wells)):
+        raise results.table.error(_unknown(design, pools, wells[0].labels[named]), wells[0].line)
+    return _by_order(design, results, wells, notes)
+
+
+def _numbering(design: Design, wells: Sequence[Well]) -> tuple[str, str, int] | None:
+    """Where pools are only numbered: the column, family and first number of names like P1, P2."""
+    count = len(design.matrix)
+    if design.pools and {*map(names.loose_key, design.pools)} != {*map(str, range(1, count + 1))}:
+        return None
+    for role in ("pool", "sample"):
+        labels = {well.labels.get(role, "") for well in wells} - {""}
+        found = {number for name in labels if (number := names.numbered(name))}
+        if not found:
+            continue
+        family, size = Counter(family for family, _ in found).most_common(1)[0]
+        numbers = sorted(number for kind, number in found if kind == family)
+        if size == count == numbers[-1] - numbers[0] + 1 and not design.pools:
+            return role, family, numbers[0]
+        # Names such as A1 to B3 are wells of several families, which go by their order.
+        if sum(1 <= k <= count for k in numbers) > count / 2 and not size < len(labels) == count:
+            return role, family, 1
+    return None
+
+
+def _doubt_more_of_a_kind(
+    design: Design,
+    results: Results,
+    groups: list[list[Well]],
+    others: list[Well],
+    role: str,
+    warnings: list[str],
+) -> None:
+    """P16, beside a design of P01 to P15, may be a pool of another design than this one."""
+    families = {
+        number[0] if (number := names.numbered(g[0].labels[role])) else None for g in groups
+    }
+    alike = [
+        well.labels[role]
+        for well in others
+        if (number := names.numbered(well.labels[role])) and {number[0]} == families
+        if any(value is not None for value in well.values)
+    ]
+    listed = names.some(list(dict.fromkeys(alike)))
+    if alike and not design.pools:
+        raise results.table.error(
+            f"has results for {listed}, but {design.file} has only {len(groups)} pools; check that "
+            "the files belong together, or name the design's pools"
+        )
+    if alike:
+        warnings.append(
+            f"The results also hold {listed}, named like pools that {design.file} does not have. "
+            "Check that it is this plate's design."
+        )
 
 
 def _first_role(wells: Sequence[Well]) -> str | None:
     return next((role for role in NAMING_ROLES if any(w.labels.get(role) for w in wells)), None)
-
-
-def _label(well: Well) -> str:
-    return well.labels[role] if (role := _first_role([well])) else f"line {well.line}"
 
 
 def _naming(wells: Sequence[Well], pools: Sequence[str]) -> tuple[str, Callable[[str], str]] | None:
@@ -58,6 +141,8 @@ def _naming(wells: Sequence[Well], pools: Sequence[str]) -> tuple[str, Callable[
         ways = [
             key for key in (names.key, names.loose_key) if len({*map(key, pools)}) == len(pools)
         ]
+        if not ways:
+            return None
         labels = {well.labels.get(role, "") for well in wells} - {""}
         found = [len({*map(key, labels)} & {*map(key, pools)}) for key in ways]
         if max(found) > min(len(pools), len(labels)) / 2:
@@ -85,66 +170,41 @@ def _oriented(design: Design, results: Results, notes: list[str]) -> Design:
     return design
 
 
-def _without_controls(wells: Sequence[Well], pools: Sequence[str], notes: list[str]) -> list[Well]:
-    known = {names.loose_key(pool) for pool in pools}
-
-    def is_control(well: Well) -> bool:
-        labels = [well.labels.get(role, "") for role in ("pool", "sample")]
-        by_name = any(
-            _CONTROL_NAME.match(x.replace("_", " "))
-            for x in labels
-            if names.loose_key(x) not in known
-        )
-        return by_name or bool(_CONTROL_TASK.match(well.labels.get("task", "")))
-
-    if controls := list(dict.fromkeys(_label(well) for well in wells if is_control(well))):
-        notes.append(f"Set aside as controls or standards: {names.some(controls, 30)}.")
-    return [well for well in wells if not is_control(well)]
-
-
-def _unknown(
-    design: Design, results: Results, pools: Sequence[str], well: Well, role: str
-) -> Exception:
-    return results.table.error(
-        f"{well.labels[role]!r} is not a pool of {design.file} ({names.some(pools, 3)}); "
-        "use the same names in both files, or remove the line",
-        well.line,
+def _unknown(design: Design, pools: Sequence[str], name: str) -> str:
+    if rounded := names.rounded_barcode(name):
+        return f"{rounded} is a barcode rounded to scientific notation; export the names as text"
+    return (
+        f"{name!r} is not a pool of {design.file} ({names.some(pools, 3)}); "
+        "use the same names in both files"
     )
 
 
 def _by_name(
     design: Design,
     pools: Sequence[str],
+    keys: Sequence[str],
     results: Results,
     wells: Sequence[Well],
     role: str,
     key: Callable[[str], str],
-    notes: list[str],
-) -> list[list[Well]]:
-    groups: dict[str, list[Well]] = {key(pool): [] for pool in pools}
-    unused = []
+) -> tuple[list[list[Well]], list[Well]]:
+    """Each pool's wells, and the wells of other work on the plate."""
+    groups: dict[str, list[Well]] = {key(name): [] for name in keys}
+    others: list[Well] = []
     for well in wells:
-        nameless = not (well.labels.get("pool") or well.labels.get("sample"))
-        if key(well.labels[role]) in groups:
-            groups[key(well.labels[role])].append(well)
-        elif (
-            nameless
-            and len(well.labels) > 1
-            and all(v is None or math.isnan(v) for v in well.values)
-        ):
-            unused.append(_label(well))
-        else:
-            raise _unknown(design, results, pools, well, role)
+        groups.get(key(well.labels.get(role, "")), others).append(well)
     _refuse_duplicates(results, list(groups.values()), role)
-    if absent := [pool for pool in pools if not groups[key(pool)]]:
-        raise results.table.error(
+    if absent := [pool for pool, group in zip(pools, groups.values(), strict=True) if not group]:
+        problem = (
             f"has results for {len(pools) - len(absent)} pools, but {design.file} has "
             f"{len(pools)}; add pool {names.some(absent)} (leave the cell empty if there is no "
             "reading)"
         )
-    notes.append(f"Pools matched by {'name' if role in ('pool', 'sample') else 'well'}.")
-    notes += [f"Set aside as unused wells: {names.some(unused)}."] * bool(unused)
-    return list(groups.values())
+        if strange := [well for well in others if well.labels.get(role)]:
+            problem += f". On line {strange[0].line}, "
+            problem += _unknown(design, pools, strange[0].labels[role])
+        raise results.table.error(problem)
+    return list(groups.values()), others
 
 
 def _refuse_duplicates(results: Results, groups: list[list[Well]], role: str) -> None:
@@ -168,7 +228,7 @@ def _by_order(
     if role:  # only the results have names, so the pools take them
         by_label: dict[str, list[Well]] = {}
         for well in wells:
-            by_label.setdefault(names.key(_label(well)), []).append(well)
+            by_label.setdefault(names.key(label(well)), []).append(well)
         groups = groups if len(wells) == count > 2 * len(by_label) else list(by_label.values())
         _refuse_duplicates(results, groups, role)
     elif wells and len(wells) < count == wells[-1].line - wells[0].line + 1:
@@ -181,7 +241,7 @@ def _by_order(
             "pool"
         )
     if role:
-        design = replace(design, pools=tuple(_label(group[0]) for group in groups))
+        design = replace(design, pools=tuple(label(group[0]) for group in groups))
     elif design.pools and sorted(map(names.loose_key, design.pools)) == sorted(
         map(str, range(1, count + 1))
     ):

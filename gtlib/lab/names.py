@@ -1,18 +1,8 @@
-"""When two spellings are one name, and what a heading says about its column."""
+"""When two spellings are one name."""
 
 import re
 import unicodedata
 from collections.abc import Sequence
-
-_SCALE_HEADINGS = {
-    "ct": (
-        r"(c[tqpт]|crt|c ?\([tq]\)|с[tт]|cò|cycle threshold|threshold cycle|quantification cycle)"
-    ),
-    "load": r"((viral )?loads?|(starting )?quantity|conc(entration)?|copies)",
-    "counts": r"(counts?|positives|positive (droplets|partitions))",
-    "": r"(values?|results?|readings?|measurements?)",
-}
-_ABOUT_A_READING = r"\b(sd|std|dev|error|conf|method|cut ?off|automatic|log)\b|^c[tqт] threshold"
 
 
 def key(name: str) -> str:
@@ -26,19 +16,22 @@ def loose_key(name: str) -> str:
     return re.sub(r"^(?:pool[ _#-]*)?0*(\d+)(?:[.,]0+)?$", r"\1", key(name))
 
 
+def numbered(name: str) -> tuple[str, int] | None:
+    """P01 is number 1 of the family "p"."""
+    found = re.fullmatch(r"(.*?)[ _#-]*(\d{1,9})", key(name))
+    return (found[1], int(found[2])) if found else None
+
+
+def rounded_barcode(text: str) -> str | None:
+    """Such as 1.67689E+12, which has fewer digits than the number that it stands for."""
+    for found in re.finditer(r"(?<![\w.])[1-9](?:[.,](\d+))?[eE]\+(\d{2})\b", text):
+        if len(found[1] or "") < int(found[2]) >= 5:
+            return found[0]
+    return None
+
+
 def heading(cell: str) -> str:
     return " ".join(re.sub(r"[_.-]", " ", key(cell)).split())
-
-
-def reading_scale(cell: str) -> str | None:
-    """The scale that a heading announces: "" if it names none, None if it is not a reading."""
-    text = heading(cell)
-    if re.search(_ABOUT_A_READING, text):
-        return None
-    for scale, pattern in _SCALE_HEADINGS.items():
-        if re.search(rf"(?<![^\W\d]){pattern}(?![^\W\d])", text):
-            return scale
-    return None
 
 
 def side(texts: Sequence[str]) -> str | None:

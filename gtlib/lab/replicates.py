@@ -2,13 +2,20 @@
 
 import math
 import statistics
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from gtlib.arrays import Mask, Vector
 from gtlib.lab import names
-from gtlib.lab.reading.result_files import Results, Well
+from gtlib.lab.reading.result_files import Results
+from gtlib.lab.reading.wells import NO_AMPLIFICATION, Well
+
+_MEDIANS: dict[str, Callable[[list[float]], float]] = {
+    "counts": statistics.median_low,
+    "binary": statistics.median_high,
+}
 
 
 def combine(
@@ -20,12 +27,14 @@ def combine(
     notes: list[str],
 ) -> tuple[Vector, Mask]:
     """The readings, and which pools have none. Adds what it assumed to `notes`."""
+    why = "as asked"
+    if empty is None and results.blank_is_negative:
+        empty, why = "negative", "as this instrument writes them"
     negative = math.nan if results.scale == "ct" else 0.0
     readings, missing = np.full(len(pools), math.nan), np.zeros(len(pools), dtype=bool)
     blanks, split, replicated = [], [], False
     for place, group in enumerate(groups):
-        used = [w for w in group if names.key(w.labels.get("omit", "")) not in ("true", "yes", "1")]
-        cells = [value for well in used for value in well.values]
+        cells = [value for well in group for value in well.values]
         blanks += [pools[place]] * (None in cells)
         values = [
             negative if v is None else v for v in cells if v is not None or empty == "negative"
@@ -34,23 +43,31 @@ def combine(
         missing[place], replicated = not values, replicated or len(cells) > 1
         split += [pools[place]] * (0 < len(amplified) < len(values))
         if amplified and 2 * len(amplified) >= len(values):
-            median = statistics.median_low if results.scale == "counts" else statistics.median
-            readings[place] = median(amplified)
+            readings[place] = _MEDIANS.get(results.scale, statistics.median)(amplified)
     any_negative = (np.isnan(readings) | (readings == 0))[~missing].any()
+    flags = Counter(well.flag for group in groups for well in group if well.flag)
+    tally = ", ".join(
+        f"{count} {flag}" for flag, count in flags.items() if flag != NO_AMPLIFICATION
+    )
+    if missing.all() and not blanks:
+        raise results.table.error(f"no pool has a reading (wells: {tally}); repeat the run")
     if missing.all() or (empty is None and len(blanks) > len(pools) / 4 and not any_negative):
         raise results.table.error(
             f"{missing.sum()} of {len(pools)} pools have no reading, and none is marked negative; "
             "say what an empty cell means with --empty negative or --empty missing"
         )
+    if NO_AMPLIFICATION in flags:
+        notes.append(
+            f"Flagged as no amplification, and so negative: {flags[NO_AMPLIFICATION]} wells."
+        )
+    notes += [f"Wells without a reading: {tally}."] * bool(tally)
     if replicated:
         rule = "a pool amplified if at least half of them did, at their median Ct"
         notes.append(f"Replicates combined: {rule if results.scale == 'ct' else 'their median'}.")
     notes += [f"Replicates disagree in pool {names.some(split)}."] * bool(split)
     if blanks and empty == "negative":
-        notes.append(f"Empty cells taken as negative, as asked: pool {names.some(blanks)}.")
+        notes.append(f"Empty cells taken as negative, {why}: pool {names.some(blanks)}.")
     if missing.any():
         left_out = [pool for pool, absent in zip(pools, missing, strict=True) if absent]
-        notes.append(
-            f"Left out for lack of a reading (empty or omitted): pool {names.some(left_out, 30)}."
-        )
+        notes.append(f"Left out for lack of a reading: pool {names.some(left_out, 30)}.")
     return readings, missing

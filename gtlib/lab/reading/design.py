@@ -1,7 +1,7 @@
 """A design as read from a file, and what its two layouts share."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from gtlib.arrays import Matrix
@@ -20,6 +20,7 @@ class Design:
     file: str
     sides_stated: bool  # False if only their numbers told the pools from the samples
     notes: tuple[str, ...] = ()
+    wells: Names = None  # where each pool stands, if the sheet says that too
 
     def transposed(self) -> "Design":
         return replace(self, matrix=self.matrix.T.copy(), pools=self.samples, samples=self.pools)
@@ -35,6 +36,20 @@ def without_footer(rows: list[Row]) -> list[Row]:
             break
         rows = rows[:-1]
     return rows
+
+
+def refuse_lost_names(table: Table, rows: Iterable[Row]) -> None:
+    """A spreadsheet may have rounded a barcode, or not have worked out a formula."""
+    for row in rows:
+        text = " ".join(row.cells)
+        if "=" in text:
+            table.refuse_formulas(row, range(len(row.cells)))
+        if "+" in text and (rounded := names.rounded_barcode(text)):
+            raise table.error(
+                f"{rounded} is a barcode that a spreadsheet has rounded to scientific notation; "
+                "format the column as text, and enter the barcodes again",
+                row.line,
+            )
 
 
 def unique(table: Table, found: Sequence[tuple[str, int]]) -> tuple[str, ...]:

@@ -7,6 +7,7 @@ from pathlib import Path
 from gtlib.checks import InputError, require_choice
 from gtlib.lab import names
 from gtlib.lab.reading.design import Design
+from gtlib.lab.reading.design_columns import without_extras
 from gtlib.lab.reading.design_lists import from_lists
 from gtlib.lab.reading.design_matrix import from_matrix, is_matrix
 from gtlib.lab.reading.table import Table, read_table
@@ -30,7 +31,9 @@ def read_design(
 def _parse(table: Table, rows: str | None) -> Design:
     if all(len(row.cells) == 1 for row in table.rows):
         raise table.error("a design needs two or more columns: a 0/1 matrix, or pools and samples")
-    design, stated = from_matrix(table) if is_matrix(table) else from_lists(table)
+    bare = without_extras(table)
+    as_matrix = is_matrix(bare) and (bare is table or len(bare.rows[-1].cells) > 3)
+    design, stated = from_matrix(bare) if as_matrix else from_lists(table)
     stated = rows or stated or names.side(design.pools or ())
     if not stated and (other := names.side(design.samples or ())):
         stated = "pools" if other == "samples" else "samples"

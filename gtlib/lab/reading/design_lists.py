@@ -6,16 +6,21 @@ from collections.abc import Sequence
 import numpy as np
 
 from gtlib.lab import names
-from gtlib.lab.reading.design import Design, unique, without_footer
+from gtlib.lab.reading.design import Design, refuse_lost_names, unique, without_footer
+from gtlib.lab.reading.design_columns import Listing, by_headings
 from gtlib.lab.reading.numbers import NOT_DETECTED
+from gtlib.lab.reading.own_table import mentioned_scale
 from gtlib.lab.reading.table import MAX_CELLS, Row, Table
 
 _LIST_HEADING = re.compile(r"(pool|well|sample|specimen|patient|subject|individual|name|id)s?\b\D*")
 
 
 def _members(cells: Sequence[str]) -> list[str]:
-    """Several names may share a cell: "1; 9; 17", or "A1 B3"."""
+    """Several names may share a cell: "1; 9; 17", "A1 B3", or "[0, 5, 10]"."""
     members: list[str] = []
+    filled = [cell for cell in cells if cell]
+    if filled and filled[0][0] + filled[-1][-1] in ("[]", "()", "{}"):
+        cells = [re.sub(r"[][(){}']", "", cell) for cell in filled]
     for cell in cells:
         for part in re.split(r"[;,|]", cell):
             words = part.split()
@@ -23,35 +28,37 @@ def _members(cells: Sequence[str]) -> list[str]:
     return members
 
 
-def _list_lines(table: Table) -> tuple[list[Row], str | None]:
-    """The lines under any header, each a name and then its members; and whose names those are."""
+def _list_lines(table: Table) -> Listing:
+    """The lines under any header, each a name and then its members."""
     rows = without_footer(table.rows)
     for place, row in enumerate(rows[:30]):
         headings = [names.heading(cell) for cell in row.cells]
         known = [
             k for k, text in enumerate(headings) if _LIST_HEADING.fullmatch(text) and len(text) < 20
         ]
-        if row.filled < 2 or not known or known[0] > 1 or re.search(r"\d", headings[0]):
-            continue
-        if reading := next(
-            (cell for cell in row.cells if names.reading_scale(cell) is not None), None
+        listing = by_headings(row, rows[place + 1 :])
+        if not listing and (
+            row.filled < 2 or not known or known[0] > 1 or re.search(r"\d", headings[0])
         ):
-            raise table.error(
-                f"the column {reading!r} holds results, not a design; give the pooling sheet",
-                row.line,
-            )
+            continue
+        for cell in row.cells:  # beside both sides, a concentration may be the samples' own
+            if mentioned_scale(cell) in (("ct",) if listing else ("ct", "load", "counts", "")):
+                problem = f"the column {cell!r} holds results, not a design; give the pooling sheet"
+                raise table.error(problem, row.line)
+        if listing:
+            return listing
         owner, body = known[0], rows[place + 1 :]
         side = names.side(headings[owner:][:1])
         others = [k for k, text in enumerate(headings) if names.side([text]) not in (None, side)]
         if side is None and others:
             side = "samples" if names.side([headings[others[0]]]) == "pools" else "pools"
         if others and others[-1] < len(headings) - 1:  # such as a column of remarks
-            return [Row(r.line, [r.cell(k) for k in (owner, *others)]) for r in body], side
+            return Listing([Row(r.line, [*map(r.cell, (owner, *others))]) for r in body], side)
         first = others[0] if others and others[0] > owner else owner + 1
-        return [Row(r.line, [r.cell(owner), *r.cells[first:]]) for r in body], side
+        return Listing([Row(r.line, [r.cell(owner), *r.cells[first:]]) for r in body], side)
     while len(rows) > 2 and _is_title(rows[0], rows[1:200]):
         rows = rows[1:]
-    return rows, None
+    return Listing(rows, None)
 
 
 def _is_title(row: Row, below: list[Row]) -> bool:
@@ -72,7 +79,8 @@ def _is_title(row: Row, below: list[Row]) -> bool:
 
 def from_lists(table: Table) -> tuple[Design, str | None]:
     """The design with each line's first name as a pool, and what the header says that it is."""
-    rows, side = _list_lines(table)
+    rows, side, wells = _list_lines(table)
+    refuse_lost_names(table, rows)
     lines = [(row, _members(row.cells[1:])) for row in rows]
     if not any(members for _, members in lines):
         raise table.error("no pool is given any sample; list them under the header")
@@ -114,7 +122,9 @@ def from_lists(table: Table) -> tuple[Design, str | None]:
     used = {row.line for row in rows}
     skipped = [repr(r.cells[0][:40]) for r in table.rows if r.filled == 1 and r.line not in used]
     notes = (f"{table.file}: took {names.some(skipped, 3)} for remarks.",) * bool(skipped)
-    return Design(matrix, tuple(first), tuple(second), table.file, False, notes), side
+    pools = first if side == "pools" else second
+    places = tuple(wells.get(pool, "") for pool in pools) if wells else None
+    return Design(matrix, tuple(first), tuple(second), table.file, False, notes, places), side
 
 
 def _with_gaps(samples: list[str]) -> list[str]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from gtlib.arrays import Matrix
 from gtlib.lab import names
-from gtlib.lab.reading.design import TOTAL, Design, unique, without_footer
+from gtlib.lab.reading.design import TOTAL, Design, refuse_lost_names, unique, without_footer
 from gtlib.lab.reading.table import MAX_CELLS, Row, Table
 
 _BITS = dict.fromkeys(["1", "x", "true", "yes", "y", "✓", "wahr", "vrai"], 1)
@@ -56,6 +56,7 @@ def _names_first(rows: list[Row], start: int) -> tuple[list[Row], tuple[str, ...
 def from_matrix(table: Table) -> tuple[Design, str | None]:
     """The design with the file's rows as pools, and what the corner cell says that they are."""
     rows = without_footer(table.rows)
+    refuse_lost_names(table, rows)
     start = next((k for k, row in enumerate(rows) if _mostly_bits(row.cells[1:])), 0)
     while start > 1 and rows[start - 1].filled == 1 < rows[start - 2].filled:
         start -= 1  # a row without marks, under the header

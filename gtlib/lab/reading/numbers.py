@@ -13,7 +13,15 @@ NOT_DETECTED = re.compile(
     r"neg(ative)?"
 )
 _NOT_A_NUMBER = re.compile(r"(?i)nan|n/?a|n\.a\.")
-_NOTHING = re.compile(r"(?i)|[-–—?]+|#n/a|null|none|missing")
+_NOTHING = re.compile(r"|[-–—−]+")
+_UNREAD = {
+    "no call": re.compile(r"(?i)no ?call"),
+    "inconclusive": re.compile(r"(?i)inconclusive|invalid|indeterminate|equivocal|fail(ed)?"),
+    "omitted": re.compile(r"(?i)omit(ted)?|excluded?"),
+    "marked as missing": re.compile(r"(?i)\?+|#n/a|null|none|missing"),
+}
+_YES = re.compile(r"(?i)detected|pos(itive)?|\++|yes|y|true|present|reactive")
+_NO = re.compile(r"(?i)[-–—−]|no|n|false|absent|non.?reactive")
 _NUMBER = re.compile(r"[-+]?(\d+|\d{1,3}(,\d{3})+)?(\.\d*)?([eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
@@ -24,9 +32,21 @@ def _plain(cell: str) -> str:
     )
 
 
+def is_answer(cell: str) -> bool:
+    """A word that only a yes-or-no assay writes for a positive."""
+    return bool(_YES.fullmatch(cell))
+
+
+def unread_reason(cell: str) -> str:
+    """Why this cell holds no reading, if it says so. Unlike a blank, it is never a negative."""
+    return next((reason for reason, words in _UNREAD.items() if words.fullmatch(cell)), "")
+
+
 def is_reading(cell: str) -> bool:
     numeric = re.fullmatch(r"[-+>]? ?[.,]?\d[\d.,]*([eE][-+]?\d+)?", _plain(cell))
-    return bool(numeric or NOT_DETECTED.fullmatch(cell) or _NOT_A_NUMBER.fullmatch(cell))
+    worded = NOT_DETECTED.fullmatch(cell) or _NOT_A_NUMBER.fullmatch(cell)
+    # "Pos" and "No." head columns, so only the longer answers count here.
+    return bool(numeric or worded or re.fullmatch(r"(?i)detected|positive|yes|\+", cell))
 
 
 def decimal_mark(cells: Sequence[str], delimiter: str) -> str:
@@ -43,6 +63,8 @@ def parse_reading(
     table: Table, cell: str, line: int, column: int, scale: str, mark: str
 ) -> float | None:
     """A number; NaN for no amplification; None for no reading."""
+    if scale == "binary" and (_YES.fullmatch(cell) or _NO.fullmatch(cell)):
+        return float(is_answer(cell))
     if _NOTHING.fullmatch(cell):
         return None
     if NOT_DETECTED.fullmatch(cell) or (scale == "ct" and re.fullmatch(r"[>≥]=? ?[\d.,]+", cell)):
@@ -79,4 +101,6 @@ def parse_reading(
         )
     if scale == "counts" and (value < 0 or value % 1):
         raise table.error(f"{cell} is not a count; correct it, or set --scale", line, column)
+    if scale == "binary" and value not in (0, 1):
+        raise table.error(f"{cell} is not a yes or a no; correct it, or set --scale", line, column)
     return math.nan if scale == "ct" and value == 0 else value

@@ -1,35 +1,23 @@
-"""Read pool results: a list of values, a table, or a QuantStudio or Bio-Rad CFX export."""
+"""Read pool results: an instrument's export, a grid, or a person's own table or list."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 
-from gtlib.checks import require_choice
+from gtlib.checks import InputError, require_choice
 from gtlib.lab import names
-from gtlib.lab.reading.numbers import NOT_DETECTED, decimal_mark, is_reading, parse_reading
-from gtlib.lab.reading.result_layout import (
-    NAMING_ROLES,
-    column_roles,
-    is_units,
-    split_header,
-    value_columns,
-    without_summary,
-)
-from gtlib.lab.reading.table import Row, Table, read_table
-from gtlib.lab.reading.targets import column_of_target, rows_of_target
+from gtlib.lab.reading.blocks import split_blocks
+from gtlib.lab.reading.grids import unfolded
+from gtlib.lab.reading.own_table import mentioned_scale
+from gtlib.lab.reading.table import Table, load_tables
+from gtlib.lab.reading.targets import Target, find_targets, pick
+from gtlib.lab.reading.wells import Channel, Well, channels
 
-SCALE_WORDS = {"ct": "Ct values", "load": "loads", "counts": "counts"}
+SCALE_WORDS = {"ct": "Ct values", "load": "loads", "counts": "counts", "binary": "yes or no"}
+ALL_TARGETS = "all"
 
-# Columns such as "Ct 1" and "Ct 2" are replicates; "Ct E" and "Ct N" are targets.
-_REPLICATE = re.compile(r"(\d|rep\w* ?\w?)\)?$")
-
-
-@dataclass(frozen=True)
-class Well:
-    line: int
-    labels: dict[str, str]  # its cell under each heading of `ROLES` that the file has
-    values: tuple[float | None, ...]  # NaN is no amplification, None no reading
+_RESULTS_SHEET = re.compile(r"(?i)(primary.)?results?")
 
 
 @dataclass(frozen=True)
@@ -38,6 +26,9 @@ class Results:
     scale: str
     table: Table
     notes: tuple[str, ...]
+    target: str = ""
+    control_wells: tuple[Well, ...] = ()  # of the internal control
+    blank_is_negative: bool = False  # as this instrument writes no amplification
 
 
 def read_results(
@@ -45,64 +36,109 @@ def read_results(
     scale: str | None = None,
     target: str | None = None,
     encoding: str | None = None,
+    *,
+    column: str | None = None,
+    internal_control: str | None = None,
 ) -> Results:
     """Every well of one target, not yet matched to pools. By default the header tells `scale`."""
+    first, *others = read_targets(path, scale, target, encoding, column, internal_control)
+    if others:
+        raise first.table.error("read_results gives one target; decode_files takes them all")
+    return first
+
+
+def read_targets(
+    path: str | PathLike[str],
+    scale: str | None,
+    target: str | None,
+    encoding: str | None,
+    column: str | None,
+    internal_control: str | None,
+) -> list[Results]:
+    """The one target that was asked for, or with "all", each but the internal control."""
     if scale is not None:
         require_choice("scale", scale, SCALE_WORDS)
-    return read_table(
-        Path(path), lambda table: _parse(table, scale, target), "^results?$", encoding, True
-    )
-
-
-def _parse(table: Table, scale: str | None, target: str | None) -> Results:
-    rows = table.rows
-    if len(rows) <= 2 and len(rows[-1].cells) > 3 and all(map(is_reading, rows[-1].cells[1:])):
-        rows = [Row(k + 1, [row.cell(k) for row in rows]) for k in range(len(rows[-1].cells))]
-    header, body = split_header(table, rows)
-    roles = column_roles(header)
-    columns, announced = value_columns(table, header, body, roles, scale)
-    if not roles.keys() & set(NAMING_ROLES) and columns[0] > 0:
-        roles["pool"] = max(k for k in range(columns[0]) if k not in roles.values() or k == 0)
-    notes = list(table.notes)
-    if header.line and body and is_units(body[0], roles, columns):
-        notes.append(f"{table.file}: took line {body[0].line} for units.")
-        body = body[1:]
-    body = without_summary(body, columns[0])
-    if len(columns) > 1 and not all(
-        _REPLICATE.search(names.heading(header.cell(k))) for k in columns
-    ):
-        columns = [column_of_target(table, header, columns, target, notes)]
-    elif tagged := [roles[role] for role in ("target", "dye") if role in roles]:
-        body = rows_of_target(table, body, tagged, target, notes)
-    elif target is not None and names.key(target) not in names.key(header.cell(columns[0])):
-        raise table.error("the file names no targets; leave out --target")
-    if not body:
-        raise table.error("there are no readings under the header; export it again", header.line)
-    cells = [row.cell(column) for row in body for column in columns]
-    mark = decimal_mark(cells, table.delimiter)
-    if scale:
-        reason = "as asked"
-    elif announced:
-        scale, reason = announced, f"from the heading {header.cell(columns[0])!r}"
+    found = _channels(load_tables(Path(path), encoding, decimal_column=True), scale, column)
+    targets, whole = find_targets(found), replace(found[0].table, sheet="")
+    if internal_control is None:
+        controls = [each for each in targets if each.is_internal_control]
+    elif names.key(internal_control) == "none":
+        controls = []
+    elif len(targets) == 1:
+        raise whole.error("has only one target, so it has no internal control")
     else:
-        scale, reason = _likely_scale(cells), "assumed from the values; --scale overrides this"
-    wells = tuple(
-        Well(
-            row.line,
-            {role: row.cell(column) for role, column in roles.items()},
-            tuple(parse_reading(table, row.cell(k), row.line, k, scale, mark) for k in columns),
-        )
-        for row in body
-    )
-    return Results(
-        wells, scale, table, (f"Results read as {SCALE_WORDS[scale]} ({reason}).", *notes)
-    )
-
-
-def _likely_scale(cells: list[str]) -> str:
-    wholes = [
-        re.fullmatch(r"(\d{1,9})([.,]\d*)?", cell) for cell in cells if re.search(r"[1-9]", cell)
+        controls = [pick(whole, targets, internal_control, "internal control")]
+    if target == ALL_TARGETS:
+        chosen = [each for each in targets if each not in controls] or targets
+    elif target is not None and not targets[0].tags:
+        chosen, heading = targets, found[0].block.header.cell(found[0].columns[0])
+        places = heading, found[0].table.sheet, found[0].block.caption
+        if not any(names.key(target) in names.key(place) for place in places):
+            raise whole.error(f"names no targets, so not {target!r}; leave out --target")
+    else:
+        chosen = [pick(whole, targets, target)]
+    return [
+        _results(each, [c for c in controls if c is not each], len(targets) > 1 or bool(target))
+        for each in chosen
     ]
-    if wholes and all(whole and 5 <= int(whole[1]) <= 50 for whole in wholes):
-        return "ct"
-    return "ct" if any(NOT_DETECTED.fullmatch(c) and c[0] in "uU" for c in cells) else "load"
+
+
+def _channels(tables: list[Table], scale: str | None, column: str | None) -> list[Channel]:
+    """From the sheet named Results and any like it; else from every sheet that holds readings."""
+    read: list[list[Channel]] = []
+    failures: list[tuple[bool, int, InputError]] = []
+    named = [table for table in tables if _RESULTS_SHEET.fullmatch(table.sheet)]
+    for table in [*named, *(table for table in tables if table not in named)]:
+        try:
+            flat = unfolded(table)
+            blocks = split_blocks(flat, column)
+            if read and named and blocks[0].header.cells != read[0][0].block.header.cells:
+                continue
+            read.append([c for block in blocks for c in channels(flat, block, scale, column)])
+        except InputError as error:
+            if table in named:
+                raise
+            failures.append((" holds " in str(error), len(table.rows), error))
+    headed = [sheet for sheet in read if _is_headed(sheet[0])]
+    if not headed and failures and (not read or any(failure[0] for failure in failures)):
+        raise max(failures, key=lambda failure: failure[:2])[2]
+    longest = max(len(sheet[0].block.body) for sheet in read)
+    kept = headed or [sheet for sheet in read if len(sheet[0].block.body) == longest]
+    if len(tables) > 1:
+        return [
+            replace(c, notes=(f"{c.table.file}: read the sheet {c.table.sheet!r}.", *c.notes))
+            for sheet in kept
+            for c in sheet
+        ]
+    return kept[0]
+
+
+def _is_headed(channel: Channel) -> bool:
+    heading = channel.block.header.cell(channel.columns[0])
+    return bool(channel.layout or channel.table.shape) or mentioned_scale(heading) is not None
+
+
+def _results(target: Target, controls: list[Target], was_chosen: bool) -> Results:
+    channel, wells = target.rows[0][0], target.wells()
+    if len({each.scale for each, _ in target.rows}) > 1:
+        raise channel.table.error("its tables are on different scales; keep one, or set --scale")
+    shape = channel.table.shape or (channel.layout.name if channel.layout else "your own table")
+    notes = [
+        f"Results read as {SCALE_WORDS[channel.scale]} ({channel.reason}).",
+        f"Layout: {shape}.",
+    ]
+    notes += dict.fromkeys(note for c, _ in target.rows for note in (*c.table.notes, *c.notes))
+    notes += [f"Used the target {target.name}."] * bool(was_chosen and target.name)
+    notes += [f"Internal control: {control.name}." for control in controls]
+    writes_blanks = bool(channel.layout and channel.layout.blank_is_negative)
+    writes_blanks |= channel.table.shape == "CFX plate view"
+    says_negative = any(value != value for well in wells for value in well.values if not well.flag)
+    return Results(
+        tuple(wells),
+        channel.scale,
+        channel.table,
+        tuple(notes),
+        target.name,
+        tuple(well for control in controls for well in control.wells()),
+        writes_blanks and channel.scale == "ct" and not says_negative,
+    )

@@ -2,7 +2,7 @@
 
 import io
 import re
-import zipfile
+import struct
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from gtlib.checks import InputError
+from gtlib.lab.reading import workbooks
 from gtlib.lab.reading.text import decode_text, split_text
 from gtlib.model.designs import MAX_ENTRIES, MAX_SAMPLES
 
@@ -18,6 +19,12 @@ MAX_FILE_BYTES = 32 * 2**20
 MAX_UNPACKED_BYTES = 128 * 2**20
 MAX_ROWS = 500_000
 MAX_CELLS = 1.1 * MAX_ENTRIES  # with room for names
+
+_UNREAD_FILES = {
+    rb"<.*<rdml|<rdml": "an RDML file",
+    rb"<(\?xml|!doctype|html|table|objectstream|experiment)": "an XML or HTML file",
+    rb"%pdf": "a PDF",
+}
 
 Parsed = TypeVar("Parsed")
 _INVISIBLE = re.compile("[\u200b-\u200f\u202a-\u202e\u2060\ufeff]")
@@ -45,6 +52,13 @@ class Table:
     sheet: str = ""
     delimiter: str = ""
     notes: tuple[str, ...] = ()
+    shape: str = ""  # the kind of grid that its rows were unfolded from
+
+    def refuse_formulas(self, row: Row, columns: Iterable[int]) -> None:
+        for column in columns:
+            if row.cell(column) == workbooks.UNCALCULATED:
+                problem = "a formula has no stored value; open the workbook and save it again"
+                raise self.error(problem, row.line, column)
 
     def error(self, message: str, line: int = 0, column: int | None = None) -> InputError:
         place = [
@@ -52,24 +66,23 @@ class Table:
             *[f"sheet {self.sheet!r}"] * bool(self.sheet),
             *[f"line {line}"] * bool(line),
         ]
-        place += [] if column is None else [f"column {column + 1}"]
+        place += [] if column is None or self.shape else [f"column {column + 1}"]
         return InputError(f"{', '.join(place)}: {message}")
 
 
-def read_table(
-    path: Path,
-    parse: Callable[[Table], Parsed],
-    sheet_hint: str,
-    encoding: str | None = None,
-    decimal_column: bool = False,
-) -> Parsed:
-    """Parse the file. Of several sheets, take one named like `sheet_hint`, else one that parses.
-
-    `decimal_column` says that lines such as 29,88 may be one number each.
-    """
+def load_tables(path: Path, encoding: str | None, decimal_column: bool = False) -> list[Table]:
+    """Each sheet that is not empty. `decimal_column`: lines such as 29,88 may be one number."""
     tables = [table for table in _load(path, encoding, decimal_column) if table.rows]
     if not tables:
         raise InputError(f"{path.name}: the file is empty; export it again")
+    return tables
+
+
+def read_table(
+    path: Path, parse: Callable[[Table], Parsed], sheet_hint: str, encoding: str | None = None
+) -> Parsed:
+    """Parse the file. Of several sheets, take one named like `sheet_hint`, else one that parses."""
+    tables = load_tables(path, encoding)
     named = [table for table in tables if re.search(sheet_hint, table.sheet, re.IGNORECASE)]
     failures = []
     for table in named or tables:
@@ -93,22 +106,46 @@ def _load(path: Path, encoding: str | None, decimal_column: bool) -> list[Table]
         raise InputError(
             f"{name}: larger than the limit of {MAX_FILE_BYTES >> 20} MB; export one plate"
         )
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{name}: an old .xls or a protected workbook; save it as .xlsx or CSV")
-    for magic, reader in ((b"PK\x03\x04", _workbook), (b"\x93NUMPY", _npy), (b"MATLAB ", _mat)):
-        if content.startswith(magic):
-            try:
-                return reader(name, content)
-            except InputError:
-                raise
-            except Exception as error:  # these libraries raise all kinds on a damaged file
-                problem = f"cannot be read ({str(error)[:80]}); save it again as .xlsx or CSV"
-                raise InputError(f"{name}: {problem}") from None
+    if reader := _binary_reader(content):
+        try:
+            return reader(name, content)
+        except (InputError, KeyboardInterrupt):
+            raise
+        except (
+            BaseException
+        ) as error:  # on a damaged file these libraries raise all kinds, or panic
+            problem = f"cannot be read ({str(error)[:80]}); save it again as .xlsx or CSV"
+            raise InputError(f"{name}: {problem}") from None
+    start = content[:600].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \r\n\t").lower()
+    for sign, kind in _UNREAD_FILES.items():
+        if re.match(sign, start, re.DOTALL):
+            raise InputError(
+                f"{name}: {kind}, which is not read; export the table of results from the "
+                "instrument's software as CSV or .xlsx"
+            )
     text, notes = decode_text(name, content, encoding)
     if text.count("\n") > MAX_ROWS or max(map(text.count, ",;\t")) > MAX_CELLS:
         raise _too_large(name)
     delimiter, lines = split_text(name, text, decimal_column)
     return [Table(name, _rows(name, lines), delimiter=delimiter, notes=notes)]
+
+
+def _binary_reader(content: bytes) -> Callable[[str, bytes], list[Table]] | None:
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return _workbook
+    if content.startswith(b"\x93NUMPY"):
+        return _npy
+    return _mat if content.startswith(b"MATLAB ") or _is_mat4(content) else None
+
+
+def _is_mat4(content: bytes) -> bool:
+    """Version 4 has no signature: it starts with a type, a shape, and a name that ends in zero."""
+    for order, machine in ("<", 0), (">", 1000):
+        kind, rows, columns, imaginary, length = struct.unpack(order + "5I", content[:20].ljust(20))
+        fits = rows * columns <= len(content) and imaginary < 2 and 1 < length < 256
+        if 0 <= kind - machine <= 52 and fits and content[19 + length : 20 + length] == b"\0":
+            return True
+    return False
 
 
 def _too_large(name: str) -> InputError:
@@ -118,7 +155,10 @@ def _too_large(name: str) -> InputError:
 
 def _text(value: Any) -> str:
     if not isinstance(value, str):
+        # A spreadsheet keeps 15 digits. Past those, a barcode must not look exact.
         whole = isinstance(value, float) and value.is_integer()
+        if whole and abs(value) >= 1e15:
+            return f"{value:.14E}"
         value = "" if value is None else str(int(value) if whole else value)
     if value.isalnum():
         return value
@@ -146,22 +186,8 @@ def _rows(name: str, lines: Iterable[tuple[int, Sequence[Any]]]) -> list[Row]:
 
 
 def _workbook(name: str, content: bytes) -> list[Table]:
-    import openpyxl
-
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
-            limit = f"{MAX_UNPACKED_BYTES >> 20} MB"
-            raise InputError(
-                f"{name}: unpacks to over the limit of {limit}; export one sheet as CSV"
-            )
-    book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-    tables = []
-    for sheet in book.worksheets:
-        if sheet.sheet_state == "visible":
-            sheet.reset_dimensions()  # instruments often state the wrong ones
-            rows = _rows(name, enumerate(sheet.iter_rows(values_only=True), 1))
-            tables.append(Table(name, rows, sheet.title))
-    return tables
+    sheets = workbooks.sheets(name, content, MAX_UNPACKED_BYTES, MAX_CELLS)
+    return [Table(name, _rows(name, enumerate(rows, 1)), title) for title, rows in sheets]
 
 
 def _array_table(name: str, array: Any, variable: str = "") -> Table:

@@ -1,42 +1,103 @@
-"""Pick one target from results that hold several, in rows or in columns."""
+"""The targets of a run, whether they stand in rows, columns, stacked tables or sheets."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 from gtlib.checks import unknown_name
 from gtlib.lab import names
+from gtlib.lab.reading.layouts import NAMING_ROLES
 from gtlib.lab.reading.table import Row, Table
+from gtlib.lab.reading.wells import Channel, Well
+
+_TAGS = ("part", "column", "target", "dye")
+_INTERNAL_CONTROL = re.compile(
+    r"\b(rna?se ?p|rp|rpp30|ms ?2|ic|ipc|iac|internal (positive )?control|xeno)\b"
+)
 
 
-def column_of_target(
-    table: Table, header: Row, columns: list[int], target: str | None, notes: list[str]
-) -> int:
-    by_heading = {header.cell(column): column for column in columns}
-    choices = {text: {names.key(text), *names.heading(text).split()} for text in by_heading}
-    return by_heading[_choose_target(table, choices, target, notes)]
+@dataclass
+class Target:
+    tags: tuple[str, ...]
+    rows: list[tuple[Channel, list[Row]]] = field(default_factory=list)
+
+    @property
+    def name(self) -> str:
+        return " / ".join(self.tags)
+
+    @property
+    def is_internal_control(self) -> bool:
+        return any(_INTERNAL_CONTROL.search(names.heading(tag)) for tag in self.tags)
+
+    def wells(self) -> list[Well]:
+        return [well for channel, rows in self.rows for well in channel.wells(rows)]
 
 
-def rows_of_target(
-    table: Table, body: list[Row], columns: list[int], target: str | None, notes: list[str]
-) -> list[Row]:
-    tags = [tuple(row.cell(k) for k in columns if row.cell(k)) for row in body]
-    choices = {" / ".join(tag): {*map(names.key, (*tag, " / ".join(tag)))} for tag in tags if tag}
-    if not choices or (target is None and len({names.key(c) for c in choices}) == 1):
-        return body
-    chosen = names.key(_choose_target(table, choices, target, notes))
+def find_targets(channels: Sequence[Channel]) -> list[Target]:
+    found: dict[str, Target] = {}
+    for channel in _told_apart(channels):
+        rows: dict[tuple[str, ...], list[Row]] = {}
+        for row in channel.block.body:
+            rows.setdefault(_tags(channel, row), []).append(row)
+        for tags, own in rows.items():
+            found.setdefault(names.key(" / ".join(tags)), Target(tags)).rows.append((channel, own))
+    if "" in found and len(found) == 2:  # one target, which some wells do not repeat
+        (only,) = (target for target in found.values() if target.tags)
+        only.rows += found[""].rows
+    return [target for target in found.values() if target.tags or len(found) == 1]
+
+
+def _tags(channel: Channel, row: Row) -> tuple[str, ...]:
+    labels = channel.labels(row)
+    return tuple(labels[role] for role in _TAGS if labels.get(role, "-") not in ("", "-"))
+
+
+def _told_apart(channels: Sequence[Channel]) -> Sequence[Channel]:
+    """Tables and sheets are targets, unless they name their own or merely continue each other."""
+    parts = {(c.table.sheet, c.block.header.line): c for c in channels}
+    if len(parts) == 1:
+        return channels
+    seen = [
+        {(_tags(c, row), role, names.key(row.cell(k))) for row in c.block.body for role, k in own}
+        for c in parts.values()
+        for own in [[item for item in c.roles.items() if item[0] in NAMING_ROLES]]
+    ]
+    filled = [{entry for entry in part if entry[2]} for part in seen]
+    overlap = not all(filled) or len(set().union(*filled)) < sum(map(len, filled))
+    self_named = all(c.roles.keys() & {"target", "dye"} for c in channels)
+    several_sheets = len({sheet for sheet, _ in parts}) > 1
+    titled = several_sheets or any(c.block.caption for c in list(parts.values())[1:])
+    if not overlap and (self_named or not titled):
+        return channels
+    titles = {
+        place: " ".join([c.table.sheet] * several_sheets + [c.block.caption] * stacked).strip()
+        for place, c in parts.items()
+        for stacked in [sum(sheet == place[0] for sheet, _ in parts) > 1]
+    }
+    if len(set(titles.values()) - {""}) < len(titles):
+        titles = {
+            at: f"{title} table {k}".strip() for k, (at, title) in enumerate(titles.items(), 1)
+        }
     return [
-        row for row, tag in zip(body, tags, strict=True) if names.key(" / ".join(tag)) == chosen
+        replace(c, tags=c.tags | {"part": titles[c.table.sheet, c.block.header.line]})
+        for c in channels
     ]
 
 
-def _choose_target(
-    table: Table, choices: dict[str, set[str]], target: str | None, notes: list[str]
-) -> str:
-    matching = [
-        name for name, keys in choices.items() if target is None or names.key(target) in keys
-    ]
-    if not matching:
-        raise table.error(unknown_name("target", target or "", choices))
-    if len({names.key(name) for name in matching}) > 1:
-        raise table.error(
-            f"there are several targets ({', '.join(matching)}); pick one with --target"
+def pick(table: Table, targets: list[Target], wanted: str | None, what: str = "target") -> Target:
+    """By its whole name, else by one of its tags, else by words within a tag."""
+    matching = targets
+    if wanted is not None:
+        words = re.compile(rf"(?<!\w){re.escape(names.heading(wanted))}(?!\w)")
+        matching = (
+            [t for t in targets if names.key(wanted) == names.key(t.name)]
+            or [t for t in targets if names.key(wanted) in map(names.key, t.tags)]
+            or [t for t in targets if words.search(names.heading(t.name))]
         )
-    notes.append(f"Used the target {matching[0]}.")
+    if not matching:
+        raise table.error(unknown_name(what, wanted or "", [target.name for target in targets]))
+    if len(matching) > 1:
+        how = "--target, or decode each with --target all" if what == "target" else "its full name"
+        listed = ", ".join(target.name for target in matching)
+        raise table.error(f"there are several targets ({listed}); pick one with {how}")
     return matching[0]

@@ -52,7 +52,9 @@ def decode_text(name: str, content: bytes, encoding: str | None) -> tuple[str, t
             )
     text = text.rstrip("\x1a\x00")
     if "\x00" in text:
-        raise InputError(f"{name}: not a text file, workbook, .mat or .npy; save it as CSV")
+        raise InputError(
+            f"{name}: not a text file, workbook, .mat or .npy; export its table as CSV"
+        )
     return re.sub(r"\r+\n|\r", "\n", text), notes
 
 
@@ -106,6 +108,8 @@ def _delimiter(lines: list[str]) -> str:
     best = max(shares.values())
     if best > 0.5:
         return next(mark for mark, found in shares.items() if found >= 0.9 * best)
+    if wide := [mark for mark in shares if any(line.count(mark) >= 11 for line in lines)]:
+        return wide[0]  # a grid, or an export under many lines of run details
     return " " if spaced > 0.6 else ""
 
 

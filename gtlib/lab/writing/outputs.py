@@ -6,11 +6,12 @@ from pathlib import Path
 
 from gtlib.files import write_whole
 from gtlib.lab import names
-from gtlib.lab.pipeline import PlateReport
+from gtlib.lab.report import PlateReport
 from gtlib.lab.writing.sheets import as_csv, as_workbook, design_csv, refuse_to_overwrite
 from gtlib.plate import Mistake
 
 DISCLAIMER = "This is research software, not a diagnostic device."
+CONTAMINATED = "A negative control amplified: confirm these before reporting them."
 FILES = ("samples.csv", "samples.xlsx", "corrected_design.csv", "report.html")
 _LISTS = {"positive": "Positive", "retest": "Retest", "untested": "Untested (in no measured pool)"}
 
@@ -53,27 +54,48 @@ def sample_rows(report: PlateReport) -> list[list[object]]:
         chance = None if plate.probability is None else round(float(plate.probability[k]), 4)
         numbers = [None, None] if call == "untested" else [chance, float(f"{plate.loads[k]:.4g}")]
         rows.append([name, call, *numbers])
+    for target, own in report.targets.items():
+        lines = [row[1:] for row in sample_rows(own)]
+        lines[0] = [f"{target}: {heading}" for heading in lines[0]]
+        for row, more in zip(rows, lines, strict=True):
+            row.extend(more)
     return rows
 
 
-def summary(report: PlateReport) -> str:
-    lines = [f"{len(report.pools)} pools, {len(report.samples)} samples, method {report.method}."]
-    lines += [*report.notes, ""]
+def _call_lines(report: PlateReport) -> list[str]:
+    lines = []
     for call, label in _LISTS.items():
         if (called := report.called(call)) or call != "untested":
             lines.append(f"{label}: {names.some(called, len(called)) or 'none'}")
+        if call == "positive" and called and report.contaminated:
+            lines.append(f"  {CONTAMINATED}")
     suspects = [report.pools[pool] for pool in report.plate.suspect_pools]
     lines.append(f"Suspect pools: {names.some(suspects, len(suspects)) or 'none'}")
-    lines += [f"  {sentence}" for sentence in mistakes_in_words(report)]
-    return "\n".join([*lines, "", DISCLAIMER])
+    return lines + [f"  {sentence}" for sentence in mistakes_in_words(report)]
 
 
-def as_json(report: PlateReport) -> str:
-    return json.dumps(
+def summary(report: PlateReport) -> str:
+    lines = [f"WARNING: {warning}" for warning in report.warnings] + [""] * bool(report.warnings)
+    lines += [f"{len(report.pools)} pools, {len(report.samples)} samples, method {report.method}."]
+    lines += [*report.notes, ""]
+    for target, own in report.targets.items():
+        lines += [f"Target {target}", *(f"  {line}" for line in _call_lines(own)), ""]
+    lines += ["All targets (positive for any; negative for every one)"] * bool(report.targets)
+    return "\n".join([*lines, *_call_lines(report), "", DISCLAIMER])
+
+
+def _answer(report: PlateReport) -> dict[str, object]:
+    return (
         {call: report.called(call) for call in _LISTS}
         | {"suspect_pools": [report.pools[pool] for pool in report.plate.suspect_pools]}
         | {"mistakes": mistakes_in_words(report), "scale": report.scale, "notes": report.notes}
+        | {"warnings": report.warnings}
+        | {"targets": {target: _answer(own) for target, own in report.targets.items()}}
     )
+
+
+def as_json(report: PlateReport) -> str:
+    return json.dumps(_answer(report))
 
 
 def as_html(report: PlateReport) -> str:
@@ -81,23 +103,23 @@ def as_html(report: PlateReport) -> str:
     from gtlib.lab.writing.pool_figure import plot_pools
     from gtlib.report.pages import embedded, render
 
-    rows = sample_rows(report)[1:]
-    return render(
-        "plate.html",
-        report=report,
-        disclaimer=DISCLAIMER,
-        flagged=[row for call in _LISTS for row in rows if row[1] == call],
-        negatives=[row for row in rows if row[1] == "negative"],
-        mistakes=mistakes_in_words(report),
-        picture=embedded(plot_pools(report).encoded("png", dpi=110)),
-    )
+    def section(own: PlateReport) -> dict[str, object]:
+        rows = sample_rows(own)[1:]
+        return {
+            "report": own,
+            "flagged": [row for call in _LISTS for row in rows if row[1] == call],
+            "negatives": [row for row in rows if row[1] == "negative"],
+            "mistakes": mistakes_in_words(own),
+            "picture": embedded(plot_pools(own).encoded("png", dpi=110)),
+        }
+
+    sections = {target: section(own) for target, own in (report.targets or {"": report}).items()}
+    texts = {"disclaimer": DISCLAIMER, "contaminated": CONTAMINATED}
+    return render("plate.html", report=report, sections=sections, **texts)
 
 
-def write_outputs(
-    report: PlateReport, folder: str | PathLike[str], overwrite: bool = False
-) -> None:
-    paths, rows = [Path(folder) / name for name in FILES], sample_rows(report)
-    refuse_to_overwrite([] if overwrite else paths)
+def output_files(report: PlateReport, folder: str | PathLike[str]) -> dict[Path, bytes]:
+    rows = sample_rows(report)
     corrected = design_csv(report.plate.corrected_design, report.pools, report.samples)
     contents = (
         as_csv(rows).encode(),
@@ -105,4 +127,11 @@ def write_outputs(
         corrected.encode(),
         as_html(report).encode(),
     )
-    write_whole(dict(zip(paths, contents, strict=True)))
+    return {Path(folder) / name: content for name, content in zip(FILES, contents, strict=True)}
+
+
+def write_outputs(
+    report: PlateReport, folder: str | PathLike[str], overwrite: bool = False
+) -> None:
+    refuse_to_overwrite([] if overwrite else [Path(folder) / name for name in FILES])
+    write_whole(output_files(report, folder))

@@ -1,8 +1,9 @@
 """Each pool's reading against what the decoded loads predict for it."""
 
 import numpy as np
+from matplotlib import font_manager
 
-from gtlib.lab.pipeline import PlateReport
+from gtlib.lab.report import PlateReport
 from gtlib.model.noise import load_to_ct
 from gtlib.report.style import BLUE, RED, Picture, picture
 
@@ -17,7 +18,7 @@ def plot_pools(report: PlateReport) -> Picture:
         none = 2 * np.ceil(cycles.max() / 2) + 4  # where "no amplification" is drawn
         observed, *predictions = (np.fmin(values, none) for values in (observed, *predictions))
     suspect = np.isin(np.arange(len(observed)), plate.suspect_pools)
-    unit = {"ct": "Ct", "load": "load", "counts": "count"}[report.scale]
+    unit = {"ct": "Ct", "load": "load", "counts": "count", "binary": "answer"}[report.scale]
     with picture(9, 4) as figure:
         panels = figure.subplots(1, 2, sharex=True, sharey=True)
         for axes, predicted, title in zip(
@@ -28,9 +29,7 @@ def plot_pools(report: PlateReport) -> Picture:
             axes.plot(predicted[suspect], observed[suspect], "D", color=RED, label="suspect pool")
             for pool in plate.suspect_pools:
                 where = {"xytext": (6, 3), "textcoords": "offset points", "parse_math": False}
-                axes.annotate(
-                    str(report.pools[pool])[:20], (predicted[pool], observed[pool]), **where
-                )
+                axes.annotate(_drawable(report, pool), (predicted[pool], observed[pool]), **where)
             axes.axline((observed[~report.missing].max(),) * 2, slope=1, color="black", lw=0.8)
             axes.set(title=title, xlabel=f"Predicted {unit}", ylabel=f"Observed {unit}")
         if on_ct:
@@ -39,3 +38,10 @@ def plot_pools(report: PlateReport) -> Picture:
                 axis.set_ticks([*ticks, none], [*(f"{tick:g}" for tick in ticks), "none"])
         figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=2)
     return figure
+
+
+def _drawable(report: PlateReport, pool: int) -> str:
+    """The pool's name, or its place in the design if the font lacks the name's script."""
+    name, font = str(report.pools[pool])[:20], font_manager.findfont("DejaVu Sans")
+    known = font_manager.get_font(font).get_charmap()
+    return name if all(ord(letter) in known for letter in name) else f"pool no. {pool + 1}"

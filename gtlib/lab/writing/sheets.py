@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -33,11 +34,17 @@ def as_workbook(rows: Iterable[Sequence[object]]) -> bytes:
     book, buffer = openpyxl.Workbook(), io.BytesIO()
     sheet = book.worksheets[0]
     for row in rows:
-        sheet.append(row)
+        sheet.append([_storable(cell) if isinstance(cell, str) else cell for cell in row])
     for cell in (cell for row in sheet for cell in row if isinstance(cell.value, str)):
         cell.data_type, cell.number_format = "s", "@"
     book.save(buffer)
     return buffer.getvalue()
+
+
+def _storable(text: str) -> str:
+    """XML has no place for some characters, and Excel would read _x0041_ as an A."""
+    text = re.sub("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]", "\ufffd", text)
+    return re.sub(r"_(?=x[0-9A-Fa-f]{4}_)", "_x005F_", text)[:32767]
 
 
 def design_csv(matrix: Matrix, pools: Sequence[object], samples: Sequence[object]) -> str:

@@ -1,0 +1,97 @@
+"""A plate's control wells, and the internal control of each well: did the run work?"""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gtlib.arrays import Vector
+from gtlib.lab import names
+from gtlib.lab.reading.layouts import NAMING_ROLES
+from gtlib.lab.reading.result_files import Results
+from gtlib.lab.reading.wells import OMITTED, Well
+
+FAILED_INTERNAL_CONTROL = "internal control failed"
+
+# How a task or a sample's name marks each kind of control. The first that matches wins.
+_KINDS = {
+    "other": r"(blocked ?)?ipc\b|empty\b|internal|not in use",
+    "negative": r"(ntc|nc|nrt|nac|npc|nec|blank|water|h2o|neg(ative)?|no (template|rt))(?![a-z])"
+    r"|.*(\bntc|neg(ative)? ?(\w+ )?(control|ctrl|ctl))",
+    "positive": r"(pc|ptc|pos(itive)?)(?![a-z])|.*\bpos(itive)? ?(\w+ )?(control|ctrl|ctl)",
+    "standard": r"(standard|std)(?![a-z])",
+    "unstated": r".*(\bcontrol|\bctrl)",
+}
+
+
+@dataclass(frozen=True)
+class Controls:
+    """The names of the controls that went wrong."""
+
+    dead_positives: tuple[str, ...] = ()
+    live_negatives: tuple[str, ...] = ()
+
+
+def label(well: Well) -> str:
+    named = (well.labels[role] for role in NAMING_ROLES if well.labels.get(role))
+    return next(named, f"line {well.line}")
+
+
+def control_kind(well: Well, pools: set[str]) -> str | None:
+    """`pools` holds the `loose_key` of each pool, whose names mark no control."""
+    own = [well.labels.get(role, "") for role in ("pool", "sample")]
+    task = re.sub(r"^ch\d", "", names.heading(well.labels.get("task", "")))  # QX200's Ch1NTC
+    texts = [task, *(names.heading(name) for name in own if names.loose_key(name) not in pools)]
+    kinds = [kind for text in texts for kind, sign in _KINDS.items() if re.match(sign, text)]
+    return min(kinds, key=lambda kind: kind == "unstated", default=None)
+
+
+def _amplified(well: Well, ct_cutoff: float | None, scale: str, background: float = 0) -> bool:
+    values = [value for value in well.values if value is not None]
+    if scale == "ct":
+        return any(value <= (ct_cutoff or np.inf) for value in values)
+    return any(value > background for value in values)
+
+
+def with_internal_control(results: Results, ct_cutoff: float | None) -> list[Well]:
+    """Where neither the target nor the internal control amplified, there is no reading."""
+    passed: dict[tuple[str, str], bool] = {}
+    for well in results.control_wells:
+        for place in _places(well):
+            passed[place] = passed.get(place, False) or _amplified(well, ct_cutoff, results.scale)
+
+    def checked(well: Well) -> Well:
+        found = next((passed[place] for place in _places(well) if place in passed), True)
+        if found or not well.values or _amplified(well, ct_cutoff, results.scale):
+            return well
+        return replace(well, values=(), flag=FAILED_INTERNAL_CONTROL)
+
+    return [checked(well) for well in results.wells]
+
+
+def _places(well: Well) -> list[tuple[str, str]]:
+    """The same well if the control is multiplexed, else another well of the same pool."""
+    roles = [role for role in reversed(NAMING_ROLES) if well.labels.get(role)]
+    return [(role, names.key(well.labels[role])) for role in roles] or [("line", str(well.line))]
+
+
+def check_controls(
+    controls: Sequence[tuple[str, Well]], readings: Vector, scale: str, ct_cutoff: float | None
+) -> Controls:
+    """Standards stand in for a positive control where there is none; then one must amplify."""
+    # Loads and counts can have a baseline, which the quietest pools show.
+    background = 0.0
+    if scale in ("load", "counts") and readings.size:
+        quiet = np.sort(readings)[: max(len(readings) // 4, 1)]
+        background = max(1.5 * quiet.max(), 3 * np.abs(quiet).max() * (quiet.min() < 0))
+
+    def named(kind: str, amplified: bool) -> tuple[str, ...]:
+        wells = (well for found, well in controls if found == kind and well.flag != OMITTED)
+        chosen = (w for w in wells if _amplified(w, ct_cutoff, scale, background) == amplified)
+        return tuple(dict.fromkeys(map(label, chosen)))
+
+    dead = named("positive", False)
+    if not dead and not named("positive", True) and not named("standard", True):
+        dead = named("standard", False)
+    return Controls(dead, named("negative", True))

@@ -1,0 +1,84 @@
+"""Results drawn as the plate itself, 8 × 12 or 16 × 24, turned into a line for each well."""
+
+import re
+from dataclasses import replace
+
+from gtlib.lab.reading.numbers import is_reading
+from gtlib.lab.reading.own_table import named_scale
+from gtlib.lab.reading.table import Row, Table
+
+
+def _first_column(row: Row) -> int | None:
+    """Where a row that ends in 1 to 12, or 1 to 24, has its 1."""
+    numbers = [cell.lstrip("0") for cell in row.cells[:28]]
+    for width in (24, 12):
+        if len(numbers) >= width and numbers[-width:] == [str(k + 1) for k in range(width)]:
+            return max(len(numbers) - width, 1)
+    return None
+
+
+def unfolded(table: Table) -> Table:
+    """The same table, unless it holds grids. Each becomes a table under its own caption."""
+    rows = table.rows
+    tops = [
+        k
+        for k, row in enumerate(rows[:-1])
+        if _first_column(row) and re.fullmatch("[A-Pa-p]", rows[k + 1].cell(0))
+    ]
+    if not tops:
+        return table
+    grids = []
+    for top, end in zip(tops, [*tops[1:], len(rows)], strict=True):
+        above = rows[top - 1] if top and rows[top - 1].filled <= 2 else None
+        if above and len(above.cell(0)) == 1:  # an empty last row of the grid before
+            above = None
+        caption = " ".join((above.cells if above else []) + rows[top].cells[:1]).strip()
+        grids.append((rows[top].line, caption, *_wells(table, rows[top], rows[top + 1 : end])))
+    # A grid of names may stand beside the grids of readings.
+    maps = [grid for grid in grids if grid[2] == [""] and not _holds_readings(grid[3])]
+    labels = {well: cells[0] for _, well, cells in maps[0][3]} if len(maps) == 1 else {}
+    lines = []
+    for line, caption, headings, wells in (grid for grid in grids if grid not in maps):
+        if headings == [""]:
+            known = (word for word in (caption, *caption.split()) if named_scale(word))
+            headings = ["Sample", next(known, "value")]
+            wells = [(at, well, [labels.get(well, ""), *cells]) for at, well, cells in wells]
+        lines += [Row(line, [caption])] * bool(caption and len(grids) - len(maps) > 1)
+        lines.append(Row(line, ["Well", *headings]))
+        lines += [Row(at, [well, *cells]) for at, well, cells in wells]
+    if not lines:
+        raise table.error("the grid holds names and no readings; give the plate's results")
+    shape = "CFX plate view" if any(grid[2] != [""] for grid in grids) else "plate grid"
+    return replace(table, rows=lines, shape=shape)
+
+
+def _holds_readings(wells: list[tuple[int, str, list[str]]]) -> bool:
+    filled = [cells[0] for _, _, cells in wells if cells[0]]
+    return sum(map(is_reading, filled)) >= len(filled) / 2
+
+
+def _wells(
+    table: Table, top: Row, rows: list[Row]
+) -> tuple[list[str], list[tuple[int, str, list[str]]]]:
+    """The headings, and each well's line, name and cells. CFX has several lines a letter."""
+    first = _first_column(top) or 1
+    width = int(top.cells[-1])
+    by_letter: dict[str, dict[str, Row]] = {}
+    for row in rows:
+        if re.fullmatch("[A-Pa-p]", row.cell(0)):
+            letter = row.cell(0).upper()
+        elif row.cell(0) or first == 1:
+            break
+        heading = row.cell(first - 1) if first > 1 else ""
+        if by_letter.setdefault(letter, {}).setdefault(heading, row) is not row:
+            raise table.error(f"row {letter} of the grid appears twice; remove one", row.line)
+    headings = list(dict.fromkeys(heading for lines in by_letter.values() for heading in lines))
+    return headings, [
+        (
+            max(row.line for row in lines.values()),
+            f"{letter}{column + 1}",
+            [lines[h].cell(first + column) if h in lines else "" for h in headings],
+        )
+        for letter, lines in by_letter.items()
+        for column in range(width)
+    ]

@@ -1,0 +1,102 @@
+"""The cells of an .xls or .xlsx workbook, told by its content and read with calamine."""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from typing import Any
+
+from gtlib.checks import InputError
+
+UNCALCULATED = "=uncalculated formula"  # stands in a cell whose formula has no stored value
+
+_CELL = re.compile(rb"<((?:\w+:)?)c\b([^>]*?)(?<!/)>(.*?)</\1c>", re.DOTALL)
+_PLACE = re.compile(rb"""\br=["']([A-Z]+)(\d+)""")
+_KIND = re.compile(rb"""\st=["'](\w+)["']""")
+_OTHER_ARCHIVES = {
+    r"rdml": "an RDML file",
+    r"apldbio/|plate_setup\.json": "a QuantStudio run file (.eds)",
+    r"\.pcrd$|\.pltd$|runinfo\.xml": "a CFX run file",
+    r"^content\.xml$": "an OpenDocument file",
+    r"workbook\.bin$": "a binary workbook (.xlsb)",
+}
+
+
+def sheets(
+    name: str, content: bytes, most_bytes: int, most_cells: float
+) -> Iterator[tuple[str, list[list[Any]]]]:
+    """Each visible sheet's name and rows, from row 1."""
+    import python_calamine as calamine
+
+    if content.startswith(b"PK"):
+        content = _repacked(name, content, most_bytes, most_cells)
+    elif "EncryptedPackage".encode("utf-16-le") in content:
+        raise InputError(f"{name}: a workbook with a password; save it without one")
+    book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
+    for sheet in book.sheets_metadata:
+        if (sheet.visible, sheet.typ) == (
+            calamine.SheetVisibleEnum.Visible,
+            calamine.SheetTypeEnum.WorkSheet,
+        ):
+            yield sheet.name, book.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False)
+
+
+def _repacked(name: str, content: bytes, most_bytes: int, most_cells: float) -> bytes:
+    packed = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(content)) as archive, zipfile.ZipFile(packed, "w") as copy:
+        if sum(member.file_size for member in archive.infolist()) > most_bytes:
+            limit = f"{most_bytes >> 20} MB"
+            raise InputError(
+                f"{name}: unpacks to over the limit of {limit}; export one sheet as CSV"
+            )
+        members = {path.replace("\\", "/"): path for path in archive.namelist()}  # CFX's have these
+        if not any(path.lower().endswith("workbook.xml") for path in members):
+            raise InputError(
+                f"{name}: {_archive_kind(list(members))}, which is not read; export the table of "
+                "results from the instrument's software as CSV or .xlsx"
+            )
+        for path, stored in members.items():
+            part = archive.read(stored)
+            if re.search(r"(?i)worksheets/[^/]+\.xml$", path):
+                part = _without_silent_blanks(name, part, most_cells)
+            copy.writestr(path, part)
+    return packed.getvalue()
+
+
+def _archive_kind(paths: list[str]) -> str:
+    for pattern, kind in _OTHER_ARCHIVES.items():
+        if any(re.search(pattern, path.lower()) for path in paths):
+            return kind
+    return "a zip archive"
+
+
+def _without_silent_blanks(name: str, sheet: bytes, most_cells: float) -> bytes:
+    """calamine reads errors and uncalculated formulas as empty cells, so they become text.
+
+    It also fills the whole rectangle that the cells span, whose size is therefore checked first.
+    """
+    rows, columns = 0, b"A"
+
+    def mended(cell: re.Match[bytes]) -> bytes:
+        nonlocal rows, columns
+        prefix, attributes, inside = cell.groups()
+        if place := _PLACE.search(attributes):
+            rows = max(rows, int(place[2]))
+            columns = max(columns, place[1], key=lambda letters: (len(letters), letters))
+        kind = found[1] if (found := _KIND.search(attributes)) else b""
+        # A formula that gave an empty text says so by its type, and has a value element.
+        stored = re.search(rb"[<:]v\b" if kind == b"str" else rb"[<:](v\b[^>/]*>[^<]|is\b)", inside)
+        if re.search(rb"<(\w+:)?f\b", inside) and not stored:
+            inside = b"<%bv>%b</%bv>" % (prefix, UNCALCULATED.encode(), prefix)
+        elif kind != b"e":
+            return cell[0]
+        return b'<%bc%b t="str">%b</%bc>' % (prefix, _KIND.sub(b"", attributes), inside, prefix)
+
+    sheet = _CELL.sub(mended, sheet)
+    width = sum(26**k * (letter - 64) for k, letter in enumerate(reversed(columns)))
+    if rows * width > most_cells:
+        raise InputError(
+            f"{name}: a sheet spans {rows:,} × {width:,} cells, which is past the limit; "
+            "delete any stray cells far from the table"
+        )
+    return sheet

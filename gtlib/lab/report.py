@@ -1,0 +1,87 @@
+"""A decoded plate with the lab's own names, for one target or for all of a run's."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from gtlib.arrays import Mask, Matrix, Vector
+from gtlib.plate import Plate
+
+Name = str | int  # as in the user's files, else a number from 1
+
+
+@dataclass(frozen=True)
+class PlateReport:
+    plate: Plate
+    design: Matrix
+    pools: tuple[Name, ...]
+    samples: tuple[Name, ...]
+    readings: Vector
+    missing: Mask
+    scale: str
+    method: str
+    files: tuple[str, str]
+    notes: tuple[str, ...]  # every assumption that was made on the way
+    warnings: tuple[str, ...] = ()  # reasons to doubt the calls
+    contaminated: bool = False  # a negative control amplified
+    targets: dict[str, "PlateReport"] = field(default_factory=dict)  # if there are several
+
+    @property
+    def calls(self) -> list[str]:
+        """As `plate.calls`, but "untested" for a sample that was in no measured pool."""
+        calls = self.plate.calls.tolist()
+        for sample in self.plate.untested:
+            calls[sample] = "untested"
+        return calls
+
+    def called(self, call: str) -> list[Name]:
+        return [name for name, made in zip(self.samples, self.calls, strict=True) if made == call]
+
+
+def of_all_targets(reports: dict[str, PlateReport]) -> PlateReport:
+    """Positive for any target, or negative for every one. The readings are the first target's."""
+    first, plates = next(iter(reports.values())), [report.plate for report in reports.values()]
+    calls = np.array([plate.calls for plate in plates])
+    chances = [plate.probability for plate in plates if plate.probability is not None]
+    corrected, mistakes, repaired = first.design.copy(), [], set[int]()
+    for plate in plates:
+        for mistake in plate.mistakes:
+            if repaired.isdisjoint(mistake.pools):
+                corrected[list(mistake.pools)] = plate.corrected_design[list(mistake.pools)]
+                mistakes.append(mistake)
+                repaired.update(mistake.pools)
+    untested = set.intersection(*({*plate.untested.tolist()} for plate in plates))
+    plate = Plate(
+        np.max([plate.loads for plate in plates], axis=0),
+        np.max(chances, axis=0) if chances else None,
+        np.select(
+            [(calls == "positive").any(axis=0), (calls == "negative").all(axis=0)],
+            ["positive", "negative"],
+            "retest",
+        ),
+        np.unique(np.concatenate([plate.suspect_pools for plate in plates])),
+        corrected,
+        tuple(mistakes),
+        None,
+        all(plate.converged for plate in plates),
+        np.array(sorted(untested), dtype=np.intp),
+    )
+
+    def each(texts: dict[str, tuple[str, ...]]) -> tuple[str, ...]:
+        """Once if every target has it, else under the target's name."""
+        shared = [
+            text for text in next(iter(texts.values())) if all(text in t for t in texts.values())
+        ]
+        own = (
+            f"{name}: {text}" for name, part in texts.items() for text in part if text not in shared
+        )
+        return (*shared, *(text for text in own if "Used the target" not in text))
+
+    return replace(
+        first,
+        plate=plate,
+        notes=each({name: report.notes for name, report in reports.items()}),
+        warnings=each({name: report.warnings for name, report in reports.items()}),
+        contaminated=any(report.contaminated for report in reports.values()),
+        targets=reports,
+    )
