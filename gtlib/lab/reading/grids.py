@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 
+from gtlib.lab import names
 from gtlib.lab.reading.numbers import is_reading
 from gtlib.lab.reading.own_table import named_scale
 from gtlib.lab.reading.table import Row, Table
@@ -10,7 +11,7 @@ from gtlib.lab.reading.table import Row, Table
 
 def _first_column(row: Row) -> int | None:
     """Where a row that ends in 1 to 12, or 1 to 24, has its 1."""
-    numbers = [cell.lstrip("0") for cell in row.cells[:28]]
+    numbers = [names.loose_key(cell) for cell in row.cells[:28]]
     for width in (24, 12):
         if len(numbers) >= width and numbers[-width:] == [str(k + 1) for k in range(width)]:
             return max(len(numbers) - width, 1)
@@ -62,7 +63,7 @@ def _wells(
 ) -> tuple[list[str], list[tuple[int, str, list[str]]]]:
     """The headings, and each well's line, name and cells. CFX has several lines a letter."""
     first = _first_column(top) or 1
-    width = int(top.cells[-1])
+    width = int(names.loose_key(top.cells[-1]))
     by_letter: dict[str, dict[str, Row]] = {}
     for row in rows:
         if re.fullmatch("[A-Pa-p]", row.cell(0)):

@@ -25,7 +25,8 @@ ROLES = {
     "replicate": r"rep(licate)?",
     "omit": r"omit(ted)?|excluded?",
     "include": r"included?",
-    "status": r"amp(lification)? status|status",
+    "amplified": r"amp(lification)? status",
+    "status": r"status",
     "no_amp": r"no ?amp",
     "partitions": r"accepted ?droplets",
 }

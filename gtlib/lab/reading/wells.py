@@ -30,6 +30,8 @@ _FLAGS = (
     ),
     ("status", r"no ?amp(lification)?|neg(ative)?\b.*|not detected", NO_AMPLIFICATION),
     ("no_amp", _YES, NO_AMPLIFICATION),
+    ("amplified", r"no ?amp(lification)?|not amplified|neg(ative)?|no|n|false", NO_AMPLIFICATION),
+    ("amplified", rf"(?!(amp(lified)?|pos(itive)?|{_YES}|n/?a|none)$).*", "inconclusive"),
 )
 # Columns such as "Ct 1" and "Ct 2" are replicates; "Ct E" and "Ct N1" are targets.
 _REPLICATE = re.compile(r"(.*[ (#]|c[tqp])(\d|rep\w* ?\w?)\)?|rep\w* ?\w?\b.*")
