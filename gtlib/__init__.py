@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from gtlib.model.designs import make_design
     from gtlib.model.simulation import simulate
     from gtlib.notebook import Run
+    from gtlib.planning.figure import plot_plan
+    from gtlib.planning.planner import plan
     from gtlib.plate import Mistake, Plate
     from gtlib.report.curves import plot_sweep
     from gtlib.solver.lasso import ConvergenceWarning, LassoFit, robust_lasso
@@ -43,6 +45,8 @@ _HOMES = {
     "decode": "decoding",
     "decode_files": "lab.pipeline",
     "make_design": "model.designs",
+    "plan": "planning.planner",
+    "plot_plan": "planning.figure",
     "plot_sweep": "report.curves",
     "read_design": "lab.reading.design_files",
     "read_results": "lab.reading.result_files",
@@ -67,6 +71,8 @@ __all__ = [
     "decode",
     "decode_files",
     "make_design",
+    "plan",
+    "plot_plan",
     "plot_sweep",
     "read_design",
     "read_results",

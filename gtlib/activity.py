@@ -15,6 +15,12 @@ def doing(what: str) -> Iterator[None]:
         _under_way.remove(what)
 
 
+def counting(what: str, done: int, total: int) -> None:
+    """A `Compute.progress` that keeps the activity up to date."""
+    _under_way[:] = [entry for entry in _under_way if not entry.startswith(what)]
+    _under_way.extend([f"{what}, {done / total:.0%} done"] * (done < total))
+
+
 def current() -> str | None:
     """The innermost activity. Another thread may ask."""
     return next(iter(_under_way[-1:]), None)

@@ -1,6 +1,8 @@
 """`decode`: check a plate's arrays, set aside what was not measured, and call a decoder."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +11,9 @@ from threadpoolctl import threadpool_limits
 from gtlib.activity import doing
 from gtlib.arrays import Indices, Mask, Matrix, Vector
 from gtlib.checks import InputError, as_floats, require_choice, require_number, require_whole
-from gtlib.joint.decoder import decode_jointly
+from gtlib.joint.calls import RISK
+from gtlib.joint.decoder import decode_jointly, decode_with_retests
+from gtlib.joint.prepare import Assay
 from gtlib.joint.state import SCALES
 from gtlib.model.designs import require_size
 from gtlib.model.mistakes import ERROR_CHOICES
@@ -32,6 +36,10 @@ def decode(
     seed: int = 0,
     *,
     missing: ArrayLike | None = None,
+    sensitivity: float | None = None,
+    specificity: float | None = None,
+    risk: float = RISK,
+    retests: Mapping[int, ArrayLike] | None = None,
 ) -> Plate:
     """Find the positives, their loads and the pooling mistakes of one plate.
 
@@ -40,7 +48,13 @@ def decode(
     - `scale="load"`: additive noise of standard deviation `sigma`. NaN is no reading.
     - `scale="ct"`: cycle thresholds, with `sigma` in cycles. NaN, 0 and anything later than
       `ct_cutoff` are no amplification.
-    - `scale="counts"`: Poisson counts, without `sigma`. NaN is no reading.
+    - `scale="counts"`: counts, without `sigma`. NaN is no reading.
+    - `scale="binary"`: 1 or 0, from a test whose `sensitivity` and `specificity` on a pool can be
+      set. NaN is no reading.
+
+    The joint decoder also learns a background, and noise that grows with the signal. It asks for
+    retests until the chance that it has cleared a detectable positive is at most `risk`.
+    `retests` adds individual results, on the same scale: one or several for each sample's index.
 
     `sigma=None` estimates the noise. `missing` marks more pools that have no reading, as indices
     or a Boolean mask; so does a masked array. Such pools are left out, not taken as negative.
@@ -51,8 +65,18 @@ def decode(
     require_whole("seed", seed, 0)
     if sigma is not None:
         require_number("sigma", sigma, 0)
-        if scale == "counts":
-            raise InputError("counts have Poisson noise, so sigma does not apply; leave it out")
+        if scale in ("counts", "binary"):
+            raise InputError(f"sigma does not apply to the {scale} scale; leave it out")
+    require_number("risk", risk, 0, 1, exclusive=True)
+    rates = {"sensitivity": sensitivity, "specificity": specificity}
+    given: dict[str, Any] = {name: rate for name, rate in rates.items() if rate is not None}
+    for name, rate in given.items():
+        require_number(name, rate, 0.5, 1)
+        given[name] = min(rate, 1 - 1e-6)
+        if scale != "binary":
+            raise InputError(f"{name} is for yes-or-no results, and these are on the {scale} scale")
+    if scale == "binary" and method != "joint":
+        raise InputError("the paper's methods need amounts, not yes or no; use method 'joint'")
     if ct_cutoff is not None:
         require_number("ct_cutoff", ct_cutoff, 0, LATEST_CT + 1, exclusive=True)
         if scale != "ct":
@@ -62,11 +86,18 @@ def decode(
     tested = matrix[read].sum(axis=0) > 0
     if not tested.any():
         raise InputError("no pool that holds a sample has a reading")
-    observed = Observation(np.ascontiguousarray(matrix[read]), readings[read], sigma, scale)
+    if retests and method != "joint":
+        raise InputError("only the joint decoder can use retests; leave out the method")
+    singles, alone = _checked_retests(retests or {}, len(tested), scale, ct_cutoff)
+    tested |= singles.any(axis=0)
+    rows, values = np.vstack([matrix[read], singles]), np.append(readings[read], alone)
+    observed, assay = Observation(rows, values, sigma, scale), Assay(errors, ct_cutoff, **given)
     rng = np.random.default_rng(seed)
     with threadpool_limits(1), doing("decoding {:,} pools × {:,} samples".format(*matrix.shape)):
-        if method == "joint":
-            plate = decode_jointly(observed, errors, ct_cutoff, rng)
+        if len(alone):
+            plate = decode_with_retests(observed, replace(assay, retests=len(alone)), rng, risk)
+        elif method == "joint":
+            plate = decode_jointly(observed, assay, rng, risk)
         else:
             plate = decode_as_published(observed, method, errors, rng)
     return _in_full(plate, matrix, np.flatnonzero(read), tested)
@@ -110,12 +141,32 @@ def _checked_results(
             "load": (np.abs(readings) < 1e100, "a load must be finite"),
             "ct": ((readings >= 0) & (readings <= LATEST_CT), f"a Ct lies from 0 to {LATEST_CT}"),
             "counts": ((readings >= 0) & (readings % 1 == 0), "a count is a whole number from 0"),
+            "binary": ((readings == 0) | (readings == 1), "a yes or no is 1 or 0"),
         }[scale]
     if len(wrong := np.flatnonzero(read & ~absent & ~valid)):
         raise InputError(f"results[{wrong[0]}] is {readings[wrong[0]]:g}, but {rule}")
     if scale != "ct":
         return readings, read & ~absent
     return np.where((readings == 0) | (readings > (ct_cutoff or np.inf)), np.nan, readings), read
+
+
+def _checked_retests(
+    retests: Mapping[int, ArrayLike], samples: int, scale: str, ct_cutoff: float | None
+) -> tuple[Matrix, Vector]:
+    """A row of the design for each retest that has a reading, and those readings."""
+    if not isinstance(retests, Mapping):
+        raise InputError("retests must map each sample's index to its reading")
+    rows, values = [np.zeros((0, samples))], [np.zeros(0)]
+    for sample, given in retests.items():
+        require_whole("a retested sample's index", sample, 0, samples - 1)
+        own = np.atleast_1d(given)
+        try:
+            readings, read = _checked_results(own, None, (len(own), 0), scale, ct_cutoff)
+        except InputError as error:
+            raise InputError(f"in the retest of sample {sample}, {error}") from None
+        rows.append(np.tile(np.arange(samples) == sample, (read.sum(), 1)))
+        values.append(readings[read])
+    return np.vstack(rows), np.concatenate(values)
 
 
 def _in_full(plate: Plate, design: Matrix, pools: Indices, tested: Mask) -> Plate:

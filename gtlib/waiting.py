@@ -19,7 +19,7 @@ _QUIET_SECONDS = 1.2
 def attended(work: Callable[[], Made], otherwise: str) -> Made:
     """`work()`, on another thread: Python hears no signal while compiled code is running.
 
-    After Ctrl-C that thread runs on, so `work` must write no files, and the caller must `leave`.
+    After Ctrl-C that thread runs on, so `work` must write no results, and the caller must `leave`.
     """
     outcome: Future[Made] = Future()
 

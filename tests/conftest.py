@@ -9,6 +9,8 @@ import pandas as pd
 import pytest
 from hypothesis import settings
 
+from gtlib.cli import main
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 
@@ -53,3 +55,13 @@ def free_port():
 def listening(port):
     with socket.socket() as probe:
         return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+@pytest.fixture
+def command(capsys):
+    """Run `gtlib` in this process: its exit status, output and errors."""
+
+    def run(*arguments):
+        return main(map(str, arguments)), *capsys.readouterr()
+
+    return run

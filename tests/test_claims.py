@@ -10,16 +10,17 @@ from conftest import ROOT
 import gtlib
 from gtlib.claims import register
 from gtlib.claims.causes import CAUSES
-from gtlib.claims.evidence import Evidence
-from gtlib.claims.judgement import headline
+from gtlib.claims.judgement import by_reading
+from gtlib.claims.page import main_claims
+from gtlib.claims.rivals import OURS
 from gtlib.claims.rules import beats
 from gtlib.claims.verdicts import Check, verdict
-from gtlib.experiments.sweeps import EXTENSIONS, FOUR_PANELS, SWEEPS
+from gtlib.experiments.sweeps import FOUR_PANELS, SWEEPS
 from gtlib.report.tables import TABLES, published
 
 CLAIMS = {claim.name: claim for section in register.SECTIONS.values() for claim in section}
 WITHOUT_A_RULE = {"error-bound", "earlier-method"}
-RANK = {"cape": 0, "cape-guarded": 0, "mmer": 1, "odrlt": 1, "dist-d": 1, "dist-d-best": 1, "rl": 2}
+RANK = {"cape": 0, "mmer": 1, "dist-d": 1, "rl": 2}
 
 
 def made_up(cases, right, stages=(None,)):
@@ -31,12 +32,15 @@ def made_up(cases, right, stages=(None,)):
             rank = rank if right else 2 - rank
             rate = 1 - 0.01 * rank
             scores = {
-                "rrmse": (1 + rank) * hard
+                "rrmse": (1 + rank * hard) * hard
                 if right
                 else 9 + rank - (3 + (method == "rl") * 0.5 + (method == "mmer") * 0.2) * hard,
                 **dict.fromkeys(["sensitivity", "specificity"], rate),
-                **dict.fromkeys(["hit_cutoff", "repaired", "kept", "a1_and_a2"], float(right)),
-                "repaired_given_assumptions": float(right),
+                "separation": 2 * rate,
+                **dict.fromkeys(["hit_cutoff", "repaired", "whole_plate"], float(right)),
+                **dict.fromkeys(
+                    ["repaired_given_assumptions", "kept_given_assumptions"], float(right)
+                ),
                 "planted_left": 0 if right else 4,
                 "false_alarms": 0.05 if right else 0.2,
             }
@@ -49,7 +53,7 @@ def made_up(cases, right, stages=(None,)):
                     | dict.fromkeys(counts, level)
                     | {"method": method, "stage": stage}
                 )
-    return pd.DataFrame(rows * 5).assign(test="errors")
+    return pd.concat([pd.DataFrame(rows).assign(test="errors", trial=k) for k in range(5)])
 
 
 @pytest.fixture(scope="module", params=[True, False], ids=["right", "wrong"])
@@ -66,18 +70,15 @@ def world(request):
         "condition_holds": True,
         "speed_up": 99 * right,
     }
-    return right, Evidence(
-        sweeps=pd.concat([sweep(name).assign(experiment=name) for name in FOUR_PANELS]),
-        refit=sweep("readings"),
-        fig5=sweep("fig5", stages=(0, 1, 9, 10)),
-        table3=sweep("table3", stages=(1, 2, 4)),
-        repairs=sweep("theorem1"),
-        gaps=pd.DataFrame(gaps),
-        nulls=sweep("calibration"),
-        cancelling=made_up([gtlib.Case()], right),
-        extensions=made_up(EXTENSIONS.values(), right),
+    uses = [{"noise": "counts"}, {"errors": "any"}, {"error_count": 0}]
+    return right, {
+        **{name: sweep(name) for name in (*FOUR_PANELS, "theorem1", "calibration")},
+        "fig5": sweep("fig5", stages=(0, 1, 9, 10)),
+        "table3": sweep("table3", stages=(1, 2, 4)),
+        "theorem2": pd.DataFrame(gaps),
+        "extensions": made_up([gtlib.Case(**use) for use in uses], right),
         **tables,
-    )
+    }
 
 
 @pytest.mark.parametrize("name", sorted(CLAIMS.keys() - WITHOUT_A_RULE))
@@ -87,12 +88,7 @@ def test_each_rule_can_pass_and_can_fail(name, world, monkeypatch):
     def printed(table):
         """The published table's cells, holding this world's numbers, or far from them."""
         cells, x = published(table), SWEEPS[table].x
-        ours = (
-            getattr(evidence, table)
-            .query("theta == 0.5")
-            .groupby([x, "method"])
-            .mean(numeric_only=True)
-        )
+        ours = evidence[table].query("theta == 0.5").groupby([x, "method"]).mean(numeric_only=True)
         values = [
             ours.loc[(key, method), metric]
             for key, method, metric in cells[[x, "method", "metric"]].to_numpy()
@@ -103,7 +99,21 @@ def test_each_rule_can_pass_and_can_fail(name, world, monkeypatch):
 
     for section in (register.lognormal, register.dilution):
         monkeypatch.setattr(section, "published", printed)
-    assert verdict(CLAIMS[name].checks(evidence)) == ("reproduced" if right else "not reproduced")
+    trials = pd.concat([evidence[n].assign(experiment=n) for n in CLAIMS[name].notebooks])
+    assert verdict(CLAIMS[name].checks(trials)) == ("reproduced" if right else "not reproduced")
+
+
+def test_a_verdict_that_differs_from_ours_is_marked_as_a_flip():
+    ours, rival = ({"fig6": made_up(SWEEPS["fig6"].cases(), right)} for right in (True, False))
+    found = by_reading({OURS: ours, "same": ours, "rival": rival})
+    assert found.groupby("reading").flips.sum().to_dict() == {OURS: 0, "same": 0, "rival": 2}
+
+
+def test_settings_in_which_all_are_perfect_do_not_count():
+    perfect = made_up([gtlib.Case()], True).assign(sensitivity=1.0)
+    assert not beats(perfect, "sensitivity", "cape", ["rl"], perfect=1)
+    worse = perfect.assign(sensitivity=1 - 0.1 * (perfect.method == "cape"))
+    assert beats(worse, "sensitivity", "cape", ["rl"], perfect=1)[0].outcome == "fails"
 
 
 def test_the_scale_of_verdicts():
@@ -124,7 +134,7 @@ def test_comparisons_are_paired_and_need_enough_trials():
         pd.DataFrame({"rrmse": shared + lead, "method": m})
         for m, lead in (("cape", 0), ("rl", 0.01))
     ]
-    trials = pd.concat(sides).assign(redraw=False)
+    trials = pd.concat(sides).assign(redraw=False, trial=lambda frame: frame.index)
     assert beats(trials, "rrmse", "cape", ["rl"])[0].outcome == "holds"
     assert beats(trials.loc[[0, 1, 2]], "rrmse", "cape", ["rl"])[0].outcome == "unclear"
 
@@ -133,7 +143,9 @@ def test_the_stored_verdicts_are_current():
     claims = pd.read_csv(ROOT / "data" / "results" / "claims.csv")
     assert claims.claim.tolist() == [claim.claim for claim in CLAIMS.values()]
     assert {claim.cause for claim in CLAIMS.values()} == {"", *CAUSES}
-    assert headline(claims) in (ROOT / "README.md").read_text()
+    readme = (ROOT / "README.md").read_text()
+    for claim in main_claims(claims).itertuples():
+        assert f"[{claim.verdict}](docs/verdicts.md#{claim.id})" in readme
 
 
 def test_published_tables_match_the_paper_digit_by_digit(real_data):

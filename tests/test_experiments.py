@@ -32,6 +32,12 @@ def test_scores_of_a_worked_example():
     assert scores == pytest.approx({"sensitivity": 1 / 2, "specificity": 2 / 3, "exact": 0})
 
 
+def test_separation_is_the_best_threshold():
+    loads = np.array([5.0, 5, 0, 0, 0])
+    assert metrics.separation(np.array([9.0, 2, 3, 2, 0]), loads) == pytest.approx(1 / 2 + 1)
+    assert metrics.separation(np.zeros(5), loads) == 1
+
+
 def test_intervals_cover_the_mean_about_95_times_in_100():
     samples = np.random.default_rng(0).normal(size=(2000, 100))
     _, low, high = np.array([metrics.interval(metrics.bootstrap(sample)) for sample in samples]).T
@@ -57,12 +63,12 @@ def test_the_cache_serves_finished_work_and_survives_damage(tmp_path):
     options = {"cache_dir": tmp_path, "progress": lambda _, done, __: done and computed.append(1)}
     first = run(**options)
     pd.testing.assert_frame_equal(run(**options), first, check_exact=True)
-    assert len(computed) == 6
+    assert len(computed) == 9
     cut, altered, *_ = sorted(tmp_path.iterdir())
     cut.write_bytes(cut.read_bytes()[:90])
     altered.write_bytes(altered.read_bytes().replace(b".", b"1.", 1))
     pd.testing.assert_frame_equal(run(**options), first, check_exact=True)
-    assert len(computed) == 8
+    assert len(computed) == 11
 
 
 def test_a_cache_that_cannot_be_written_only_warns(tmp_path):
@@ -85,9 +91,11 @@ def test_changed_code_is_never_served_old_numbers(tmp_path):
         return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
 
     assert json.loads(outcome().stdout) < 0.9
-    methods.write_text(
-        methods.read_text().replace("Estimate(self.fit.beta,", "Estimate(0 * self.fit.beta,")
-    )
+    cached = set((tmp_path / "cache").iterdir())
+    with (tmp_path / "gtlib" / "joint" / "model.py").open("a") as unrelated:
+        unrelated.write("# The paper's results do not use this.\n")
+    assert json.loads(outcome().stdout) < 0.9 and set((tmp_path / "cache").iterdir()) == cached
+    methods.write_text(methods.read_text().replace("Estimate(fit.beta,", "Estimate(0 * fit.beta,"))
     assert json.loads(outcome().stdout) == 1
     shutil.rmtree(tmp_path / "cache")
     assert "restart the kernel" in outcome(f"print('#', file=open({str(methods)!r}, 'a')); ").stderr

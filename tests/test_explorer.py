@@ -1,4 +1,5 @@
 import os
+import re
 import secrets
 import shutil
 import subprocess
@@ -11,6 +12,7 @@ from conftest import EXAMPLES, free_port, gtlib_command, listening, wait_until
 
 import gtlib
 from gtlib.explorer import OnePlate, SweepPanel
+from gtlib.explorer.planner import Planner, Request
 from gtlib.runner.jupyter import copy_notebooks
 
 
@@ -29,6 +31,28 @@ def test_planted_mistakes_are_found_and_bad_settings_explained():
     assert "the seed must be" in panel.message.value and panel.picture.value == picture
     panel.controls["seed"].value = 5
     assert not panel.message.value and panel.picture.value != picture
+
+
+def test_the_choices_that_change_the_verdicts_change_the_picture():
+    panel = OnePlate()
+    pictures = [panel.picture.value]
+    for control, value in (
+        (panel.level, 0.001),
+        (panel.fits, "all centred"),
+        (panel.penalties[1], 1),
+    ):
+        control.value = value
+        pictures.append(panel.picture.value)
+    assert len(set(pictures)) == 4 and not panel.automatic.value and not panel.message.value
+    panel.automatic.value = True
+    assert panel.picture.value == pictures[2] and "image/png" in panel._repr_mimebundle_()
+
+
+def test_the_planner_shows_its_command(tmp_path):
+    panel = Planner(Request(30, 0.02), gtlib.Run(1, jobs=1, cache_dir=str(tmp_path)))
+    panel.limits["most_aliquots"].value = 1
+    panel.guarded(panel.start)()
+    assert "gtlib design dorfman" in panel.answer.value and not panel.message.value
 
 
 def test_the_last_plate_stays_usable_when_the_methods_refuse_a_new_one():
@@ -62,7 +86,7 @@ def test_copies_of_the_notebooks_keep_their_edits(tmp_path):
     edited, deleted = tmp_path / "notebooks/EA.ipynb", tmp_path / "notebooks/explorer.ipynb"
     edited.write_text("mine")
     deleted.unlink()
-    copy_notebooks(tmp_path)
+    assert copy_notebooks(tmp_path) == ["EA.ipynb"]
     assert edited.read_text() == "mine" and deleted.exists()
     assert (tmp_path / "data/examples/simulated_design.csv").exists()
 
@@ -110,7 +134,7 @@ def lab(tmp_path):
             process.kill()
 
 
-def test_in_a_real_browser(lab):
+def test_in_a_real_browser(lab, tmp_path):
     address, page = lab
     with pytest.raises(urllib.error.HTTPError, match="403"):
         urllib.request.urlopen(f"{address}/api/contents")
@@ -126,21 +150,33 @@ def test_in_a_real_browser(lab):
     wait_until(lambda: summary.inner_text() != before[0], "the summary to change")
     wait_until(lambda: picture.get_attribute("src") != before[1], "the picture to change")
 
+    def upload(label, path):
+        with page.expect_file_chooser() as chooser:
+            page.locator("button.widget-upload", has_text=label).click()
+        chooser.value.set_files(path)
+        page.get_by_text(re.compile(f"Received: .*{path.name}")).wait_for()
+
     def decode(design, results):
-        for label, name in (("Design", design), ("Results", results)):
-            with page.expect_file_chooser() as chooser:
-                page.locator("button.widget-upload", has_text=label).click()
-            chooser.value.set_files(EXAMPLES / f"simulated_{name}.csv")
-            page.locator("button.widget-upload", has_text=f"{label} (1)").wait_for()
-        page.wait_for_timeout(
-            1000
-        )  # a second upload looks like the first, so there is no sign to wait for
+        upload("Design", design)
+        upload("Results", results)
         page.get_by_role("button", name="Decode", exact=True).click()
 
-    decode("results", "design")
+    design, results = (EXAMPLES / f"simulated_{name}.csv" for name in ("design", "results"))
+    decode(shutil.copy(results, tmp_path / "a.csv"), shutil.copy(design, tmp_path / "b.csv"))
     page.get_by_role("alert").get_by_text("wrong order").wait_for()
-    decode("design", "results")
-    page.frame_locator('iframe[title="Plate report"]').get_by_text("look swapped").wait_for()
+    decode(design, results)
+    frame = 'iframe[title="Plate report"]'
+    page.frame_locator(frame).get_by_text("look swapped").wait_for()
     with page.expect_download() as download:
         page.get_by_text("Download samples.csv").click()
     assert download.value.path().read_text().count(",positive,") == 3
+
+    # Past the 10 MiB at which a websocket drops by default, and then past our own limit.
+    large, huge = tmp_path / "large.csv", tmp_path / "huge.csv"
+    for path, mebibytes in ((huge, 33), (large, 31)):
+        path.write_text(results.read_text() + ("# " + "x" * 1021 + "\n") * (mebibytes << 10))
+    upload("Results", huge)
+    page.get_by_role("alert").get_by_text("huge.csv is larger than 32 MiB").wait_for()
+    assert not page.locator(frame).count()
+    decode(design, large)
+    page.frame_locator(frame).get_by_text("from simulated_design.csv and large.csv").wait_for()

@@ -1,13 +1,15 @@
 import itertools
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import special, stats
+from scipy import integrate, special, stats
 
 import gtlib
-from gtlib.joint import chain, likelihood, priors, starts, state
+from gtlib.joint import chain, diagnostics, model, starts, state
+from gtlib.joint.prepare import Assay, prepare
 from gtlib.model import designs
 from gtlib.model.noise import load_to_ct
 from gtlib.plate import Observation
@@ -98,29 +100,61 @@ THREE_POOLS = np.array([[1.0, 1, 0, 1], [1, 0, 1, 0], [0, 1, 1, 0]])
         (designs.grid(2, 2), [10, 8, 9, 8.5], "ssm", 1.0),  # its diagonals mimic each other
     ],
 )
-def test_the_sampler_agrees_with_brute_force(design, readings, errors, sigma):
+@pytest.mark.parametrize("heats", [(1.0,), (1.0, 0.7, 0.4)], ids=["plain", "tempered"])
+def test_the_sampler_agrees_with_brute_force(design, readings, errors, sigma, heats):
     readings, rng = np.array(readings, float), np.random.default_rng(0)
-    data = priors.prepare(Observation(design, readings, sigma), errors)
-    walker = chain.start_chain(data, np.zeros(4), sigma)
-    draws = chain.run_chain(data, walker, np.ones(1), 100, 400_000, rng)
+    data = prepare(Observation(design, readings, sigma), Assay(errors))
+    parts = data.priors.parts
+    parts[:, state.HIGH] = parts[:, state.LOW]  # no background and no scatter
+    start = chain.start_chain(data, np.zeros(4), parts[:, state.LOW])
+    draws = chain.Ladder(data, [start] * len(heats), heats).run(rng, 50_000, 6, 100)
     expected = brute_force_probabilities(design, readings, sigma, data, rng)
     assert (draws.loads > 0).mean(axis=0) == pytest.approx(expected, abs=0.03)
 
 
-def test_ct_and_count_likelihoods_match_scipy():
-    design = np.eye(2)
-    data = priors.prepare(Observation(design, np.array([30, np.nan]), 0.5, "ct"), "any")
-    walker = chain.start_chain(data, np.zeros(2), 0.5 * np.log(2))
-    likelihood.refit_plate(data, walker)
-    noise = stats.t(4, np.log(700), 0.5 * np.log(2))
-    assert likelihood.density(data, walker, 0, 700.0) == pytest.approx(noise.logpdf(10 * np.log(2)))
-    assert likelihood.density(data, walker, 1, 700.0) == pytest.approx(
-        noise.logcdf(walker.globals[state.LIMIT])
+@numba.njit
+def _densities(data, walker, load):
+    model.refit_plate(data, walker)
+    rows = range(len(data.levels))
+    return [model.density(walker.table, walker.globals, k, load) for k in rows]
+
+
+def densities(readings, scale, load, background, scatter, floor=1.0, limit=1.0):
+    data = prepare(Observation(np.ones((len(readings), 1)), readings, None, scale), Assay())
+    walker = chain.start_chain(data, np.zeros(1), np.ones(state.PARTS))
+    walker.globals[:4] = background, scatter, floor, limit
+    return np.array(_densities(data, walker, float(load)))
+
+
+def test_the_noise_model_against_scipy():
+    signal = np.linspace(-5, 400, 200) + 0.1
+    johnson = stats.johnsonsu(-np.arcsinh(0.2 * 50 / 2) / 0.2, 1 / 0.2, loc=3, scale=2 / 0.2)
+    found = densities(signal, "load", 50, background=3, scatter=0.2, floor=2)
+    assert found == pytest.approx(johnson.logpdf(signal), abs=1e-3)
+
+    noise = stats.t(4, np.log(705), np.hypot(0.3, model.FEW_COPIES * np.sqrt(8 / 713)))
+    found = densities(np.array([30, np.nan]), "ct", 700, background=5, scatter=0.3, limit=8)
+    assert found == pytest.approx([noise.logpdf(np.log(1024)), noise.logcdf(np.log(8))])
+
+
+@pytest.mark.parametrize(("mean", "scatter"), [(0.5, 0.003), (4, 0.3), (60, 0.003), (300, 0.5)])
+def test_counts_are_close_to_poisson_log_normal(mean, scatter):
+    counts = np.arange(1500.0)
+    found = np.exp(densities(counts, "counts", mean, 1e-9, scatter)) * stats.poisson.pmf(
+        counts, counts
     )
-    data = priors.prepare(Observation(design, np.array([7.0, 0]), None, "counts"), "any")
-    walker = chain.start_chain(data, np.zeros(2), 0.1)
-    expected = stats.poisson.logpmf(7, 4.1) - stats.poisson.logpmf(7, 7)
-    assert likelihood.density(data, walker, 0, 4.0) == pytest.approx(expected)
+    exact, _ = integrate.quad_vec(
+        lambda z: stats.poisson.pmf(counts, mean * np.exp(scatter * z)) * stats.norm.pdf(z), -6, 6
+    )
+    assert np.abs(found - exact).sum() / 2 < 0.04
+
+
+def test_r_hat_tells_agreeing_runs_from_stuck_ones():
+    mixed = np.random.default_rng(0).random((2, 1000, 3)) < 0.4
+    assert diagnostics.split_r_hat(mixed) == pytest.approx(1, abs=0.005)
+    assert diagnostics.standard_error(mixed) == pytest.approx(np.sqrt(0.24 / 2000), rel=0.8)
+    mixed[0, :900, 1] = True
+    assert diagnostics.split_r_hat(mixed) > 1.1
 
 
 @pytest.mark.parametrize("errors", ["ssm", "asm", "perm", "dilution", "any"])
@@ -161,8 +195,8 @@ def test_the_covered_start_finds_unequal_loads_past_a_failed_well_and_an_unpoole
     design[:, -1], loads[[3, 200, 411]] = 0, (20, 900, 60_000)
     cycles = load_to_ct(design @ loads)
     cycles[design[:, 411].argmax()] = np.nan
-    data = priors.prepare(Observation(design, cycles, None, "ct"), "any")
-    found = [starts.covered_start(data, np.random.default_rng(seed)).loads for seed in range(9)]
+    data, parts = prepare(Observation(design, cycles, None, "ct"), Assay()), np.zeros(state.PARTS)
+    found = [starts.covering_loads(data, parts, np.random.default_rng(seed)) for seed in range(9)]
     assert np.median(found, axis=0) == pytest.approx(loads)
 
 
@@ -253,6 +287,11 @@ def test_one_seed_gives_one_answer():
         ({"sigma": -1}, "sigma"),
         ({"ct_cutoff": 35}, "needs Ct"),
         ({"missing": [7]}, "missing"),
+        ({"scale": "binary"}, "1 or 0"),
+        ({"sensitivity": 0.9}, "for yes-or-no"),
+        ({"risk": 5}, "risk"),
+        ({"retests": {2: 1.0}}, "index"),
+        ({"retests": {0: np.inf}}, "retest of sample 0"),
     ],
 )
 def test_bad_arrays_are_named(changes, message):

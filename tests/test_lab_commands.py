@@ -9,17 +9,8 @@ import pytest
 from conftest import EXAMPLES, gtlib_command
 
 import gtlib
-from gtlib.cli import main
 
 DESIGN, RESULTS = EXAMPLES / "simulated_design.csv", EXAMPLES / "simulated_results.csv"
-
-
-@pytest.fixture
-def command(capsys):
-    def run(*arguments):
-        return main(map(str, arguments)), *capsys.readouterr()
-
-    return run
 
 
 def test_the_example_plate_decodes_to_its_truth(command):

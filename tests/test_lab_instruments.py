@@ -205,7 +205,7 @@ def test_a_formula_that_nothing_needs_does_no_harm(read):
 def test_the_column_can_be_named(read):
     results = lines("pool,size,glow,heat", "{pool},1,{value},2")
     assert_the_plate(read(results, column="Glow"))
-    with pytest.raises(gtlib.InputError, match="did you mean 'glow'|column"):
+    with pytest.raises(gtlib.InputError, match="column"):
         read(results, column="glo")
 
 

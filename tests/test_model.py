@@ -118,3 +118,22 @@ def test_noise_has_the_stated_size():
 def test_bad_settings_are_named(change):
     with pytest.raises(gtlib.InputError, match=next(iter(change))):
         gtlib.Case().replace(**change)
+
+
+@pytest.mark.parametrize("errors", ["ssm", "asm", "perm"])
+def test_neighbours_in_a_sweep_share_their_plate(errors):
+    base = gtlib.Case(errors=errors, error_count=4, redraw=True)
+    plate, truth = gtlib.simulate(base, 5, 2)
+
+    def noise(plate, truth):
+        return (plate.readings - truth.actual @ truth.loads) / plate.sigma
+
+    more = gtlib.simulate(base.replace(error_count=8), 5, 2)
+    assert np.array_equal(more[1].actual[truth.wrong_pools()], truth.actual[truth.wrong_pools()])
+    assert noise(*more) == pytest.approx(noise(plate, truth))
+    larger, shared = gtlib.simulate(base.replace(n=90), 5, 2), np.r_[:80, 90:170]
+    assert np.array_equal(larger[1].planned[shared], truth.planned)
+    assert noise(*larger)[shared] == pytest.approx(noise(plate, truth))
+    assert set(larger[1].wrong_pools()) & set(truth.wrong_pools())
+    denser = gtlib.simulate(base.replace(positives=14), 5, 2)[1]
+    assert np.array_equal(denser.loads[truth.loads > 0], truth.loads[truth.loads > 0])

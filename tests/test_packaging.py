@@ -6,9 +6,14 @@ import sys
 import sysconfig
 import tomllib
 import venv
+from importlib.metadata import distributions
 
+import pytest
 import yaml
 from conftest import ROOT
+from packaging.requirements import Requirement
+from packaging.specifiers import SpecifierSet
+from packaging.utils import canonicalize_name
 
 import gtlib
 
@@ -25,6 +30,27 @@ def test_environment_yml_and_the_pins_follow_pyproject():
         *(r for extra in PROJECT["optional-dependencies"].values() for r in extra),
     ]
     assert {re.match(r"[\w-]+", requirement)[0] for requirement in wanted} <= pinned
+
+
+@pytest.mark.parametrize("python", ["3.11.0", "3.11.2", "3.12.0", "3.13.0"])
+def test_every_pin_admits_each_python_that_we_claim(python):
+    pins = dict(re.findall(r"(?m)^([\w-]+)==(\S+)", (ROOT / "constraints.txt").read_text()))
+    pins = {canonicalize_name(name): version for name, version in pins.items()}
+    installed = [d for d in distributions() if pins.get(canonicalize_name(d.name)) == d.version]
+    assert len(installed) > 100
+    there = {"python_full_version": python, "python_version": python[:4], "extra": ""}
+    for package in installed:
+        assert python in SpecifierSet(package.metadata.get("Requires-Python") or ""), package.name
+        for needed in map(Requirement, package.requires or ()):
+            pin = pins.get(canonicalize_name(needed.name))
+            if pin and (not needed.marker or needed.marker.evaluate(there)):
+                assert needed.specifier.contains(pin, prereleases=True), (package.name, needed)
+
+
+def test_a_labs_commands_use_nothing_that_windows_lacks():
+    lacking = r"\b(gete?uid|SIGPIPE|SIGKILL|SIGHUP|fcntl|fork|killpg|import resource)\b"
+    for path in (ROOT / "gtlib").rglob("*.py"):
+        assert not re.search(lacking, re.sub(r"#.*", "", path.read_text())), path.name
 
 
 def test_one_version_and_every_public_name():
@@ -48,7 +74,7 @@ def test_decoding_loads_no_heavy_package():
 
 
 def test_links_in_the_docs_lead_somewhere():
-    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("notebooks/*.ipynb")]:
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("notebooks/*.*")]:
         for target in re.findall(r"\]\((?!http|#)([\w./-]+)[#)]", page.read_text()):
             assert (page.parent / target).exists(), f"{page.name} links to {target}"
 
@@ -79,7 +105,11 @@ def test_the_wheel_works_outside_the_checkout_and_writes_nothing_into_itself(tmp
     (site,) = tmp_path.glob("env/lib/*/site-packages")
     # Borrow the dependencies. A path named in a .pth file does not bring in its editable gtlib.
     (site / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
-    (tmp_path / "env" / "share").symlink_to(f"{sys.prefix}/share")
+    shared = tmp_path / "env" / "share" / "jupyter"
+    (shared / "nbconvert").symlink_to(f"{sys.prefix}/share/jupyter/nbconvert")
+    assert (shared / "kernels" / "gtlib" / "kernel.json").exists()
+    notebook = json.loads((site / "gtlib" / "bundled" / "notebooks" / "EA.ipynb").read_text())
+    assert not any(cell.get("outputs") for cell in notebook["cells"])
     installed = set(site.rglob("*"))
     assert site / "gtlib" / "py.typed" in installed
     assert run(python, "-c", "import gtlib; print(gtlib.__file__)").startswith(str(site))

@@ -1,5 +1,5 @@
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, product
 
 import cvxpy as cp
 import numpy as np
@@ -7,8 +7,9 @@ import pytest
 from statsmodels.stats.diagnostic import lilliefors
 
 import gtlib
+from gtlib.experiments.penalties import select_for
 from gtlib.model.mistakes import Scene
-from gtlib.model.simulation import measure
+from gtlib.model.simulation import measure, stream
 from gtlib.paper import debiasing, selection
 from gtlib.paper.centring import centre
 from gtlib.paper.correction import correct
@@ -119,11 +120,11 @@ def test_cape_repairs_clear_errors(errors):
 def test_the_guard_stops_a_runaway_and_methods_do_not_affect_each_other():
     case, lambdas = gtlib.Case(errors="perm"), (1100, 150)
     analysis = analysed(case, lambdas=lambdas, stop_change=None)[0]
-    published, guarded = analysis.cape(), analysis.cape(guarded=True)
+    published, guarded = analysis.cape(centred=True), analysis.cape(guarded=True, centred=True)
     assert len(published.stages) == 11
     assert np.diff([stage.f_ape for stage in published.stages]).max() > 0
     assert np.diff([stage.f_ape for stage in guarded.stages]).max() <= 0
-    alone = analysed(case, lambdas=lambdas, stop_change=None)[0].cape(guarded=True)
+    alone = analysed(case, lambdas=lambdas, stop_change=None)[0].cape(guarded=True, centred=True)
     assert np.array_equal(alone.loads, guarded.loads)
 
 
@@ -136,39 +137,56 @@ def test_lilliefors_matches_statsmodels():
 
 
 @pytest.mark.parametrize("single_pairs", [0, 60])
-def test_selection_equals_screening_and_validating_every_pair(single_pairs, monkeypatch):
+def test_each_rule_for_lambda_equals_screening_and_validating_every_pair(single_pairs, monkeypatch):
     monkeypatch.setattr(selection, "_SINGLE_PAIRS", single_pairs)
-    case, rng, grid = (
-        SMALL.replace(n=30, noise_level=0.05),
-        np.random.default_rng(2),
-        selection.penalty_grid(1.5),
+    case, grid = SMALL.replace(n=30, noise_level=0.05, screen_draws=60), selection.penalty_grid(1)
+    truth = gtlib.simulate(case, 61)[1]
+    system, *repeats = (
+        centre(measure(case, truth, stream(61, "pilot", k)), case.theta) for k in range(61)
     )
-    plate, truth = gtlib.simulate(case, 61)
-    system = centre(plate, case.theta)
-    repeats = np.array([centre(measure(case, truth, rng), case.theta).y for _ in range(60)])
-    folds, scores = np.random.default_rng(5).permutation(30) % 10, {}
-    for pair in ((one, two) for one in grid for two in grid):
-        fits = [gtlib.robust_lasso(system.A, y, *pair) for y in repeats]
+    draws = replace(system, y=np.array([repeat.y for repeat in repeats]))
+    folds, squares, passed = stream(61, "folds", 30).permutation(30) % 10, {}, {}
+    for pair in product(grid, grid):
+        fits = [gtlib.robust_lasso(system.A, y, *pair) for y in draws.y]
         stacked = LassoFit(
             np.array([f.beta for f in fits]), np.array([f.delta for f in fits]), True
         )
-        error = 0
+        passed[pair], squares[pair] = selection.gaussian_share(draws, stacked) >= 0.7, np.zeros(30)
         for held in (folds == fold for fold in range(10)):
             beta = gtlib.robust_lasso(system.A[~held], system.y[~held], *pair).beta
-            error += np.sum((system.y[held] - system.A[held] @ beta) ** 2)
-        scores[pair] = (
-            selection.gaussian_share(replace(system, y=repeats), stacked) < 0.7,
-            round(error, 2),
-        )
-    chosen = selection.select_penalties(system, grid, np.random.default_rng(5), repeats)
-    assert chosen.screened
-    assert scores[chosen.lambda1, chosen.lambda2] == min(scores.values())
+            squares[pair][held] = (system.y[held] - system.A[held] @ beta) ** 2
+    error = {pair: round(values.mean(), 3) for pair, values in squares.items()}
+    best = squares[min(error, key=error.get)]
+    near = [pair for pair in error if error[pair] <= best.mean() + 2 * best.std() / 30**0.5]
+    near.sort(key=lambda pair: np.hypot(*np.log(np.divide(pair, [30**0.5, 1]) / system.sigma)))
+    assert 0 < sum(passed.values()) < len(passed)
+
+    def chosen(rule):
+        (found,) = select_for([case.replace(lambda_rule=rule)], 61, 1, gtlib.Compute(jobs=1))
+        return (found.lambda1, found.lambda2), found.screened
+
+    assert error[chosen("minimum")[0]] == min(error[pair] for pair in error if passed[pair])
+    assert chosen("steady") == (next(filter(passed.get, near)), True)
+    assert chosen("unscreened") == (near[0], False)
     monkeypatch.setattr(selection, "SCREEN_SHARE", 1.1)
-    fallback = selection.select_penalties(system, grid, np.random.default_rng(5), repeats)
-    assert not fallback.screened
-    assert scores[fallback.lambda1, fallback.lambda2][1] == min(
-        error for _, error in scores.values()
-    )
+    assert chosen("steady") == (near[0], False)
+    assert error[chosen("minimum")[0]] == min(error.values())
+
+
+def test_capes_loads_are_the_robust_lasso_on_the_repaired_uncentred_pools():
+    analysis, _ = analysed(gtlib.Case(theta=0.1, error_count=4))
+    cape, mmer, z = analysis.cape(), analysis.mmer(centred=False), analysis.plate.readings
+    kept = np.setdiff1d(np.arange(160), mmer.flagged)
+    for estimate, rows in (
+        (cape, slice(None)),
+        (analysis.rl(centred=False), slice(None)),
+        (mmer, kept),
+    ):
+        # The pair for A is the same pair for B over its standard deviation, 0.3.
+        fit = gtlib.robust_lasso(
+            estimate.design[rows] / 0.3, z[rows] / 0.3, 150, 25, solver="cvxpy"
+        )
+        assert estimate.loads == pytest.approx(fit.beta, abs=0.01)
 
 
 def test_distance_decoder_worked_example():

@@ -11,7 +11,9 @@ import pytest
 from conftest import gtlib_command, run_gtlib, wait_until
 
 from gtlib.files import write_whole
+from gtlib.parameters import listed
 from gtlib.runner.compare import difference
+from gtlib.runner.reproduce import typed
 
 SMALL = ["fig6", "--quick", "-p", "n_trials", "25", "-p", "error_models", "[ssm]"]
 
@@ -55,11 +57,8 @@ def test_the_manifest_records_the_run(finished):
         record["parameters"]["n_trials"],
         manifest["results"]["fig6"]["seed"],
     ) == ("quick", 25, 1)
-    assert (
-        record["seconds"] > 0
-        and "numba" in record["packages"]
-        and manifest["results"]["fig6"]["code"]
-    )
+    assert "numba" in record["packages"] and manifest["results"]["fig6"]["code"]
+    assert json.loads((finished / "build" / "timings.json").read_text())["seconds"]["fig6"] > 0
     assert str(finished) not in json.dumps(manifest)
 
 
@@ -99,6 +98,23 @@ def test_an_interrupted_run_leaves_nothing_running_and_resumes(finished, tmp_pat
     assert run_gtlib("reproduce", *SMALL, "--out", tmp_path).returncode == 0
     assert results(tmp_path) == results(finished)
     assert {path: path.stat().st_mtime_ns for path in kept} == kept
+
+
+def test_an_unchanged_rerun_changes_no_byte_even_in_a_folder_with_braces(finished, tmp_path):
+    out, manifest = tmp_path / "run{seed}", "data/results/manifest.json"
+    assert run_gtlib("reproduce", *SMALL, "--out", out).returncode == 0
+    assert results(out) == results(finished)
+    assert (out / manifest).read_bytes() == (finished / manifest).read_bytes()
+
+
+def test_values_as_people_type_them(tmp_path):
+    assert [typed("sigma", "3e-1"), typed("thetas", "[1e-1, .5]")] == [0.3, [0.1, 0.5]]
+    assert [typed("out", "20261219"), typed("target", "007")] == ["20261219", "007"]
+    assert listed("noise_levels", "1e-2,2e-2") == [0.01, 0.02]
+    values = ["-p", "sigma", "3e-1", "-p", "out", "20261219"]
+    done = run_gtlib("reproduce", "plate", "--out", tmp_path, *values, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert (tmp_path / "20261219" / "samples.csv").exists()
 
 
 def test_two_runs_at_once(finished, tmp_path):

@@ -71,11 +71,9 @@ def _cases(notebook: str, given: dict[str, Any]) -> list[Case]:
             base.replace(errors="any"),
             *vary(base.replace(error_count=0), theta=given["thetas"]),
         ]
-    if notebook == "theorem1":
-        large = {name: given[f"large_{name}"] for name in ("n", "p", "positives")}
-        return sweep.cases() + sweep.cases([given["large_noise_level"]], **large)
-    if notebook == "calibration":
-        return sweep.cases() + sweep.cases(n=given["large_n"], p=given["large_p"])
+    if notebook in ("theorem1", "calibration"):
+        large = {k.removeprefix("large_"): v for k, v in given.items() if k.startswith("large_")}
+        return sweep.cases() + sweep.cases(large.get(sweep.x), **large)
     return [case for kind in listed("redraw", given["redraw"]) for case in sweep.cases(redraw=kind)]
 
 

@@ -37,10 +37,10 @@ def under_rival_readings(
 ) -> dict[str, Evidence]:
     """Ours comes first, thinned like the others, so that a flip is not for want of trials."""
     found: dict[str, Evidence] = {}
-    for reading, (change, cape) in _RERUN.items():
+    for reading in _RERUN:
         found[reading] = dict(evidence) | {
-            name: _rerun(name, run, plates, dict(changes or {}), change, cape)
-            for name in (*SCORED, *STAGED, "calibration", "extensions")
+            name: _rerun(name, run, plates, dict(changes or {}), reading)
+            for name in (*SCORED, *STAGED, "extensions")
         }
     for reading, rescore in _RESCORED.items():
         rescored = {name: rescore(found[OURS][name]) for name in (*SCORED, "extensions")}
@@ -48,16 +48,9 @@ def under_rival_readings(
     return found
 
 
-def _rerun(
-    name: str,
-    run: Run,
-    plates: int,
-    changes: dict[str, Any],
-    change: Callable[[Case], Case],
-    cape: str,
-) -> pd.DataFrame:
+def _rerun(name: str, run: Run, plates: int, changes: dict[str, Any], reading: str) -> pd.DataFrame:
     """On fresh plates, at the ends and the middle of the sweep, and the least and largest θ."""
-    sweep = sweep_of(name, changes)
+    sweep, (change, cape) = sweep_of(name, changes), _RERUN[reading]
     values = sweep.values[0], sweep.values[len(sweep.values) // 2], sweep.values[-1]
 
     def thinned(cases: list[Case]) -> list[Case]:
@@ -66,5 +59,8 @@ def _rerun(
             cases = [c for c in cases if c.theta in thetas and getattr(c, sweep.x) in values]
         return [change(case) for case in cases]
 
-    fewer = {"redraw": True, "n_trials": min(plates, parameters_of(name, changes)["n_trials"])}
-    return trials_of(name, run, changes | fewer, Variation(thinned, cape))
+    changes = changes | {"redraw": True}
+    if reading != OURS:  # whose plates are the first of those already run
+        changes["n_trials"] = min(plates, parameters_of(name, changes)["n_trials"])
+    trials = trials_of(name, run, changes, Variation(thinned, cape))
+    return trials[trials.trial < plates]

@@ -11,6 +11,7 @@ import numpy as np
 from gtlib.arrays import Indices, Mask
 from gtlib.checks import require_whole
 from gtlib.experiments.compute import Compute, Rows
+from gtlib.experiments.penalties import by_theory
 from gtlib.experiments.trials import analyses, check_run, tidy
 from gtlib.model.case import Case
 from gtlib.model.designs import bernoulli
@@ -56,8 +57,7 @@ def repair_rates(case: Case, seed: int, trials: int) -> Rows:
         shares["whole_plate"] = both[is_wrong].all(keepdims=True)
 
         # The proof's bound on the Lasso's error needs λ of the order of σ√(n log p).
-        penalty = rest.sigma * math.sqrt(2 * len(rest.y) * math.log(case.p))
-        stated = solve(rest.A, rest.y, penalty, 1e12).beta
+        stated = solve(rest.A, rest.y, by_theory(rest).lambda1, 1e12).beta
         shares["accurate_estimate"] = np.array([np.abs(stated - truth.loads).sum() <= sigma])
         pools = rest.pools.ravel()
         penalty = sigma * math.sqrt(len(rest.y) * case.theta * (1 - case.theta))

@@ -11,13 +11,14 @@ from gtlib.checks import InputError, require_choice, require_whole
 from gtlib.experiments.baselines import oracle
 from gtlib.experiments.compute import Compute, Rows, Task
 from gtlib.experiments.metrics import call_scores, rrmse, separation
+from gtlib.experiments.penalties import by_theory, select_for
 from gtlib.model.case import Case
-from gtlib.model.simulation import Truth, draw_truth, measure, simulate, stream
+from gtlib.model.simulation import Truth, simulate, stream
 from gtlib.paper.centring import centre
 from gtlib.paper.decoder import as_loads
 from gtlib.paper.distance_decoder import allowance, distance_decode
 from gtlib.paper.methods import PAPER_METHODS, Analysis
-from gtlib.paper.selection import Selection, penalty_grid, select_penalties
+from gtlib.paper.selection import Selection
 from gtlib.paper.settings import Settings
 from gtlib.plate import Observation
 
@@ -26,19 +27,6 @@ if TYPE_CHECKING:
 
 SEED = 1
 DEFAULT_METHODS = (*PAPER_METHODS, "oracle")
-
-
-def choose_penalties(case: Case, seed: int, lambda_step: float) -> Rows:
-    """λ by each rule, from pilot readings of the fixed instance, on noise that no trial uses."""
-    truth = draw_truth(case, seed, None)
-    pilot, *repeats = (
-        centre(as_loads(measure(case, truth, stream(seed, "pilot", k))), case.theta, case.centring)
-        for k in range(1 + case.screen_draws)
-    )
-    replicates = np.array([repeat.y for repeat in repeats]) if repeats else None
-    folds = stream(seed, "folds", len(pilot.y))
-    chosen = select_penalties(pilot, penalty_grid(lambda_step), folds, replicates)
-    return [{rule: asdict(selection) for rule, selection in chosen.items()}]
 
 
 def settings_for(case: Case, selection: Selection) -> Settings:
@@ -61,10 +49,13 @@ def analyses(
     case: Case, selection: Selection, seed: int, trials: int
 ) -> Iterator[tuple[int, Analysis, Truth]]:
     """Each trial's number, the methods at work on its plate, and what they must not see."""
-    settings = settings_for(case, selection)
     for trial in range(trials):
         plate, truth = simulate(case, seed, trial)
-        yield trial, Analysis(as_loads(plate), settings, stream(seed, "shuffles", trial)), truth
+        plate = as_loads(plate)
+        if case.lambda_rule == "theory":
+            selection = by_theory(centre(plate, case.theta, case.centring))
+        settings = settings_for(case, selection)
+        yield trial, Analysis(plate, settings, stream(seed, "shuffles", trial)), truth
 
 
 def _paper_scores(analysis: Analysis, truth: Truth, method: str) -> dict[str, float]:
@@ -137,19 +128,6 @@ def tidy(labels: Sequence[dict[str, Any]], results: Sequence[Rows]) -> "pd.DataF
     owners = np.repeat(np.arange(len(labels)), [len(rows) for rows in results])
     labelled = pd.DataFrame(labels).iloc[owners].reset_index(drop=True)
     return pd.concat([labelled.drop(columns=rows.columns, errors="ignore"), rows], axis=1)
-
-
-def select_for(
-    cases: Sequence[Case], seed: int, lambda_step: float, compute: Compute
-) -> list[Selection]:
-    penalty_grid(lambda_step)
-    # Cases that differ only in what happens after λ is chosen share one selection.
-    after: tuple[str, ...] = ("redraw", "stages", "refit", "matched_cutoff", "solver")
-    after += ("lambda_rule", "level", "cutoff_fraction")
-    pilots = [case.replace(**{name: getattr(Case, name) for name in after}) for case in cases]
-    arguments = [(pilot, int(seed), float(lambda_step)) for pilot in pilots]
-    chosen = compute.map(choose_penalties, arguments, "choosing λ")
-    return [Selection(**row[case.lambda_rule]) for case, (row,) in zip(cases, chosen, strict=True)]
 
 
 def run_study(

@@ -11,14 +11,15 @@ import numpy as np
 from gtlib.arrays import Matrix
 from gtlib.checks import InputError, require_whole
 from gtlib.decoding import decode
-from gtlib.experiments.trials import choose_penalties, settings_for
+from gtlib.experiments.compute import Compute
+from gtlib.experiments.penalties import select_for
+from gtlib.experiments.trials import settings_for
 from gtlib.explorer.panel import FIELD, Panel, row
 from gtlib.lab.names import some
 from gtlib.model.case import Case
 from gtlib.model.mistakes import ERROR_CHOICES
 from gtlib.model.simulation import Truth, draw_truth, measure, stream
 from gtlib.paper.methods import PAPER_METHODS, Analysis
-from gtlib.paper.selection import Selection
 from gtlib.paper.settings import Settings
 from gtlib.report.plate_figures import plot_stage
 
@@ -137,7 +138,7 @@ class OnePlate(Panel):
         )
         seed = value["seed"]
         truth = draw_truth(case, seed, None)
-        selection = Selection(**choose_penalties(case, seed, _LAMBDA_STEP)[0]["steady"])
+        (selection,) = select_for([case], seed, _LAMBDA_STEP, Compute(jobs=1))
         # r_U is a fifth of the centred rows, as in the paper's experiments.
         settings = replace(settings_for(case, selection), max_flagged=case.pools // 10)
         self._show(_Setup(case, seed, truth, settings))

@@ -22,11 +22,12 @@ class YourPlate(Panel):
         self.cutoff = widgets.FloatText(0, description="Ct cutoff (0: none)", **FIELD)
         self.cutoff.style.description_width = "initial"
         self.target = widgets.Text(
-            description="Target", placeholder="if there are several", **FIELD
+            description="Target", placeholder="one of several, or all", **FIELD
         )
         self.encoding = widgets.Text(
             description="Encoding", placeholder="if not Unicode, as cp1250", **FIELD
         )
+        self.column = widgets.Text(description="Column", placeholder="if not recognised", **FIELD)
         self.choices = {
             name: widgets.Dropdown(
                 options=[("automatic", None), *((o, o) for o in options)],
@@ -34,7 +35,7 @@ class YourPlate(Panel):
                 **FIELD,
             )
             for name, label, options in (
-                ("scale", "Scale", ("ct", "load", "counts")),
+                ("scale", "Scale", ("ct", "load", "counts", "binary")),
                 ("empty", "Empty cells", ("missing", "negative")),
                 ("rows", "Design rows", ("pools", "samples")),
             )
@@ -44,7 +45,7 @@ class YourPlate(Panel):
         for upload in (self.design, self.results):
             upload.observe(self.guarded(self._received), "value")
         uploads = row(self.design, self.results, self.button("Decode", self.decode), self.chosen)
-        options = row(self.cutoff, self.target, *self.choices.values(), self.encoding)
+        options = row(self.cutoff, self.target, self.column, *self.choices.values(), self.encoding)
         self.view = widgets.VBox([uploads, options, self.message, self.downloads, self.report])
 
     def _received(self) -> None:
@@ -74,6 +75,7 @@ class YourPlate(Panel):
                 paths[1],
                 ct_cutoff=self.cutoff.value or None,
                 target=self.target.value.strip() or None,
+                column=self.column.value.strip() or None,
                 encoding=self.encoding.value.strip() or None,
                 **{name: choice.value for name, choice in self.choices.items()},
             )

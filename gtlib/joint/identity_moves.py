@@ -5,10 +5,9 @@ import math
 import numpy as np
 
 from gtlib.compiled import inner_kernel
-from gtlib.joint.error_moves import log_choice
-from gtlib.joint.likelihood import pool_fit, refit_pool
 from gtlib.joint.load_moves import random_pool, set_load, shifted, try_loads
-from gtlib.joint.state import CLEAN, SWAP, Chain, Data
+from gtlib.joint.model import log_choice, pool_fit, refit_pool
+from gtlib.joint.state import CLEAN, HEAT, SWAP, Chain, Data
 
 
 @inner_kernel
@@ -18,7 +17,7 @@ def pass_loads_on(data: Data, chain: Chain, rng: np.random.Generator) -> None:
     for _ in range(3 * count):
         sample = chain.positives[int(rng.random() * count)]
         degree = data.pools_start[sample + 1] - data.pools_start[sample]
-        if degree == 0 or chain.anchors[sample] > 0:
+        if degree == 0 or chain.anchors[sample, 0] > 0:
             continue
         pool = random_pool(data, sample, rng)
         start = data.samples_start[pool]
@@ -39,9 +38,10 @@ def pass_loads_on(data: Data, chain: Chain, rng: np.random.Generator) -> None:
 def _fourth_corner(data: Data, one: int, two: int, heir: int) -> int:
     """The only sample that, with `heir`, fills the same pools as `one` and `two`; else −1."""
     planned, needed = data.planned, -1
-    for pool in range(planned.shape[1]):
-        if planned[heir, pool] > planned[one, pool] + planned[two, pool]:
+    for place in range(data.pools_start[heir], data.pools_start[heir + 1]):
+        if not planned[one, data.pools_of[place]] | planned[two, data.pools_of[place]]:
             return -1
+    for pool in range(planned.shape[1]):
         if planned[heir, pool] < planned[one, pool] + planned[two, pool]:
             needed = pool
     found = -1
@@ -65,7 +65,7 @@ def _pass_on_in_pairs(
 ) -> None:
     """In a grid, two positives on one diagonal of a rectangle mimic two on the other."""
     other = chain.positives[int(rng.random() * chain.size[0])]
-    if other == sample or chain.anchors[other] > 0:
+    if other == sample or chain.anchors[other, 0] > 0:
         return
     fourth = _fourth_corner(data, sample, other, heir)
     if (
@@ -80,11 +80,13 @@ def _pass_on_in_pairs(
         shift = load * actual[heir, pool] + other_load * actual[fourth, pool]
         shift -= load * actual[sample, pool] + other_load * actual[other, pool]
         chain.trial[pool] = shifted(chain.expected[pool], shift)
-        log_ratio += pool_fit(data, chain, pool, chain.trial[pool]) - chain.fit[pool]
+        log_ratio += chain.globals[HEAT] * (
+            pool_fit(chain, pool, chain.trial[pool]) - chain.fit[pool]
+        )
     if log_ratio > -rng.standard_exponential():
         for pool in range(chain.fit.size):
             chain.expected[pool] = chain.trial[pool]
-            refit_pool(data, chain, pool)
+            refit_pool(chain, pool)
         for giver, taker, amount in ((sample, heir, load), (other, fourth, other_load)):
             set_load(chain, giver, 0.0)
             set_load(chain, taker, amount)
@@ -104,20 +106,21 @@ def _pass_on_by_swap(
                 joined = pool
             else:
                 return
-    if left < 0 or joined < 0:
+    if left < 0 or joined < 0 or max(left, joined) >= data.pooled:
         return
     swapped = chain.reading[left] == joined
     if not (swapped or chain.kind[left] == chain.kind[joined] == CLEAN):
         return
     load, before = chain.loads[sample], chain.fit[left] + chain.fit[joined]
-    prior = chain.log_odds[SWAP] + log_choice(SWAP, -1, 1, chain.fit.size)
+    prior = chain.log_odds[SWAP] + log_choice(SWAP, -1, 1, data.pooled)
     for sign in (1.0, -1.0):  # make the change, and undo it unless it is accepted
         chain.reading[left], chain.reading[joined] = chain.reading[joined], chain.reading[left]
         chain.kind[left] = chain.kind[joined] = SWAP if chain.kind[left] == CLEAN else CLEAN
         for pool, shift in ((left, -sign * load), (joined, sign * load)):
             chain.expected[pool] = shifted(chain.expected[pool], shift)
-            refit_pool(data, chain, pool)
-        gain = chain.fit[left] + chain.fit[joined] - before + (-prior if swapped else prior)
+            refit_pool(chain, pool)
+        gain = chain.globals[HEAT] * (chain.fit[left] + chain.fit[joined] - before)
+        gain += -prior if swapped else prior
         if sign > 0.0 and gain + log_ratio > -rng.standard_exponential():
             set_load(chain, sample, 0.0)
             set_load(chain, heir, load)

@@ -9,13 +9,14 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gtlib.arrays import Mask, Matrix, Vector
 from gtlib.compiled import inner_kernel, kernel
 
 
 class Surrogate(NamedTuple):
-    design: Matrix
+    design: NDArray[np.float32]  # single precision is twice as quick, and enough for a start
     levels: Vector  # the readings, as loads
     noise: Vector  # variance of each
     mean: Vector  # of each atom's coefficient when it is on
@@ -28,6 +29,7 @@ class _Fit(NamedTuple):
     energy: Vector  # aᵀC⁻¹a for each atom a
     match: Vector  # aᵀC⁻¹(z − E z)
     cross: Vector
+    sums: NDArray[np.float32]
 
 
 @inner_kernel
@@ -38,7 +40,26 @@ def _add(target: Vector, factor: float, source: Vector) -> None:
 
 
 @inner_kernel
-def _switch(design: Matrix, fit: _Fit, atom: int, mean: float, variance: float) -> None:
+def _correlate(design: NDArray[np.float32], fit: _Fit, both: Vector) -> None:
+    """both[:p] ← designᵀ both[p:], four rows at a time to spare loads and stores."""
+    (n, p), sums = design.shape, fit.sums
+    sums[:] = 0.0
+    for i in range(0, n - 3, 4):
+        a, b, c, d = design[i], design[i + 1], design[i + 2], design[i + 3]
+        wa, wb = np.float32(both[p + i]), np.float32(both[p + i + 1])
+        wc, wd = np.float32(both[p + i + 2]), np.float32(both[p + i + 3])
+        for j in range(p):
+            sums[j] += wa * a[j] + wb * b[j] + wc * c[j] + wd * d[j]
+    for j in range(p):
+        both[j] = sums[j]
+        for i in range(n - n % 4, n):
+            both[j] += both[p + i] * design[i, j]
+
+
+@inner_kernel
+def _switch(
+    design: NDArray[np.float32], fit: _Fit, atom: int, mean: float, variance: float
+) -> None:
     """Turn an atom on, or with both arguments negated, off: a Sherman-Morrison update."""
     n, p = design.shape
     fit.cross[:] = 0.0
@@ -46,8 +67,7 @@ def _switch(design: Matrix, fit: _Fit, atom: int, mean: float, variance: float) 
     for i in range(n):
         if i == atom - p or (atom < p and design[i, atom] != 0.0):
             _add(solved, 1.0, fit.precision[i])
-    for i in range(n):
-        _add(fit.cross[:p], solved[i], design[i])
+    _correlate(design, fit, fit.cross)
     gain = variance / (1.0 + variance * fit.energy[atom])
     shift = mean + gain * (fit.match[atom] - mean * fit.energy[atom])
     for other in range(p + n):
@@ -67,20 +87,35 @@ def _rebuild(model: Surrogate, fit: _Fit, on: Mask, extra: float) -> None:
         weight = 1.0 / (model.noise[i] + extra + on[p + i] * model.variance[p + i])
         fit.precision[i, i] = fit.energy[p + i] = weight
         fit.match[p + i] = weight * model.levels[i]
-        _add(fit.energy[:p], weight, model.design[i])
-        _add(fit.match[:p], weight * model.levels[i], model.design[i])
+    _correlate(model.design, fit, fit.energy)
+    _correlate(model.design, fit, fit.match)
     for j in range(p):
         if on[j]:
             _switch(model.design, fit, j, model.mean[j], model.variance[j])
 
 
-@kernel
 def anneal(
     model: Surrogate, on: Mask, extra_noise: Vector, sweeps: int, rng: np.random.Generator
 ) -> Vector:
     """Metropolis sweeps over `on` at each added noise variance. Returns the atoms' coefficients."""
     n, p = model.design.shape
-    fit = _Fit(np.empty((n, n)), np.empty(p + n), np.empty(p + n), np.empty(p + n))
+    fit = _Fit(
+        np.empty((n, n)), np.empty(p + n), np.empty(p + n), np.empty(p + n), np.empty(p, np.float32)
+    )
+    _sweep(model, fit, on, extra_noise, sweeps, rng)
+    return np.where(on, model.mean + model.variance * fit.match, 0)
+
+
+@kernel
+def _sweep(
+    model: Surrogate,
+    fit: _Fit,
+    on: Mask,
+    extra_noise: Vector,
+    sweeps: int,
+    rng: np.random.Generator,
+) -> None:
+    n, p = model.design.shape
     for extra in extra_noise:
         _rebuild(model, fit, on, extra)
         for _ in range(sweeps):
@@ -93,11 +128,6 @@ def anneal(
                     continue
                 gain = mean * (match - 0.5 * mean * energy) + direction * model.log_odds[atom]
                 gain += 0.5 * variance * (match - mean * energy) ** 2 / spread
-                if gain > -20.0 and rng.random() * math.sqrt(spread) < math.exp(gain):
+                if gain > -12.0 and rng.random() * math.sqrt(spread) < math.exp(gain):
                     _switch(model.design, fit, atom, mean, variance)
                     on[atom] = not on[atom]
-    coefficients = np.zeros(p + n)
-    for atom in range(p + n):
-        if on[atom]:
-            coefficients[atom] = model.mean[atom] + model.variance[atom] * fit.match[atom]
-    return coefficients

@@ -1,46 +1,46 @@
-"""The joint model's data and unknowns, laid out for compiled code."""
+"""The data and the unknowns of `model.py`, laid out for compiled code."""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gtlib.arrays import Indices, Mask, Vector
+from gtlib.arrays import Indices, Mask, Matrix, Vector
 
-LOAD, CT, COUNTS = range(3)
-SCALES = {"load": LOAD, "ct": CT, "counts": COUNTS}
+LOAD, CT, COUNTS, BINARY = range(4)
+SCALES = {"load": LOAD, "ct": CT, "counts": COUNTS, "binary": BINARY}
 
 # What happened to a pool. STRAY is a reading that no repair explains.
 CLEAN, FLIP, ADJACENT, DROP, SWAP, STRAY = range(6)
 KINDS = 6
 
-# The shares of positive samples and of pools with a mistake are each Beta(1, PRIOR_COUNT):
-# about 5% before the plate is seen, a belief worth only 21 observations.
-PRIOR_COUNT = 20.0
-
-# Positions in `Chain.globals`. Loads are log-normal(LOG_MEAN, LOG_SPREAD²). NOISE is σ in load
-# units, σ in ln(load) for Ct values, or the background rate of counts. LIMIT is the detection
-# limit as ln(load), and BLUR widens the noise while a chain warms up.
-LOG_MEAN, LOG_SPREAD, NOISE, LIMIT, BLUR, LOG_NORMALISER = range(6)
+# Positions in `Chain.globals`. The first five are the parts of the noise, in `Priors.parts` too.
+BACKGROUND, SCATTER, FLOOR, LIMIT, GAIN, LOG_MEAN, LOG_SPREAD, BLUR, HEAT, SCALE = range(10)
+PARTS = 5
+# Columns of `Priors.parts`: a part is log-normal, cut off at its bounds. Equal bounds fix it.
+LOW, HIGH, CENTRE, DOUBT = range(4)
+# Columns of `Chain.table`, which holds what a reading's density needs under the present globals.
+VALUE, PEAK, BLANK, FACTOR, PRECISION, IF_EMPTY = range(6)
 
 
 class Priors(NamedTuple):
     kinds: Vector  # Dirichlet weights of the kinds of mistake; zero rules one out
+    parts: Matrix
     log_mean: float
     log_spread: float
-    noise_low: float  # the noise is log-uniform between these; equal when it is known
-    noise_high: float
-    limit_low: float
-    limit_high: float
-    smallest_load: float  # a floor on the median load, as a multiple of the noise if additive
+    smallest_load: float  # a floor on the median load, as a multiple of FLOOR if additive
+    sensitivity: float
+    specificity: float
 
 
 class Data(NamedTuple):
     scale: int
-    values: Vector  # the load, its logarithm (Ct), or the count
-    levels: Vector  # always as a load
+    pooled: int  # the rows after these are retests of single samples
+    dense: bool  # most pools hold a positive, and read as the sum of several
+    levels: Vector  # each reading as a load
     blank: Mask  # no amplification
     stray: Vector  # log density of each reading if it is unrelated to its pool
+    visits: Vector  # how often each negative is offered a load
     planned: NDArray[np.uint8]  # samples × pools
     pools_start: Indices  # sample j is in pools_of[pools_start[j] : pools_start[j + 1]]
     pools_of: Indices
@@ -50,20 +50,24 @@ class Data(NamedTuple):
 
 
 class Chain(NamedTuple):
+    """One state. A ladder is the same tuple, with one more axis on every array."""
+
     loads: Vector
     positives: Indices  # the first `size[0]` entries
-    size: Indices
+    size: Indices  # then the number of anchors
     actual: NDArray[np.uint8]  # `planned`, with the flips in `edits`
     kind: Indices  # never STRAY: a CLEAN pool is a mixture of clean and stray
     edits: Indices  # pools × 2: the flipped samples, or −1
-    anchors: Indices  # for each sample, the edits that need it to be positive
+    anchors: Indices  # samples × 2: the edits that need it to be positive, and all that flip it
     reading: Indices  # where each pool's reading was written; itself unless swapped
     expected: Vector  # each pool's load under `actual`
     fit: Vector  # each pool's log likelihood
     ceiling: Vector  # an upper bound on `fit`
     stray: Vector  # log odds of STRAY against CLEAN, plus the stray density
+    table: Matrix
     log_odds: Vector  # of each kind against CLEAN
     globals: Vector
-    trial: Vector  # `fit` under a proposal
-    weights: Vector  # scratch for choosing among repairs
+    trial: Vector  # scratch, as are the rest
+    touched: Indices
+    weights: Vector
     options: Indices

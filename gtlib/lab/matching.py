@@ -56,13 +56,14 @@ def _grouped(
     """By name, else by number, else by well, and by order only if one file has no names."""
     naming, keys = _naming(wells, pools), pools
     numbering = _numbering(design, wells)
-    if numbering and (not naming or naming[0] not in ("pool", "sample") or not design.pools):
+    named_outright = naming is not None and naming[0] in ("pool", "sample")
+    if design.wells and not named_outright and (by_well := _naming(wells, design.wells)):
+        naming, keys = by_well, design.wells
+    elif numbering and not (named_outright and design.pools):
         role, family, first = numbering
         numbers = [int(names.loose_key(pool)) + first - 1 for pool in pools]
         keys = [f"{family} {number}" for number in numbers]
         naming = role, lambda name: "{} {}".format(*names.numbered(name) or (name, ""))
-    elif not naming and design.wells and (naming := _naming(wells, design.wells)):
-        keys = design.wells
     if naming and (design.pools or naming[0] in ("pool", "sample")):
         groups, others = _by_name(design, pools, keys, results, wells, *naming)
         by = "name" if naming[0] in ("pool", "sample") else "well"

@@ -8,11 +8,17 @@ import numpy as np
 
 from gtlib.checks import InputError, require_choice, require_flag, require_number
 from gtlib.decoding import decode
+from gtlib.joint.calls import RISK
+from gtlib.joint.prepare import Assay
 from gtlib.lab import names
+from gtlib.lab.controls import Controls
 from gtlib.lab.matching import Matched, match
 from gtlib.lab.reading.design_files import read_design
 from gtlib.lab.reading.result_files import ALL_TARGETS, Results, read_targets
 from gtlib.lab.report import Name, PlateReport, of_all_targets
+from gtlib.lab.retests import match_retests, read_retests
+from gtlib.model.noise import load_to_ct
+from gtlib.plate import Plate
 
 
 def decode_files(
@@ -32,6 +38,10 @@ def decode_files(
     column: str | None = None,
     internal_control: str | None = None,
     ignore_controls: bool = False,
+    sensitivity: float | None = None,
+    specificity: float | None = None,
+    risk: float = RISK,
+    retests: str | PathLike[str] | None = None,
 ) -> PlateReport:
     """Read, match and decode. The options are those of `gtlib decode`."""
     if empty is not None:
@@ -45,34 +55,57 @@ def decode_files(
         matches = [match(sheet, t, empty, ct_cutoff if t.scale == "ct" else None) for t in targets]
     except InputError as error:
         raise _wrong_order(design, results) or error from None
-    options = {"method": method, "errors": errors, "sigma": sigma, "ct_cutoff": ct_cutoff}
-    reports = {
-        read.target: _decoded(read, matched, ignore_controls, seed=seed, **options)
-        for read, matched in zip(targets, matches, strict=True)
-    }
+    options: dict[str, Any] = {"method": method, "errors": errors, "sigma": sigma, "seed": seed}
+    options |= {"ct_cutoff": ct_cutoff, "sensitivity": sensitivity, "specificity": specificity}
+    reports = {}
+    for read, matched in zip(targets, matches, strict=True):
+        alone = None
+        if retests is not None:
+            own = read_retests(retests, read, encoding, internal_control)
+            if len(targets) > 1 and not own.target:
+                raise own.table.error("names no targets; add a Target column, or pick one target")
+            alone, matched = _with_retests(own, matched, ct_cutoff, empty)
+        reports[read.target] = _decoded(
+            read, matched, ignore_controls, risk=risk, retests=alone, **options
+        )
     return of_all_targets(reports) if len(reports) > 1 else reports[targets[0].target]
+
+
+def _with_retests(
+    retests: Results, matched: Matched, ct_cutoff: float | None, empty: str | None
+) -> tuple[dict[int, list[float]], Matched]:
+    """The retests' own controls count as the plate's do."""
+    alone, own = match_retests(retests, matched, ct_cutoff, empty)
+    controls = Controls(
+        matched.controls.dead_positives + own.dead_positives,
+        matched.controls.live_negatives + own.live_negatives,
+    )
+    note = f"Used the retests of {len(alone)} samples, from {retests.table.file}."
+    return alone, replace(matched, controls=controls, notes=(*matched.notes, note))
 
 
 def _decoded(read: Results, matched: Matched, ignore_controls: bool, **options: Any) -> PlateReport:
     design, readings = matched.design, matched.readings
     plate = decode(design.matrix, readings, scale=read.scale, missing=matched.missing, **options)
-    notes, warnings = list(matched.notes), list(matched.warnings)
+    samples = _names_or_numbers(design.samples, design.matrix.shape[1])
+    notes = [*matched.notes, *_what_was_learnt(plate, read.scale, options)]
+    warnings = [*plate.warnings, *matched.warnings]
     if options["ct_cutoff"] is not None:
         notes.append(f"A Ct later than {options['ct_cutoff']:g} counts as no amplification.")
     elif read.scale == "ct" and not np.isnan(readings[~matched.missing]).any():
-        notes.append(
-            "Every pool amplified. If negative wells read late in this assay, set --ct-cutoff."
-        )
-    if not plate.converged:
+        notes.append("Every pool amplified. If you know where negatives begin, set --ct-cutoff.")
+    if plate.contradicted.size:
+        listed = names.some([samples[sample] for sample in plate.contradicted], 30)
         warnings.append(
-            "The decoder found its best explanation only once; treat the calls with care."
+            f"The retest contradicts the pools for {listed}; check those tubes' labels."
         )
     dead, live = matched.controls.dead_positives, matched.controls.live_negatives
     if ignore_controls and (dead or live):
         notes.append(f"Ignored, as asked, that these controls failed: {names.some(dead + live)}.")
         dead = live = ()
     if dead:
-        plate = replace(plate, calls=np.where(plate.calls == "negative", "retest", plate.calls))
+        calls = np.where(plate.calls == "negative", "retest", plate.calls)
+        plate = replace(plate, calls=calls, risk=None)
         warnings.append(
             f"The positive control did not amplify ({names.some(dead)}), so no sample is called "
             "negative. Repeat the run, or override this with --ignore-controls."
@@ -86,7 +119,7 @@ def _decoded(read: Results, matched: Matched, ignore_controls: bool, **options: 
         plate,
         design.matrix,
         _names_or_numbers(design.pools, design.matrix.shape[0]),
-        _names_or_numbers(design.samples, design.matrix.shape[1]),
+        samples,
         readings,
         matched.missing,
         read.scale,
@@ -96,6 +129,30 @@ def _decoded(read: Results, matched: Matched, ignore_controls: bool, **options: 
         tuple(warnings),
         contaminated=bool(live),
     )
+
+
+def _what_was_learnt(plate: Plate, scale: str, options: dict[str, Any]) -> list[str]:
+    if scale == "binary":
+        rates = (options[rate] or getattr(Assay, rate) for rate in ("sensitivity", "specificity"))
+        return ["Took a pool's test to have sensitivity {:g} and specificity {:g}.".format(*rates)]
+    learnt, parts = plate.learnt, []
+    if learnt is None:
+        return []
+    if scale == "ct" and learnt.background:
+        parts.append(f"negative wells read near Ct {load_to_ct(np.array(learnt.background)):.1f}")
+    elif learnt.background:
+        parts.append(f"a baseline of {learnt.background:.3g}")
+    if (
+        plate.sigma
+        and options["sigma"] is None
+        and plate.sigma > 1e-4 * plate.loads.max() * (scale != "ct")
+    ):
+        parts.append(f"noise of {plate.sigma:.2g}" + " cycles" * (scale == "ct"))
+    if scale != "ct" and learnt.scatter:
+        parts.append(f"scatter of {learnt.scatter:.0%} of the signal")
+    if learnt.gain:
+        parts.append(f"a sample reads {learnt.gain:.3g} times as strongly alone as in a pool")
+    return [f"Learnt from the plate: {'; '.join(parts)}."] * bool(parts)
 
 
 def _names_or_numbers(given: tuple[str, ...] | None, count: int) -> tuple[Name, ...]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from gtlib.arrays import Mask, Matrix, Vector
+from gtlib.model.noise import load_to_ct
 from gtlib.plate import Plate
 
 Name = str | int  # as in the user's files, else a number from 1
@@ -34,6 +35,31 @@ class PlateReport:
             calls[sample] = "untested"
         return calls
 
+    @property
+    def to_retest(self) -> list[int]:
+        """The samples that need a test of their own, by index, the most informative first."""
+        plate = self.plate
+        needed = np.flatnonzero(plate.calls == "retest")
+        if plate.probability is not None:
+            needed = needed[np.argsort(-plate.probability[needed], kind="stable")]
+        ranked = [] if plate.retest_order is None else plate.retest_order.tolist()
+        return list(dict.fromkeys([*ranked, *needed.tolist()]))
+
+    def ct_alone(self, sample: int) -> tuple[float, float, float] | None:
+        """The Ct that a sample would have undiluted, and its 95% interval, if it is positive.
+
+        Unless retests have shown the dilution, it is taken to be the size of the sample's pools.
+        """
+        plate = self.plate
+        if self.scale != "ct" or self.targets or not plate.loads[sample]:
+            return None
+        sizes = self.design[self.design[:, sample] == 1].sum(axis=1)
+        dilution = (plate.learnt and plate.learnt.gain) or (sizes.mean() if sizes.size else 1)
+        load = plate.loads[sample]
+        low, high = (load, load) if plate.load_intervals is None else plate.load_intervals[sample]
+        usual, early, late = load_to_ct(dilution * np.array([load, high, low]))
+        return float(usual), float(early), float(late)
+
     def called(self, call: str) -> list[Name]:
         return [name for name, made in zip(self.samples, self.calls, strict=True) if made == call]
 
@@ -50,6 +76,7 @@ def of_all_targets(reports: dict[str, PlateReport]) -> PlateReport:
                 corrected[list(mistake.pools)] = plate.corrected_design[list(mistake.pools)]
                 mistakes.append(mistake)
                 repaired.update(mistake.pools)
+    risks = [plate.risk for plate in plates if plate.risk is not None]
     untested = set.intersection(*({*plate.untested.tolist()} for plate in plates))
     plate = Plate(
         np.max([plate.loads for plate in plates], axis=0),
@@ -65,6 +92,7 @@ def of_all_targets(reports: dict[str, PlateReport]) -> PlateReport:
         None,
         all(plate.converged for plate in plates),
         np.array(sorted(untested), dtype=np.intp),
+        risk=min(sum(risks), 1) if len(risks) == len(plates) else None,
     )
 
     def each(texts: dict[str, tuple[str, ...]]) -> tuple[str, ...]:

@@ -14,7 +14,7 @@ from gtlib.solver.lasso import SOLVERS
 READINGS = ("doubled", "literal")
 CENTRINGS = ("pairs", "mean", "reference")
 LOAD_RANGES = ("paper", "wide")
-LAMBDA_RULES = ("steady", "minimum", "unscreened")
+LAMBDA_RULES = ("steady", "minimum", "unscreened", "theory")
 
 
 def round_up(value: float) -> int:
@@ -45,7 +45,7 @@ class Case:
     noise: str = "gaussian"
     construction: str = "bernoulli"
     load_range: str = "paper"  # U(100, 1000), or ("wide") log-uniform over 10 to 100,000
-    lambda_rule: str = "steady"  # or the literal "minimum", or steady but "unscreened"
+    lambda_rule: str = "steady"  # see `experiments/penalties.py`
     level: float = 0.05  # of every two-sided test
     cutoff_fraction: float = 0.2  # r_U as a share of n
 

@@ -91,6 +91,12 @@ def grid(rows: int, columns: int, samples: int | None = None) -> Matrix:
     return _from_memberships(rows + columns, np.column_stack([row, rows + column]))
 
 
+def dorfman(pools: int, samples: int) -> Matrix:
+    """Each sample in one pool only. Every member of a positive pool then needs a retest."""
+    require_whole(f"pools (for {samples} samples)", pools, 1, samples)
+    return _from_memberships(pools, (np.arange(samples) * pools // samples)[:, None])
+
+
 def _reed_solomon_of_size(pools: int, samples: int) -> Matrix:
     """Of the fields that divide `pools`, the one whose code tells most positives apart."""
     ratings = {}
@@ -120,6 +126,7 @@ _STRUCTURED: dict[str, Callable[[int, int], Matrix]] = {
     "reed-solomon": _reed_solomon_of_size,
     "steiner": steiner,
     "grid": _grid_of_size,
+    "dorfman": dorfman,
 }
 CONSTRUCTIONS = ("bernoulli", *_STRUCTURED)
 
@@ -135,6 +142,16 @@ def make_design(
     if construction == "bernoulli":
         return bernoulli(pools, samples, theta, rng)
     return _STRUCTURED[construction](pools, samples)
+
+
+def lab_design(construction: str, pools: int, samples: int, theta: float, seed: int) -> Matrix:
+    """`make_design` for real use: no sample is left without a pool."""
+    require_whole("seed", seed, 0)
+    rng = np.random.default_rng(seed)
+    matrix = make_design(construction, pools, samples, theta, rng)
+    left_out = np.flatnonzero(~matrix.any(axis=0))
+    matrix[rng.integers(pools, size=len(left_out)), left_out] = 1
+    return matrix
 
 
 def _from_memberships(pools: int, memberships: Indices) -> Matrix:

@@ -67,7 +67,7 @@ def tuned_analysis(
         beta = solve(system.A, system.y, grid[first], grid[second]).beta
         sigma = _noise_in_y(system, beta, residuals[first, second]) / system.sigma
     sigma = max(sigma, 1e-3 * spread / system.sigma)  # below the grid's own bias, tests misfire
-    first, second = near_best(residuals, (first, second), grid, sigma * system.sigma)[0]
+    first, second = near_best(residuals, grid, sigma * system.sigma)[0]
     limit = round_up(0.2 * len(system.y))
     settings = Settings(grid[first], grid[second], theta, limit, errors, centring)
     return Analysis(replace(plate, sigma=sigma), settings, rng)

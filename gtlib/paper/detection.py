@@ -1,8 +1,9 @@
 """ODRLT, the debiased tests for pooling errors and for loads, and Algorithm 2 on top of it."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cached_property, partial
 from statistics import NormalDist
 
 import numpy as np
@@ -26,10 +27,14 @@ class Detection:
     flagged: Indices  # rows of the centred system: the paper's J
     statistic: Vector  # from the first pass, over all rows
     kept: Centred
-    fit: LassoFit  # on the kept rows
+    _refit: Callable[[], LassoFit]
+
+    @cached_property
+    def fit(self) -> LassoFit:
+        """On the kept rows. CAPE's later stages seldom need it."""
+        return self._refit()
 
 
-@cache
 def threshold(level: float) -> float:
     return NormalDist().inv_cdf(1 - level / 2)
 
@@ -92,8 +97,9 @@ def detect(system: Centred, fit: LassoFit, settings: Settings, *, repeat: bool =
         strength[np.argsort(-strength, kind="stable")[limit:]] = 0
         kept = system.keep(strength == 0)
         lambda1 = settings.lambda1 * math.sqrt(len(kept.y) / n)
-        fit = solve(kept.A, kept.y, lambda1, settings.lambda2, fit.beta, settings.solver)
+        refit = partial(solve, kept.A, kept.y, lambda1, settings.lambda2, fit.beta, settings.solver)
         if not repeat or np.count_nonzero(strength) == limit:
-            break
+            return Detection(np.flatnonzero(strength), first_pass, kept, refit)
+        fit = refit()
         statistic = debias_errors(kept, fit, settings.debiasing).statistic
-    return Detection(np.flatnonzero(strength), first_pass, kept, fit)
+    return Detection(np.flatnonzero(strength), first_pass, kept, lambda: fit)

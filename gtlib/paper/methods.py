@@ -33,6 +33,7 @@ class Stage:
     flagged: Indices  # pools, one row for each flagged centred row
     statistic: Vector  # ODRLT's, for each centred row of this stage
     pairing: Indices  # the pools behind each of those rows
+    tested_loads: Vector  # the centred fit behind that statistic, from which the next one starts
 
 
 @dataclass(frozen=True)
@@ -112,7 +113,9 @@ class Analysis:
         nothing = self.system.pools[:0]
         fit = self.fit if centred else self.uncentred_fit
         f_ape = self._f_ape(self.plate.design, fit)
-        stages = [Stage(self.plate.design, fit, f_ape, nothing, np.zeros(0), nothing)]
+        stages = [
+            Stage(self.plate.design, fit, f_ape, nothing, np.zeros(0), nothing, self.fit.beta)
+        ]
         history: tuple[int, ...] = ()
         for number in range(settings.max_stages):
             before, attempt = stages[-1], (*history, number)
@@ -139,14 +142,18 @@ class Analysis:
     def _run_stage(self, before: Stage, number: int, centred: bool) -> Stage:
         plate, settings = self.plate, self.settings
         if number == 0:
-            system, found = self.system, self.detection
+            system, tested, found = self.system, self.fit, self.detection
         else:
             system = self._centre(before.design, self._shuffles[number])
-            fit = fit_centred(system, settings, before.fit.beta)
-            found = detect(system, fit, settings, repeat=False)
+            same_rows = settings.centring != "pairs" and number > 1
+            tested = fit_centred(
+                system, settings, before.tested_loads if same_rows else before.fit.beta
+            )
+            found = detect(system, tested, settings, repeat=False)
         flagged = system.pools[found.flagged]
+        test = flagged, found.statistic, system.pools, tested.beta
         if not flagged.size:
-            return replace(before, flagged=flagged, statistic=found.statistic, pairing=system.pools)
+            return Stage(before.design, before.fit, before.f_ape, *test)
         if centred:
             loads = found.fit.beta
         elif number == 0:
@@ -166,7 +173,7 @@ class Analysis:
             fit = fit_centred(self._centre(design), settings, loads)
         else:
             fit = self._fit_pools(design, loads)
-        return Stage(design, fit, self._f_ape(design, fit), flagged, found.statistic, system.pools)
+        return Stage(design, fit, self._f_ape(design, fit), *test)
 
     def _fit_pools(self, design: Matrix, start: Vector, without: Indices | None = None) -> LassoFit:
         """The robust Lasso on (z, design). The pair for A is the pair for B/√(θ(1−θ))."""

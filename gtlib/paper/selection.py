@@ -1,8 +1,9 @@
 """Choose (λ₁, λ₂) as the paper does: a grid, a normality screen, and cross-validation."""
 
+import itertools
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtr
@@ -16,6 +17,7 @@ from gtlib.solver.lasso import LassoFit, solve, solve_grid
 FOLDS = 10
 SCREEN_LEVEL = 0.01
 SCREEN_SHARE = 0.7
+STANDARD_ERRORS = 2
 _SINGLE_PAIRS = 60  # about as dear as solving the whole grid along its paths
 
 Pair = tuple[int, int]  # the places of λ₁ and λ₂ in the grid
@@ -53,68 +55,51 @@ def rank_pairs(residuals: Matrix) -> list[Pair]:
     return [divmod(int(flat), len(errors)) for flat in np.argsort(errors, axis=None, kind="stable")]
 
 
-def near_best(residuals: Matrix, best: Pair, grid: Vector, sigma: float) -> list[Pair]:
-    """The pairs within one standard error of `best`, by their log distance from (σ√n, σ).
+def near_best(residuals: Matrix, grid: Vector, sigma: float) -> list[Pair]:
+    """The pairs that predict no significantly worse than the best, nearest to (σ√n, σ) first.
 
     Cross-validation fixes the ratio λ₁/λ₂ but hardly the scale, which decides how often the tests
     fire. At (σ√n, σ), each penalty is one standard deviation of the noise that it has to resist.
     """
     squares, n = residuals**2, residuals.shape[-1]
-    limit = squares[best].mean() + squares[best].std() / math.sqrt(n)
+    best = squares[rank_pairs(residuals)[0]]
+    limit = best.mean() + STANDARD_ERRORS * best.std() / math.sqrt(n)
     offsets = np.log(grid / sigma)
     distance = (offsets[:, None] - math.log(n) / 2) ** 2 + offsets**2
     close = np.argwhere(squares.mean(axis=-1) <= limit * (1 + 1e-9))
     return sorted(((int(i), int(j)) for i, j in close), key=lambda pair: distance[pair])
 
 
-def select_penalties(
-    system: Centred, grid: Vector, rng: np.random.Generator, replicates: Matrix | None = None
-) -> dict[str, Selection]:
-    """Each rule's pair: the "minimum" of the error and the "steady" choice near it, among those
-    that pass the screen, and the steady choice among all pairs, "unscreened".
+def first_to_pass(pairs: Sequence[Pair], grid: Vector, draws: Centred | None) -> Selection:
+    """The first of `pairs` that passes the screen, or the very first if none does.
 
-    The screen needs `replicates` of y under fresh noise, which only a simulation has. Without
-    them, or when no pair passes, cross-validation decides alone. Screening pairs in order of merit,
-    up to the first that passes, gives the same answer as screening all of them first.
+    The screen needs `draws` of y under fresh noise, which only a simulation has.
     """
-    residuals = held_out_residuals(system, grid, rng)
-    ranked = rank_pairs(residuals)
-    passes = None if replicates is None else _screen(replace(system, y=replicates), grid)
-    best = next(filter(passes, ranked), None) if passes else None
-    screened, best = best is not None, best or ranked[0]
-    near = near_best(residuals, best, grid, system.sigma)
-    pairs = {
-        "steady": (next(filter(passes if screened else None, near)), screened),
-        "minimum": (best, screened),
-        "unscreened": (near_best(residuals, ranked[0], grid, system.sigma)[0], False),
-    }
-    return {
-        rule: Selection(float(grid[first]), float(grid[second]), passed)
-        for rule, ((first, second), passed) in pairs.items()
-    }
+    passed = next(filter(_screen(draws, grid), pairs), None) if draws else None
+    first, second = passed or pairs[0]
+    return Selection(float(grid[first]), float(grid[second]), passed is not None)
 
 
 def _screen(draws: Centred, grid: Vector) -> Callable[[Pair], bool]:
     """Whether a pair passes. The draws are refitted pair by pair, and later off whole paths."""
     A, paths = draws.A, None
     betas = np.zeros((len(draws.y), A.shape[1]))
-    known: dict[Pair, bool] = {}
+    tried = itertools.count()
 
     def passes(pair: Pair) -> bool:
         nonlocal betas, paths
-        if pair not in known:
-            lambda1, lambda2 = grid[list(pair)]
-            if len(known) == _SINGLE_PAIRS:
-                paths = np.array([solve_grid(A, y, grid) for y in draws.y])
-            if paths is None:
-                starts = zip(draws.y, betas, strict=True)
-                betas = np.array([solve(A, y, lambda1, lambda2, b).beta for y, b in starts])
-            else:
-                betas = paths[:, pair[0], pair[1]]
-            misfits = draws.y - betas @ A.T
-            fits = LassoFit(betas, misfits - np.clip(misfits, -lambda2, lambda2), True)
-            known[pair] = gaussian_share(draws, fits) >= SCREEN_SHARE
-        return known[pair]
+        lambda1, lambda2 = grid[list(pair)]
+        if next(tried) == _SINGLE_PAIRS:
+            paths = np.array([solve_grid(A, y, grid) for y in draws.y])
+        if paths is not None:
+            betas = paths[:, pair[0], pair[1]]
+        else:
+            for k, y in enumerate(draws.y):  # from its last fit, or at first from the draw before
+                start = betas[k] if betas[k].any() else betas[k - 1]
+                betas[k] = solve(A, y, lambda1, lambda2, start).beta
+        misfits = draws.y - betas @ A.T
+        fits = LassoFit(betas, misfits - np.clip(misfits, -lambda2, lambda2), True)
+        return gaussian_share(draws, fits) >= SCREEN_SHARE
 
     return passes
 

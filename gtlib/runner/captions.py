@@ -86,6 +86,10 @@ CAPTIONS = {name: _four_panels(spec) for name, spec in FOUR_PANEL_FIGURES.items(
         "Our decoder beside the others",
         "The share of plates decoded exactly, and the error in the loads, until the decoder fails.",
     ),
+    "plan": (
+        "Which design should a lab use?",
+        "The tests used against the positives missed, for our designs and two simple schemes.",
+    ),
     "reliability": (
         "Can our decoder's probabilities be trusted?",
         "Stated probabilities against the share of samples that were positive.",

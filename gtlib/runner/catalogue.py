@@ -57,6 +57,7 @@ STEPS = (
     Step("methods", (), "The paper's methods by hand, checked against gtlib"),
     Step("joint", ("joint", "reliability"), "Our decoder beside the others", cost=130),
     Step("plate", (), "Decode a lab's files: the example plate"),
+    Step("plan", ("plan",), "Choose a pooling design", cost=50),
     Step("explorer", (), "The widgets"),
 )
 GROUPS = {"paper": PAPER_STEPS, "all": STEPS}

@@ -18,7 +18,7 @@ from gtlib.runner.captions import CAPTIONS
 from gtlib.runner.catalogue import PAPER_STEPS, STEPS, Step
 from gtlib.runner.static import export_notebook
 
-_OUR_ADDITIONS = ("joint",)
+_OUR_ADDITIONS = ("joint", "plan")
 
 
 def write_report(root: Path, build: Path, mode: str) -> Path:

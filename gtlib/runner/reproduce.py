@@ -26,6 +26,7 @@ from gtlib.runner.execute import Kernel
 from gtlib.runner.progress import Progress
 
 QUICK = {"quick": True, "n_trials": 2, "lambda_step": 2.0}
+_NAMES = ("target", "column", "internal_control", "encoding")  # text, though None by default
 _PUBLISHING = threading.Lock()  # two kernels may finish at once, and there is one manifest
 
 
@@ -63,7 +64,7 @@ class Request:
 def typed(name: str, text: str) -> Any:
     """A value from the command line. A parameter that holds a name or a path stays as typed."""
     defaults = [declared_parameters(step.path) for step in STEPS]
-    textual = all(given[name] == "" for given in defaults if name in given) or name == "target"
+    textual = all(given[name] == "" for given in defaults if name in given) or name in _NAMES
     return text if textual and name not in PLUMBING else parsed(name, text)
 
 
@@ -137,7 +138,7 @@ def _run_steps(request: Request, steps: list[Step], root: Path, build: Path, cac
     with ThreadPoolExecutor(1 + two) as pool, ExitStack() as kernels:
         for lane in range(1 + two):
             idle.put(kernels.enter_context(closing(Kernel(request.build / "scratch" / f"{lane}"))))
-        decodes = any(step.notebook in ("joint", "plate") for step in steps)
+        decodes = any(step.notebook in ("joint", "plate", "plan") for step in steps)
         warm.start(warm.PARTS if decodes else ["solver"])
         running: set[Future[None]] = set()
         for step in steps:

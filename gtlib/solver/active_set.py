@@ -16,7 +16,7 @@ from gtlib.arrays import Indices, Mask, Matrix, Vector
 from gtlib.compiled import allocating_kernel, inner_kernel, kernel
 from gtlib.solver import cholesky
 from gtlib.solver.basis import Basis, admit, empty_basis, evict, refresh_misfit, restart
-from gtlib.solver.cholesky import add_multiple, dot
+from gtlib.solver.cholesky import add_multiple, add_rows, dot, dot_rows
 
 _TOLERANCE = 1e-9  # on the optimality conditions, relative to the penalty
 _ROUNDING = 2e-14  # what float64 can resolve of a gradient, relative to ‖aⱼ‖‖y‖
@@ -35,6 +35,7 @@ class Workspace(NamedTuple):
     delta_step: Vector
     candidates: Indices
     scores: Vector
+    rows: Indices  # all of them
 
 
 @allocating_kernel
@@ -57,6 +58,7 @@ def _workspace(A: Matrix, y: Vector) -> Workspace:
         np.empty(n),
         np.empty(p + n, np.intp),
         np.empty(p + n),
+        np.arange(n),
     )
 
 
@@ -93,24 +95,43 @@ def _advance(basis: Basis, work: Workspace, limit: float, noise: float) -> tuple
 
 
 @inner_kernel
+def _newton_step(basis: Basis, work: Workspace) -> None:
+    """`step` ← the way to the optimum on the basis, less new columns that would go the wrong way.
+
+    Such a column would block at once, and dropping it here spares working out the step's fit.
+    """
+    stuck = 0
+    while stuck >= 0:
+        k, stuck = basis.counts[0], -1
+        for m in range(k):
+            work.step[m] = work.pull[m]
+        cholesky.solve_transposed(basis.factor, k, work.step)
+        cholesky.solve(basis.factor, k, work.step)
+        for m in range(k - 1, -1, -1):
+            variable = basis.members[m]
+            speed = -basis.sign[variable] * work.step[m] * work.norms[variable]
+            if stuck < 0 and basis.value[variable] == 0.0 and speed > _DUST * work.size:
+                stuck = variable
+        if stuck >= 0:
+            for m in range(evict(basis, stuck), k - 1):
+                work.pull[m] = work.pull[m + 1]
+
+
+@inner_kernel
 def _descend(basis: Basis, work: Workspace, lambda1: float, lambda2: float) -> None:
     """Minimise over the basis with its signs fixed, evicting variables that reach zero."""
     n, p = basis.A.shape
     row_signs, delta, residual = basis.sign[p:], basis.value[p:], work.gradient[p:]
     for i in range(n):
         residual[i] = basis.misfit[i] if row_signs[i] == 0.0 else lambda2 * row_signs[i]
+    dot_rows(work.pull, basis.columns, basis.slots, residual, basis.counts[0])
     for m in range(basis.counts[0]):
-        column = basis.columns[basis.slots[m]]
-        work.pull[m] = dot(column, residual) - lambda1 * basis.sign[basis.members[m]]
+        work.pull[m] -= lambda1 * basis.sign[basis.members[m]]
     while True:
+        _newton_step(basis, work)
         k = basis.counts[0]
-        for m in range(k):
-            work.step[m] = work.pull[m]
-        cholesky.solve_transposed(basis.factor, k, work.step)
-        cholesky.solve(basis.factor, k, work.step)
         work.fit_step[:] = 0.0
-        for m in range(k):
-            add_multiple(work.fit_step, work.step[m], basis.columns[basis.slots[m]])
+        add_rows(work.fit_step, basis.columns, basis.slots, work.step, k)
         for i in range(n):
             target = basis.misfit[i] - work.fit_step[i] - lambda2 * row_signs[i]
             work.delta_step[i] = 0.0 if row_signs[i] == 0.0 else target - delta[i]
@@ -141,7 +162,7 @@ def _exchange(basis: Basis, work: Workspace, variable: int, sign: float) -> None
         for m in range(basis.counts[0]):
             work.step[m] = -sign * basis.spare[m]
         for i in range(n):
-            work.delta_step[i] = 0.0 if basis.sign[p + i] == 0.0 else -sign * basis.atom[i]
+            work.delta_step[i] = 0.0 if basis.sign[p + i] == 0.0 else sign * basis.atom[i]
         distance, blocker = _advance(basis, work, np.inf, 1e-9 * work.norms[variable])
         if blocker < 0:
             break
@@ -154,27 +175,13 @@ def _exchange(basis: Basis, work: Workspace, variable: int, sign: float) -> None
 
 
 @inner_kernel
-def _correlate(A: Matrix, residual: Vector, out: Vector) -> None:
-    """out ← Aᵀ residual, four rows at a time to spare loads and stores."""
-    n, p = A.shape
-    out[:] = 0.0
-    for block in range(n // 4):
-        i = 4 * block
-        a, b, c, d = A[i], A[i + 1], A[i + 2], A[i + 3]
-        ra, rb, rc, rd = residual[i], residual[i + 1], residual[i + 2], residual[i + 3]
-        for j in range(p):
-            out[j] += ra * a[j] + rb * b[j] + rc * c[j] + rd * d[j]
-    for i in range(n - n % 4, n):
-        add_multiple(out, residual[i], A[i])
-
-
-@inner_kernel
 def _price(
     basis: Basis, work: Workspace, lambda1: float, lambda2: float, rounding: float
 ) -> tuple[int, bool]:
     """List the worst violators outside the basis; say whether those inside are stationary."""
-    p = basis.A.shape[1]
-    _correlate(basis.A, work.gradient[p:], work.gradient[:p])
+    n, p = basis.A.shape
+    work.gradient[:p] = 0.0
+    add_rows(work.gradient[:p], basis.A, work.rows, work.gradient[p:], n)
     batch = 6 + (basis.counts[0] + basis.counts[1]) // 4
     found, stationary = 0, True
     for variable in range(basis.value.size):

@@ -13,7 +13,7 @@ import numpy as np
 from gtlib.arrays import Indices, Matrix, Vector
 from gtlib.compiled import allocating_kernel, inner_kernel
 from gtlib.solver import cholesky
-from gtlib.solver.cholesky import add_multiple, dot
+from gtlib.solver.cholesky import add_rows, dot, dot_rows
 
 # A variable is dependent when less than this share of its squared norm lies outside the basis.
 _INDEPENDENT = 1e-11
@@ -63,21 +63,21 @@ def refresh_misfit(basis: Basis) -> None:
     for i in range(basis.y.size):
         basis.misfit[i] = basis.y[i]
     for m in range(basis.counts[0]):
-        add_multiple(basis.misfit, -basis.value[basis.members[m]], basis.columns[basis.slots[m]])
+        basis.spare[m] = -basis.value[basis.members[m]]
+    add_rows(basis.misfit, basis.columns, basis.slots, basis.spare, basis.counts[0])
 
 
 @inner_kernel
 def _remainder(basis: Basis, variable: int) -> None:
-    """`atom` ← the variable's column minus its fit on the basis; `spare` ← the coefficients."""
+    """`atom` ← the variable's fit on the basis less its column; `spare` ← the coefficients."""
     n, p = basis.A.shape
     k = basis.counts[0]
     for m in range(k):
         basis.spare[m] = basis.solved[m]
     cholesky.solve(basis.factor, k, basis.spare)
     for i in range(n):
-        basis.atom[i] = basis.A[i, variable] if variable < p else 1.0 * (i == variable - p)
-    for m in range(k):
-        add_multiple(basis.atom, -basis.spare[m], basis.columns[basis.slots[m]])
+        basis.atom[i] = -basis.A[i, variable] if variable < p else -1.0 * (i == variable - p)
+    add_rows(basis.atom, basis.columns, basis.slots, basis.spare, k)
 
 
 @inner_kernel
@@ -93,8 +93,7 @@ def admit(basis: Basis, variable: int, sign: float) -> bool:
         for i in range(n):
             basis.atom[i] = column[i] if row_signs[i] == 0.0 else 0.0
         norm = dot(basis.atom, basis.atom)
-        for m in range(k):
-            basis.solved[m] = dot(basis.atom, basis.columns[basis.slots[m]])
+        dot_rows(basis.solved, basis.columns, basis.slots, basis.atom, k)
     else:
         norm = 1.0
         for m in range(k):

@@ -74,6 +74,14 @@ def _level(trials: pd.DataFrame, where: str) -> list[Check]:
     return bounded(tested, "ratio", "near", 1, tolerance=0.5)
 
 
+def _alarms_in_use(trials: pd.DataFrame) -> str:
+    rates = trials.query(f"test == 'errors' and {_SMALLEST}").groupby(["theta", "r"]).false_alarms
+    return (
+        f"At the experiments' size and λ, the rate is {rates.mean().min():.1%} to "
+        f"{rates.mean().max():.1%}."
+    )
+
+
 CLAIMS = [
     Claim(
         "assumptions",
@@ -138,11 +146,12 @@ CLAIMS = [
         "ODRLT's statistic for a clean row is asymptotically standard normal.",
         "Identification of MMEs",
         ("calibration",),
-        "At the larger size, the 5% test's false-alarm rate lies between 2.5% and 7.5%.",
+        "With many pools, few positives and the λ of the proofs, the 5% test's false-alarm rate "
+        "lies between 2.5% and 7.5%.",
         partial(_level, where=_LARGEST),
         "asymptotic",
-        {"at the experiments' size": partial(_level, where=_SMALLEST)},
-        "A finite size can support an asymptotic claim, but cannot refute it.",
+        {"at the experiments' size and λ": partial(_level, where=_SMALLEST)},
+        premises=_alarms_in_use,
     ),
     lowest_rrmse(
         "poisson",

@@ -66,6 +66,8 @@ def by_headings(header: Row, body: list[Row]) -> Listing | None:
 
     pool_first = (pool or pool_well)[0] < (sample or sample_well)[0]
     by_pool = not many(pools) if many(pools) != many(samples) else pool_first
+    if sample_well and len(sample) <= 1:  # a line for each tube, whose name may hold anything
+        by_pool = False
     owners, members = (pools, samples) if by_pool else (samples, pools)
     rows = [Row(r.line, [o[0], *m]) for r, o, m in zip(body, owners, members, strict=True)]
     if volume and not many(members):  # a robot splits a large transfer into several
@@ -73,7 +75,8 @@ def by_headings(header: Row, body: list[Row]) -> Listing | None:
     wells = None
     own_well = pool_well or (headed(_PLACE) if by_pool and many(samples) else [])
     if pool and own_well and not many(pools):
-        wells = {cells[0]: row.cell(own_well[0]) for cells, row in zip(pools, body, strict=True)}
+        found = places(headed(_POOL_PLATE), own_well[0])
+        wells = {cells[0]: well for cells, (well,) in zip(pools, found, strict=True)}
     return Listing(rows, "pools" if by_pool else "samples", wells)
 
 

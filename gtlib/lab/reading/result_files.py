@@ -29,6 +29,7 @@ class Results:
     target: str = ""
     control_wells: tuple[Well, ...] = ()  # of the internal control
     blank_is_negative: bool = False  # as this instrument writes no amplification
+    scale_is_stated: bool = True  # and not assumed from the values
 
 
 def read_results(
@@ -141,4 +142,5 @@ def _results(target: Target, controls: list[Target], was_chosen: bool) -> Result
         target.name,
         tuple(well for control in controls for well in control.wells()),
         writes_blanks and channel.scale == "ct" and not says_negative,
+        not channel.reason.startswith("assumed"),
     )

@@ -12,7 +12,7 @@ from gtlib.plate import Mistake
 
 DISCLAIMER = "This is research software, not a diagnostic device."
 CONTAMINATED = "A negative control amplified: confirm these before reporting them."
-FILES = ("samples.csv", "samples.xlsx", "corrected_design.csv", "report.html")
+FILES = ("samples.csv", "samples.xlsx", "corrected_design.csv", "report.html", "to_retest.csv")
 _LISTS = {"positive": "Positive", "retest": "Retest", "untested": "Untested (in no measured pool)"}
 
 
@@ -47,19 +47,47 @@ def mistakes_in_words(report: PlateReport) -> list[str]:
 
 
 def sample_rows(report: PlateReport) -> list[list[object]]:
-    """A header, then each sample's name, call, probability and load."""
-    plate = report.plate
-    rows: list[list[object]] = [["sample", "call", "probability", "load"]]
+    """A header, then each sample's name, call, probability and load, and on Ct plates its Ct."""
+    plate, on_ct = report.plate, report.scale == "ct" and not report.targets
+    header = ["sample", "call", "probability", "load"]
+    rows: list[list[object]] = [[*header, *["ct_alone", "ct_alone_low", "ct_alone_high"] * on_ct]]
     for k, (name, call) in enumerate(zip(report.samples, report.calls, strict=True)):
         chance = None if plate.probability is None else round(float(plate.probability[k]), 4)
-        numbers = [None, None] if call == "untested" else [chance, float(f"{plate.loads[k]:.4g}")]
-        rows.append([name, call, *numbers])
+        load = None if report.scale == "binary" else float(f"{plate.loads[k]:.4g}")
+        cycles = [round(ct, 1) for ct in report.ct_alone(k) or ()] or [None] * 3 * on_ct
+        numbers = [chance, load, *cycles]
+        rows.append([name, call, *([None] * len(numbers) if call == "untested" else numbers)])
     for target, own in report.targets.items():
         lines = [row[1:] for row in sample_rows(own)]
         lines[0] = [f"{target}: {heading}" for heading in lines[0]]
         for row, more in zip(rows, lines, strict=True):
             row.extend(more)
     return rows
+
+
+def retest_rows(report: PlateReport) -> list[list[object]]:
+    """The most informative first, with a column to fill in and give back as --retests."""
+    heading = {"ct": "Ct", "load": "load", "counts": "count", "binary": "result"}[report.scale]
+    if report.targets:
+        lines = (
+            [*row[:2], target, None]
+            for target, own in report.targets.items()
+            for row in retest_rows(own)[1:]
+        )
+        return [["sample", "probability", "target", heading], *lines]
+    known = sample_rows(report)[1:]
+    return [
+        ["sample", "probability", heading],
+        *([known[k][0], known[k][2], None] for k in report.to_retest),
+    ]
+
+
+def risk_in_words(report: PlateReport) -> str | None:
+    risk = report.plate.risk
+    if risk is None or not report.called("negative"):
+        return None
+    chance = "under 0.1%" if risk < 0.001 else f"{risk:.1%}"
+    return f"Chance that a detectable positive was cleared: {chance}."
 
 
 def _call_lines(report: PlateReport) -> list[str]:
@@ -71,7 +99,8 @@ def _call_lines(report: PlateReport) -> list[str]:
             lines.append(f"  {CONTAMINATED}")
     suspects = [report.pools[pool] for pool in report.plate.suspect_pools]
     lines.append(f"Suspect pools: {names.some(suspects, len(suspects)) or 'none'}")
-    return lines + [f"  {sentence}" for sentence in mistakes_in_words(report)]
+    lines += [f"  {sentence}" for sentence in mistakes_in_words(report)]
+    return lines + list(filter(None, [risk_in_words(report)]))
 
 
 def summary(report: PlateReport) -> str:
@@ -89,7 +118,7 @@ def _answer(report: PlateReport) -> dict[str, object]:
         {call: report.called(call) for call in _LISTS}
         | {"suspect_pools": [report.pools[pool] for pool in report.plate.suspect_pools]}
         | {"mistakes": mistakes_in_words(report), "scale": report.scale, "notes": report.notes}
-        | {"warnings": report.warnings}
+        | {"warnings": report.warnings, "risk": report.plate.risk}
         | {"targets": {target: _answer(own) for target, own in report.targets.items()}}
     )
 
@@ -109,6 +138,7 @@ def as_html(report: PlateReport) -> str:
             "report": own,
             "flagged": [row for call in _LISTS for row in rows if row[1] == call],
             "negatives": [row for row in rows if row[1] == "negative"],
+            "risk": risk_in_words(own),
             "mistakes": mistakes_in_words(own),
             "picture": embedded(plot_pools(own).encoded("png", dpi=110)),
         }
@@ -126,6 +156,7 @@ def output_files(report: PlateReport, folder: str | PathLike[str]) -> dict[Path,
         as_workbook(rows),
         corrected.encode(),
         as_html(report).encode(),
+        as_csv(retest_rows(report)).encode(),
     )
     return {Path(folder) / name: content for name, content in zip(FILES, contents, strict=True)}
 

@@ -13,10 +13,18 @@ def plot_pools(report: PlateReport) -> Picture:
     loads = plate.loads * (1 if plate.probability is None else plate.probability)
     observed, predictions = report.readings, [report.design @ loads, plate.corrected_design @ loads]
     if on_ct:
-        predictions = [load_to_ct(predicted) for predicted in predictions]
+        background = plate.learnt.background if plate.learnt else 0
+        predictions = [load_to_ct(predicted + background) for predicted in predictions]
         cycles = observed[~np.isnan(observed)] if not np.isnan(observed).all() else np.array([30.0])
         none = 2 * np.ceil(cycles.max() / 2) + 4  # where "no amplification" is drawn
         observed, *predictions = (np.fmin(values, none) for values in (observed, *predictions))
+    elif report.scale == "binary":
+        called = plate.calls == "positive"
+        predictions = [
+            np.sign(design @ called) for design in (report.design, plate.corrected_design)
+        ]
+    elif plate.learnt:
+        predictions = [predicted + plate.learnt.background for predicted in predictions]
     suspect = np.isin(np.arange(len(observed)), plate.suspect_pools)
     unit = {"ct": "Ct", "load": "load", "counts": "count", "binary": "answer"}[report.scale]
     with picture(9, 4) as figure:

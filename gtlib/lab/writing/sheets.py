@@ -9,8 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from gtlib.arrays import Matrix
-from gtlib.checks import InputError, require_whole
-from gtlib.model.designs import make_design
+from gtlib.checks import InputError
+from gtlib.lab.reading.sample_names import Samples
+
+PLATE_WIDTHS = {96: 12, 384: 24}
 
 
 def as_csv(rows: Iterable[Sequence[object]]) -> str:
@@ -52,23 +54,38 @@ def design_csv(matrix: Matrix, pools: Sequence[object], samples: Sequence[object
     return as_csv([["pool", *samples], *rows])
 
 
-def new_sheet(
-    construction: str, pools: int, samples: int, theta: float, seed: int
-) -> tuple[str, str]:
-    """A pooling sheet, and a sentence about it. No sample is left without a pool."""
-    require_whole("seed", seed, 0)
-    rng = np.random.default_rng(seed)
-    matrix = make_design(construction, pools, samples, theta, rng)
-    left_out = np.flatnonzero(~matrix.any(axis=0))
-    matrix[rng.integers(pools, size=len(left_out)), left_out] = 1
+def pick_list(matrix: Matrix, samples: Samples, plate_size: int) -> str:
+    """A line for each transfer. Wells fill row by row, and further plates as they are needed."""
+    width = PLATE_WIDTHS[plate_size]
+
+    def place(number: int) -> tuple[str, str]:
+        plate, well = divmod(number, plate_size)
+        return str(plate + 1), f"{chr(ord('A') + well // width)}{well % width + 1}"
+
+    sources = samples.places or [place(k) for k in range(len(samples.names))]
+    header = [
+        "Sample",
+        "Source Plate",
+        "Source Well",
+        "Pool",
+        "Destination Plate",
+        "Destination Well",
+    ]
+    transfers = np.argwhere(matrix.T).tolist()
+    return as_csv(
+        [header, *([samples.names[j], *sources[j], i + 1, *place(i)] for j, i in transfers)]
+    )
+
+
+def describe_design(matrix: Matrix) -> str:
+    pools, samples = matrix.shape
     spans = [
         " to ".join(str(int(size)) for size in sorted({sizes.min(), sizes.max()}))
         for sizes in (matrix.sum(axis=0), matrix.sum(axis=1))
     ]
-    remark = (
+    return (
         f"{pools} pools, {samples} samples: {spans[0]} pools a sample, {spans[1]} samples a pool."
     )
-    return design_csv(matrix, range(1, pools + 1), [f"S{k + 1}" for k in range(samples)]), remark
 
 
 def refuse_to_overwrite(paths: Iterable[Path]) -> None:

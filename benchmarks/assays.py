@@ -1,0 +1,137 @@
+"""The joint decoder on plates from `gtlib.model.assay`, which shares nothing with its model."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+import gtlib
+from benchmarks.measure import Table
+from gtlib.arrays import Mask, Matrix, Vector
+from gtlib.joint.decoder import decode_jointly
+from gtlib.joint.prepare import Assay
+from gtlib.model import assay, designs
+from gtlib.model.mistakes import corrupt
+from gtlib.model.simulation import stream
+from gtlib.plate import Observation, Plate
+
+SEED = int(os.environ.get("GTLIB_BENCHMARK_SEED", "1"))  # the decoder was tuned on 901 and 902
+PLATES = int(os.environ.get("GTLIB_BENCHMARK_PLATES", "200"))
+DESIGNS: dict[str, Callable[[], Matrix]] = {
+    "36 × 81": partial(designs.reed_solomon, 9, 4, 81),
+    "48 × 384": partial(designs.reed_solomon, 8, 6, 384),
+    "30 × 120": lambda: designs.steiner(31)[1:, designs.steiner(31)[0] == 0][:, :120],
+    "20 × 96 grid": partial(designs.grid, 8, 12),
+}
+
+
+@dataclass(frozen=True)
+class Setting:
+    design: str
+    readout: str = "ct"
+    positives: tuple[int, ...] = (1, 2, 3)
+    mistakes: tuple[str, ...] = ("perm",)  # one is drawn; "" is none
+    # The most that positives' loads may differ, if all are to be detectable. None: as in real life.
+    spread: float | None = None
+
+    def plate(self, number: int) -> tuple[Observation, Vector, Mask]:
+        """With each sample's copies, and which positives are detectable."""
+        rng, readout = stream(SEED, "assay", number, repr(self)), assay.READOUTS[self.readout]
+        planned = DESIGNS[self.design]()
+        alone, count = np.zeros(planned.shape[1]), int(rng.choice(self.positives))
+        loads = assay.copies_alone(count, rng)
+        if self.spread:
+            loads = (
+                2 * readout.faintest * planned.sum(axis=1).max() * self.spread ** rng.random(count)
+            )
+        alone[rng.choice(len(alone), count, replace=False)] = loads
+        actual, kind = planned, str(rng.choice(self.mistakes))
+        if kind:
+            actual = corrupt(
+                planned, alone, kind, 1 + (kind == "perm"), np.arange(len(planned)), rng
+            )
+        readings = readout.read(assay.pooled_copies(actual, alone, rng), rng)
+        plate = Observation(planned, readings, None, readout.scale)
+        return plate, alone, assay.detectable(planned, alone, readout)
+
+
+def _decoded(plate: Observation, seed: int = 0, effort: int = 1) -> Plate:
+    return decode_jointly(plate, Assay(), np.random.default_rng(seed), effort=effort)
+
+
+def _each(work: Callable[[Setting, int], list[float]], setting: Setting, plates: int = 0) -> Matrix:
+    return np.array(list(gtlib.Compute().on_cores(partial(work, setting), range(plates or PLATES))))
+
+
+def _two_seeds(setting: Setting, number: int) -> list[float]:
+    first, second = (_decoded(setting.plate(number)[0], seed) for seed in (0, 1))
+    return [np.abs(first.probability - second.probability).max(), first.converged]
+
+
+def seeds() -> Table:
+    for design in ("36 × 81", "48 × 384"):
+        gaps, converged = _each(_two_seeds, Setting(design)).T
+        yield {
+            "Plate, Ct, one swap": design,
+            "Two seeds within 0.1": f"{np.mean(gaps <= 0.1):.1%}",
+            "Converged": f"{converged.mean():.1%}",
+        }
+
+
+def _scores(setting: Setting, number: int, effort: int = 1) -> list[float]:
+    plate, alone, detectable = setting.plate(number)
+    found = _decoded(plate, effort=effort)
+    sure = [found.probability >= 0.99, found.probability <= 0.01]
+    return [
+        np.array_equal(found.calls == "positive", alone > 0),
+        np.sum(detectable & (found.calls == "negative")),
+        detectable.sum(),
+        np.sum(found.calls == "retest"),
+        *(np.sum(called) for called in sure),
+        np.sum(sure[0] & (alone == 0)),
+        np.sum(sure[1] & (alone > 0)),
+        bool(found.warnings),
+    ]
+
+
+_MIXED = ("", "", "", "", "ssm", "asm", "perm", "dilution")
+SETTINGS = [
+    Setting("30 × 120", positives=(2, 3)),
+    Setting("30 × 120", positives=(2, 3), mistakes=("",)),
+    Setting("48 × 384", mistakes=_MIXED),
+    Setting("20 × 96 grid", mistakes=_MIXED),
+    *(
+        Setting("48 × 384", readout, mistakes=_MIXED, spread=spread)
+        for readout, spread in (("counts", 10), ("load", 3), ("late-ct", 100), ("binary", 100))
+    ),
+]
+
+
+def readouts() -> Table:
+    for setting in SETTINGS:
+        exact, cleared, detectable, retests, *sure, warned = _each(_scores, setting).T
+        yes, no, false, missed = (int(column.sum()) for column in sure)
+        yield {
+            "Plate": f"{setting.design}, {setting.readout}",
+            "Mistakes": {("perm",): "a swap", ("",): "none", _MIXED: "0 or 1"}[setting.mistakes],
+            "Exact": f"{exact.mean():.1%}",
+            "Plates that clear a detectable positive": f"{np.mean(cleared > 0):.1%}",
+            "Those positives cleared": f"{cleared.sum() / detectable.sum():.1%}",
+            "Retests, median / mean": f"{np.median(retests):g} / {retests.mean():.1f}",
+            "Wrong at ≥ 0.99: positive": f"{false} of {yes}",
+            "negative": f"{missed} of {no}",
+            "Warned": f"{warned.mean():.1%}",
+        }
+
+
+def long_runs() -> Table:
+    """Fewer plates, since each takes a hundred times as long."""
+    for setting in (
+        replace(SETTINGS[0], design="36 × 81"),
+        replace(SETTINGS[0], design="48 × 384"),
+    ):
+        exact = (_each(partial(_scores, effort=k), setting, PLATES // 5)[:, 0] for k in (1, 100))
+        usual, long = (f"{share.mean():.1%}" for share in exact)
+        yield {"Plate, Ct, one swap": setting.design, "Exact": usual, "100 times as long": long}
