@@ -75,7 +75,7 @@ def _add_decode(parser: argparse.ArgumentParser) -> None:
     add("--sigma", type=float, help="the noise level, in cycles for Ct (default: estimated)")
     add("--sensitivity", type=float, help="binary: of a pool's test (default: 0.98)")
     add("--specificity", type=float, help="binary: of a pool's test (default: 0.995)")
-    add("--risk", type=float, help="the chance allowed of clearing a positive (default: 0.03)")
+    add("--risk", type=float, help="the chance allowed of clearing a positive (default: 0.02)")
     add("--retests", type=Path, metavar="FILE", help="individual results of retested samples")
     add("--method", default="joint", help="joint (default), or the paper's cape, mmer, odrlt or rl")
     add("--errors", default="any", help="any (default), ssm, asm, perm or dilution")

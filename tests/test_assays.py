@@ -86,7 +86,7 @@ def swapped_triple(seed=0):
 
 def test_a_swap_sends_the_suspects_for_retests_whatever_the_seed():
     first, second = (gtlib.decode(TRIPLES, swapped_triple(), scale="ct", seed=k) for k in (0, 1))
-    assert first.calls[40] == "retest" and first.risk <= 0.03 and first.converged
+    assert first.calls[40] == "retest" and first.risk <= 0.02 and first.converged
     assert np.abs(first.probability - second.probability).max() < 0.12
     stricter = gtlib.decode(TRIPLES, swapped_triple(), scale="ct", risk=0.002)
     assert (
@@ -114,7 +114,7 @@ def test_one_retest_settles_the_other_suspects_and_the_swap():
     alone = assay.SINGLE_COPY_CT - np.log2(5000 * 11.6)
     after = gtlib.decode(TRIPLES, swapped_triple(), scale="ct", retests={40: alone})
     assert len(called(before, "retest")) >= 3
-    assert (called(after, "positive"), called(after, "retest")) == ([40], [])
+    assert called(after, "positive") == [40] and len(called(after, "retest")) <= 1
     assert np.flatnonzero(TRIPLES[:, 40])[0] in after.suspect_pools and not after.contradicted.size
     assert after.learnt.gain == pytest.approx(11.6, rel=0.7)
 

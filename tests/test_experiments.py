@@ -64,7 +64,9 @@ def test_the_cache_serves_finished_work_and_survives_damage(tmp_path):
     first = run(**options)
     pd.testing.assert_frame_equal(run(**options), first, check_exact=True)
     assert len(computed) == 9
-    cut, altered, *_ = sorted(tmp_path.iterdir())
+    cut, altered, *_ = (
+        path for path in sorted(tmp_path.iterdir()) if b"rrmse" in path.read_bytes()
+    )
     cut.write_bytes(cut.read_bytes()[:90])
     altered.write_bytes(altered.read_bytes().replace(b".", b"1.", 1))
     pd.testing.assert_frame_equal(run(**options), first, check_exact=True)

@@ -20,10 +20,13 @@ def test_planted_mistakes_are_found_and_bad_settings_explained():
     panel = OnePlate()
     panel.pool.value = 9
     panel.plant_flip()
-    panel.pool.value, panel.partner.value = 20, 21
+    truth = panel._setup.truth
+    loads = (truth.planned @ truth.loads)[20:50]
+    swapped = [21 + int(pool) for pool in (loads.argmin(), loads.argmax())]
+    panel.pool.value, panel.partner.value = swapped
     panel.plant_swap()
     panel.stage.value = panel.stage.max
-    for pool in (9, 20, 21):
+    for pool in (9, *swapped):
         assert f"pool {pool} was found and repaired" in panel.summary.value
 
     picture = panel.picture.value
@@ -49,7 +52,7 @@ def test_the_choices_that_change_the_verdicts_change_the_picture():
 
 
 def test_the_planner_shows_its_command(tmp_path):
-    panel = Planner(Request(30, 0.02), gtlib.Run(1, jobs=1, cache_dir=str(tmp_path)))
+    panel = Planner(Request(30, 0.02), gtlib.Run(20, jobs=1, cache_dir=str(tmp_path)))
     panel.limits["most_aliquots"].value = 1
     panel.guarded(panel.start)()
     assert "gtlib design dorfman" in panel.answer.value and not panel.message.value

@@ -73,7 +73,7 @@ def test_the_recommendation_follows_the_rule_and_its_command_works(command, tmp_
 @pytest.mark.parametrize(
     ("prevalence", "limits", "words", "recommended"),
     [
-        (0.45, {}, "Pooling does not pay", "test everyone"),
+        (0.7, {}, "Pooling does not pay", "test everyone"),
         (0.02, {"wells": 5, "largest_pool": 4}, "No pooling scheme meets the limits", None),
     ],
 )

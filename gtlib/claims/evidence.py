@@ -45,15 +45,16 @@ def trials_of(
         return theory.repair_study(cases, run.seed, run.n_trials, run.compute)
     if notebook == "calibration":
         return run.study(theory.null_statistics, cases)
+    which = (
+        [] if how.cape == "cape" else [(how.cape,)]
+    )  # as the notebooks ask, to share their cache
     if notebook in STAGED:
-        trials = run.study(stages.stage_history, cases, None, (how.cape,))
+        trials = run.study(stages.stage_history, cases, None, *which)
     else:
         methods = [how.cape if m == "cape" else m for m in listed("methods", given["methods"])]
         trials = run.trials([case for case in cases if not _cancels(notebook, case)], methods)
         if hidden := [case for case in cases if _cancels(notebook, case)]:
-            trials = pd.concat(
-                [trials, run.study(stages.cancelling_errors, hidden, None, (how.cape,))]
-            )
+            trials = pd.concat([trials, run.study(stages.cancelling_errors, hidden, None, *which)])
     return trials.assign(method=trials.method.replace(how.cape, "cape"))
 
 

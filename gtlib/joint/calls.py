@@ -7,11 +7,21 @@ from scipy.special import entr
 from gtlib.arrays import Indices, Mask, Matrix, Vector
 from gtlib.joint.posterior import MOST_R_HAT, Posterior
 from gtlib.joint.prepare import Quiet
-from gtlib.joint.state import BACKGROUND, BINARY, CT, FLOOR, HIGH, LOAD, LOW, SCATTER, STRAY, Data
+from gtlib.joint.state import (
+    BACKGROUND,
+    BINARY,
+    COUNTS,
+    HIGH,
+    LOAD,
+    LOW,
+    SCATTER,
+    STRAY,
+    Data,
+)
 
 POSITIVE_ABOVE = 0.8
 NEGATIVE_BELOW = 0.05
-RISK = 0.03
+RISK = 0.02
 _MOST_RANKED = 12  # after these the draws tell no more apart, and the likeliest come first
 
 Calls = NDArray[np.str_]
@@ -82,7 +92,7 @@ def doubted(
             "The model explains this plate badly: pools that hold the same samples differ by more "
             "than an assay's noise."
         )
-    if _may_be_overloaded(data, parts, bright):
+    if _may_be_overloaded(data, quiet, parts[BACKGROUND]):
         samples[:] = True
         reasons.append(
             "The model explains this plate badly: every pool reads well above zero, and they "
@@ -102,13 +112,9 @@ def doubted(
     return samples, reasons
 
 
-def _may_be_overloaded(data: Data, parts: Vector, bright: Mask) -> bool:
-    """Many weak positives look like a baseline, but a noisy one."""
-    levels, background = data.levels[: data.pooled], parts[BACKGROUND]
-    if data.scale == CT or data.scale == BINARY or background < 0.5 * np.median(levels):
-        return False
-    noise = parts[FLOOR] if data.scale == LOAD else parts[SCATTER] * background
-    above_zero = (
-        background > noise and levels.min() >= 0 and (data.scale == LOAD or background > 20)
-    )
-    return bool(above_zero and noise > 0.25 * background and not bright.any())
+def _may_be_overloaded(data: Data, quiet: Quiet, background: float) -> bool:
+    """Many positives look like a baseline, but a ragged one, with no pool far above it."""
+    lowest = {LOAD: 0, COUNTS: 20}.get(data.scale, np.inf)
+    ragged = quiet.level > lowest and quiet.spread > 0.25 * quiet.level
+    used = background > 0.3 * quiet.level and data.levels.min() >= 0
+    return bool(ragged and used and not quiet.bright.any())

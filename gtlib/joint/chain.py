@@ -29,6 +29,7 @@ from gtlib.joint.model import (
 )
 from gtlib.joint.plate_moves import update_load_shape, update_noise, update_odds
 from gtlib.joint.state import (
+    BACKGROUND,
     BLUR,
     CLEAN,
     FLOOR,
@@ -62,7 +63,9 @@ def start_chain(data: Data, loads: Vector, parts: Vector) -> Chain:
     log_odds = np.log(np.maximum(priors.kinds, 1e-300) / priors.kinds.sum() / PRIOR_COUNT)
     log_odds[STRAY] = math.log(0.03)  # generous while warming up: repairs begin as strays
     parts = np.clip(parts, priors.parts[:, LOW], priors.parts[:, HIGH])
-    smallest = priors.smallest_load * (parts[FLOOR] if data.scale == LOAD else 1)
+    smallest = priors.smallest_load
+    if data.scale == LOAD:
+        smallest = smallest * parts[FLOOR] + parts[BACKGROUND]
     log_mean = max(priors.log_mean, math.log(smallest) + 1e-9)
     return Chain(
         loads=loads.copy(),

@@ -51,7 +51,7 @@ def decode_jointly(
     corrected, mistakes = _repair(plate.design, suspects, _tally_fates(posterior, suspects))
 
     calls = by_probability(probability)
-    doubts, warnings = doubted(data, quiet, posterior, corrected, loads * (calls == "positive"))
+    doubts, warnings = doubted(data, quiet, posterior, corrected, loads * (calls != "negative"))
     cleared, chance = within_risk((calls == "negative") & ~doubts, draws.detectable, risk)
     calls = np.where((calls == "negative") & ~cleared, "retest", calls)
     intervals = np.zeros((len(calls), 2))

@@ -235,7 +235,9 @@ def globals_prior(data: Data, chain: Chain) -> float:
     """Log density of the logarithms of the globals, and of the loads given them."""
     priors, parts = data.priors, chain.globals
     # Without a floor, any number of undetectable positives would fit every plate.
-    smallest = priors.smallest_load * (parts[FLOOR] if data.scale == LOAD else 1.0)
+    smallest = priors.smallest_load
+    if data.scale == LOAD:
+        smallest = smallest * parts[FLOOR] + parts[BACKGROUND]
     if parts[LOG_MEAN] < math.log(smallest):
         return IMPOSSIBLE
     total = -0.5 * ((parts[LOG_MEAN] - priors.log_mean) / MEAN_DOUBT) ** 2

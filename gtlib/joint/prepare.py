@@ -117,6 +117,7 @@ def prepare(plate: Observation, assay: Assay) -> Data:
     else:
         signal = levels - quiet.level
         typical = _typical_positive(signal[:pooled], scale, sigma, quiet)
+        typical = max(typical, quiet.level)
         reach = np.where(np.arange(len(levels)) < pooled, typical, typical * parts[GAIN, 2])
         stray = -np.log(math.pi * reach * (1 + (signal / reach - 1) ** 2))  # Cauchy
         highest = quiet.level + 2 * quiet.spread if quiet.level else 0

@@ -28,7 +28,7 @@ class Priors(NamedTuple):
     parts: Matrix
     log_mean: float
     log_spread: float
-    smallest_load: float  # a floor on the median load, as a multiple of FLOOR if additive
+    smallest_load: float  # a floor on the median load; for loads, in FLOORs above BACKGROUND
     sensitivity: float
     specificity: float
 

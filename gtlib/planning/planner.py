@@ -133,7 +133,9 @@ def _recommend(
             f"{everyone.missed:.0%} for testing everyone."
         )
         return next(s for s in schemes if s.name == best.name), f"{rule}\n{advice}"
-    if len(sound) or (len(pooled) and pooled.tests.min() > WORTHWHILE * request.samples):
+    if len(sound) or (
+        len(pooled) and fits_unpooled and pooled.tests.min() > WORTHWHILE * request.samples
+    ):
         advice = f"Pooling does not pay: it would save under {1 - WORTHWHILE:.0%} of the tests."
     else:
         advice = (
