@@ -4,16 +4,22 @@ import argparse
 import os
 import platform
 
-from benchmarks import accuracy, scaling, solver
+from benchmarks import accuracy, assays, paper, scaling, solver, waits
 
 BENCHMARKS = {
     "solver": solver.single_solves,
     "selection": solver.selection,
-    "compilation": scaling.compilation,
+    "waits": waits.short_waits,
+    "paper": waits.whole_run,
+    "decoder": waits.decoder,
     "workers": scaling.workers,
-    "decoder": scaling.decoder,
     "explorer": scaling.explorer,
-    "paper": scaling.whole_paper,
+    "planner": scaling.planner,
+    "steadiness": paper.steadiness,
+    "verdicts": paper.verdicts,
+    "readouts": assays.readouts,
+    "seeds": assays.seeds,
+    "long-runs": assays.long_runs,
     "targets": accuracy.targets,
     "real-plate": accuracy.real_plate,
 }

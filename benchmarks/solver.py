@@ -18,7 +18,7 @@ from scipy import sparse
 from sklearn import linear_model
 
 import gtlib
-from benchmarks.measure import Table, in_new_process, seconds
+from benchmarks.measure import Table, seconds
 from gtlib.arrays import Matrix, Vector
 from gtlib.paper.centring import centre
 from gtlib.paper.selection import penalty_grid
@@ -31,14 +31,26 @@ PEERS: dict[str, Callable[..., Any]] = {
     "celer": partial(celer.Lasso, max_iter=200),
     "skglm": partial(skglm.Lasso, max_iter=200),
 }
-SIZES = ((80, 200, 10), (200, 500, 10), (1000, 5000, 50))
+# Rows, samples, positives, and whether the rows are centred pairs or the 0/1 pools themselves.
+SIZES = (
+    (80, 200, 10, True),
+    (200, 500, 10, True),
+    (1000, 5000, 50, True),
+    (160, 200, 10, False),
+    (400, 500, 10, False),
+)
 
 
-def problem(n: int, p: int, positives: int, seed: int) -> tuple[Matrix, Vector, float, float]:
-    """A centred plate, with λ₁ = σ√n and λ₂ = σ: near what cross-validation picks at 80 × 200."""
+def problem(
+    rows: int, p: int, positives: int, centred: bool, seed: int
+) -> tuple[Matrix, Vector, float, float]:
+    """A plate at θ = 0.5, with λ₁ = σ√n and λ₂ = σ for its n pairs, carried over as CAPE does."""
+    n = rows if centred else rows // 2
     plate, _ = gtlib.simulate(gtlib.Case(n=n, p=p, positives=positives), seed)
     system = centre(plate, 0.5)
-    return system.A, system.y, system.sigma * n**0.5, system.sigma
+    if centred:
+        return system.A, system.y, system.sigma * n**0.5, system.sigma
+    return plate.design, plate.readings, system.sigma * n**0.5 / 4, system.sigma / 2
 
 
 def objective(A: Matrix, y: Vector, beta: Vector, lambda1: float, lambda2: float) -> float:
@@ -80,17 +92,11 @@ def single_solves() -> Table:
                 times["cvxpy"].append(seconds(reference))
         medians = {name: float(np.median(found)) for name, found in times.items() if found}
         ours = medians.pop("gtlib")
-        code = (
-            "import gtlib; from gtlib.paper.centring import centre; "
-            "s = centre(gtlib.simulate(gtlib.Case(n={}, p={}, positives={}))[0], 0.5); "
-            "gtlib.robust_lasso(s.A, s.y, s.sigma * len(s.y) ** 0.5, s.sigma)"
-        ).format(*size)
         ratios = {name: f"{found / ours:.1f}×" for name, found in medians.items()}
-        yield (
-            {"Size": f"{size[0]} × {size[1]}", "gtlib": f"{1e3 * ours:.2f} ms"}
-            | {name: ratios.get(name, "not run") for name in (*PEERS, "cvxpy")}
-            | {"Our peak memory": f"{in_new_process('-c', code)[1]:.2f} GB"}
-        )
+        shape = f"{size[0]} × {size[1]}, {'centred' if size[3] else '0/1'}"
+        yield {"Size": shape, "gtlib": f"{1e3 * ours:.2f} ms"} | {
+            name: ratios.get(name, "not run") for name in (*PEERS, "cvxpy")
+        }
 
 
 def _peer_paths(
@@ -122,7 +128,7 @@ def _peer_paths(
 def selection() -> Table:
     """One fold of the cross-validation: 625 pairs on 72 rows. A peer is stopped after 10 s."""
     warnings.simplefilter("ignore")
-    A, y, *_ = problem(72, 200, 10, 0)
+    A, y, *_ = problem(72, 200, 10, True, 0)
     grid, limit = penalty_grid(), 10
     best = solve_grid(A, y, grid)
     ours = seconds(partial(solve_grid, A, y, grid))

@@ -158,7 +158,7 @@ def test_each_rule_for_lambda_equals_screening_and_validating_every_pair(single_
     error = {pair: round(values.mean(), 3) for pair, values in squares.items()}
     best = squares[min(error, key=error.get)]
     near = [pair for pair in error if error[pair] <= best.mean() + 2 * best.std() / 30**0.5]
-    near.sort(key=lambda pair: np.hypot(*np.log(np.divide(pair, [30**0.5, 1]) / system.sigma)))
+    near.sort(key=lambda pair: np.hypot(*np.log(np.divide(pair, [30**0.5, 1.345]) / system.sigma)))
     assert 0 < sum(passed.values()) < len(passed)
 
     def chosen(rule):

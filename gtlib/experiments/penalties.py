@@ -1,7 +1,7 @@
 """λ for each case, by one of four rules. All but the last use pilot readings of the fixed plate.
 
 minimum      the paper's words: the least cross-validation error among pairs that pass the screen
-steady       of the pairs no significantly worse than the best, the one nearest to (σ√n, σ)
+steady       of the pairs no significantly worse than the best, the one nearest to (σ√n, 1.345σ)
              that passes the screen, if any does
 unscreened   the same, without the screen
 theory       σ√(2n log p) and σ√(2 log n), as the proofs need, from each plate's own σ

@@ -21,7 +21,7 @@ from gtlib.paper import debiasing
 from gtlib.paper.centring import centre
 from gtlib.paper.correction import correct
 from gtlib.paper.detection import debias_errors, debias_loads, threshold
-from gtlib.paper.selection import Selection
+from gtlib.paper.selection import HUBER, Selection
 from gtlib.parameters import listed
 from gtlib.solver.lasso import solve
 
@@ -61,7 +61,9 @@ def repair_rates(case: Case, seed: int, trials: int) -> Rows:
         shares["accurate_estimate"] = np.array([np.abs(stated - truth.loads).sum() <= sigma])
         pools = rest.pools.ravel()
         penalty = sigma * math.sqrt(len(rest.y) * case.theta * (1 - case.theta))
-        uncentred = solve(planned[pools], plate.readings[pools], penalty, sigma, stated).beta
+        uncentred = solve(
+            planned[pools], plate.readings[pools], penalty, HUBER * sigma, stated
+        ).beta
         for suffix, beta in (("", stated), ("_uncentred", uncentred)):
             scene = Scene(planned, beta, beta > 0, flagged)
             repaired = correct(planned, plate.readings, flagged, scene, case.errors)

@@ -18,6 +18,7 @@ FOLDS = 10
 SCREEN_LEVEL = 0.01
 SCREEN_SHARE = 0.7
 STANDARD_ERRORS = 2
+HUBER = 1.345
 _SINGLE_PAIRS = 60  # about as dear as solving the whole grid along its paths
 
 Pair = tuple[int, int]  # the places of λ₁ and λ₂ in the grid
@@ -56,16 +57,17 @@ def rank_pairs(residuals: Matrix) -> list[Pair]:
 
 
 def near_best(residuals: Matrix, grid: Vector, sigma: float) -> list[Pair]:
-    """The pairs that predict no significantly worse than the best, nearest to (σ√n, σ) first.
+    """The pairs that predict no significantly worse than the best, nearest to the anchor first.
 
     Cross-validation fixes the ratio λ₁/λ₂ but hardly the scale, which decides how often the tests
-    fire. At (σ√n, σ), each penalty is one standard deviation of the noise that it has to resist.
+    fire. The anchor is (σ√n, 1.345σ): the noise in a load's gradient, and Huber's usual threshold,
+    since the robust Lasso is a Huber regression. At λ₂ = σ, MMER fails more often than it need.
     """
     squares, n = residuals**2, residuals.shape[-1]
     best = squares[rank_pairs(residuals)[0]]
     limit = best.mean() + STANDARD_ERRORS * best.std() / math.sqrt(n)
     offsets = np.log(grid / sigma)
-    distance = (offsets[:, None] - math.log(n) / 2) ** 2 + offsets**2
+    distance = (offsets[:, None] - math.log(n) / 2) ** 2 + (offsets - math.log(HUBER)) ** 2
     close = np.argwhere(squares.mean(axis=-1) <= limit * (1 + 1e-9))
     return sorted(((int(i), int(j)) for i, j in close), key=lambda pair: distance[pair])
 

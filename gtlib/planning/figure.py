@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from matplotlib.ticker import LogLocator, NullLocator
+
 from gtlib.planning.planner import Plan
 from gtlib.report.style import BLUE, BROWN, GREEN, GREY, ORANGE, PINK, RED, SKY, Picture, picture
 
@@ -12,7 +14,7 @@ def plot_plan(plan: Plan) -> Picture:
     request, results = plan.request, plan.results
     caption = (
         f"{request.samples} samples, {request.prevalence:.2%} positive, {request.readout} readout. "
-        f"Filled marks have {request.mistakes:g} mistakes a plate on average, and open ones none. "
+        f"Filled marks have mistakes, {request.mistakes:g} a plate on average, and open ones none. "
         "Bars are 95% intervals. Above the dashed line, a scheme misses too many."
     )
     with picture(8.5, 4.2, caption) as figure:
@@ -38,7 +40,10 @@ def plot_plan(plan: Plan) -> Picture:
         allowed = results[results.mistakes == request.mistakes].missed.iloc[0] + request.most_missed
         axes.axhline(100 * allowed, color="black", lw=0.8, ls="--")
         axes.set(xlabel="Tests, retests included", ylabel="Positives missed, %")
-        axes.set_xlim(left=0)
+        axes.set_xscale("log")
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_locator(NullLocator())
         axes.set_ylim(bottom=-0.5)
         figure.legend(loc="outside right center")
     return figure

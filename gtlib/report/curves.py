@@ -91,7 +91,7 @@ def _draw(axes: Axes, panel: Panel, hue: str, looks: Mapping[str, Look]) -> None
         axes.plot(x, curve["value"], ls=look.line, ms=4, label=look.label, **shape)
         axes.fill_between(x, curve["low"], curve["high"], color=look.colour, alpha=0.16, lw=0)
         if "published" in curve and pd.notna(curve["published"]).any():
-            label = f"{look.label}, as published"
+            label = f"{look.label}, as published" if hue == "method" else "as published"
             axes.plot(x, curve["published"], ls=":", ms=6, mfc="white", label=label, **shape)
     axes.set(title=panel.title, xlabel=LABELS.get(panel.x, panel.x))
     if summary.empty:

@@ -1,0 +1,42 @@
+"""Whether the paper's results are steady: along a sweep, and from seed to seed."""
+
+import numpy as np
+import pandas as pd
+
+import gtlib
+from benchmarks.measure import Table
+from gtlib.claims.evidence import gather
+from gtlib.claims.judgement import SEEDS_FILE, judge
+from gtlib.experiments.sweeps import FOUR_PANELS
+
+SEEDS = (1, 2, 3)  # the readings were settled on 901 to 905
+
+
+def steadiness() -> Table:
+    """A step goes the wrong way if the median RRMSE falls where the plate got harder."""
+    for name in (*FOUR_PANELS, "fig6"):
+        x, run = gtlib.SWEEPS[name].x, gtlib.Run()
+        trials = pd.concat(gtlib.trials_of(name, run, {"seed": s}).assign(seed=s) for s in SEEDS)
+        trials = trials[~trials.method.isin(["odrlt", "oracle"])]
+        sweep = ["seed", "errors", "theta"]
+        penalties = np.log(trials.groupby([*sweep, x]).lambda1.first())
+        jumps = penalties.groupby(sweep).diff().dropna().abs() > np.log(2)
+        curve = [*sweep, "redraw", "method"]
+        steps = np.log(trials.groupby([*curve, x]).rrmse.median()).groupby(curve).diff().dropna()
+        wrong = steps * (-1 if x == "n" else 1) < -np.log(1.5)
+        yield {
+            "Experiment": name,
+            "λ₁ changes by over 2×": f"{jumps.sum()} of {len(jumps)}",
+            "Wrong way by over 1.5×": f"{wrong.sum()} of {len(wrong)} ({wrong.mean():.1%})",
+        }
+
+
+def verdicts() -> Table:
+    """Also writes the file from which the claims notebook marks the borderline verdicts."""
+    found = pd.concat(judge(gather(gtlib.Run(), {"seed": s})).assign(seed=s) for s in SEEDS)
+    found[["id", "seed", "verdict"]].to_csv(SEEDS_FILE, index=False, lineterminator="\n")
+    same = found.groupby("id", sort=False).verdict.nunique() == 1
+    yield {
+        "The same under three seeds": f"{same.sum()} of {len(same)}",
+        "Borderline": ", ".join(same.index[~same]),
+    }
