@@ -1,8 +1,9 @@
 """The joint decoder on plates from `gtlib.model.assay`, which shares nothing with its model."""
 
 import os
+import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -80,9 +81,9 @@ def seeds() -> Table:
         }
 
 
-def _scores(setting: Setting, number: int, effort: int = 1) -> list[float]:
+def _scores(setting: Setting, number: int) -> list[float]:
     plate, alone, detectable = setting.plate(number)
-    found = _decoded(plate, effort=effort)
+    found = _decoded(plate)
     sure = [found.probability >= 0.99, found.probability <= 0.01]
     return [
         np.array_equal(found.calls == "positive", alone > 0),
@@ -126,12 +127,27 @@ def readouts() -> Table:
         }
 
 
+def _usual_and_long(setting: Setting, number: int) -> list[float]:
+    """The usual run doubles as often as it needs, so the long one is sized by the clock."""
+    plate, alone, _ = setting.plate(number)
+    clocks = [time.process_time()]
+    usual = _decoded(plate)
+    clocks.append(time.process_time())
+    _decoded(plate, effort=8)
+    clocks.append(time.process_time())
+    spent, by_eight = np.diff(clocks)
+    long = _decoded(plate, effort=max(100, round(100 * 8 * spent / by_eight)))
+    exact = [np.array_equal(found.calls == "positive", alone > 0) for found in (usual, long)]
+    return [*exact, np.abs(usual.probability - long.probability).max()]
+
+
 def long_runs() -> Table:
-    """Fewer plates, since each takes a hundred times as long."""
-    for setting in (
-        replace(SETTINGS[0], design="36 × 81"),
-        replace(SETTINGS[0], design="48 × 384"),
-    ):
-        exact = (_each(partial(_scores, effort=k), setting, PLATES // 5)[:, 0] for k in (1, 100))
-        usual, long = (f"{share.mean():.1%}" for share in exact)
-        yield {"Plate, Ct, one swap": setting.design, "Exact": usual, "100 times as long": long}
+    """On a fifth of the plates, since each takes a hundred times as long."""
+    setting = Setting("36 × 81", mistakes=_MIXED)
+    usual, long, gaps = _each(_usual_and_long, setting, PLATES // 5).T
+    yield {
+        "Plates": f"{len(gaps)} of {setting.design}, Ct, 0 or 1 mistakes",
+        "Exact": f"{usual.mean():.1%}",
+        "100 times as long": f"{long.mean():.1%}",
+        "Largest gap in a probability": f"{gaps.max():.2f}",
+    }

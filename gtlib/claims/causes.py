@@ -1,21 +1,44 @@
-"""Why claims fail, as far as we could trace it. Each cause names the result that shows it."""
+"""Why claims fail, as far as we could trace it. Each cause names the result that shows it.
+
+A cause is shown only beside a claim that is not reproduced, and other seeds may bring one out.
+"""
 
 CAUSES = {
-    "collapse": ("collapse", "TBD"),
-    "proportional": ("proportional", "TBD"),
-    "aliases": ("aliases", "TBD"),
-    "needless": ("needless", "TBD"),
-    "false-alarms": ("false-alarms", "TBD"),
+    "collapse": (
+        "A positive can pass for mistakes",
+        "When a positive sits in few pools, flagging them all can cost less than fitting its load. "
+        "That loses it on the rare plate, which lifts a mean but not a median (`fig3`).",
+    ),
+    "proportional": (
+        "All errors grow with the noise alike",
+        "RL's error is the largest and so rises most, but by about the same factor as the others' "
+        "(`table1`).",
+    ),
+    "aliases": (
+        "Some mistakes hide in the noise",
+        "A swap of two pools that read alike, or a rival repair at a similar load, changes a "
+        "reading by only a σ or two, which no test can see. We count such a row as still wrong "
+        "(`table3`). A2 excludes such plates, and the paper's one plate may have met it.",
+    ),
+    "needless": (
+        "Repairs of clean rows move the stopping function",
+        "Each reshuffle flags other clean pairs, and their repairs fit the noise (`fig5`).",
+    ),
+    "false-alarms": (
+        "False detections have a floor",
+        "They start at about one a stage, near the published 1.6, and stay there: each reshuffle "
+        "tests new pairs. True detections and errors do drop (`table3-readings`).",
+    ),
     "ceiling": (
         "Little room to differ",
-        "In most settings every method finds every positive, so the comparison is a tie. Where "
-        "they differ, it is mostly because MMER or CAPE has lost a positive.",
+        "In most settings every method finds every positive. Where they differ, it is by a lost "
+        "positive on a few plates (`fig1`).",
     ),
     "calling": (
-        "The calling rule sets the specificity",
-        "A 5% test calls 5% or more of the negatives positive (`calibration`), whatever "
-        "the estimate. The paper gives no rule for RL; thresholding its sparse loads calls far "
-        "fewer.",
+        "The test sets the specificity",
+        "A 5% test calls about 5% of the negatives positive, however good the estimate "
+        "(`calibration`). CAPE and MMER both come near that, and neither can reach 1. With a "
+        "threshold on the loads for every method, CAPE leads.",
     ),
     "discarding": (
         "Discarding rows has a price",
@@ -24,8 +47,10 @@ CAUSES = {
     ),
     "unstated": (
         "The log-normal setting is not fully stated",
-        "p, θ, q and the link from f_σ to the exponent are not given. `lognormal-readings` shows "
-        "the choices that we tried.",
+        "p, θ, q and the link from f_σ to the exponent are not given. Our errors are several times "
+        "smaller than the published ones. θ = 0.1 with a scaled exponent comes near them "
+        "(`lognormal-readings`), but no choice of level or λ gives the published rates: their "
+        "specificity runs from 1 down to 0.88, where a test's stays near its level.",
     ),
     "inconsistent": (
         "The two tables differ from each other",
@@ -43,25 +68,13 @@ CAUSES = {
     ),
     "assumptions": (
         "The loads are too close together",
-        "A2 needs every rival repair to differ by 8σ. Ten loads between 100 and 1000 rarely do "
-        "(`theorem1`).",
+        "A2 needs every rival repair to differ by 8σ. Ten loads between 100 and 1000 do so only "
+        "when the noise is low (`theorem1`).",
     ),
     "premise": (
-        "The theorem's sample size is not met",
-        "It needs n ≥ C²s² log p/(1 − ζ), over 600 pools even if C = 1, to make ‖β̂ − β‖₁ ≤ σ. "
-        "`theorem1` shows how often that holds. This limits the theorem's use here; it does not "
-        "refute it.",
-    ),
-    "harmless-flips": (
-        "Clean rows absorb noise",
-        "The Lasso leaves small loads on negative samples, and flipping one of them nearly always "
-        "fits a clean row's noise a little better. A2 cannot exclude this, since those flips "
-        "change no true load. The theorem's sample size is not met either.",
-    ),
-    "scale": (
-        "The printed scale makes μ₃ exceed 1",
-        "Dividing by 2θ(1−θ) does not give the unit variance that the lemmas assume. The closed "
-        "form then changes sign, and W = 0 is the optimum (`theorem2`).",
+        "The theorem's constant is not known",
+        "It needs n ≥ C²s² log p/(1 − ζ) to make ‖β̂ − β‖₁ ≤ σ, and `theorem1` shows how often "
+        "that holds at our sizes.",
     ),
     "other-constraints": (
         "The condition covers only C3",
@@ -70,8 +83,8 @@ CAUSES = {
     ),
     "asymptotic": (
         "The test is asymptotic",
-        "Its variance ignores that the Lasso was fitted to the same rows. At 80 rows the "
-        "statistic is too narrow on clean plates, where it almost never fires, and has heavy "
-        "tails once there are errors (`calibration`).",
+        "At 300 rows it holds its level on clean plates. With mistakes, the Lasso's bias is not "
+        "yet negligible, and it fires about twice as often (`calibration`). Larger plates may "
+        "close the gap.",
     ),
 }
