@@ -21,7 +21,7 @@ from gtlib.runner.reproduce import QUICK
 
 
 def sources():
-    return {path: path.read_bytes() for path in ROOT.glob("notebooks/*.*")}
+    return {path: path.read_bytes() for path in ROOT.glob("notebooks/*.ipynb")}
 
 
 def test_a_quick_run_executes_every_notebook_and_makes_every_result(tmp_path):

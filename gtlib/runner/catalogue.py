@@ -29,20 +29,20 @@ class Step:
 PAPER_STEPS = (
     Step("EA", (), "Experiment A: more errors", cost=30),
     Step("EB", (), "Experiment B: more measurements", cost=20),
-    Step("EC", (), "Experiment C: more noise", cost=35),
+    Step("EC", (), "Experiment C: more noise", cost=25),
     Step("ED", (), "Experiment D: more positives", cost=15),
     Step("figures", tuple(FOUR_PANEL_FIGURES), "The 18 four-panel figures", {}, 15, FOUR_PANELS),
     Step("fig5", ("fig5",), "Convergence of the stopping function", cost=10),
-    Step("fig6", ("fig6",), "The cut-off matched to the number of errors", cost=35),
+    Step("fig6", ("fig6",), "The cut-off matched to the number of errors", cost=50),
     Step("table1", ("table1", "lognormal-readings"), "Log-normal noise, by noise level", cost=25),
     Step("table2", ("table2",), "Log-normal noise, by number of pools", cost=8),
     Step("table3", ("table3", "table3-readings"), "Errors found and left at each stage", cost=8),
-    Step("tableS1", ("tableS1",), "CAPE against Dist-D, by retention", cost=50),
-    Step("tableS2", ("tableS2",), "CAPE against Dist-D, by number of pools", cost=35),
+    Step("tableS1", ("tableS1",), "CAPE against Dist-D, by retention", cost=120),
+    Step("tableS2", ("tableS2",), "CAPE against Dist-D, by number of pools", cost=70),
 )
 _THEORY_STEPS = (
     Step("theorem1", ("theorem1",), "Rates of repair against Theorem 1's bounds", cost=8),
-    Step("theorem2", ("theorem2",), "The closed form against cvxpy's optimum", cost=8),
+    Step("theorem2", ("theorem2",), "The closed form against cvxpy's optimum", cost=15),
     Step("calibration", ("calibration",), "ODRLT's real false-alarm rate", cost=8),
     Step("extensions", ("extensions",), "Uses that the paper claims and does not show"),
 )
@@ -52,12 +52,12 @@ STEPS = (
     Step("lead", ("lead",), "Where CAPE's lead comes from", reads=("EA",)),
     *_THEORY_STEPS,
     Step("readings", ("readings", "equal-pools"), "Other readings of the paper", cost=25),
-    Step("claims", ("claims", "claim-readings"), "A verdict on each claim", {}, 70, _JUDGED),
+    Step("claims", ("claims", "claim-readings"), "A verdict on each claim", {}, 120, _JUDGED),
     Step("index", (), "The problem, and the way through the notebooks"),
     Step("methods", (), "The paper's methods by hand, checked against gtlib"),
-    Step("joint", ("joint", "reliability"), "Our decoder beside the others", cost=130),
+    Step("joint", ("joint", "reliability"), "Our decoder beside the others", cost=250),
     Step("plate", (), "Decode a lab's files: the example plate"),
-    Step("plan", ("plan",), "Choose a pooling design", cost=50),
+    Step("plan", ("plan",), "Choose a pooling design", cost=70),
     Step("explorer", (), "The widgets"),
 )
 GROUPS = {"paper": PAPER_STEPS, "all": STEPS}
