@@ -12,7 +12,7 @@ from gtlib.arrays import Matrix, Vector
 from gtlib.experiments.comparison import compare_decoders, reliability
 from gtlib.files import project_root
 
-PLATES = 100
+PLATES = 50
 SEED = 1
 ROWS = [(80, 0.5, 0), (80, 0.5, 2), (80, 0.5, 8), (80, 0.1, 0), (80, 0.1, 2), (80, 0.1, 8)]
 ROWS += [(40, 0.5, 2), (50, 0.5, 8), (80, 0.5, 24)]
