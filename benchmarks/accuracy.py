@@ -12,7 +12,7 @@ from gtlib.arrays import Matrix, Vector
 from gtlib.experiments.comparison import compare_decoders, reliability
 from gtlib.files import project_root
 
-PLATES = 50
+PLATES = int(os.environ.get("GTLIB_BENCHMARK_PLATES", "200"))
 SEED = 1
 ROWS = [(80, 0.5, 0), (80, 0.5, 2), (80, 0.5, 8), (80, 0.1, 0), (80, 0.1, 2), (80, 0.1, 8)]
 ROWS += [(40, 0.5, 2), (50, 0.5, 8), (80, 0.5, 24)]
@@ -59,7 +59,7 @@ def _after_swap(design: Matrix, cycles: Vector, pools: list[int]) -> tuple[bool,
 
 
 def real_plate() -> Table:
-    """Shental et al.'s two-carrier plate, under every swap of a positive with a negative pool."""
+    """Shental et al.'s two-carrier plate, under swaps of a positive with a negative pool."""
     folder = (
         Path(os.environ.get("GTLIB_REAL_DATA", project_root().parent / "shared" / "data")) / "pbest"
     )
@@ -69,6 +69,7 @@ def real_plate() -> Table:
     report = gtlib.decode_files(folder / "poolingMatrix.mat", folder / "ExpTwoCarriersResults.xlsx")
     negative = np.isnan(report.readings)
     swaps = [[i, j] for i in np.flatnonzero(~negative) for j in np.flatnonzero(negative)]
+    swaps = [swaps[k] for k in np.random.default_rng(SEED).permutation(len(swaps))[:PLATES]]
     outcomes = gtlib.Compute().on_cores(partial(_after_swap, report.design, report.readings), swaps)
     shares = (f"{share:.1%}" for share in np.mean(list(outcomes), axis=0))
     names = ("Exact", "Both pools suspect", "A wrong call other than retest")

@@ -3,6 +3,7 @@
 import errno
 import json
 import os
+import re
 import signal
 import subprocess
 
@@ -12,7 +13,9 @@ from conftest import gtlib_command, run_gtlib, wait_until
 
 from gtlib.files import write_whole
 from gtlib.parameters import listed
+from gtlib.runner.catalogue import STEPS
 from gtlib.runner.compare import difference
+from gtlib.runner.progress import Progress
 from gtlib.runner.reproduce import typed
 
 SMALL = ["fig6", "--quick", "-p", "n_trials", "25", "-p", "error_models", "[ssm]"]
@@ -177,3 +180,15 @@ def test_a_run_that_runs_out_of_room_stops_cleanly_and_resumes(finished):
     assert results(finished) == before
     assert run_gtlib("reproduce", *SMALL, "--out", finished).returncode == 0
     assert results(finished) == before
+
+
+def test_progress_counts_the_experiments_that_the_figures_simulate(capsys):
+    steps = {step.notebook: step for step in STEPS}
+    shown = []
+    for names in (["EA", "EB", "EC", "ED", "figures", "fig6"], ["figures", "fig6"]):
+        progress = Progress([steps[name] for name in names], quick=False)
+        for name in names:
+            with progress.of(steps[name]):
+                pass
+        shown.append(re.findall(r"(\d+)% done", capsys.readouterr().out)[-1])
+    assert shown[0] == shown[1]

@@ -7,13 +7,17 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from gtlib.runner.catalogue import Step
+from gtlib.runner.catalogue import STEPS, Step
 
 
 class Progress:
     def __init__(self, steps: Sequence[Step], quick: bool) -> None:
         # A quick run is mostly drawing, which goes by the number of results.
         self._costs = {s.notebook: 2 + len(s.results) if quick else s.cost for s in steps}
+        for source in STEPS:  # one that is not run is simulated by the first notebook to read it
+            readers = [s.notebook for s in steps if source.notebook in s.reads]
+            if readers and not quick and source.notebook not in self._costs:
+                self._costs[readers[0]] += source.cost
         self._seconds: dict[str, float] = {}
         self._begun, self._started = 0, time.monotonic()
 
