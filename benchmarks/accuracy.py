@@ -7,12 +7,11 @@ from pathlib import Path
 import numpy as np
 
 import gtlib
-from benchmarks.measure import Table
+from benchmarks.measure import PLATES, Table
 from gtlib.arrays import Matrix, Vector
 from gtlib.experiments.comparison import compare_decoders, reliability
 from gtlib.files import project_root
 
-PLATES = int(os.environ.get("GTLIB_BENCHMARK_PLATES", "200"))
 SEED = 1
 ROWS = [(80, 0.5, 0), (80, 0.5, 2), (80, 0.5, 8), (80, 0.1, 0), (80, 0.1, 2), (80, 0.1, 8)]
 ROWS += [(40, 0.5, 2), (50, 0.5, 8), (80, 0.5, 24)]

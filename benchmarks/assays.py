@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 import gtlib
-from benchmarks.measure import Table
+from benchmarks.measure import PLATES, Table
 from gtlib.arrays import Mask, Matrix, Vector
 from gtlib.joint.decoder import decode_jointly
 from gtlib.joint.prepare import Assay
@@ -19,7 +19,6 @@ from gtlib.model.simulation import stream
 from gtlib.plate import Observation, Plate
 
 SEED = int(os.environ.get("GTLIB_BENCHMARK_SEED", "1"))  # the decoder was tuned on 901 and 902
-PLATES = int(os.environ.get("GTLIB_BENCHMARK_PLATES", "200"))
 DESIGNS: dict[str, Callable[[], Matrix]] = {
     "36 × 81": partial(designs.reed_solomon, 9, 4, 81),
     "48 × 384": partial(designs.reed_solomon, 8, 6, 384),

@@ -1,5 +1,6 @@
 """Clocks and memory gauges."""
 
+import os
 import subprocess
 import sys
 import time
@@ -10,6 +11,7 @@ from statistics import median
 import psutil
 
 Table = Iterator[dict[str, str]]
+PLATES = int(os.environ.get("GTLIB_BENCHMARK_PLATES", "200"))
 
 
 def seconds(work: Callable[[], object], budget: float = 0.5) -> float:
