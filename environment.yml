@@ -1,9 +1,9 @@
-# For conda users: conda env create -f environment.yml, then gtlib reproduce.
+# For conda and Binder: conda env create -f environment.yml, then gtlib reproduce.
 name: gtlib
 channels:
   - conda-forge
 dependencies:
-  - python>=3.11
+  - python=3.11  # one version, since Binder ignores a range
   - cvxpy>=1.6
   - filelock>=3.16
   - ipykernel>=6.29
@@ -14,7 +14,7 @@ dependencies:
   - latex2mathml>=3.77
   - matplotlib>=3.9
   - nbconvert>=7.16.5
-  - numba>=0.61
+  - numba>=0.61,<0.69
   - numpy>=2.0
   - openpyxl>=3.1
   - pandas>=2.2.2

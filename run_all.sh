@@ -5,7 +5,7 @@ set -euo pipefail
 source "$(dirname -- "${BASH_SOURCE[0]}")/scripts/setup.sh"
 
 if [[ " $* " == *" --scheduler"* ]]; then setup dask; else setup; fi
-if [[ "${1:-}" == lab ]]; then
+if [[ "${1:-}" == lab || "${1:-}" == kernel ]]; then
     exec "$python" -P -m gtlib "$@"
 fi
 exec "$python" -P -m gtlib reproduce "$@"

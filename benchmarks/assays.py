@@ -1,4 +1,4 @@
-"""The joint decoder on plates from `gtlib.model.assay`, which shares nothing with its model."""
+"""The joint decoder on plates from `gtlib.lab.assay`, which shares nothing with its model."""
 
 import os
 import time
@@ -11,12 +11,14 @@ import numpy as np
 import gtlib
 from benchmarks.measure import PLATES, Table
 from gtlib.arrays import Mask, Matrix, Vector
-from gtlib.joint.decoder import decode_jointly
-from gtlib.joint.prepare import Assay
-from gtlib.model import assay, designs
+from gtlib.lab import assay
+from gtlib.lab.joint.decoder import decode_jointly
+from gtlib.lab.joint.prepare import Assay
+from gtlib.lab.plate import Plate
+from gtlib.model import designs
 from gtlib.model.mistakes import corrupt
 from gtlib.model.simulation import stream
-from gtlib.plate import Observation, Plate
+from gtlib.plate import Observation
 
 SEED = int(os.environ.get("GTLIB_BENCHMARK_SEED", "1"))  # the decoder was tuned on 901 and 902
 DESIGNS: dict[str, Callable[[], Matrix]] = {

@@ -144,7 +144,7 @@ def selection() -> Table:
             )
             if spent > limit or excess <= 1 + ACCURACY:
                 break
-        over = "over " * (spent > limit or excess > 1 + ACCURACY)
+        over = "over " if spent > limit or excess > 1 + ACCURACY else ""
         yield {
             "Solver": name,
             "Time": f"{over}{spent:.1f} s",

@@ -18,7 +18,8 @@ def doing(what: str) -> Iterator[None]:
 def counting(what: str, done: int, total: int) -> None:
     """A `Compute.progress` that keeps the activity up to date."""
     _under_way[:] = [entry for entry in _under_way if not entry.startswith(what)]
-    _under_way.extend([f"{what}, {done / total:.0%} done"] * (done < total))
+    if done < total:
+        _under_way.append(f"{what}, {done / total:.0%} done")
 
 
 def current() -> str | None:

@@ -1,7 +1,7 @@
 """Checks that turn bad input into an error naming the cause."""
 
 import difflib
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -77,3 +77,8 @@ def unknown_name(what: str, name: str, known: Collection[str]) -> str:
     close = difflib.get_close_matches(name.lower(), folded, n=1, cutoff=0.7)
     hint = f"did you mean {folded[close[0]]!r}?" if close else f"choose from {', '.join(known)}"
     return f"unknown {what} {name!r}; {hint}"
+
+
+def some(names: Sequence[object], most: int = 8) -> str:
+    shown = ", ".join(str(name) for name in names[:most])
+    return shown + (f" and {len(names) - most} more" if len(names) > most else "")

@@ -7,14 +7,12 @@ import signal
 import sys
 import threading
 from collections.abc import Sequence
-from importlib import import_module
 from pathlib import Path
 
 import gtlib
-from gtlib.activity import counting
 from gtlib.checks import InputError
-from gtlib.files import project_root, write_whole
-from gtlib.waiting import WORKER, attended, leave
+from gtlib.lab.commands import add_decode, add_design, add_plan
+from gtlib.waiting import WORKER, leave
 
 
 def _add_reproduce(parser: argparse.ArgumentParser) -> None:
@@ -41,176 +39,33 @@ def _add_reproduce(parser: argparse.ArgumentParser) -> None:
 def _reproduce(args: argparse.Namespace) -> int:
     from gtlib.runner.catalogue import listing
     from gtlib.runner.execute import NotebookError
-    from gtlib.runner.reproduce import Request, reproduce, typed
+    from gtlib.runner.order import Order, typed
+    from gtlib.runner.reproduce import reproduce
 
     if args.list:
         print(listing())
         return 0
+    # jsonschema would spend seconds on this optional grammar, which no notebook's schema uses.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
     parameters = {name: typed(name, value) for name, value in args.parameter}
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, signal.default_int_handler)
     try:
         return reproduce(
-            Request(
-                args.ids, args.quick, args.check, args.jobs, args.scheduler, args.out, parameters
-            )
+            Order(args.ids, args.quick, args.check, args.jobs, args.scheduler, args.out, parameters)
         )
     except NotebookError as error:
         return _fail(str(error), 1)
 
 
-def _add_decode(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("design", type=Path, metavar="DESIGN", help="the pooling sheet")
-    add("results", type=Path, metavar="RESULTS", help="one reading a pool, or a qPCR export")
-    add("--scale", help="ct, load, counts or binary (default: told from the file)")
-    add("--ct-cutoff", type=float, metavar="X", help="a later Ct counts as no amplification")
-    add("--target", help="which target or dye to use if the export has several, or all")
-    add("--column", metavar="HEADING", help="the column of readings, if it is not recognised")
-    add("--internal-control", metavar="NAME", help="its target, or none (default: a usual name)")
-    add("--ignore-controls", action="store_true", help="call samples even if a control failed")
-    add("--empty", help="what an empty cell means: missing (the default) or negative")
-    add("--rows", help="what the design's rows are, pools or samples, if it does not say")
-    add("--encoding", help="the code page of a text file that is not Unicode, such as cp1250")
-    add("--sigma", type=float, help="the noise level, in cycles for Ct (default: estimated)")
-    add("--sensitivity", type=float, help="binary: of a pool's test (default: 0.98)")
-    add("--specificity", type=float, help="binary: of a pool's test (default: 0.995)")
-    add("--risk", type=float, help="the chance allowed of clearing a positive (default: 0.02)")
-    add("--retests", type=Path, metavar="FILE", help="individual results of retested samples")
-    add("--method", default="joint", help="joint (default), or the paper's cape, mmer, odrlt or rl")
-    add("--errors", default="any", help="any (default), ssm, asm, perm or dilution")
-    add("--seed", type=int, default=0)
-    add("--json", action="store_true", help="print JSON instead of the summary")
-    add(
-        "--out", type=Path, metavar="DIR", help="write the calls, the corrected design and a report"
-    )
-    add("--force", action="store_true", help="overwrite files in DIR")
-    parser.set_defaults(run=_decode)
+def _add_kernel(parser: argparse.ArgumentParser) -> None:
+    parser.set_defaults(run=_kernel)
 
 
-def _decode(args: argparse.Namespace) -> int:
-    from gtlib.lab.writing.sheets import refuse_to_overwrite
+def _kernel(_: argparse.Namespace) -> int:
+    from gtlib.runner.kernels import register
 
-    names: tuple[str, ...] = ("scale", "ct_cutoff", "target", "empty", "rows", "encoding")
-    names += ("sigma", "method", "errors", "seed", "column", "internal_control", "ignore_controls")
-    outputs = attended(lambda: import_module("gtlib.lab.writing.outputs"), "loading")
-    if args.out and not args.force:
-        refuse_to_overwrite(args.out / name for name in outputs.FILES)
-    if (
-        args.out
-        and args.retests
-        and args.retests.resolve() in ((args.out / name).resolve() for name in outputs.FILES)
-    ):
-        raise InputError(f"{args.retests} would be overwritten; rename it, or choose another --out")
-    names += ("sensitivity", "specificity", "risk", "retests")
-    options = {name: value for name in names if (value := getattr(args, name)) is not None}
-    report = attended(
-        lambda: gtlib.decode_files(args.design, args.results, **options), "reading the files"
-    )
-    if args.out:
-        write_whole(attended(lambda: outputs.output_files(report, args.out), "drawing the report"))
-    if args.json:
-        print(outputs.as_json(report))
-        warnings = (f"WARNING: {warning}" for warning in report.warnings)
-        print("\n".join([*warnings, *report.notes]), file=sys.stderr)
-    else:
-        print(outputs.summary(report))
-    return 0
-
-
-def _add_design(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("construction", help="reed-solomon, steiner, grid, bernoulli or dorfman")
-    add("--pools", type=int, required=True)
-    add("--samples", type=int, help="how many; or give --names")
-    add("--names", type=Path, metavar="FILE", help="your sample names, one a line or as a column")
-    add("--encoding", help="the code page of that file, if it is not Unicode")
-    add("--theta", type=float, default=0.1, help="bernoulli: a sample's chance of joining a pool")
-    add("--seed", type=int, default=0)
-    add("--out", type=Path, metavar="FILE", help="a CSV file (default: standard output)")
-    add("--pick-list", type=Path, metavar="FILE", help="also write each transfer, well to well")
-    add("--plate", type=int, choices=(96, 384), default=96, help="the pick list's wells a plate")
-    add("--force", action="store_true", help="overwrite those files")
-    parser.set_defaults(run=_design)
-
-
-def _design(args: argparse.Namespace) -> int:
-    texts, remark = attended(lambda: _sheets(args), "writing the sheet")
-    write_whole({path: text.encode() for path, text in texts.items() if path})
-    print(texts.get(None, ""), end="")
-    print(remark, file=sys.stderr)
-    return 0
-
-
-def _sheets(args: argparse.Namespace) -> tuple[dict[Path | None, str], str]:
-    """Each file's text, where None is standard output, and a sentence about the design."""
-    from gtlib.lab.reading.sample_names import Samples, read_samples
-    from gtlib.lab.writing import sheets
-    from gtlib.model.designs import lab_design
-
-    paths = [path for path in (args.out, args.pick_list) if path]
-    for path in paths:
-        if path.suffix.lower() in (".xlsx", ".xls", ".mat", ".npy"):
-            raise InputError(f"{path}: the sheet is written as CSV; give it a .csv name")
-    every = [*paths, *filter(None, [args.names])]
-    if len({path.resolve() for path in every}) < len(every):
-        raise InputError("--out, --pick-list and --names need different files")
-    sheets.refuse_to_overwrite([] if args.force else paths)
-    if not args.names and args.samples is None:
-        raise InputError("give --samples or --names")
-    samples = read_samples(args.names, args.encoding) if args.names else None
-    count = len(samples.names) if samples else args.samples
-    if args.samples not in (None, count):
-        raise InputError(f"{args.names} has {count} names, but --samples is {args.samples}")
-    matrix = lab_design(args.construction, args.pools, count, args.theta, args.seed)
-    samples = samples or Samples(tuple(f"S{k + 1}" for k in range(count)))
-    texts = {args.out: sheets.design_csv(matrix, range(1, args.pools + 1), samples.names)}
-    if args.pick_list:
-        texts[args.pick_list] = sheets.pick_list(matrix, samples, args.plate)
-    return texts, sheets.describe_design(matrix)
-
-
-def _add_plan(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("--samples", type=int, required=True)
-    add("--prevalence", type=_share, required=True, help="such as 0.01, or 1%%")
-    add("--readout", default="ct", help="ct (default), late-ct, counts, load or binary")
-    add("--largest-pool", type=int, metavar="N", help="the most samples in a pool")
-    add("--most-aliquots", type=int, metavar="N", help="the most pools that a sample can go into")
-    add("--wells", type=int, metavar="N", help="the wells for the first round of tests")
-    add("--mistakes", type=float, default=1.0, help="expected on a plate (default: 1)")
-    add("--most-missed", type=_share, default=0.2, help="extra positives missed (default: 20%%)")
-    add("--plates", type=int, default=40, metavar="N", help="simulated for each scheme")
-    add("--seed", type=int, default=1)
-    add("--jobs", type=int, default=0, metavar="N", help="worker processes (default: all cores)")
-    add("--out", type=Path, metavar="DIR", help="write plan.csv, and the trade-off as plan.png")
-    add("--force", action="store_true", help="overwrite files in DIR")
-    parser.set_defaults(run=_plan)
-
-
-def _share(text: str) -> float:
-    return float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
-
-
-def _plan(args: argparse.Namespace) -> int:
-    paths = [args.out / name for name in ("plan.csv", "plan.png")] if args.out else []
-    names = ("readout", "largest_pool", "most_aliquots", "wells", "mistakes", "most_missed")
-
-    def work() -> tuple[str, dict[Path, bytes]]:
-        from gtlib.lab.writing.sheets import refuse_to_overwrite
-
-        refuse_to_overwrite([] if args.force else paths)
-        compute = gtlib.Compute(args.jobs, "", project_root() / "build" / "cache", counting)
-        options = {name: getattr(args, name) for name in (*names, "plates", "seed")}
-        found = gtlib.plan(args.samples, args.prevalence, compute=compute, **options)
-        if not paths:
-            return found.summary(), {}
-        numbers = found.results.to_csv(index=False, float_format="%.6g").encode()
-        return found.summary(), {paths[0]: numbers, paths[1]: gtlib.plot_plan(found).encoded("png")}
-
-    summary, files = attended(work, "screening designs")
-    write_whole(files)
-    print(summary)
+    print(f"The kernel 'gtlib' now starts {sys.executable}. It is in {register()}.")
     return 0
 
 
@@ -229,10 +84,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("--version", action="version", version=f"gtlib {gtlib.__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for name, add_arguments, about in (
-        ("decode", _add_decode, "Find the positives and the pooling mistakes of a plate."),
-        ("plan", _add_plan, "Compare ways to pool a number of samples, and recommend one."),
-        ("design", _add_design, "Write a pooling sheet."),
+        ("decode", add_decode, "Find the positives and the pooling mistakes of a plate."),
+        ("plan", add_plan, "Compare ways to pool a number of samples, and recommend one."),
+        ("design", add_design, "Write a pooling sheet."),
         ("reproduce", _add_reproduce, "Regenerate the paper's results, as ./run_all.sh does."),
+        ("kernel", _add_kernel, "Offer this Python to your own Jupyter, as the kernel 'gtlib'."),
     ):
         add_arguments(commands.add_parser(name, help=about, description=about))
     commands.choices["reproduce"].epilog = "'./run_all.sh lab' or 'gtlib lab' opens the explorer."

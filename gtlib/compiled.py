@@ -1,4 +1,8 @@
-"""The one place where Numba is configured, and its disk cache is kept sound."""
+"""The one place where Numba is configured, and its disk cache is kept sound.
+
+It uses private parts of Numba, which halve the time to compile. So pyproject.toml admits only the
+versions that were tried.
+"""
 
 import gc
 import hashlib
@@ -9,6 +13,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from filelock import FileLock
 
 from gtlib.activity import doing
@@ -27,6 +32,8 @@ _OPTIONS = {
 
 def kernel(function: Function) -> Function:
     """A function that Python calls. It is compiled on first use, and kept on disk."""
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return np.errstate(all="ignore")(function)  # as silent as the compiled arithmetic
     name = function.__qualname__
     # Numba's disk cache misses edits to a callee in another file, but its file names follow
     # __qualname__. Kernels only call kernels of their own folder.
@@ -57,6 +64,8 @@ def allocating_kernel(function: Function) -> Function:
 
 
 def _inner(function: Function, allocates: bool) -> Function:
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return function
     # A wrapper for Python would take longer to compile than most of these functions.
     dispatcher = _njit(_nrt=allocates, no_cpython_wrapper=True, **_OPTIONS)(function)
     template = dispatcher.get_call_template

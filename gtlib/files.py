@@ -6,15 +6,23 @@ from collections.abc import Mapping
 from pathlib import Path
 
 _PACKAGE = Path(__file__).resolve().parent
-_INSTALLED = (_PACKAGE / "bundled").is_dir()
+INSTALLED = (_PACKAGE / "bundled").is_dir()
 
 # Holds notebooks/ and data/: the checkout, or their copy inside a wheel.
-RESOURCES = _PACKAGE / "bundled" if _INSTALLED else _PACKAGE.parent
+RESOURCES = _PACKAGE / "bundled" if INSTALLED else _PACKAGE.parent
 
 
 def project_root() -> Path:
     """Where output goes by default. An installation may be read-only, so it is never that."""
-    return Path.cwd() if _INSTALLED else _PACKAGE.parent
+    return Path.cwd() if INSTALLED else _PACKAGE.parent
+
+
+def workspace() -> Path | None:
+    """Where an installed copy's user edits the notebooks: gtlib-lab/, in or above this folder."""
+    if not INSTALLED:
+        return None
+    around = (folder for folder in (Path.cwd(), *Path.cwd().parents) if folder.name == "gtlib-lab")
+    return next(around, Path.cwd() / "gtlib-lab")
 
 
 def write_whole(contents: Mapping[Path, bytes]) -> None:

@@ -1,7 +1,5 @@
 """What every notebook needs around its experiment: parameters checked, and results saved."""
 
-import ast
-import itertools
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
@@ -9,29 +7,41 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from IPython import get_ipython
 from IPython.display import Image, Markdown, display
 from tqdm import tqdm
 
-from gtlib.checks import InputError, require_flag, require_whole, unknown_name
+from gtlib.checks import require_flag, require_whole
 from gtlib.experiments.compute import Compute, Task
 from gtlib.experiments.trials import DEFAULT_METHODS, SEED, run_study, run_trials
 from gtlib.files import project_root, write_whole
+from gtlib.injected import refuse_unknown_parameters
 from gtlib.model.case import Case
-from gtlib.parameters import PLUMBING, listed
+from gtlib.parameters import listed
 from gtlib.report.style import Picture, Result
 from gtlib.report.tables import TABLES, latex, markdown_table
 
 __all__ = ["Run", "listed", "say", "table"]
+
+SHARED_SETTINGS = ("n_trials", "seed", "lambda_step")
+
+
+class _Default:
+    """Marks a number that the caller did not choose, so that another notebook's may stand."""
+
+
+class _DefaultInt(int, _Default): ...
+
+
+class _DefaultFloat(float, _Default): ...
 
 
 @dataclass(frozen=True)
 class Run:
     """The parameters that all notebooks share. Empty folders mean the defaults under build/."""
 
-    n_trials: int = 100
-    seed: int = SEED
-    lambda_step: float = 0.25
+    n_trials: int = _DefaultInt(100)
+    seed: int = _DefaultInt(SEED)
+    lambda_step: float = _DefaultFloat(0.25)
     jobs: int = 0
     scheduler: str = ""
     cache_dir: str = ""
@@ -39,7 +49,7 @@ class Run:
     quick: bool = False
 
     def __post_init__(self) -> None:
-        _refuse_unknown_parameters()
+        refuse_unknown_parameters()
         require_whole("n_trials", self.n_trials, 1)
         require_whole("seed", self.seed, 0)
         require_whole("jobs", self.jobs, 0)
@@ -50,6 +60,11 @@ class Run:
         """From a notebook's `globals()`. What it leaves out, or sets to None, keeps its default."""
         given = {field.name: variables.get(field.name) for field in fields(cls)}
         return cls(**{name: value for name, value in given.items() if value is not None})
+
+    def chosen(self) -> dict[str, Any]:
+        """Those of the trials, the seed and the grid's step that it was given."""
+        values = {name: getattr(self, name) for name in SHARED_SETTINGS}
+        return {name: value for name, value in values.items() if not isinstance(value, _Default)}
 
     @property
     def compute(self) -> Compute:
@@ -93,7 +108,7 @@ class Run:
     ) -> dict[Path, bytes]:
         results, files = self.output / "data" / "results", {}
         if result_id in TABLES:
-            mark = "% quick run: not a result\n" * self.quick
+            mark = "% quick run: not a result\n" if self.quick else ""
             files[results / f"{result_id}.tex"] = (mark + latex(result_id, numbers)).encode()
         numbers = numbers.assign(run="quick") if self.quick else numbers
         text = numbers.to_csv(index=False, float_format="%.6g", lineterminator="\n")
@@ -136,19 +151,3 @@ class _ProgressBar:
         self._bar.update(done - self._bar.n)
         if done == total:
             self._bar.close()
-
-
-def _refuse_unknown_parameters() -> None:
-    """papermill only warns about a misspelt name, and would run the defaults in its place."""
-    cells = getattr(get_ipython(), "user_ns", {}).get("In", [])
-    for declared, injected in itertools.pairwise(cells):
-        if injected.startswith("# Parameters\n"):
-            known = [*_assigned(declared), *PLUMBING]
-            for name in _assigned(injected):
-                if name not in known:
-                    raise InputError(unknown_name("parameter", name, known))
-
-
-def _assigned(cell: str) -> list[str]:
-    names = (node for node in ast.walk(ast.parse(cell)) if isinstance(node, ast.Name))
-    return [name.id for name in names if isinstance(name.ctx, ast.Store)]

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from gtlib.checks import InputError
-from gtlib.files import RESOURCES
+from gtlib.files import RESOURCES, workspace
 
 # Every notebook that computes takes these without declaring them. They change no number.
 PLUMBING = {"jobs": 0, "scheduler": "", "cache_dir": "", "output_dir": "", "quick": False}
@@ -21,17 +21,41 @@ def declared_parameters(notebook: Path) -> dict[str, Any]:
     """The names and defaults in the cell tagged `parameters`."""
     values: dict[str, Any] = {}
     try:
-        exec(_parameter_cell(notebook, notebook.stat().st_mtime_ns), {}, values)
+        exec(tagged_code(notebook, "parameters"), {}, values)
     except Exception as error:
         raise InputError(f"the parameters of {notebook.name} cannot be read: {error!r}") from None
     return values
 
 
-@lru_cache(maxsize=64)
-def _parameter_cell(notebook: Path, _modified: int) -> str:
+def edited_defaults(name: str) -> dict[str, Any]:
+    """What an installed copy's user has changed in gtlib-lab/.
+
+    A copy records the defaults that it came with, so an old default is not taken for an edit.
+    """
+    folder = workspace()
+    if folder is None or not (copy := folder / "notebooks" / f"{name}.ipynb").exists():
+        return {}
+    given, known = declared_parameters(copy), declared_parameters(notebook_path(name))
+    shipped = json.loads(copy.read_text("utf-8"))["metadata"].get("gtlib", {}).get("defaults", {})
+    return {
+        key: given[key]
+        for key in shipped
+        if key in given.keys() & known.keys() and given[key] != shipped[key]
+    }
+
+
+def defaults_of(name: str) -> dict[str, Any]:
+    return declared_parameters(notebook_path(name)) | edited_defaults(name)
+
+
+def tagged_code(notebook: Path, tag: str) -> str:
+    return _tagged_code(notebook, tag, notebook.stat().st_mtime_ns)
+
+
+@lru_cache(maxsize=128)
+def _tagged_code(notebook: Path, tag: str, _modified: int) -> str:
     cells = json.loads(notebook.read_text("utf-8"))["cells"]
-    (cell,) = (cell for cell in cells if "parameters" in cell["metadata"].get("tags", []))
-    return "".join(cell["source"])
+    return "\n".join("".join(c["source"]) for c in cells if tag in c["metadata"].get("tags", []))
 
 
 def parsed(name: str, text: str) -> Any:

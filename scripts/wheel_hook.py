@@ -16,10 +16,13 @@ class BareNotebooks(BuildHookInterface):
             return
         for path in Path(self.root, "notebooks").glob("*.ipynb"):
             notebook = json.loads(path.read_text("utf-8"))
-            notebook["metadata"].pop("gtlib", None)
+            defaults: dict[str, Any] = {}
+            notebook["metadata"]["gtlib"] = {"defaults": defaults}  # to tell a user's edits by
             for cell in notebook["cells"]:
                 if cell["cell_type"] == "code":
                     cell |= {"outputs": [], "execution_count": None}
+                if "parameters" in cell["metadata"].get("tags", []):
+                    exec("".join(cell["source"]), {}, defaults)
             (self.folder / path.name).write_text(json.dumps(notebook, indent=1) + "\n")
         shutil.copy(Path(self.root, "notebooks", "README.md"), self.folder)
         build_data["force_include"][str(self.folder)] = "gtlib/bundled/notebooks"

@@ -8,10 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gtlib
-from gtlib.joint.calls import most_informative_first, within_risk
+from gtlib.lab import assay
+from gtlib.lab.joint.calls import most_informative_first, within_risk
 from gtlib.lab.writing import outputs
 from gtlib.lab.writing.sheets import design_csv
-from gtlib.model import assay, designs
+from gtlib.model import designs
 
 SPARSE = designs.reed_solomon(8, 6, 384)
 TRIPLES = designs.steiner(31, 120)

@@ -3,11 +3,12 @@
 import subprocess
 import sys
 
+import psutil
 import pytest
 from conftest import assert_same_numbers, free_port, listening, run_gtlib, wait_until
 
 import gtlib
-from gtlib.experiments.compute import connect
+from gtlib.experiments.cluster import connect
 
 
 @pytest.fixture
@@ -27,6 +28,9 @@ def cluster(tmp_path):
             dask("worker", address, "--nthreads", "1", "--no-nanny")
         with connect(address) as client:
             client.wait_for_workers(2, timeout=60)
+        for process in processes:
+            listeners = (c for c in psutil.Process(process.pid).net_connections() if not c.raddr)
+            assert {listener.laddr.ip for listener in listeners} == {"127.0.0.1"}
         yield address, processes[1:]
     finally:
         for process in processes:
@@ -34,9 +38,12 @@ def cluster(tmp_path):
             process.wait()
 
 
-def test_the_same_numbers_even_when_a_worker_is_killed(cluster, tmp_path):
+def test_the_same_numbers_even_when_a_worker_is_killed(cluster, tmp_path, monkeypatch, capsys):
     address, workers = cluster
-    cases, options = gtlib.SWEEPS["EA"].cases(thetas=[0.1]), {"trials": 5, "lambda_step": 2}
+    cases, options = (
+        gtlib.SWEEPS["EA"].cases(None, ["ssm", "asm"], [0.1]),
+        {"trials": 5, "lambda_step": 2},
+    )
 
     def kill_a_worker(what, done, total):
         if what == "trials" and done == 2:
@@ -50,15 +57,21 @@ def test_the_same_numbers_even_when_a_worker_is_killed(cluster, tmp_path):
         assert_same_numbers(remote, local)
     assert workers[0].wait(5) != 0
 
-    for name, how in (("here", []), ("there", ["--scheduler", address])):
+    for name, how in (("here", ["--jobs", 1]), ("there", ["--scheduler", address])):
         assert (
             run_gtlib(
-                "reproduce", "calibration", "--quick", "--out", tmp_path / name, *how
+                "reproduce", "extensions", "--quick", "--out", tmp_path / name, *how
             ).returncode
             == 0
         )
-    here, there = (tmp_path / name / "data/results/calibration.csv" for name in ("here", "there"))
+    here, there = (tmp_path / name / "data/results/extensions.csv" for name in ("here", "there"))
     assert here.read_bytes() == there.read_bytes()
+
+    monkeypatch.setattr("gtlib.experiments.cluster._WORKER_SECONDS", 1)
+    last = gtlib.Compute(scheduler=address, progress=lambda _, done, __: done and workers[1].kill())
+    with pytest.raises(gtlib.InputError, match="has no workers"):
+        gtlib.run_trials(cases, compute=last, **options)
+    assert "waiting 1 s for one" in capsys.readouterr().err
 
 
 def test_no_scheduler_is_a_clear_error(tmp_path):

@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -9,7 +10,9 @@ import pytest
 from conftest import ROOT, assert_same_numbers
 
 import gtlib
-from gtlib.experiments import baselines, metrics
+from gtlib.experiments import metrics
+from gtlib.fingerprint import meaning
+from gtlib.lab import baselines
 from gtlib.plate import Observation
 
 CASES = [gtlib.Case(n=20, p=60, positives=k) for k in (2, 3, 4)]
@@ -80,12 +83,12 @@ def test_a_cache_that_cannot_be_written_only_warns(tmp_path):
 
 
 def test_changed_code_is_never_served_old_numbers(tmp_path):
-    shutil.copytree(ROOT / "gtlib", tmp_path / "gtlib")
+    shutil.copytree(ROOT / "gtlib", tmp_path / "gtlib")  # with its compiled code
     methods = tmp_path / "gtlib" / "paper" / "methods.py"
     program = (
-        "import gtlib, pathlib; {}"
+        "import gtlib; {}"
         "print(gtlib.run_trials([gtlib.Case(n=20, p=60, positives=2)], ['rl'], trials=1, "
-        "lambda_step=2, compute=gtlib.Compute(cache_dir=pathlib.Path('cache'))).rrmse[0])"
+        "lambda_step=2, compute=gtlib.Compute(cache_dir='cache')).rrmse[0])"
     )
 
     def outcome(before=""):
@@ -94,10 +97,38 @@ def test_changed_code_is_never_served_old_numbers(tmp_path):
 
     assert json.loads(outcome().stdout) < 0.9
     cached = set((tmp_path / "cache").iterdir())
-    with (tmp_path / "gtlib" / "joint" / "model.py").open("a") as unrelated:
-        unrelated.write("# The paper's results do not use this.\n")
+    for name, harmless in (
+        ("lab/joint/model.py", "UNUSED_BY_THE_PAPER = 1"),
+        ("experiments/compute.py", "PLUMBING = 1"),
+        ("paper/correction.py", '# A comment.\n\n"""A docstring."""'),
+    ):
+        with (tmp_path / "gtlib" / name).open("a") as module:
+            module.write(f"{harmless}\n")
     assert json.loads(outcome().stdout) < 0.9 and set((tmp_path / "cache").iterdir()) == cached
     methods.write_text(methods.read_text().replace("Estimate(fit.beta,", "Estimate(0 * fit.beta,"))
     assert json.loads(outcome().stdout) == 1
     shutil.rmtree(tmp_path / "cache")
-    assert "restart the kernel" in outcome(f"print('#', file=open({str(methods)!r}, 'a')); ").stderr
+    assert (
+        "restart the kernel"
+        in outcome(f"print('X = 1', file=open({str(methods)!r}, 'a')); ").stderr
+    )
+
+
+@pytest.mark.parametrize(
+    ("edited", "same"),
+    [
+        ('def f(x: int) -> int:\n    """Twice."""\n    return (\n 2 * x  # why\n)', True),
+        ("def f(x): return 2.0 * x", False),
+        ("def f(x): return x * 2", False),
+        ("def f(x=None): return 2 * x", False),
+    ],
+)
+def test_the_meaning_of_code_is_what_it_does(edited, same):
+    assert (meaning(edited) == meaning("def f(x): return 2 * x")) == same
+
+
+def test_the_numerics_run_without_compiling():
+    program = "from gtlib import *; print(robust_lasso([[1]] * 3, [10, 10, 50], 1, 1).beta[0])"
+    variables = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    shown = subprocess.check_output([sys.executable, "-c", program], env=variables)
+    assert float(shown.split()[0]) == pytest.approx(10)

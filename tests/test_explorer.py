@@ -12,7 +12,7 @@ from conftest import EXAMPLES, free_port, gtlib_command, listening, wait_until
 
 import gtlib
 from gtlib.explorer import OnePlate, SweepPanel
-from gtlib.explorer.planner import Planner, Request
+from gtlib.lab.widgets.planner import Planner, Request
 from gtlib.runner.jupyter import copy_notebooks
 
 

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
 import gtlib
-from gtlib.joint import chain, diagnostics, model, starts, state
-from gtlib.joint.prepare import Assay, prepare
+from gtlib.lab.joint import chain, diagnostics, model, starts, state
+from gtlib.lab.joint.prepare import Assay, prepare
 from gtlib.model import designs
 from gtlib.model.noise import load_to_ct
 from gtlib.plate import Observation

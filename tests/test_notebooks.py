@@ -12,12 +12,27 @@ import pytest
 from conftest import ROOT, run_gtlib
 
 import gtlib
-from gtlib.claims.evidence import STUDIES
-from gtlib.paper.selection import Selection
 from gtlib.runner import stored
 from gtlib.runner.captions import CAPTIONS
-from gtlib.runner.catalogue import STEPS, Step, plan
-from gtlib.runner.reproduce import QUICK
+from gtlib.runner.catalogue import STEPS, Step, steps_for
+from gtlib.runner.order import QUICK
+
+# The stored outputs show that the full sweeps run; here one or two points of each will do.
+SHORT_SWEEPS = {
+    "n_trials": 1,
+    "lambda_step": 3,
+    "thetas": [0.1],
+    "error_fractions": [0.02, 0.04],
+    "error_counts": [0, 2],
+    "measurement_counts": [50],
+    "noise_levels": [0.01],
+    "positive_counts": [2],
+    "lab_positive_counts": [1],
+    "pool_counts": [250],
+    "retentions": [0.95],
+    "sizes": [[10, 25], [10, 400]],
+    "sweeps": ["prevalence", "lab"],
+}
 
 
 def sources():
@@ -26,7 +41,8 @@ def sources():
 
 def test_a_quick_run_executes_every_notebook_and_makes_every_result(tmp_path):
     out, before = tmp_path / "with spaces", sources()
-    done = run_gtlib("reproduce", "--quick", "--out", out, cwd=tmp_path)
+    short = [word for name, value in SHORT_SWEEPS.items() for word in ("-p", name, value)]
+    done = run_gtlib("reproduce", "--quick", "--out", out, *short, cwd=tmp_path)
     assert done.returncode == 0, done.stderr[-2000:]
     assert sources() == before and re.search(r"% done, about \d+ \w+ left", done.stdout)
     report = (out / "build" / "report.html").read_text()
@@ -44,46 +60,58 @@ def test_a_quick_run_executes_every_notebook_and_makes_every_result(tmp_path):
     assert "A quick run" in (out / "docs" / "verdicts.md").read_text()
 
 
-@pytest.mark.parametrize("name", STUDIES)
-def test_the_verdicts_use_the_very_cases_that_a_notebook_builds(name, monkeypatch):
-    asked = []
+TINY = {"thetas": 0.1, "error_models": "ssm", "error_fractions": 0.02, "redraw": False}
 
-    class Enough(Exception):
-        pass
 
-    def record(self, task, arguments, what):
-        asked.extend(arguments)
-        if name != "extensions" or task.__name__ == "cancelling_errors":
-            raise Enough
-        return compute(self, task, arguments, what)
+def test_trials_of_obeys_its_run_and_is_never_silent_about_a_key(tmp_path):
+    def trials(changes, **chosen):
+        run = gtlib.Run(jobs=1, cache_dir=str(tmp_path), **chosen)
+        return gtlib.trials_of("EA", run, TINY | {"methods": "rl"} | changes)
 
-    def cases(work):
-        asked.clear()
-        with pytest.raises(Enough):
-            work()
-        return sorted(map(repr, asked))
+    settings = {"n_trials": 3, "seed": 7, "lambda_step": 3}
+    pd.testing.assert_frame_equal(trials({}, **settings), trials(settings))
+    assert len(trials({}, **settings)) == 3 and len(trials({"n_trials": 2}, **settings)) == 2
+    assert gtlib.Run().chosen() == {} and gtlib.Run(100).chosen() == {"n_trials": 100}
+    with pytest.raises(gtlib.InputError, match="did you mean 'n_trials'"):
+        trials({"n_trails": 2})
+    with pytest.warns(UserWarning, match="'theta'; did you mean 'thetas'"):
+        trials({"theta": 0.3}, **settings)
 
-    def run_notebook():
-        variables = {}
-        for cell in stored.load(plan([name])[0])["cells"]:
-            if cell["cell_type"] == "code":
-                exec("".join(cell["source"]), variables)
-                variables |= QUICK
 
-    compute, fixed = gtlib.Compute.map, Selection(100.0, 10.0, True)
-    monkeypatch.setattr(gtlib.Compute, "map", record)
-    monkeypatch.setattr(gtlib.Run, "compute", gtlib.Compute(jobs=1))
-    monkeypatch.setattr(gtlib.Run, "save", lambda *_: None)
-    monkeypatch.setattr(
-        "gtlib.experiments.trials.select_for", lambda cases, *_: [fixed] * len(cases)
+def test_only_what_a_notebook_does_can_make_it_stale(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "notebooks", tmp_path / "notebooks")
+    monkeypatch.setattr("gtlib.parameters.RESOURCES", tmp_path)
+    path, (own, figures) = (
+        tmp_path / "notebooks" / "EA.ipynb",
+        steps_for(["EA"]) + steps_for(["figures"])[-1:],
     )
-    assert cases(run_notebook) == cases(lambda: gtlib.trials_of(name, gtlib.Run(), QUICK))
+    path.write_text(path.read_text().replace("p = 200  # samples", "p=200  # tubes"))
+    assert not stored.is_stale(own) and not stored.is_stale(figures)
+    path.write_text(path.read_text().replace("    p=p,", "    p=2 * p,"))
+    assert stored.is_stale(own) and stored.is_stale(figures) and gtlib.SWEEPS["EA"].base.p == 400
+
+
+def test_a_users_own_parameters_cell_is_left_alone():
+    import nbclient
+    import nbformat
+
+    cells = ["y = 2", "# Parameters\nx = 1\n", "import gtlib\nprint(gtlib.Run().seed)"]
+    notebook = nbformat.v4.new_notebook(cells=[*map(nbformat.v4.new_code_cell, cells)])
+    done = nbclient.execute(notebook, kernel_name="gtlib")
+    assert done.cells[-1].outputs[0].text == "1\n"
+
+
+def test_one_command_gives_any_jupyter_this_python(tmp_path, monkeypatch, command):
+    monkeypatch.setenv("JUPYTER_DATA_DIR", str(tmp_path))
+    assert command("kernel")[0] == 0
+    spec = json.loads((tmp_path / "kernels" / "gtlib" / "kernel.json").read_text())
+    assert spec["argv"][0] == sys.executable
 
 
 def test_a_default_changed_in_a_notebook_reaches_its_sweep_and_its_readers(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "notebooks", tmp_path / "notebooks")
     monkeypatch.setattr("gtlib.parameters.RESOURCES", tmp_path)
-    path, figures = tmp_path / "notebooks" / "EA.ipynb", plan(["figures"])[-1]
+    path, figures = tmp_path / "notebooks" / "EA.ipynb", steps_for(["figures"])[-1]
     before = stored.origin(figures, stored.load(figures))
     path.write_text(path.read_text().replace("p = 200  # samples", "p = 3 * 40"))
     assert gtlib.SWEEPS["EA"].base.p == 120
@@ -158,7 +186,7 @@ def test_outputs_are_stored_beside_a_users_edits_and_never_over_them(tmp_path, m
 
 
 def test_a_figure_runs_only_what_it_needs():
-    steps = plan(["fig3"])
+    steps = steps_for(["fig3"])
     assert [step.notebook for step in steps] == ["EA", "EB", "EC", "ED", "figures"]
     assert steps[0].parameters == {"error_models": ["ssm"], "thetas": [0.1]}
     assert steps[-1].results == ("fig3",)

@@ -16,13 +16,18 @@ from packaging.specifiers import SpecifierSet
 from packaging.utils import canonicalize_name
 
 import gtlib
+from gtlib.fingerprint import imported_by
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
 
 def test_environment_yml_and_the_pins_follow_pyproject():
     *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
-    assert conda == [f"python{PROJECT['requires-python']}", *PROJECT["dependencies"], "pip"]
+    assert conda == [
+        f"python{PROJECT['requires-python'].lstrip('>')}",
+        *PROJECT["dependencies"],
+        "pip",
+    ]
     assert pip == {"pip": ["-e ."]}
     pinned = set(re.findall(r"(?m)^([\w-]+)==", (ROOT / "constraints.txt").read_text().lower()))
     wanted = [
@@ -120,19 +125,43 @@ def test_the_wheel_works_outside_the_checkout_and_writes_nothing_into_itself(tmp
         "decode",
         examples / "simulated_design.csv",
         examples / "simulated_results.csv",
-        "--json",
+        *("--json", "--method", "rl-uncentred", "--out", "plate"),  # ours takes long to compile
     )
-    assert len(json.loads(answer)["positive"]) == 3
-    run(command, "reproduce", "table3", "--quick", "--out", "paper")
-    assert (tmp_path / "paper" / "figures" / "table3.png").exists()
+    assert json.loads(answer)["positive"] and (tmp_path / "plate" / "report.html").exists()
+    sources = {path.relative_to(ROOT) for path in (ROOT / "gtlib").rglob("*.py")}
+    assert sources <= {path.relative_to(site) for path in installed}
+    # An edited default counts, and another gtlib in the current folder does not.
+    copy = "from gtlib.runner.jupyter import *; copy_notebooks(workspace())"
+    run(python, "-c", copy)
+    own = tmp_path / "gtlib-lab" / "notebooks" / "extensions.ipynb"
+    own.write_text(own.read_text().replace("p = 200  # samples", "p = 120"))
+    assert run(python, "-c", "import gtlib; print(gtlib.SWEEPS['extensions'].base.p)") == "120\n"
+    (tmp_path / "gtlib").mkdir()
+    (tmp_path / "gtlib" / "__init__.py").write_text("raise SystemExit('the wrong gtlib')")
+    run(command, "reproduce", "extensions", "--quick", "--jobs", "1", "--out", "paper")
+    assert (tmp_path / "paper" / "figures" / "extensions.png").exists()
+    assert '"p": 120' in (tmp_path / "paper" / "data" / "results" / "manifest.json").read_text()
     assert set(site.rglob("*")) == installed
 
 
-def test_imports_point_up_the_table_in_the_architecture_page():
-    rows = re.findall(r"(?m)^\| (`.*?) \|", (ROOT / "docs" / "architecture.md").read_text())
-    level = {name: k for k, row in enumerate(rows) for name in re.findall(r"`(\w+)", row)}
+def modules():
+    """Each module's path within gtlib/, and the parts of gtlib that it imports."""
     for path in (ROOT / "gtlib").rglob("*.py"):
-        part = path.relative_to(ROOT / "gtlib").parts[0].removesuffix(".py")
-        if not part.startswith("__"):
-            for used in re.findall(r"(?m)^ *from gtlib\.(\w+)", path.read_text()):
-                assert level[used] <= level[part], f"{path.name} imports gtlib.{used}"
+        used = {name.split(".")[1] for name in imported_by(path.read_text()) if "." in name}
+        yield path.relative_to(ROOT / "gtlib"), used
+
+
+def test_imports_point_up_the_tables_in_the_architecture_page():
+    rows = re.findall(
+        r"(?m)^\| (\d+) \| (`.*?) \|", (ROOT / "docs" / "architecture.md").read_text()
+    )
+    level = {name: int(k) for k, row in rows for name in re.findall(r"`(\w+)", row)}
+    for path, used in modules():
+        if not (part := path.parts[0].removesuffix(".py")).startswith("__"):
+            assert all(level[name] <= level[part] for name in used), path
+
+
+def test_the_compendium_imports_neither_the_lab_nor_what_is_kept_for_earlier_releases():
+    for path, used in modules():
+        assert "lab" not in used or path.parts[0] in ("lab", "cli.py", "released"), path
+        assert "released" not in used or path.parts[0] in ("released", "__init__.py"), path

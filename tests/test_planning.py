@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import gtlib
-from gtlib.planning import plates, screening
-from gtlib.planning.request import Request, Scheme
+from gtlib.lab.planning import plates, screening
+from gtlib.lab.planning.request import Request, Scheme
 
 ONE_CORE = gtlib.Compute(jobs=1)
 
@@ -46,7 +46,7 @@ def test_candidates_keep_to_the_limits():
 
 
 def test_the_recommendation_follows_the_rule_and_its_command_works(command, tmp_path, monkeypatch):
-    monkeypatch.setattr("gtlib.cli.project_root", lambda: tmp_path)
+    monkeypatch.setattr("gtlib.lab.commands.project_root", lambda: tmp_path)
     asked = [
         "--samples",
         "40",

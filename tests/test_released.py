@@ -89,7 +89,7 @@ def test_a_run_goes_on_in_its_folder_and_keeps_what_is_there(tmp_path):
     for name in ("manifest.json", "table3.csv"):
         shutil.copy(FOLDER / name, results)
     shutil.copy(ROOT / "figures" / "table3.png", tmp_path / "figures")
-    done = run_gtlib("reproduce", "extensions", "--quick", "--out", tmp_path)
+    done = run_gtlib("reproduce", "extensions", "--quick", "--jobs", 1, "--out", tmp_path)
     assert done.returncode == 0, done.stderr
     then, now = (json.loads((folder / "manifest.json").read_text()) for folder in (FOLDER, results))
     assert all(then[part].items() < now[part].items() for part in ("notebooks", "results"))

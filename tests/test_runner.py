@@ -4,8 +4,10 @@ import errno
 import json
 import os
 import re
+import shutil
 import signal
 import subprocess
+from contextlib import closing
 
 import psutil
 import pytest
@@ -15,10 +17,13 @@ from gtlib.files import write_whole
 from gtlib.parameters import listed
 from gtlib.runner.catalogue import STEPS
 from gtlib.runner.compare import difference
+from gtlib.runner.execute import Kernel
+from gtlib.runner.order import typed
 from gtlib.runner.progress import Progress
-from gtlib.runner.reproduce import typed
+from gtlib.runner.report import write_report
 
 SMALL = ["fig6", "--quick", "-p", "n_trials", "25", "-p", "error_models", "[ssm]"]
+SMALL += ["-p", "error_fractions", "[0.02, 0.04, 0.06]", "--jobs", "1"]
 
 
 def results(folder):
@@ -47,7 +52,7 @@ def alive(process):
 @pytest.fixture(scope="module")
 def finished(tmp_path_factory):
     out = tmp_path_factory.mktemp("finished")
-    done = run_gtlib("reproduce", *SMALL, "--out", out, "--jobs", 1)
+    done = run_gtlib("reproduce", *SMALL, "--out", out)
     assert done.returncode == 0, done.stderr
     return out
 
@@ -89,7 +94,7 @@ def test_a_bad_request_is_one_line_and_harms_nothing(finished, arguments, messag
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL], ids=["ctrl-c", "kill-9"])
 def test_an_interrupted_run_leaves_nothing_running_and_resumes(finished, tmp_path, stop):
     run, cache = start(tmp_path, "--jobs", 2), tmp_path / "build" / "cache"
-    wait_until(lambda: len(list(cache.glob("*.json"))) > 3, "some finished work")
+    wait_until(lambda: len(list(cache.glob("*.json"))) > 1, "some finished work")
     family = run.children(recursive=True)
     assert len(family) >= 3  # the kernel and two workers
     os.killpg(run.pid, stop)
@@ -103,13 +108,6 @@ def test_an_interrupted_run_leaves_nothing_running_and_resumes(finished, tmp_pat
     assert {path: path.stat().st_mtime_ns for path in kept} == kept
 
 
-def test_an_unchanged_rerun_changes_no_byte_even_in_a_folder_with_braces(finished, tmp_path):
-    out, manifest = tmp_path / "run{seed}", "data/results/manifest.json"
-    assert run_gtlib("reproduce", *SMALL, "--out", out).returncode == 0
-    assert results(out) == results(finished)
-    assert (out / manifest).read_bytes() == (finished / manifest).read_bytes()
-
-
 def test_values_as_people_type_them(tmp_path):
     assert [typed("sigma", "3e-1"), typed("thetas", "[1e-1, .5]")] == [0.3, [0.1, 0.5]]
     assert [typed("out", "20261219"), typed("target", "007")] == ["20261219", "007"]
@@ -120,12 +118,14 @@ def test_values_as_people_type_them(tmp_path):
     assert (tmp_path / "20261219" / "samples.csv").exists()
 
 
-def test_two_runs_at_once(finished, tmp_path):
-    runs = [start(tmp_path), start(tmp_path)]
+def test_two_reruns_at_once_change_no_byte_even_in_a_folder_with_braces(finished, tmp_path):
+    out, manifest = tmp_path / "run{seed}", "data/results/manifest.json"
+    runs = [start(out), start(out)]
     messages = [run.communicate()[1] for run in runs]
     assert [run.returncode for run in runs] == [0, 0]
     assert any("Waiting for another run" in message for message in messages)
-    assert results(tmp_path) == results(finished)
+    assert results(out) == results(finished)
+    assert (out / manifest).read_bytes() == (finished / manifest).read_bytes()
 
 
 def test_check_passes_then_names_what_differs(finished):
@@ -192,3 +192,25 @@ def test_progress_counts_the_experiments_that_the_figures_simulate(capsys):
                 pass
         shown.append(re.findall(r"(\d+)% done", capsys.readouterr().out)[-1])
     assert shown[0] == shown[1]
+
+
+def test_notebooks_leave_no_file_open(tmp_path):
+    import nbformat
+
+    notebook, counts = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell("1")]), []
+    notebook.metadata.kernelspec = {"name": "gtlib", "display_name": "", "language": "python"}
+    nbformat.write(notebook, tmp_path / "one.ipynb")
+    with closing(Kernel(tmp_path)) as kernel:
+        for _ in range(4):
+            kernel.execute(tmp_path / "one.ipynb", tmp_path / "out.ipynb", {})
+            counts.append(psutil.Process().num_fds())
+    assert counts[-1] <= counts[0] + 2
+
+
+def test_the_report_marks_what_older_code_made(finished, tmp_path):
+    assert "Out of date" not in (finished / "build" / "report.html").read_text()
+    for part in ("data", "figures"):
+        shutil.copytree(finished / part, tmp_path / part)
+    path = tmp_path / "data" / "results" / "manifest.json"
+    path.write_text(re.sub(r'"code": "\w+"', '"code": "older"', path.read_text()))
+    assert "Out of date" in write_report(tmp_path, tmp_path, "quick").read_text()

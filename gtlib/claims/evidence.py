@@ -1,17 +1,18 @@
 """The trials behind the verdicts: what each notebook computes, at the settings that it declares."""
 
-from collections.abc import Callable, Mapping
+import warnings
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
 
-from gtlib.checks import require_choice
+from gtlib.checks import InputError, require_choice, unknown_name
 from gtlib.experiments import stages, theory
-from gtlib.experiments.sweeps import FOUR_PANELS, parameters_of, sweep_of, vary
+from gtlib.experiments.sweeps import FOUR_PANELS, experiment_of, parameters_of
 from gtlib.model.case import Case
-from gtlib.notebook import Run
-from gtlib.parameters import listed
+from gtlib.notebook import SHARED_SETTINGS, Run
+from gtlib.parameters import PLUMBING, listed
 
 Evidence = Mapping[str, pd.DataFrame]  # by notebook
 
@@ -34,49 +35,54 @@ def trials_of(
     changes: Mapping[str, Any] | None = None,
     variation: Variation | None = None,
 ) -> pd.DataFrame:
-    """The trials of another notebook, with `changes` to its parameters; cached if it has run."""
+    """The trials of another notebook, with `changes` to its parameters; cached if it has run.
+
+    The number of trials, the seed and the grid come from `changes`, else from `run` where it was
+    given them, else from that notebook.
+    """
     require_choice("a notebook with trials", notebook, STUDIES)
-    given, how = parameters_of(notebook, changes), variation or Variation()
-    run = replace(run, **{k: given[k] for k in ("n_trials", "seed", "lambda_step") if k in given})
+    changes, how = declared_by([notebook], changes), variation or Variation()
+    given = experiment_of(notebook, run.chosen() | changes)
+    run = replace(run, **{name: given[name] for name in SHARED_SETTINGS if name in given})
     if notebook == "theorem2":
         return theory.debiasing_gaps(given["sizes"], given["thetas"], run.seed, run.compute)
-    cases = how.cases(_cases(notebook, given))
+    cases = how.cases(given["cases"])
     if notebook == "theorem1":
         return theory.repair_study(cases, run.seed, run.n_trials, run.compute)
     if notebook == "calibration":
         return run.study(theory.null_statistics, cases)
-    which = (
-        [] if how.cape == "cape" else [(how.cape,)]
-    )  # as the notebooks ask, to share their cache
+    # Asked for as the notebooks ask, to share their cache.
+    which = [] if how.cape == "cape" else [(how.cape,)]
     if notebook in STAGED:
         trials = run.study(stages.stage_history, cases, None, *which)
     else:
         methods = [how.cape if m == "cape" else m for m in listed("methods", given["methods"])]
-        trials = run.trials([case for case in cases if not _cancels(notebook, case)], methods)
-        if hidden := [case for case in cases if _cancels(notebook, case)]:
-            trials = pd.concat([trials, run.study(stages.cancelling_errors, hidden, None, *which)])
+        trials = run.trials(cases, methods)
+    if hidden := how.cases(given.get("cancelling_cases", [])):
+        trials = pd.concat([trials, run.study(stages.cancelling_errors, hidden, None, *which)])
     return trials.assign(method=trials.method.replace(how.cape, "cape"))
 
 
-def _cancels(notebook: str, case: Case) -> bool:
-    return notebook == "extensions" and case.error_count == 0
+def declared_by(notebooks: Sequence[str], changes: Mapping[str, Any] | None) -> dict[str, Any]:
+    """The changes that are not None. One that none of `notebooks` declares is never silent."""
+    changes = {name: value for name, value in (changes or {}).items() if value is not None}
+    known = [name for notebook in notebooks for name in parameters_of(notebook)]
+    for name in sorted(changes.keys() - {*known, *SHARED_SETTINGS, *PLUMBING}):
+        problem = unknown_name(f"parameter of {', '.join(notebooks)}:", name, dict.fromkeys(known))
+        # Earlier notebooks give one set of changes to several experiments.
+        if not any(name in parameters_of(other) for other in STUDIES):
+            raise InputError(problem)
+        warnings.warn(f"left out: {problem}", stacklevel=3)
+    return changes
 
 
-def _cases(notebook: str, given: dict[str, Any]) -> list[Case]:
-    """As the notebook builds them; a test holds the two together."""
-    sweep = sweep_of(notebook, given)
-    if notebook == "extensions":
-        base = sweep.base
-        return [
-            base.replace(noise="counts"),
-            base.replace(errors="any"),
-            *vary(base.replace(error_count=0), theta=given["thetas"]),
-        ]
-    if notebook in ("theorem1", "calibration"):
-        large = {k.removeprefix("large_"): v for k, v in given.items() if k.startswith("large_")}
-        return sweep.cases() + sweep.cases(large.get(sweep.x), **large)
-    return [case for kind in listed("redraw", given["redraw"]) for case in sweep.cases(redraw=kind)]
+def gather(
+    run: Run, changes: Mapping[str, Any] | None = None, notebooks: Sequence[str] = STUDIES
+) -> Evidence:
+    """`trials_of` each notebook, with those of `changes` that it declares."""
+    changes = declared_by(notebooks, changes)
+    return {name: trials_of(name, run, own_changes(name, changes)) for name in notebooks}
 
 
-def gather(run: Run, changes: Mapping[str, Any] | None = None) -> Evidence:
-    return {notebook: trials_of(notebook, run, changes) for notebook in STUDIES}
+def own_changes(notebook: str, changes: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: changes[name] for name in parameters_of(notebook) if name in changes}

@@ -74,7 +74,7 @@ class Verdicts:
     def _repr_markdown_(self) -> str:
         items = []
         for row in self.claims.itertuples():
-            details = [f"Rule: {row.rule}", f"Checks: {row.checks}." * bool(row.checks)]
+            details = [f"Rule: {row.rule}", f"Checks: {row.checks}." if row.checks else ""]
             details += [row.premises, row.caveat]
             details += [f"Taken {other}." for other in row.other_readings.split(" | ") if other]
             if " " in row.notebooks:

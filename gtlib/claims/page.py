@@ -22,7 +22,7 @@ def overview(claims: pd.DataFrame, page_at: str = "") -> pd.DataFrame:
     return pd.DataFrame(
         {
             "Claim": f"[{row.claim}]({page_at}#{row.id.lower()})",
-            "Verdict": row.verdict + " (borderline)" * row.borderline,
+            "Verdict": f"{row.verdict} (borderline)" if row.borderline else row.verdict,
             "Cause or caveat": row.cause or row.premises or row.caveat,
             "Flips under": row.flips_under,
         }

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from gtlib.claims.evidence import SCORED, STAGED, Evidence, Variation, trials_of
+from gtlib.claims.evidence import SCORED, STAGED, Evidence, Variation, own_changes, trials_of
 from gtlib.claims.rules import by_threshold, uncentred_baselines
 from gtlib.experiments.sweeps import parameters_of, sweep_of
 from gtlib.model.case import Case
@@ -59,7 +59,7 @@ def _rerun(name: str, run: Run, plates: int, changes: dict[str, Any], reading: s
             cases = [c for c in cases if c.theta in thetas and getattr(c, sweep.x) in values]
         return [change(case) for case in cases]
 
-    changes = changes | {"redraw": True}
+    changes = own_changes(name, run.chosen() | changes | {"redraw": True})
     if reading != OURS:  # whose plates are the first of those already run
         changes["n_trials"] = min(plates, parameters_of(name, changes)["n_trials"])
     trials = trials_of(name, run, changes, Variation(thinned, cape))

@@ -12,15 +12,13 @@ from typing import Any, TypeVar
 
 from gtlib.checks import InputError, require_whole
 from gtlib.experiments import cache
+from gtlib.experiments.cluster import on_cluster
 from gtlib.fingerprint import code_digest, modules_behind
 
 Rows = list[dict[str, Any]]
 Task = Callable[..., Rows]
 Item = TypeVar("Item")
 Made = TypeVar("Made")
-
-_CONNECT_SECONDS = 5
-_WORKER_SECONDS = 30
 
 
 @dataclass(frozen=True)
@@ -42,6 +40,9 @@ class Compute:
 
     def __post_init__(self) -> None:
         require_whole("jobs", self.jobs, 0)
+        if not isinstance(self.cache_dir, str | os.PathLike | None):
+            raise InputError(f"cache_dir must be a folder's path; got {self.cache_dir!r}")
+        object.__setattr__(self, "cache_dir", Path(self.cache_dir) if self.cache_dir else None)
 
     def map(self, task: Task, arguments: Sequence[tuple[Any, ...]], what: str) -> list[Rows]:
         """`task(*a)` for each `a`. Arguments need a `repr` that shows all they hold."""
@@ -55,7 +56,10 @@ class Compute:
         if waiting:
             report = self.progress or (lambda *_: None)
             report(what, 0, len(waiting))
-            results = self._on_cluster(waiting) if self.scheduler else self.on_cores(_run, waiting)
+            if self.scheduler:
+                results = on_cluster(self.scheduler, _run, waiting)
+            else:
+                results = self.on_cores(_run, waiting)
             for count, (key, text) in enumerate(results, 1):
                 done[key] = json.loads(text)
                 if self.cache_dir:
@@ -78,36 +82,6 @@ class Compute:
             initargs=(os.getpid(),),
         )
         return parallel(delayed(function)(item) for item in items)
-
-    def _on_cluster(self, waiting: list[_Job]) -> Iterator[tuple[str, str]]:
-        with connect(self.scheduler) as client:
-            from distributed import as_completed
-
-            futures = [client.submit(_run, job, pure=False) for job in waiting]
-            for future in as_completed(futures, loop=client.loop):
-                yield future.result()
-                future.release()
-
-
-def connect(address: str) -> Any:
-    """A client of a scheduler that answers and has a worker, or a clear error."""
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError("a scheduler needs Dask: install gtlib's 'dask' extra") from None
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError):
-        raise InputError(
-            f"no Dask scheduler answered at {address} within {_CONNECT_SECONDS} s; "
-            "start one with 'dask scheduler', or leave the address out"
-        ) from None
-    try:
-        client.wait_for_workers(1, timeout=_WORKER_SECONDS)
-    except TimeoutError:
-        client.close()
-        raise InputError(f"the scheduler has no workers; start 'dask worker {address}'") from None
-    return client
 
 
 @functools.cache

@@ -40,7 +40,7 @@ def cross_validate(case: Case, seed: int, lambda_step: float) -> Rows:
     return [{"steady": near, "unscreened": near, "minimum": selection.rank_pairs(residuals)}]
 
 
-def screen(case: Case, seed: int, lambda_step: float, pairs: list[Pair]) -> Rows:
+def screen_penalties(case: Case, seed: int, lambda_step: float, pairs: list[Pair]) -> Rows:
     draws = None
     if case.screen_draws and case.lambda_rule != "unscreened":
         repeats = _pilots(case, seed, range(1, 1 + case.screen_draws))
@@ -65,6 +65,8 @@ def select_for(
     arguments = [(case.replace(lambda_rule="steady"), *shared) for case in piloted]
     orders = compute.map(cross_validate, arguments, "choosing λ")
     pairs = (order[case.lambda_rule] for case, (order,) in zip(piloted, orders, strict=True))
-    chosen = compute.map(screen, [(c, *shared, next(pairs)) for c in piloted], "screening λ")
+    chosen = compute.map(
+        screen_penalties, [(c, *shared, next(pairs)) for c in piloted], "screening λ"
+    )
     found = {case: Selection(**row) for case, (row,) in zip(piloted, chosen, strict=True)}
     return [found.get(case, Selection(math.nan, math.nan, screened=False)) for case in plain]

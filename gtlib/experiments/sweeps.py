@@ -1,21 +1,22 @@
 """Each experiment as data: a base case, the setting that varies, and its values.
 
-The settings are defined once, in the parameter cell of the experiment's notebook.
+An experiment is defined once, in its notebook: the cell tagged `parameters` holds its settings, and
+those tagged `cases` build its cases.
 """
 
 import itertools
 from collections import UserDict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import gtlib
 from gtlib.model.case import Case
-from gtlib.parameters import declared_parameters, listed, notebook_path
+from gtlib.parameters import defaults_of, listed, notebook_path, tagged_code
 
 PAPER_ERRORS = ("ssm", "asm", "perm")
 THETAS = (0.1, 0.3, 0.5)
 FOUR_PANELS = ("EA", "EB", "EC", "ED")
-DILUTION_METHODS = ("cape", "rl-uncentred", "dist-d", "dist-d-best")
 
 
 def vary(base: Case, **axes: Any) -> list[Case]:
@@ -50,61 +51,57 @@ class Sweep:
         )
 
 
-@dataclass(frozen=True)
-class _Source:
-    notebook: str
-    x: str  # the setting that varies
-    values: str  # the parameter that lists its values
-    fixed: dict[str, Any] = field(
-        default_factory=dict
-    )  # what the experiment is, and so no parameter
+class _Varied(NamedTuple):
+    setting: str
+    values: str  # the parameter that lists them
+    notebook: str = ""  # if the sweep is not named after it
+    prefix: str = ""  # of that notebook's variables `base` and `cases`
 
 
-_DILUTION = {"reading": "literal", "centring": "reference", "errors": "dilution"}
-_SOURCES = {
-    "EA": _Source("EA", "error_fraction", "error_fractions"),
-    "EB": _Source("EB", "n", "measurement_counts"),
-    "EC": _Source("EC", "noise_level", "noise_levels"),
-    "ED": _Source("ED", "positives", "positive_counts"),
-    "fig5": _Source("fig5", "error_count", "error_counts"),
-    "fig6": _Source("fig6", "error_fraction", "error_fractions", {"matched_cutoff": True}),
-    "table1": _Source("table1", "noise_level", "noise_levels"),
-    "table2": _Source("table2", "n", "pool_counts"),
-    "table3": _Source("table3", "error_count", "error_count"),
-    "tableS1": _Source("tableS1", "retention", "retentions", _DILUTION | {"retention": 0.9}),
-    "tableS2": _Source("tableS2", "n", "pool_counts", _DILUTION),
-    "theorem1": _Source("theorem1", "noise_level", "noise_levels", {"redraw": True}),
-    "calibration": _Source("calibration", "error_count", "error_counts", {"redraw": True}),
-    "extensions": _Source("extensions", "error_fraction", "error_fraction", {"redraw": True}),
-    "readings": _Source("readings", "error_fraction", "error_fraction"),
-    "equal-pools": _Source(
-        "readings",
-        "n",
-        "pool_counts",
-        {"reading": "literal", "error_count": 4, "redraw": True, "errors": "ssm"},
-    ),
+_VARIED = {
+    "EA": _Varied("error_fraction", "error_fractions"),
+    "EB": _Varied("n", "measurement_counts"),
+    "EC": _Varied("noise_level", "noise_levels"),
+    "ED": _Varied("positives", "positive_counts"),
+    "fig5": _Varied("error_count", "error_counts"),
+    "fig6": _Varied("error_fraction", "error_fractions"),
+    "table1": _Varied("noise_level", "noise_levels"),
+    "table2": _Varied("n", "pool_counts"),
+    "table3": _Varied("error_count", "error_count"),
+    "tableS1": _Varied("retention", "retentions"),
+    "tableS2": _Varied("n", "pool_counts"),
+    "theorem1": _Varied("noise_level", "noise_levels"),
+    "calibration": _Varied("error_count", "error_counts"),
+    "extensions": _Varied("error_fraction", "error_fraction"),
+    "readings": _Varied("error_fraction", "error_fraction"),
+    "equal-pools": _Varied("n", "pool_counts", "readings", "equal_"),
 }
-_SETTINGS = {setting.name for setting in fields(Case)} - {"redraw"}
 
 
 def parameters_of(notebook: str, changes: Mapping[str, Any] | None = None) -> dict[str, Any]:
     """A notebook's defaults, with those of `changes` that it declares and that are not None."""
-    defaults = declared_parameters(notebook_path(notebook))
+    defaults = defaults_of(notebook)
     return defaults | {k: v for k, v in (changes or {}).items() if k in defaults and v is not None}
 
 
+def experiment_of(notebook: str, changes: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """The notebook's variables once it has built its cases, before it has run any."""
+    variables = parameters_of(notebook, changes) | {"gtlib": gtlib}
+    exec(tagged_code(notebook_path(notebook), "cases"), variables)
+    return variables
+
+
 def sweep_of(name: str, changes: Mapping[str, Any] | None = None) -> Sweep:
-    source = _SOURCES[name]
-    given = parameters_of(source.notebook, changes) | source.fixed
-    settings = {key: given[key] for key in _SETTINGS & given.keys()}
-    base = Case(**settings | source.fixed)
-    return Sweep(
-        base,
-        source.x,
-        tuple(listed(source.values, given[source.values])),
-        tuple(listed("error_models", given.get("errors") or given["error_models"])),
-        tuple(listed("thetas", given.get("theta") or given["thetas"])),
-    )
+    varied = _VARIED[name]
+    given = experiment_of(varied.notebook or name, changes)
+    base, cases = given[f"{varied.prefix}base"], given[f"{varied.prefix}cases"]
+    axes = {
+        setting: tuple(listed(setting, given.get(setting) or [getattr(c, setting) for c in cases]))
+        for setting in ("errors", "theta")
+    }
+    base = base.replace(**{key: values[0] for key, values in axes.items() if len(values) == 1})
+    values = tuple(listed(varied.values, given[varied.values]))
+    return Sweep(base, varied.setting, values, *axes.values())
 
 
 class _Sweeps(UserDict[str, Any]):
@@ -114,7 +111,7 @@ class _Sweeps(UserDict[str, Any]):
         return self.data[name] or sweep_of(name)
 
 
-SWEEPS = _Sweeps(dict.fromkeys(_SOURCES))
+SWEEPS = _Sweeps(dict.fromkeys(_VARIED))
 
 
 class FourPanel(NamedTuple):

@@ -38,7 +38,7 @@ def repair_bounds(p: int) -> dict[str, float]:
     return {"repaired": 1 - 3 * miss, "kept": 1 - 2 * miss}
 
 
-def repair_rates(case: Case, seed: int, trials: int) -> Rows:
+def repair_shares(case: Case, seed: int, trials: int) -> Rows:
     """Algorithm 1 in Theorem 1's setting: J is the true set, and β̂ the Lasso on the other rows.
 
     Each value is a share of one plate's rows; it is NaN where the plate has no such row. Those
@@ -93,9 +93,9 @@ def _assumptions(truth: Truth, flagged: Indices, errors: str, sigma: float) -> M
 
 
 def repair_study(cases: Sequence[Case], seed: int, trials: int, compute: Compute) -> "pd.DataFrame":
-    """`repair_rates` for every case. The theorem brings its own λ, so none is selected."""
+    """`repair_shares` for every case. The theorem brings its own λ, so none is selected."""
     check_run(cases, trials, seed)
-    results = compute.map(repair_rates, [(case, seed, trials) for case in cases], "trials")
+    results = compute.map(repair_shares, [(case, seed, trials) for case in cases], "trials")
     return tidy([case.describe() for case in cases], results)
 
 

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gtlib.checks import InputError, require_choice, require_whole
-from gtlib.experiments.baselines import oracle
 from gtlib.experiments.compute import Compute, Rows, Task
 from gtlib.experiments.metrics import call_scores, rrmse, separation
+from gtlib.experiments.oracle import oracle
 from gtlib.experiments.penalties import by_theory, select_for
 from gtlib.model.case import Case
 from gtlib.model.simulation import Truth, simulate, stream

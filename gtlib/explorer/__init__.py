@@ -2,6 +2,5 @@
 
 from gtlib.explorer.one_plate import OnePlate
 from gtlib.explorer.sweep import SweepPanel
-from gtlib.explorer.upload import YourPlate
 
-__all__ = ["OnePlate", "SweepPanel", "YourPlate"]
+__all__ = ["OnePlate", "SweepPanel"]

@@ -8,14 +8,13 @@ from typing import Any
 import ipywidgets as widgets
 import numpy as np
 
+import gtlib
 from gtlib.arrays import Matrix
-from gtlib.checks import InputError, require_whole
-from gtlib.decoding import decode
+from gtlib.checks import InputError, require_whole, some
 from gtlib.experiments.compute import Compute
 from gtlib.experiments.penalties import select_for
 from gtlib.experiments.trials import settings_for
-from gtlib.explorer.panel import FIELD, Panel, row
-from gtlib.lab.names import some
+from gtlib.explorer.dashboard import FIELD, Dashboard, row
 from gtlib.model.case import Case
 from gtlib.model.mistakes import ERROR_CHOICES
 from gtlib.model.simulation import Truth, draw_truth, measure, stream
@@ -40,7 +39,7 @@ class _Setup:
     planted: frozenset[int] = frozenset()  # pools with a mistake of the user's
 
 
-class OnePlate(Panel):
+class OnePlate(Dashboard):
     _setup: _Setup
 
     def __init__(self, seed: int = 1) -> None:
@@ -60,7 +59,9 @@ class OnePlate(Panel):
             "count": widgets.IntSlider(3, 0, 40, description="Wrong pools", **slide),
             "seed": widgets.IntText(seed, description="Seed", **FIELD),
         }
-        self.automatic = widgets.Checkbox(True, description="Choose λ as the paper does", **FIELD)
+        self.automatic = widgets.Checkbox(
+            True, description="Choose λ as the paper does", indent=False
+        )
         self.penalties = [
             widgets.FloatSlider(4, min=1, max=7, step=0.25, description=f"ln λ{k}", **slide)
             for k in "₁₂"
@@ -177,7 +178,7 @@ class OnePlate(Panel):
         *baselines, cape = _FITS[self.fits.value]
         estimates = {name: PAPER_METHODS[name](analysis).loads for name in baselines}
         if self.joint.value:
-            estimates["joint"] = decode(plate.design, plate.readings, sigma=plate.sigma).loads
+            estimates["joint"] = gtlib.decode(plate.design, plate.readings, sigma=plate.sigma).loads
         self._stages = PAPER_METHODS[cape](analysis).stages
         self._setup, self._estimates = setup, estimates
         self.stage.unobserve(self._on_stage, "value")  # a shorter range may move the slider

@@ -11,13 +11,13 @@ from gtlib.checks import InputError
 from gtlib.experiments.metrics import summarise
 from gtlib.experiments.sweeps import FOUR_PANELS, PAPER_ERRORS, SWEEPS, THETAS
 from gtlib.experiments.trials import DEFAULT_METHODS, run_trials
-from gtlib.explorer.panel import FIELD, Panel, row
+from gtlib.explorer.dashboard import FIELD, Dashboard, row
 from gtlib.files import write_whole
 from gtlib.notebook import Run
 from gtlib.report.curves import plot_sweep
 
 
-class SweepPanel(Panel):
+class SweepPanel(Dashboard):
     def __init__(self, run: Run) -> None:
         super().__init__()
         self._run = run

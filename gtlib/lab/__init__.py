@@ -1,1 +1,1 @@
-"""A lab's own plate: `pipeline` takes it through `reading`, `matching` and the decoder."""
+"""Our additions, for a lab: decode its plate, and plan the next. The compendium needs none."""

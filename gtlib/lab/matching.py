@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 from gtlib.arrays import Mask, Vector
+from gtlib.checks import some
 from gtlib.lab import names
 from gtlib.lab.controls import Controls, check_controls, control_kind, label, with_internal_control
 from gtlib.lab.reading.design import Design
@@ -34,7 +35,7 @@ def match(design: Design, results: Results, empty: str | None, ct_cutoff: float 
     kinds = [(control_kind(w, known), w) for w in with_internal_control(results, ct_cutoff)]
     wells = [well for kind, well in kinds if kind is None]
     if set_aside := list(dict.fromkeys(label(well) for kind, well in kinds if kind)):
-        notes.append(f"Set aside as controls or standards: {names.some(set_aside, 30)}.")
+        notes.append(f"Set aside as controls or standards: {some(set_aside, 30)}.")
     warnings: list[str] = []
     design, groups = _grouped(design, pools, results, wells, notes, warnings)
     readings, missing = combine(design.pools or pools, groups, results, empty, ct_cutoff, notes)
@@ -71,7 +72,7 @@ def _grouped(
         if by == "name":
             _doubt_more_of_a_kind(design, results, groups, others, naming[0], warnings)
         if others:
-            listed = names.some(list(dict.fromkeys(map(label, others))))
+            listed = some(list(dict.fromkeys(map(label, others))))
             notes.append(f"Set aside {len(others)} wells that the design does not name: {listed}.")
         if not design.pools and numbering and numbering[1:] not in (("", 1), ("pool", 1)):
             design = replace(design, pools=tuple(group[0].labels[naming[0]] for group in groups))
@@ -119,7 +120,7 @@ def _doubt_more_of_a_kind(
         if (number := names.numbered(well.labels[role])) and {number[0]} == families
         if any(value is not None for value in well.values)
     ]
-    listed = names.some(list(dict.fromkeys(alike)))
+    listed = some(list(dict.fromkeys(alike)))
     if alike and not design.pools:
         raise results.table.error(
             f"has results for {listed}, but {design.file} has only {len(groups)} pools; check that "
@@ -175,7 +176,7 @@ def _unknown(design: Design, pools: Sequence[str], name: str) -> str:
     if rounded := names.rounded_barcode(name):
         return f"{rounded} is a barcode rounded to scientific notation; export the names as text"
     return (
-        f"{name!r} is not a pool of {design.file} ({names.some(pools, 3)}); "
+        f"{name!r} is not a pool of {design.file} ({some(pools, 3)}); "
         "use the same names in both files"
     )
 
@@ -198,7 +199,7 @@ def _by_name(
     if absent := [pool for pool, group in zip(pools, groups.values(), strict=True) if not group]:
         problem = (
             f"has results for {len(pools) - len(absent)} pools, but {design.file} has "
-            f"{len(pools)}; add pool {names.some(absent)} (leave the cell empty if there is no "
+            f"{len(pools)}; add pool {some(absent)} (leave the cell empty if there is no "
             "reading)"
         )
         if strange := [well for well in others if well.labels.get(role)]:

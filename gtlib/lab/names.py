@@ -48,8 +48,3 @@ def in_natural_order(names: Sequence[str]) -> list[str]:
     parts = [re.fullmatch(r"(.*?)(\d{1,18})", key(name)) for name in names]
     order = {name: (part[1], int(part[2])) for name, part in zip(names, parts, strict=True) if part}
     return sorted(names, key=lambda name: order[name]) if all(parts) else list(names)
-
-
-def some(names: Sequence[object], most: int = 8) -> str:
-    shown = ", ".join(str(name) for name in names[:most])
-    return shown + (f" and {len(names) - most} more" if len(names) > most else "")

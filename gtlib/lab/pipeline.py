@@ -6,19 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from gtlib.checks import InputError, require_choice, require_flag, require_number
-from gtlib.decoding import decode
-from gtlib.joint.calls import RISK
-from gtlib.joint.prepare import Assay
-from gtlib.lab import names
+from gtlib.checks import InputError, require_choice, require_flag, require_number, some
 from gtlib.lab.controls import Controls
+from gtlib.lab.decoding import decode
+from gtlib.lab.joint.calls import RISK
+from gtlib.lab.joint.prepare import Assay
 from gtlib.lab.matching import Matched, match
+from gtlib.lab.plate import Plate
 from gtlib.lab.reading.design_files import read_design
 from gtlib.lab.reading.result_files import ALL_TARGETS, Results, read_targets
 from gtlib.lab.report import Name, PlateReport, of_all_targets
 from gtlib.lab.retests import match_retests, read_retests
 from gtlib.model.noise import load_to_ct
-from gtlib.plate import Plate
 
 
 def decode_files(
@@ -95,24 +94,24 @@ def _decoded(read: Results, matched: Matched, ignore_controls: bool, **options: 
     elif read.scale == "ct" and not np.isnan(readings[~matched.missing]).any():
         notes.append("Every pool amplified. If you know where negatives begin, set --ct-cutoff.")
     if plate.contradicted.size:
-        listed = names.some([samples[sample] for sample in plate.contradicted], 30)
+        listed = some([samples[sample] for sample in plate.contradicted], 30)
         warnings.append(
             f"The retest contradicts the pools for {listed}; check those tubes' labels."
         )
     dead, live = matched.controls.dead_positives, matched.controls.live_negatives
     if ignore_controls and (dead or live):
-        notes.append(f"Ignored, as asked, that these controls failed: {names.some(dead + live)}.")
+        notes.append(f"Ignored, as asked, that these controls failed: {some(dead + live)}.")
         dead = live = ()
     if dead:
         calls = np.where(plate.calls == "negative", "retest", plate.calls)
         plate = replace(plate, calls=calls, risk=None)
         warnings.append(
-            f"The positive control did not amplify ({names.some(dead)}), so no sample is called "
+            f"The positive control did not amplify ({some(dead)}), so no sample is called "
             "negative. Repeat the run, or override this with --ignore-controls."
         )
     if live:
         warnings.append(
-            f"The negative control amplified ({names.some(live)}), so positives may be due to "
+            f"The negative control amplified ({some(live)}), so positives may be due to "
             "contamination."
         )
     return PlateReport(
@@ -147,12 +146,12 @@ def _what_was_learnt(plate: Plate, scale: str, options: dict[str, Any]) -> list[
         and options["sigma"] is None
         and plate.sigma > 1e-4 * plate.loads.max() * (scale != "ct")
     ):
-        parts.append(f"noise of {plate.sigma:.2g}" + " cycles" * (scale == "ct"))
+        parts.append(f"noise of {plate.sigma:.2g}" + (" cycles" if scale == "ct" else ""))
     if scale != "ct" and learnt.scatter:
         parts.append(f"scatter of {learnt.scatter:.0%} of the signal")
     if learnt.gain:
         parts.append(f"a sample reads {learnt.gain:.3g} times as strongly alone as in a pool")
-    return [f"Learnt from the plate: {'; '.join(parts)}."] * bool(parts)
+    return [f"Learnt from the plate: {'; '.join(parts)}."] if parts else []
 
 
 def _names_or_numbers(given: tuple[str, ...] | None, count: int) -> tuple[Name, ...]:

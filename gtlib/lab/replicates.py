@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from gtlib.arrays import Mask, Vector
-from gtlib.lab import names
+from gtlib.checks import some
 from gtlib.lab.reading.result_files import Results
 from gtlib.lab.reading.wells import NO_AMPLIFICATION, Well
 
@@ -35,13 +35,15 @@ def combine(
     blanks, split, replicated = [], [], False
     for place, group in enumerate(groups):
         cells = [value for well in group for value in well.values]
-        blanks += [pools[place]] * (None in cells)
+        if None in cells:
+            blanks.append(pools[place])
         values = [
             negative if v is None else v for v in cells if v is not None or empty == "negative"
         ]
         amplified = [value for value in values if value <= (ct_cutoff or math.inf)]
         missing[place], replicated = not values, replicated or len(cells) > 1
-        split += [pools[place]] * (0 < len(amplified) < len(values))
+        if 0 < len(amplified) < len(values):
+            split.append(pools[place])
         if amplified and 2 * len(amplified) >= len(values):
             readings[place] = _MEDIANS.get(results.scale, statistics.median)(amplified)
     any_negative = (np.isnan(readings) | (readings == 0))[~missing].any()
@@ -60,14 +62,16 @@ def combine(
         notes.append(
             f"Flagged as no amplification, and so negative: {flags[NO_AMPLIFICATION]} wells."
         )
-    notes += [f"Wells without a reading: {tally}."] * bool(tally)
+    if tally:
+        notes.append(f"Wells without a reading: {tally}.")
     if replicated:
         rule = "a pool amplified if at least half of them did, at their median Ct"
         notes.append(f"Replicates combined: {rule if results.scale == 'ct' else 'their median'}.")
-    notes += [f"Replicates disagree in pool {names.some(split)}."] * bool(split)
+    if split:
+        notes.append(f"Replicates disagree in pool {some(split)}.")
     if blanks and empty == "negative":
-        notes.append(f"Empty cells taken as negative, {why}: pool {names.some(blanks)}.")
+        notes.append(f"Empty cells taken as negative, {why}: pool {some(blanks)}.")
     if missing.any():
         left_out = [pool for pool, absent in zip(pools, missing, strict=True) if absent]
-        notes.append(f"Left out for lack of a reading: pool {names.some(left_out, 30)}.")
+        notes.append(f"Left out for lack of a reading: pool {some(left_out, 30)}.")
     return readings, missing

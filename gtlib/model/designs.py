@@ -144,16 +144,6 @@ def make_design(
     return _STRUCTURED[construction](pools, samples)
 
 
-def lab_design(construction: str, pools: int, samples: int, theta: float, seed: int) -> Matrix:
-    """`make_design` for real use: no sample is left without a pool."""
-    require_whole("seed", seed, 0)
-    rng = np.random.default_rng(seed)
-    matrix = make_design(construction, pools, samples, theta, rng)
-    left_out = np.flatnonzero(~matrix.any(axis=0))
-    matrix[rng.integers(pools, size=len(left_out)), left_out] = 1
-    return matrix
-
-
 def _from_memberships(pools: int, memberships: Indices) -> Matrix:
     design = np.zeros((pools, len(memberships)))
     design[memberships, np.arange(len(memberships))[:, None]] = 1

@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from gtlib.arrays import Mask, Matrix, Vector
+from gtlib.arrays import Mask, Vector
 from gtlib.checks import InputError
 from gtlib.model.case import round_up
 from gtlib.model.noise import ct_to_load
 from gtlib.paper.centring import Centred, centre
-from gtlib.paper.methods import PAPER_METHODS, Analysis, Estimate
+from gtlib.paper.methods import Analysis, Estimate
 from gtlib.paper.selection import held_out_residuals, near_best, penalty_grid, rank_pairs
 from gtlib.paper.settings import Settings
-from gtlib.plate import Mistake, Observation, Plate
+from gtlib.plate import Observation
 from gtlib.solver.lasso import solve
 
 _MAD_TO_SD = 1.4826
@@ -26,11 +26,11 @@ def as_loads(plate: Observation) -> Observation:
     if plate.scale == "counts":
         return replace(plate, sigma=math.sqrt(plate.readings.mean()), scale="load")
     loads = ct_to_load(plate.readings)
-    sigma = None if plate.sigma is None else plate.sigma * _load_per_cycle(loads)
+    sigma = None if plate.sigma is None else plate.sigma * load_per_cycle(loads)
     return replace(plate, readings=loads, sigma=sigma, scale="load")
 
 
-def _load_per_cycle(loads: Vector) -> float:
+def load_per_cycle(loads: Vector) -> float:
     return math.log(2) * (math.sqrt(np.mean(loads**2)) or 1.0)
 
 
@@ -78,44 +78,3 @@ def called(analysis: Analysis, method: str, estimate: Estimate) -> Mask:
     if method in ("rl", "rl-uncentred"):
         return estimate.loads > analysis.load_threshold
     return estimate.positive & (estimate.loads > 0)
-
-
-def decode_as_published(
-    plate: Observation, method: str, errors: str, rng: np.random.Generator
-) -> Plate:
-    analysis, design = tuned_analysis(plate, errors, rng), plate.design
-    estimate = PAPER_METHODS[method](analysis)
-    calls = np.where(called(analysis, method, estimate), "positive", "negative")
-    suspects, corrected = estimate.flagged, design.copy()
-    if estimate.stages:
-        # CAPE also flips entries that merely absorb noise; those are not worth reporting.
-        shifts = (estimate.design - design) @ estimate.loads
-        suspects = np.flatnonzero(np.abs(shifts) > 3 * analysis.sigma)
-        corrected[suspects] = estimate.design[suspects]
-    unit = _load_per_cycle(analysis.plate.readings) if plate.scale == "ct" else 1
-    return Plate(
-        np.where(calls == "positive", estimate.loads, 0),
-        None,
-        calls,
-        suspects,
-        corrected,
-        tuple(_describe(design, corrected, suspects.tolist())),
-        None if plate.scale == "counts" else analysis.sigma / unit,
-    )
-
-
-def _describe(design: Matrix, corrected: Matrix, suspects: list[int]) -> list[Mistake]:
-    mistakes, waiting = [], list(suspects)
-    while waiting:
-        pool = waiting.pop(0)
-        change = corrected[pool] - design[pool]
-        partners = [k for k in waiting if (corrected[[pool, k]] == design[[k, pool]]).all()]
-        if change.any() and partners:
-            waiting.remove(partners[0])
-            mistakes.append(Mistake("swap", (pool, partners[0])))
-        elif 0 < np.count_nonzero(change) <= 3:
-            added, missing = (tuple(np.flatnonzero(change == s).tolist()) for s in (1, -1))
-            mistakes.append(Mistake("edit", (pool,), added, missing))
-        else:
-            mistakes.append(Mistake("unexplained", (pool,)))
-    return mistakes

@@ -3,11 +3,12 @@
 import base64
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
 
-def render(template: str, **values: Any) -> str:
-    loader = PackageLoader("gtlib.report")
+def render(template: str, package: str = "gtlib.report", /, **values: Any) -> str:
+    """`template` is one of `package`'s, and may extend ours."""
+    loader = ChoiceLoader([PackageLoader(package), PackageLoader("gtlib.report")])
     environment = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
     return environment.get_template(template).render(**values)
 

@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 import matplotlib as mpl
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-BLUE, ORANGE, GREEN, RED, PINK, BROWN, _, GREY, _, SKY = sns.color_palette("colorblind").as_hex()
+# From seaborn's colour-blind palette. Loading seaborn takes a second, so it waits for a figure.
+BLUE, ORANGE, GREEN, RED = "#0173b2", "#de8f05", "#029e73", "#d55e00"
+PINK, BROWN, GREY, SKY = "#cc78bc", "#ca9161", "#949494", "#56b4e9"
 
 
 class Look(NamedTuple):
@@ -106,6 +107,8 @@ Result = tuple[pd.DataFrame, Picture]  # the plotted numbers, and their figure
 @contextmanager
 def picture(width: float, height: float, caption: str = "") -> Iterator[Picture]:
     """A styled figure with room added below for its caption. Sizes are in inches."""
+    import seaborn as sns
+
     lines = textwrap.wrap(caption.replace(" = ", "\u00a0=\u00a0"), int(width * 16))
     below = 0.155 * len(lines) + 0.1 * bool(lines)
     style = sns.axes_style("ticks") | sns.plotting_context("paper")

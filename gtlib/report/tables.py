@@ -86,7 +86,7 @@ def side_by_side(table_id: str, summary: pd.DataFrame) -> pd.DataFrame:
     for key, cells in summary[~summary.metric.str.endswith("_by_size")].groupby(keys, sort=False):
         row = dict(zip(keys, key, strict=True)) | {"method": LOOKS[key[-1]].label}
         for cell in cells.itertuples():
-            name = LABELS[cell.metric] + ", median" * (cell.statistic == "median")
+            name = LABELS[cell.metric] + (", median" if cell.statistic == "median" else "")
             row[name] = "{1:.{0}f} [{2:.{0}f}, {3:.{0}f}]".format(
                 digits, cell.value, cell.low, cell.high
             )

@@ -63,7 +63,7 @@ STEPS = (
 GROUPS = {"paper": PAPER_STEPS, "all": STEPS}
 
 
-def plan(ids: Sequence[str]) -> list[Step]:
+def steps_for(ids: Sequence[str]) -> list[Step]:
     """The steps that make `ids`, in order. An id is a result, a notebook or a group."""
     known = dict.fromkeys([*(i for step in STEPS for i in (*step.results, step.notebook)), *GROUPS])
     wanted = set()
@@ -94,7 +94,7 @@ def listing() -> str:
     lines = ["An id is a notebook or one of its results; 'paper' is the paper's 25 results.", ""]
     for step in STEPS:
         others = " ".join(name for name in step.results if name != step.notebook)
-        lines.append(
-            f"{step.notebook:<12} {step.about}" + f"\n{'':<12} ids: {others}" * bool(others)
-        )
+        lines.append(f"{step.notebook:<12} {step.about}")
+        if others:
+            lines.append(f"{'':<12} ids: {others}")
     return "\n".join(lines)

@@ -1,9 +1,16 @@
 """Compare recomputed results with stored ones."""
 
+import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+
+from gtlib.checks import InputError
+from gtlib.runner.catalogue import Step
+from gtlib.runner.order import Order
+from gtlib.runner.steps import run_steps
 
 # Room for another processor's rounding, and far below any interval that we report.
 RELATIVE, ABSOLUTE = 1e-3, 1e-6
@@ -31,3 +38,20 @@ def difference(stored: Path, fresh: Path) -> str | None:
         f"{len(wrong)} value(s), first at line {row + 2}, column {old.columns[place]}: "
         f"stored {old.iat[row, place]}, recomputed {new.iat[row, place]}"
     )
+
+
+def check(order: Order, steps: list[Step]) -> int:
+    """Recompute from nothing: a cache would only be compared with itself."""
+    fresh, steps = order.build / "check", [step for step in steps if step.results]
+    if not steps:
+        raise InputError("those notebooks store no result to check; see --list")
+    shutil.rmtree(fresh, ignore_errors=True)
+    run_steps(order, steps, fresh, fresh, fresh / "cache")
+    names = [f"data/results/{result}.csv" for step in steps for result in step.results]
+    found = {name: difference(order.root / name, fresh / name) for name in names}
+    for name, problem in found.items():
+        if problem:
+            print(f"{name} differs: {problem}", file=sys.stderr)
+    agreeing = sum(problem is None for problem in found.values())
+    print(f"{agreeing} of {len(names)} results agree, within {RELATIVE:g} relative + {ABSOLUTE:g}.")
+    return int(agreeing < len(names))

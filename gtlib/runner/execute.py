@@ -1,6 +1,5 @@
 """Execute notebooks with papermill, in this interpreter's kernel, leaving nothing running."""
 
-import json
 import logging
 import os
 import sys
@@ -12,9 +11,10 @@ from typing import Any
 
 import psutil
 
-from gtlib.files import write_whole
+from gtlib.files import INSTALLED, RESOURCES
+from gtlib.runner.kernels import kernel_environment
 
-_QUIET_SINGLE_THREAD = {
+_VARIABLES = {
     "OPENBLAS_NUM_THREADS": "1",
     "PYTHONWARNINGS": "ignore:resource_tracker",  # `close` leaves it a clean-up on purpose
 }
@@ -22,18 +22,6 @@ _QUIET_SINGLE_THREAD = {
 
 class NotebookError(RuntimeError):
     """A notebook stopped. The message names it and the cause."""
-
-
-def kernel_environment(folder: Path) -> dict[str, str]:
-    """Variables that make both kernels this interpreter, whatever the user has."""
-    spec = {
-        "argv": [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"],
-        "display_name": "Python 3 (gtlib)",
-        "language": "python",
-    }
-    paths = (folder / "kernels" / name / "kernel.json" for name in ("gtlib", "python3"))
-    write_whole(dict.fromkeys(paths, json.dumps(spec).encode()))
-    return {"JUPYTER_PATH": str(folder), "IPYTHONDIR": str(folder / "ipython")}
 
 
 def _literal(path: Path) -> str:
@@ -54,6 +42,7 @@ class Kernel:
         self._thread = ThreadPoolExecutor(1)
         self._running: Future[None] | None = None
         self._manager: Any = None
+        self._clients: list[Any] = []
         self._closed = False
 
     def execute(self, notebook: Path, executed: Path, parameters: dict[str, Any]) -> None:
@@ -97,14 +86,26 @@ class Kernel:
             )
         finally:
             client.stop_channels()
+            while self._clients:  # nbclient closes its client only if the kernel is its own
+                self._clients.pop().stop_channels()
 
     def _start(self) -> None:
         from jupyter_client import KernelManager
         from jupyter_client.kernelspec import KernelSpecManager
 
-        variables = kernel_environment(self._scratch) | _QUIET_SINGLE_THREAD
+        clients = self._clients
+
+        class Manager(KernelManager):
+            def client(self, **options: Any) -> Any:
+                clients.append(super().client(**options))
+                return clients[-1]
+
+        variables = kernel_environment(self._scratch) | _VARIABLES
+        if not INSTALLED:
+            paths = filter(None, [str(RESOURCES), os.environ.get("PYTHONPATH")])
+            variables["PYTHONPATH"] = os.pathsep.join(paths)
         specs = KernelSpecManager(kernel_dirs=[str(self._scratch / "kernels")])
-        self._manager = KernelManager(
+        self._manager = Manager(
             kernel_name="gtlib",
             kernel_spec_manager=specs,
             connection_file=str(self._scratch / "connection.json"),
@@ -112,7 +113,11 @@ class Kernel:
         )
         self._manager.start_kernel(
             env=os.environ | variables,
-            extra_arguments=["--IPKernelApp.log_level=ERROR", "--HistoryManager.enabled=False"],
+            extra_arguments=[
+                "--IPKernelApp.log_level=ERROR",
+                "--HistoryManager.enabled=False",
+                "--InteractiveShellApp.ignore_cwd=True",  # it may hold another gtlib
+            ],
         )
 
     def close(self) -> None:

@@ -8,22 +8,22 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
 
-from gtlib.files import RESOURCES, project_root, write_whole
-from gtlib.runner.execute import kernel_environment
+from gtlib.files import RESOURCES, workspace, write_whole
+from gtlib.runner.kernels import kernel_environment
 
 # Tornado drops the connection at 10 MiB, without a word. Far past our own limit, an upload still
 # arrives, and can be refused by its size.
 _LARGEST_MESSAGE = 2**31
 
 
-def copy_notebooks(workspace: Path) -> list[str]:
+def copy_notebooks(folder: Path) -> list[str]:
     """Give an installed copy's user notebooks to edit, and the example plate. Edits are kept.
 
     Returns the names of the copies whose cells differ from the installed ones.
     """
     patterns = ("notebooks/*.ipynb", "notebooks/*.md", "data/examples/*.csv")
     originals = [path for pattern in patterns for path in RESOURCES.glob(pattern)]
-    copies = {workspace / path.relative_to(RESOURCES): path for path in originals}
+    copies = {folder / path.relative_to(RESOURCES): path for path in originals}
     write_whole({copy: path.read_bytes() for copy, path in copies.items() if not copy.exists()})
     return [copy.name for copy, path in copies.items() if _cells(copy) != _cells(path)]
 
@@ -37,17 +37,22 @@ def _cells(path: Path) -> list[str] | None:
 
 def open_lab(jupyter_arguments: Sequence[str]) -> NoReturn:
     """Become a JupyterLab on loopback, with its token left on."""
-    root = project_root()
-    if root != RESOURCES:
-        root /= "gtlib-lab"  # the current folder may have a notebooks/ of its own
-        if differing := copy_notebooks(root):
-            print(
-                f"Keeping your copies of {', '.join(differing)} in {root / 'notebooks'}. "
-                "They differ from this version's; move one away to get it afresh.",
-                file=sys.stderr,
-            )
+    root = workspace() or RESOURCES
+    if root != RESOURCES and (differing := copy_notebooks(root)):
+        print(
+            f"Keeping your copies of {', '.join(differing)} in {root / 'notebooks'}. "
+            "They differ from this version's; move one away to get it afresh.",
+            file=sys.stderr,
+        )
     command = [
-        *(sys.executable, "-m", "jupyterlab", "--ip=127.0.0.1", f"--ServerApp.root_dir={root}"),
+        *(
+            sys.executable,
+            "-P",
+            "-m",
+            "jupyterlab",
+            "--ip=127.0.0.1",
+            f"--ServerApp.root_dir={root}",
+        ),
         "--LabApp.default_url=/lab/tree/notebooks/explorer.ipynb",
         f"--ServerApp.tornado_settings={ {'websocket_max_message_size': _LARGEST_MESSAGE} }",
         f"--ServerApp.max_buffer_size={_LARGEST_MESSAGE}",

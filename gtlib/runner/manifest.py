@@ -7,9 +7,9 @@ from typing import Any
 
 from gtlib.checks import InputError
 from gtlib.experiments.cache import NUMERICAL_PACKAGES
-from gtlib.parameters import declared_parameters, notebook_path
+from gtlib.parameters import defaults_of
 from gtlib.runner import stored
-from gtlib.runner.catalogue import Step
+from gtlib.runner.catalogue import STEPS, Step
 
 FORMAT = 1
 LOCATION = Path("data/results/manifest.json")
@@ -40,8 +40,20 @@ def with_step(root: Path, mode: str, step: Step, parameters: dict[str, Any]) -> 
         }
     seed = parameters.get("seed")
     if seed is None and step.reads:
-        seed = declared_parameters(notebook_path(step.reads[0]))["seed"]
-    code = stored.origin(step, stored.load(step))
+        seed = defaults_of(step.reads[0])["seed"]
+    code = stored.version(step)
     for result in step.results:
         manifest["results"][result] = {"notebook": step.notebook, "seed": seed, "code": code}
     return (json.dumps(manifest, indent=1, sort_keys=True, default=list) + "\n").encode()
+
+
+def outdated(root: Path) -> dict[str, str]:
+    """The folder's results that other code made, or that have no record, each with its notebook."""
+    records, found = read(root)["results"], dict[str, str]()
+    for step in STEPS:
+        held = [
+            name for name in step.results if (root / LOCATION).with_name(f"{name}.csv").exists()
+        ]
+        code = stored.version(step) if held else None
+        found |= {name: step.notebook for name in held if records.get(name, {}).get("code") != code}
+    return found

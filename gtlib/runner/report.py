@@ -14,6 +14,7 @@ from gtlib.files import write_whole
 from gtlib.report.pages import embedded, render
 from gtlib.report.sentences import lead_sentence
 from gtlib.report.tables import TABLES, side_by_side
+from gtlib.runner import manifest
 from gtlib.runner.captions import CAPTIONS
 from gtlib.runner.catalogue import PAPER_STEPS, STEPS, Step
 from gtlib.runner.static import export_notebook
@@ -48,6 +49,7 @@ def write_report(root: Path, build: Path, mode: str) -> Path:
     page = render(
         "compendium.html",
         mode=mode,
+        outdated=manifest.outdated(root),
         parts=parts,
         notebooks=notebooks,
         claims=claims,

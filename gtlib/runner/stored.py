@@ -7,11 +7,13 @@ from typing import Any
 
 import gtlib
 from gtlib.files import write_whole
-from gtlib.fingerprint import code_digest, imported_by
-from gtlib.parameters import declared_parameters, notebook_path
+from gtlib.fingerprint import code_digest, imported_by, meaning
+from gtlib.parameters import edited_defaults, notebook_path, tagged_code
 from gtlib.runner.catalogue import Step
 
 Notebook = dict[str, Any]
+
+_DEFINING = ("parameters", "cases")
 
 
 def load(step: Step) -> Notebook:
@@ -32,11 +34,21 @@ def _code(notebook: Notebook) -> list[str]:
 
 
 def origin(step: Step, notebook: Notebook) -> str:
-    """A digest of the notebook's code, the library that it uses, and the settings that it reads."""
+    """A digest of the notebook's code, and of the experiments that it reads."""
+    read = [tagged_code(notebook_path(name), tag) for name in step.reads for tag in _DEFINING]
+    return _digest([*map(meaning, _code(notebook)), *map(meaning, read)])
+
+
+def version(step: Step) -> str:
+    """A digest of all that decides the step's results: the library, and a user's defaults too."""
+    notebook = load(step)
     code = "\n".join(_code(notebook))
-    named = {f"gtlib.{gtlib._HOMES.get(name)}" for name in re.findall(r"\bgtlib\.(\w+)", code)}
-    settings = [declared_parameters(notebook_path(name)) for name in step.reads]
-    parts = code, code_digest(named | imported_by(code)), settings
+    named = {gtlib.HOMES.get(name, "") for name in re.findall(r"\bgtlib\.(\w+)", code)}
+    edits = [edited_defaults(name) for name in (step.notebook, *step.reads)]
+    return _digest([origin(step, notebook), code_digest(named | imported_by(code)), edits])
+
+
+def _digest(parts: list[Any]) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
 
 

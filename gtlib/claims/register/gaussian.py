@@ -20,7 +20,7 @@ def _gain_grows(experiment: str, x: str, rising: bool, when: str) -> Claim:
     )
 
 
-CLAIMS = [
+CLAIMS: list[Claim] = [
     *(
         lowest_rrmse(
             f"rrmse-{errors}",

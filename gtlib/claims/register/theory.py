@@ -82,7 +82,7 @@ def _alarms_in_use(trials: pd.DataFrame) -> str:
     )
 
 
-CLAIMS = [
+CLAIMS: list[Claim] = [
     Claim(
         "assumptions",
         "The simulated signals satisfy A1 and A2.",

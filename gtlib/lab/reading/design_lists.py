@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gtlib.checks import some
 from gtlib.lab import names
 from gtlib.lab.reading.design import Design, refuse_lost_names, unique, without_footer
 from gtlib.lab.reading.design_columns import Listing, by_headings
@@ -121,7 +122,7 @@ def from_lists(table: Table) -> tuple[Design, str | None]:
     # A lone name and a remark look alike, so say what was taken for a remark.
     used = {row.line for row in rows}
     skipped = [repr(r.cells[0][:40]) for r in table.rows if r.filled == 1 and r.line not in used]
-    notes = (f"{table.file}: took {names.some(skipped, 3)} for remarks.",) * bool(skipped)
+    notes = (f"{table.file}: took {some(skipped, 3)} for remarks.",) if skipped else ()
     pools = first if side == "pools" else second
     places = tuple(wells.get(pool, "") for pool in pools) if wells else None
     return Design(matrix, tuple(first), tuple(second), table.file, False, notes, places), side

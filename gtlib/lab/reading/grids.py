@@ -44,7 +44,8 @@ def unfolded(table: Table) -> Table:
             known = (word for word in (caption, *caption.split()) if named_scale(word))
             headings = ["Sample", next(known, "value")]
             wells = [(at, well, [labels.get(well, ""), *cells]) for at, well, cells in wells]
-        lines += [Row(line, [caption])] * bool(caption and len(grids) - len(maps) > 1)
+        if caption and len(grids) - len(maps) > 1:
+            lines.append(Row(line, [caption]))
         lines.append(Row(line, ["Well", *headings]))
         lines += [Row(at, [well, *cells]) for at, well, cells in wells]
     if not lines:

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from gtlib.decoding import LATEST_CT
+from gtlib.lab.decoding import LATEST_CT
 from gtlib.lab.reading.table import Table
 
 NOT_DETECTED = re.compile(

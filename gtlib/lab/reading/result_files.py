@@ -129,7 +129,8 @@ def _results(target: Target, controls: list[Target], was_chosen: bool) -> Result
         f"Layout: {shape}.",
     ]
     notes += dict.fromkeys(note for c, _ in target.rows for note in (*c.table.notes, *c.notes))
-    notes += [f"Used the target {target.name}."] * bool(was_chosen and target.name)
+    if was_chosen and target.name:
+        notes.append(f"Used the target {target.name}.")
     notes += [f"Internal control: {control.name}." for control in controls]
     writes_blanks = bool(channel.layout and channel.layout.blank_is_negative)
     writes_blanks |= channel.table.shape == "CFX plate view"

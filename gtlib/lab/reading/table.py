@@ -61,12 +61,13 @@ class Table:
                 raise self.error(problem, row.line, column)
 
     def error(self, message: str, line: int = 0, column: int | None = None) -> InputError:
-        place = [
-            self.file,
-            *[f"sheet {self.sheet!r}"] * bool(self.sheet),
-            *[f"line {line}"] * bool(line),
-        ]
-        place += [] if column is None or self.shape else [f"column {column + 1}"]
+        place = [self.file]
+        if self.sheet:
+            place.append(f"sheet {self.sheet!r}")
+        if line:
+            place.append(f"line {line}")
+        if column is not None and not self.shape:
+            place.append(f"column {column + 1}")
         return InputError(f"{', '.join(place)}: {message}")
 
 

@@ -70,7 +70,9 @@ def _told_apart(channels: Sequence[Channel]) -> Sequence[Channel]:
     if not overlap and (self_named or not titled):
         return channels
     titles = {
-        place: " ".join([c.table.sheet] * several_sheets + [c.block.caption] * stacked).strip()
+        place: " ".join(
+            [c.table.sheet if several_sheets else "", c.block.caption if stacked else ""]
+        ).strip()
         for place, c in parts.items()
         for stacked in [sum(sheet == place[0] for sheet, _ in parts) > 1]
     }

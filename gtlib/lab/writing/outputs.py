@@ -4,11 +4,12 @@ import json
 from os import PathLike
 from pathlib import Path
 
+from gtlib.checks import some
 from gtlib.files import write_whole
 from gtlib.lab import names
+from gtlib.lab.plate import Mistake
 from gtlib.lab.report import PlateReport
 from gtlib.lab.writing.sheets import as_csv, as_workbook, design_csv, refuse_to_overwrite
-from gtlib.plate import Mistake
 
 DISCLAIMER = "This is research software, not a diagnostic device."
 CONTAMINATED = "A negative control amplified: confirm these before reporting them."
@@ -50,11 +51,13 @@ def sample_rows(report: PlateReport) -> list[list[object]]:
     """A header, then each sample's name, call, probability and load, and on Ct plates its Ct."""
     plate, on_ct = report.plate, report.scale == "ct" and not report.targets
     header = ["sample", "call", "probability", "load"]
-    rows: list[list[object]] = [[*header, *["ct_alone", "ct_alone_low", "ct_alone_high"] * on_ct]]
+    about_ct = ["ct_alone", "ct_alone_low", "ct_alone_high"] if on_ct else []
+    rows: list[list[object]] = [[*header, *about_ct]]
     for k, (name, call) in enumerate(zip(report.samples, report.calls, strict=True)):
         chance = None if plate.probability is None else round(float(plate.probability[k]), 4)
         load = None if report.scale == "binary" else float(f"{plate.loads[k]:.4g}")
-        cycles = [round(ct, 1) for ct in report.ct_alone(k) or ()] or [None] * 3 * on_ct
+        cycles: list[float | None] = [round(ct, 1) for ct in report.ct_alone(k) or ()]
+        cycles = cycles or [None] * len(about_ct)
         numbers = [chance, load, *cycles]
         rows.append([name, call, *([None] * len(numbers) if call == "untested" else numbers)])
     for target, own in report.targets.items():
@@ -94,22 +97,25 @@ def _call_lines(report: PlateReport) -> list[str]:
     lines = []
     for call, label in _LISTS.items():
         if (called := report.called(call)) or call != "untested":
-            lines.append(f"{label}: {names.some(called, len(called)) or 'none'}")
+            lines.append(f"{label}: {some(called, len(called)) or 'none'}")
         if call == "positive" and called and report.contaminated:
             lines.append(f"  {CONTAMINATED}")
     suspects = [report.pools[pool] for pool in report.plate.suspect_pools]
-    lines.append(f"Suspect pools: {names.some(suspects, len(suspects)) or 'none'}")
+    lines.append(f"Suspect pools: {some(suspects, len(suspects)) or 'none'}")
     lines += [f"  {sentence}" for sentence in mistakes_in_words(report)]
     return lines + list(filter(None, [risk_in_words(report)]))
 
 
 def summary(report: PlateReport) -> str:
-    lines = [f"WARNING: {warning}" for warning in report.warnings] + [""] * bool(report.warnings)
+    lines = [f"WARNING: {warning}" for warning in report.warnings]
+    if lines:
+        lines.append("")
     lines += [f"{len(report.pools)} pools, {len(report.samples)} samples, method {report.method}."]
     lines += [*report.notes, ""]
     for target, own in report.targets.items():
         lines += [f"Target {target}", *(f"  {line}" for line in _call_lines(own)), ""]
-    lines += ["All targets (positive for any; negative for every one)"] * bool(report.targets)
+    if report.targets:
+        lines.append("All targets (positive for any; negative for every one)")
     return "\n".join([*lines, *_call_lines(report), "", DISCLAIMER])
 
 
@@ -145,7 +151,7 @@ def as_html(report: PlateReport) -> str:
 
     sections = {target: section(own) for target, own in (report.targets or {"": report}).items()}
     texts = {"disclaimer": DISCLAIMER, "contaminated": CONTAMINATED}
-    return render("plate.html", report=report, sections=sections, **texts)
+    return render("plate.html", "gtlib.lab.writing", report=report, sections=sections, **texts)
 
 
 def output_files(report: PlateReport, folder: str | PathLike[str]) -> dict[Path, bytes]:

@@ -1,0 +1,188 @@
+"""`decode`: check a plate's arrays, set aside what was not measured, and call a decoder."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
+
+from gtlib.activity import doing
+from gtlib.arrays import Indices, Mask, Matrix, Vector
+from gtlib.checks import InputError, as_floats, require_choice, require_number, require_whole
+from gtlib.lab.joint.calls import RISK
+from gtlib.lab.joint.decoder import decode_jointly, decode_with_retests
+from gtlib.lab.joint.prepare import Assay
+from gtlib.lab.joint.state import SCALES
+from gtlib.lab.plate import Plate
+from gtlib.lab.published import decode_as_published
+from gtlib.model.designs import require_size
+from gtlib.model.mistakes import ERROR_CHOICES
+from gtlib.paper.methods import PAPER_METHODS
+from gtlib.plate import Observation
+
+METHODS = ("joint", *PAPER_METHODS)
+LATEST_CT = 60
+
+
+def decode(
+    design: ArrayLike,
+    results: ArrayLike,
+    method: str = "joint",
+    errors: str = "any",
+    scale: str = "load",
+    sigma: float | None = None,
+    ct_cutoff: float | None = None,
+    seed: int = 0,
+    *,
+    missing: ArrayLike | None = None,
+    sensitivity: float | None = None,
+    specificity: float | None = None,
+    risk: float = RISK,
+    retests: Mapping[int, ArrayLike] | None = None,
+) -> Plate:
+    """Find the positives, their loads and the pooling mistakes of one plate.
+
+    `design` is a 0/1 matrix of pools × samples, and `results` has one number a pool:
+
+    - `scale="load"`: additive noise of standard deviation `sigma`. NaN is no reading.
+    - `scale="ct"`: cycle thresholds, with `sigma` in cycles. NaN, 0 and anything later than
+      `ct_cutoff` are no amplification.
+    - `scale="counts"`: counts, without `sigma`. NaN is no reading.
+    - `scale="binary"`: 1 or 0, from a test whose `sensitivity` and `specificity` on a pool can be
+      set. NaN is no reading.
+
+    The joint decoder also learns a background, and noise that grows with the signal. It asks for
+    retests until the chance that it has cleared a detectable positive is at most `risk`.
+    `retests` adds individual results, on the same scale: one or several for each sample's index.
+
+    `sigma=None` estimates the noise. `missing` marks more pools that have no reading, as indices
+    or a Boolean mask; so does a masked array. Such pools are left out, not taken as negative.
+    """
+    require_choice("method", method, METHODS)
+    require_choice("errors", errors, ERROR_CHOICES)
+    require_choice("scale", scale, SCALES)
+    require_whole("seed", seed, 0)
+    if sigma is not None:
+        require_number("sigma", sigma, 0)
+        if scale in ("counts", "binary"):
+            raise InputError(f"sigma does not apply to the {scale} scale; leave it out")
+    require_number("risk", risk, 0, 1, exclusive=True)
+    rates = {"sensitivity": sensitivity, "specificity": specificity}
+    given: dict[str, Any] = {name: rate for name, rate in rates.items() if rate is not None}
+    for name, rate in given.items():
+        require_number(name, rate, 0.5, 1)
+        given[name] = min(rate, 1 - 1e-6)
+        if scale != "binary":
+            raise InputError(f"{name} is for yes-or-no results, and these are on the {scale} scale")
+    if scale == "binary" and method != "joint":
+        raise InputError("the paper's methods need amounts, not yes or no; use method 'joint'")
+    if ct_cutoff is not None:
+        require_number("ct_cutoff", ct_cutoff, 0, LATEST_CT + 1, exclusive=True)
+        if scale != "ct":
+            raise InputError(f"a Ct cutoff needs Ct results, and these are on the {scale} scale")
+    matrix = _checked_design(design)
+    readings, read = _checked_results(results, missing, matrix.shape, scale, ct_cutoff)
+    tested = matrix[read].sum(axis=0) > 0
+    if not tested.any():
+        raise InputError("no pool that holds a sample has a reading")
+    if retests and method != "joint":
+        raise InputError("only the joint decoder can use retests; leave out the method")
+    singles, alone = _checked_retests(retests or {}, len(tested), scale, ct_cutoff)
+    tested |= singles.any(axis=0)
+    rows, values = np.vstack([matrix[read], singles]), np.append(readings[read], alone)
+    observed, assay = Observation(rows, values, sigma, scale), Assay(errors, ct_cutoff, **given)
+    rng = np.random.default_rng(seed)
+    with threadpool_limits(1), doing("decoding {:,} pools × {:,} samples".format(*matrix.shape)):
+        if len(alone):
+            plate = decode_with_retests(observed, replace(assay, retests=len(alone)), rng, risk)
+        elif method == "joint":
+            plate = decode_jointly(observed, assay, rng, risk)
+        else:
+            plate = decode_as_published(observed, method, errors, rng)
+    return _in_full(plate, matrix, np.flatnonzero(read), tested)
+
+
+def _checked_design(design: ArrayLike) -> Matrix:
+    matrix = as_floats("design", design, 2)
+    require_size(*matrix.shape)
+    if len(wrong := np.argwhere((matrix != 0) & (matrix != 1))):
+        place = wrong[0].tolist()
+        raise InputError(f"design{place} is {matrix[tuple(place)]:g}; entries must be 0 or 1")
+    return matrix
+
+
+def _checked_results(
+    results: ArrayLike,
+    missing: ArrayLike | None,
+    shape: tuple[int, ...],
+    scale: str,
+    ct_cutoff: float | None,
+) -> tuple[Vector, Mask]:
+    """The readings, with NaN for no amplification, and which pools have one."""
+    unread = np.array(False)
+    if isinstance(results, np.ma.MaskedArray):
+        results, unread = results.data, np.ma.getmaskarray(results)
+    readings = as_floats("results", results, 1)
+    if len(readings) != shape[0]:
+        hint = "; transpose the design" if len(readings) == shape[1] else ""
+        raise InputError(
+            f"the design has {shape[0]} pools (rows) but there are {len(readings)} results{hint}"
+        )
+    read = np.ones(len(readings), dtype=bool) & ~unread
+    if missing is not None and np.size(missing):
+        try:
+            read[np.asarray(missing)] = False
+        except IndexError:
+            raise InputError("missing must be pool indices, or one True or False a pool") from None
+    absent = np.isnan(readings)
+    with np.errstate(invalid="ignore"):
+        valid, rule = {
+            "load": (np.abs(readings) < 1e100, "a load must be finite"),
+            "ct": ((readings >= 0) & (readings <= LATEST_CT), f"a Ct lies from 0 to {LATEST_CT}"),
+            "counts": ((readings >= 0) & (readings % 1 == 0), "a count is a whole number from 0"),
+            "binary": ((readings == 0) | (readings == 1), "a yes or no is 1 or 0"),
+        }[scale]
+    if len(wrong := np.flatnonzero(read & ~absent & ~valid)):
+        raise InputError(f"results[{wrong[0]}] is {readings[wrong[0]]:g}, but {rule}")
+    if scale != "ct":
+        return readings, read & ~absent
+    return np.where((readings == 0) | (readings > (ct_cutoff or np.inf)), np.nan, readings), read
+
+
+def _checked_retests(
+    retests: Mapping[int, ArrayLike], samples: int, scale: str, ct_cutoff: float | None
+) -> tuple[Matrix, Vector]:
+    """A row of the design for each retest that has a reading, and those readings."""
+    if not isinstance(retests, Mapping):
+        raise InputError("retests must map each sample's index to its reading")
+    rows, values = [np.zeros((0, samples))], [np.zeros(0)]
+    for sample, given in retests.items():
+        require_whole("a retested sample's index", sample, 0, samples - 1)
+        own = np.atleast_1d(given)
+        try:
+            readings, read = _checked_results(own, None, (len(own), 0), scale, ct_cutoff)
+        except InputError as error:
+            raise InputError(f"in the retest of sample {sample}, {error}") from None
+        rows.append(np.tile(np.arange(samples) == sample, (read.sum(), 1)))
+        values.append(readings[read])
+    return np.vstack(rows), np.concatenate(values)
+
+
+def _in_full(plate: Plate, design: Matrix, pools: Indices, tested: Mask) -> Plate:
+    """Number the pools as the caller does, and send untested samples for a retest."""
+    corrected = design.copy()
+    corrected[pools] = plate.corrected_design
+    return replace(
+        plate,
+        loads=np.where(tested, plate.loads, 0),
+        calls=np.where(tested, plate.calls, "retest"),
+        suspect_pools=pools[plate.suspect_pools],
+        corrected_design=corrected,
+        mistakes=tuple(
+            replace(mistake, pools=tuple(pools[list(mistake.pools)].tolist()))
+            for mistake in plate.mistakes
+        ),
+        untested=np.flatnonzero(~tested),
+    )

@@ -1,0 +1,91 @@
+"""Add or remove a positive on a dense plate, where the other loads must give way at once.
+
+Any two samples share many pools there, so the positives have already taken up the mean of one that
+is missing. Offered a load on its own, it would never fit.
+"""
+
+import math
+
+import numpy as np
+
+from gtlib.compiled import inner_kernel
+from gtlib.lab.joint.load_moves import set_load, shifted
+from gtlib.lab.joint.model import count_odds, load_prior, pool_fit
+from gtlib.lab.joint.state import BACKGROUND, BLUR, HEAT, PRECISION, Chain, Data
+
+
+@inner_kernel
+def _without(data: Data, chain: Chain, sample: int) -> None:
+    """Describe the state in which the other positives have taken over the load of `sample`.
+
+    `weights` gets three rows: the share of them in each pool, its precision, and its weighted
+    residual, cut off so that a wrong pool has little say.
+    """
+    n, load = chain.fit.size, chain.loads[sample]
+    others = chain.size[0] - (load > 0.0)
+    for pool in range(n):
+        chain.weights[pool] = 0.0
+    for place in range(chain.size[0]):
+        if chain.positives[place] != sample:
+            row = chain.actual[chain.positives[place]]
+            for pool in range(n):
+                chain.weights[pool] += row[pool] / others
+    for pool in range(n):
+        reading = chain.reading[pool]
+        precision = (
+            (pool < data.pooled) * chain.table[reading, PRECISION] / chain.globals[BLUR] ** 2
+        )
+        residual = data.levels[reading] - chain.globals[BACKGROUND] - chain.expected[pool]
+        residual += load * (chain.actual[sample, pool] - chain.weights[pool])
+        most = 4.0 * math.sqrt(precision)
+        chain.weights[n + pool] = precision
+        chain.weights[2 * n + pool] = min(max(residual * precision, -most), most)
+
+
+@inner_kernel
+def switch_with_others(data: Data, chain: Chain, rng: np.random.Generator) -> None:
+    """A newcomer's load is drawn near its least-squares value, and comes equally from the rest."""
+    n, parts, described = chain.fit.size, chain.globals, False
+    shares, precisions, pulls = chain.weights[:n], chain.weights[n : 2 * n], chain.weights[2 * n :]
+    for sample in range(chain.loads.size):
+        load, own = chain.loads[sample], chain.actual[sample]
+        others = chain.size[0] - (load > 0.0)
+        if others == 0 or chain.anchors[sample, 0] > 0:
+            continue
+        if load > 0.0 or not described:  # every negative has the same description
+            _without(data, chain, sample)
+            described = load == 0.0
+        energy, match = 1e-300, 0.0
+        for pool in range(n):
+            direction = own[pool] - shares[pool]
+            energy += direction * direction * precisions[pool]
+            match += direction * pulls[pool]
+        guess, width = match / energy, 1.5 / math.sqrt(energy)
+        if guess < 1.2 * width:  # the same test in both directions
+            continue
+        amount = load if load > 0.0 else guess + width * rng.standard_normal()
+        if amount <= 0.0:
+            continue
+        shift = -amount if load > 0.0 else amount
+        log_ratio = count_odds(chain, others) + load_prior(parts, amount)
+        log_ratio += 0.5 * ((amount - guess) / width) ** 2 + math.log(
+            width * math.sqrt(2 * math.pi)
+        )
+        log_ratio *= math.copysign(1.0, shift)
+        for place in range(chain.size[0]):
+            old = chain.loads[chain.positives[place]]
+            if chain.positives[place] != sample:
+                new = old - shift / others
+                log_ratio += load_prior(parts, new) - load_prior(parts, old) if new > 0 else -np.inf
+        for pool in range(n):
+            chain.trial[pool] = shifted(chain.expected[pool], shift * (own[pool] - shares[pool]))
+            log_ratio += parts[HEAT] * (pool_fit(chain, pool, chain.trial[pool]) - chain.fit[pool])
+        if log_ratio > -rng.standard_exponential():
+            for place in range(chain.size[0]):
+                if chain.positives[place] != sample:
+                    chain.loads[chain.positives[place]] -= shift / others
+            set_load(chain, sample, 0.0 if load > 0.0 else amount)
+            for pool in range(n):
+                chain.expected[pool] = chain.trial[pool]
+                chain.fit[pool] = pool_fit(chain, pool, chain.trial[pool])
+            described = False

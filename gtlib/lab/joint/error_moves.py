@@ -1,0 +1,122 @@
+"""Gibbs moves on what happened to each pool."""
+
+import math
+
+import numpy as np
+
+from gtlib.compiled import inner_kernel
+from gtlib.lab.joint.model import density, log_choice, planned_load, refit_pool
+from gtlib.lab.joint.state import ADJACENT, CLEAN, DROP, FLIP, HEAT, PEAK, SWAP, Chain, Data
+
+MOST_OPTIONS = 5000  # past this many options, a pool is offered no more double drops
+_ROUTINE_VISITS = 0.04  # how often a pool is revisited when its plan already fits
+
+
+@inner_kernel
+def _toggle_edits(chain: Chain, pool: int, anchors: int) -> None:
+    for place in range(2):
+        sample = chain.edits[pool, place]
+        if sample >= 0:
+            chain.actual[sample, pool] ^= 1
+            chain.anchors[sample, 1] += anchors
+            if place == 0 or chain.kind[pool] == DROP:
+                chain.anchors[sample, 0] += anchors
+                chain.size[1] += anchors
+
+
+@inner_kernel
+def _restore(data: Data, chain: Chain, pool: int) -> None:
+    _toggle_edits(chain, pool, -1)
+    chain.edits[pool, :] = -1
+    chain.kind[pool], chain.reading[pool] = CLEAN, pool
+    chain.expected[pool] = planned_load(data, chain, pool)
+    refit_pool(chain, pool)
+
+
+@inner_kernel
+def _offer(
+    chain: Chain, pools: int, size: int, kind: int, first: int, second: int, fit: float
+) -> int:
+    """Append a repair to the options, unless it is negligible beside leaving the pool alone."""
+    weight = chain.globals[HEAT] * fit + chain.log_odds[kind]
+    if weight < chain.weights[0] - 14.0:
+        return size
+    chain.weights[size] = weight + log_choice(kind, second, chain.size[0], pools)
+    chain.options[size, 0], chain.options[size, 1], chain.options[size, 2] = kind, first, second
+    return size + 1
+
+
+@inner_kernel
+def _list_repairs(data: Data, chain: Chain, pool: int) -> int:
+    """Fill `options` and `weights` for a pool that stands as planned; returns their number."""
+    p, load, planned = chain.loads.size, chain.expected[pool], data.planned[:, pool]
+    allowed, positives = data.priors.kinds, chain.positives[: chain.size[0]]
+    table, parts, pools, trace = chain.table, chain.globals, data.pooled, 1e-10 * load
+    chain.weights[0], chain.options[0, 0], size = parts[HEAT] * chain.fit[pool], CLEAN, 1
+    for sample in positives:
+        flipped = load + (1.0 - 2.0 * planned[sample]) * chain.loads[sample]
+        fit = density(table, parts, pool, flipped * (flipped > trace))
+        if allowed[FLIP] > 0.0:
+            size = _offer(chain, pools, size, FLIP, sample, -1, fit)
+        for neighbour in ((sample + 1) % p, (sample + p - 1) % p):
+            if allowed[ADJACENT] > 0.0 and planned[neighbour] != planned[sample]:
+                both = flipped + (1.0 - 2.0 * planned[neighbour]) * chain.loads[neighbour]
+                both_fit = density(table, parts, pool, both * (both > trace))
+                size = _offer(chain, pools, size, ADJACENT, sample, neighbour, both_fit)
+        if allowed[DROP] > 0.0 and planned[sample]:
+            size = _offer(chain, pools, size, DROP, sample, -1, fit)
+            for other in positives:
+                if other > sample and planned[other] and size < MOST_OPTIONS:
+                    both = flipped - chain.loads[other]
+                    both_fit = density(table, parts, pool, both * (both > trace))
+                    size = _offer(chain, pools, size, DROP, sample, other, both_fit)
+    if allowed[SWAP] > 0.0:
+        for other in range(pools):
+            if other != pool and chain.kind[other] == CLEAN:
+                fit = density(table, parts, pool, chain.expected[other]) - chain.fit[other]
+                if fit + table[other, PEAK] > chain.fit[pool] - 14.0 / parts[HEAT]:
+                    fit += density(table, parts, other, load)
+                    size = _offer(chain, pools, size, SWAP, other, -1, fit)
+    return size
+
+
+@inner_kernel
+def _draw(chain: Chain, size: int, rng: np.random.Generator) -> int:
+    weights, top, total = chain.weights, -np.inf, 0.0
+    for option in range(size):
+        top = max(top, weights[option])
+    for option in range(size):
+        total += math.exp(weights[option] - top)
+        weights[option] = total
+    mark, option = total * rng.random(), 0
+    while weights[option] < mark and option < size - 1:
+        option += 1
+    return option
+
+
+@inner_kernel
+def repair_pools(data: Data, chain: Chain, rng: np.random.Generator) -> None:
+    """Redraw each pool's fate given the loads. A swap is made and undone as a pair."""
+    for pool in range(data.pooled):
+        # The choice to skip looks at the plan alone, which this move cannot change.
+        as_planned = density(chain.table, chain.globals, pool, planned_load(data, chain, pool))
+        fits = as_planned > chain.table[pool, PEAK] - 3.0
+        if fits and rng.random() > _ROUTINE_VISITS:
+            continue
+        partner = chain.reading[pool]
+        _restore(data, chain, pool)
+        if partner != pool:
+            _restore(data, chain, partner)
+        option = chain.options[_draw(chain, _list_repairs(data, chain, pool), rng)]
+        kind, first, second = option[0], option[1], option[2]
+        chain.kind[pool] = kind
+        if kind == SWAP:
+            chain.kind[first], chain.reading[first], chain.reading[pool] = SWAP, pool, first
+            refit_pool(chain, first)
+        elif kind != CLEAN:
+            chain.edits[pool, 0], chain.edits[pool, 1] = first, second
+            _toggle_edits(chain, pool, 1)
+            chain.expected[pool] = 0.0
+            for sample in chain.positives[: chain.size[0]]:
+                chain.expected[pool] += chain.actual[sample, pool] * chain.loads[sample]
+        refit_pool(chain, pool)

@@ -1,0 +1,127 @@
+"""Moves that hand a load to another sample, so that a chain visits explanations that look alike."""
+
+import math
+
+import numpy as np
+
+from gtlib.compiled import inner_kernel
+from gtlib.lab.joint.load_moves import random_pool, set_load, shifted, try_loads
+from gtlib.lab.joint.model import log_choice, pool_fit, refit_pool
+from gtlib.lab.joint.state import CLEAN, HEAT, SWAP, Chain, Data
+
+
+@inner_kernel
+def pass_loads_on(data: Data, chain: Chain, rng: np.random.Generator) -> None:
+    """Offer positives' loads to negatives that share a pool with them."""
+    count = chain.size[0]
+    for _ in range(3 * count):
+        sample = chain.positives[int(rng.random() * count)]
+        degree = data.pools_start[sample + 1] - data.pools_start[sample]
+        if degree == 0 or chain.anchors[sample, 0] > 0:
+            continue
+        pool = random_pool(data, sample, rng)
+        start = data.samples_start[pool]
+        heir = data.samples_of[start + int(rng.random() * (data.samples_start[pool + 1] - start))]
+        if chain.loads[heir] > 0.0:
+            continue
+        log_ratio = math.log(degree / (data.pools_start[heir + 1] - data.pools_start[heir]))
+        choice = rng.random()
+        if choice < 0.4:
+            try_loads(data, chain, sample, 0.0, heir, chain.loads[sample], log_ratio, rng)
+        elif choice < 0.85:
+            _pass_on_in_pairs(data, chain, sample, heir, log_ratio, rng)
+        elif data.priors.kinds[SWAP] > 0.0:
+            _pass_on_by_swap(data, chain, sample, heir, log_ratio, rng)
+
+
+@inner_kernel
+def _fourth_corner(data: Data, one: int, two: int, heir: int) -> int:
+    """The only sample that, with `heir`, fills the same pools as `one` and `two`; else −1."""
+    planned, needed = data.planned, -1
+    for place in range(data.pools_start[heir], data.pools_start[heir + 1]):
+        if not planned[one, data.pools_of[place]] | planned[two, data.pools_of[place]]:
+            return -1
+    for pool in range(planned.shape[1]):
+        if planned[heir, pool] < planned[one, pool] + planned[two, pool]:
+            needed = pool
+    found = -1
+    if needed >= 0:
+        for sample in data.samples_of[data.samples_start[needed] : data.samples_start[needed + 1]]:
+            same = True
+            for pool in range(planned.shape[1]):
+                same &= (
+                    planned[sample, pool] + planned[heir, pool]
+                    == planned[one, pool] + planned[two, pool]
+                )
+            if same and found >= 0:
+                return -1
+            found = sample if same else found
+    return found
+
+
+@inner_kernel
+def _pass_on_in_pairs(
+    data: Data, chain: Chain, sample: int, heir: int, log_ratio: float, rng: np.random.Generator
+) -> None:
+    """In a grid, two positives on one diagonal of a rectangle mimic two on the other."""
+    other = chain.positives[int(rng.random() * chain.size[0])]
+    if other == sample or chain.anchors[other, 0] > 0:
+        return
+    fourth = _fourth_corner(data, sample, other, heir)
+    if (
+        fourth < 0
+        or fourth == heir
+        or chain.loads[fourth] > 0.0
+        or _fourth_corner(data, heir, fourth, sample) != other
+    ):
+        return
+    load, other_load, actual = chain.loads[sample], chain.loads[other], chain.actual
+    for pool in range(chain.fit.size):
+        shift = load * actual[heir, pool] + other_load * actual[fourth, pool]
+        shift -= load * actual[sample, pool] + other_load * actual[other, pool]
+        chain.trial[pool] = shifted(chain.expected[pool], shift)
+        log_ratio += chain.globals[HEAT] * (
+            pool_fit(chain, pool, chain.trial[pool]) - chain.fit[pool]
+        )
+    if log_ratio > -rng.standard_exponential():
+        for pool in range(chain.fit.size):
+            chain.expected[pool] = chain.trial[pool]
+            refit_pool(chain, pool)
+        for giver, taker, amount in ((sample, heir, load), (other, fourth, other_load)):
+            set_load(chain, giver, 0.0)
+            set_load(chain, taker, amount)
+
+
+@inner_kernel
+def _pass_on_by_swap(
+    data: Data, chain: Chain, sample: int, heir: int, log_ratio: float, rng: np.random.Generator
+) -> None:
+    """If two samples differ in one pool each, as in a grid, a swap makes one mimic the other."""
+    left = joined = -1
+    for pool in range(chain.fit.size):
+        if chain.actual[sample, pool] != chain.actual[heir, pool]:
+            if chain.actual[sample, pool] and left < 0:
+                left = pool
+            elif chain.actual[heir, pool] and joined < 0:
+                joined = pool
+            else:
+                return
+    if left < 0 or joined < 0 or max(left, joined) >= data.pooled:
+        return
+    swapped = chain.reading[left] == joined
+    if not (swapped or chain.kind[left] == chain.kind[joined] == CLEAN):
+        return
+    load, before = chain.loads[sample], chain.fit[left] + chain.fit[joined]
+    prior = chain.log_odds[SWAP] + log_choice(SWAP, -1, 1, data.pooled)
+    for sign in (1.0, -1.0):  # make the change, and undo it unless it is accepted
+        chain.reading[left], chain.reading[joined] = chain.reading[joined], chain.reading[left]
+        chain.kind[left] = chain.kind[joined] = SWAP if chain.kind[left] == CLEAN else CLEAN
+        for pool, shift in ((left, -sign * load), (joined, sign * load)):
+            chain.expected[pool] = shifted(chain.expected[pool], shift)
+            refit_pool(chain, pool)
+        gain = chain.globals[HEAT] * (chain.fit[left] + chain.fit[joined] - before)
+        gain += -prior if swapped else prior
+        if sign > 0.0 and gain + log_ratio > -rng.standard_exponential():
+            set_load(chain, sample, 0.0)
+            set_load(chain, heir, load)
+            return

@@ -1,0 +1,175 @@
+"""Metropolis-Hastings moves on which samples are positive, and on their loads."""
+
+import math
+
+import numpy as np
+
+from gtlib.compiled import inner_kernel
+from gtlib.lab.joint.model import count_odds, information, load_prior, pool_fit
+from gtlib.lab.joint.state import (
+    BACKGROUND,
+    FACTOR,
+    HEAT,
+    LOG_MEAN,
+    LOG_SPREAD,
+    SCATTER,
+    Chain,
+    Data,
+)
+
+_GUESS_WIDTH = 0.3  # in ln(load), besides the scatter, around a pool's unexplained load
+
+
+@inner_kernel
+def shifted(load: float, shift: float) -> float:
+    # Rounding must not leave a trace in a pool that has lost its last positive.
+    return load + shift if load + shift > 1e-10 * load else 0.0
+
+
+@inner_kernel
+def _list_pools(data: Data, chain: Chain, first: int, second: int) -> int:
+    """Fill `touched` with the pools that hold either sample; returns their number."""
+    count, touched = 0, chain.touched
+    if chain.anchors[first, 1] or chain.anchors[second, 1]:  # the plan's lists do not hold
+        for pool in range(touched.size):
+            touched[count] = pool
+            count += chain.actual[first, pool] | chain.actual[second, pool]
+            if count == touched.size:
+                break
+        return count
+    for place in range(data.pools_start[first], data.pools_start[first + 1]):
+        touched[count] = data.pools_of[place]
+        count += 1
+    if second != first:
+        for place in range(data.pools_start[second], data.pools_start[second + 1]):
+            if not chain.actual[first, data.pools_of[place]]:
+                touched[count] = data.pools_of[place]
+                count += 1
+    return count
+
+
+@inner_kernel
+def try_loads(
+    data: Data,
+    chain: Chain,
+    first: int,
+    first_load: float,
+    second: int,
+    second_load: float,
+    log_ratio: float,
+    rng: np.random.Generator,
+) -> bool:
+    """Accept or reject new loads for two samples; `log_ratio` holds all but the likelihood.
+
+    Most proposals are hopeless, and are dropped once the remaining pools cannot save them.
+    """
+    one, two = chain.actual[first], chain.actual[second]
+    one_shift = first_load - chain.loads[first]
+    two_shift = second_load - chain.loads[second] if second != first else 0.0
+    margin = (log_ratio + rng.standard_exponential()) / chain.globals[HEAT]
+    pools = chain.touched[: _list_pools(data, chain, first, second)]
+    for pool in pools:
+        margin += chain.ceiling[pool] - chain.fit[pool]
+    for pool in pools:
+        if not margin >= 0.0:
+            return False
+        load = shifted(chain.expected[pool], one[pool] * one_shift + two[pool] * two_shift)
+        chain.trial[pool] = pool_fit(chain, pool, load)
+        margin -= chain.ceiling[pool] - chain.trial[pool]
+    if not margin >= 0.0:
+        return False
+    for pool in pools:
+        shift = one[pool] * one_shift + two[pool] * two_shift
+        chain.expected[pool] = shifted(chain.expected[pool], shift)
+        chain.fit[pool] = chain.trial[pool]
+    set_load(chain, first, first_load)
+    set_load(chain, second, second_load)
+    return True
+
+
+@inner_kernel
+def set_load(chain: Chain, sample: int, load: float) -> None:
+    if chain.loads[sample] == 0.0 and load > 0.0:
+        chain.positives[chain.size[0]] = sample
+        chain.size[0] += 1
+    elif chain.loads[sample] > 0.0 and load == 0.0:
+        chain.size[0] -= 1
+        for place in range(chain.size[0]):
+            if chain.positives[place] == sample:
+                chain.positives[place] = chain.positives[chain.size[0]]
+    chain.loads[sample] = load
+
+
+@inner_kernel
+def random_pool(data: Data, sample: int, rng: np.random.Generator) -> int:
+    """One of the sample's pools; any pool will do for a sample that has none."""
+    start = data.pools_start[sample]
+    if start == data.pools_start[sample + 1]:
+        return 0
+    return data.pools_of[start + int(rng.random() * (data.pools_start[sample + 1] - start))]
+
+
+@inner_kernel
+def switch_samples(data: Data, chain: Chain, rng: np.random.Generator) -> None:
+    """Offer each positive no load, and each negative a load, as often as `data.visits` says."""
+    p, parts = chain.loads.size, chain.globals
+    mean, spread, width = parts[LOG_MEAN], parts[LOG_SPREAD], _GUESS_WIDTH + 0.5 * parts[SCATTER]
+    known_count, prior_odds = -1, 0.0
+    for sample in range(p):
+        load, visits = chain.loads[sample], data.visits[sample]
+        if chain.anchors[sample, 0] > 0 or (load == 0.0 and rng.random() >= visits):
+            continue
+        others = chain.size[0] - (load > 0.0)
+        if others != known_count:
+            known_count = others
+            prior_odds = count_odds(chain, others)
+        # Half of the offers are what one of the sample's pools lacks, half come from the prior.
+        pool = random_pool(data, sample, rng)
+        reading = chain.reading[pool]
+        lacking = (data.levels[reading] - parts[BACKGROUND]) / chain.table[reading, FACTOR]
+        lacking += chain.actual[sample, pool] * load - chain.expected[pool]
+        guided = lacking > 1e-9 * chain.expected[pool]
+        guess = math.log(lacking) if guided else 0.0
+        if load > 0.0:
+            log_load = math.log(load)
+        elif guided and rng.random() < 0.5:
+            log_load = guess + width * rng.standard_normal()
+        else:
+            log_load = mean + spread * rng.standard_normal()
+        log_ratio = prior_odds - math.log(visits)
+        if guided:
+            gap = ((log_load - mean) / spread) ** 2 - ((log_load - guess) / width) ** 2
+            log_ratio -= math.log(0.5 + 0.5 * spread / width * math.exp(min(0.5 * gap, 600)))
+        if load > 0.0:
+            try_loads(data, chain, sample, 0.0, sample, 0.0, -log_ratio, rng)
+        else:
+            offer = math.exp(log_load)
+            try_loads(data, chain, sample, offer, sample, offer, log_ratio, rng)
+
+
+@inner_kernel
+def adjust_loads(data: Data, chain: Chain, rng: np.random.Generator) -> None:
+    """As many times as there are positives: nudge a load, then trade with another."""
+    count = chain.size[0]
+    for _ in range(count):
+        sample = chain.positives[int(rng.random() * count)]
+        load = chain.loads[sample]
+        width = 2.0 / math.sqrt(information(data, chain, sample))
+        if rng.random() < 0.7:
+            offer, log_ratio = load + width * rng.standard_normal(), 0.0
+        else:
+            log_ratio = chain.globals[LOG_SPREAD] * rng.random() ** 2 * rng.standard_normal()
+            offer = load * math.exp(log_ratio)
+        if offer > 0.0:
+            log_ratio += load_prior(chain.globals, offer) - load_prior(chain.globals, load)
+            try_loads(data, chain, sample, offer, sample, offer, log_ratio, rng)
+
+        load, other = chain.loads[sample], chain.positives[int(rng.random() * count)]
+        total = load + chain.loads[other]
+        offer = total * rng.random() if rng.random() < 0.3 else load + width * rng.standard_normal()
+        if other != sample and 0.0 < offer < total:
+            log_ratio = load_prior(chain.globals, offer) + load_prior(chain.globals, total - offer)
+            log_ratio -= load_prior(chain.globals, load) + load_prior(
+                chain.globals, chain.loads[other]
+            )
+            try_loads(data, chain, sample, offer, other, total - offer, log_ratio, rng)

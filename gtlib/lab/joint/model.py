@@ -1,0 +1,289 @@
+"""The joint model: how probable the unknowns are, and how probable a reading is given them.
+
+Samples are positive independently, with log-normal loads. A pool has at most one mistake. Its mean
+is m = BACKGROUND + load, and one noise model serves every scale:
+
+    SCATTER     noise in proportion to the signal
+    FLOOR       noise that does not grow with it: Gaussian on loads; counts have Poisson's instead
+    LIMIT       the level below which a well does not amplify; near it, copies are few and chancy
+    GAIN        how much stronger a sample reads alone than in a pool
+
+Each part is learnt from the plate, over a range that reaches down to where it makes no difference.
+`prepare.py` scales those ranges to the readings.
+"""
+
+import math
+
+import numpy as np
+
+from gtlib.arrays import Matrix, Vector
+from gtlib.compiled import inner_kernel
+from gtlib.lab.joint.state import (
+    ADJACENT,
+    BACKGROUND,
+    BINARY,
+    BLANK,
+    BLUR,
+    CENTRE,
+    CLEAN,
+    COUNTS,
+    CT,
+    DOUBT,
+    DROP,
+    FACTOR,
+    FLIP,
+    FLOOR,
+    GAIN,
+    HIGH,
+    IF_EMPTY,
+    KINDS,
+    LIMIT,
+    LOAD,
+    LOG_MEAN,
+    LOG_SPREAD,
+    LOW,
+    PARTS,
+    PEAK,
+    PRECISION,
+    SCALE,
+    SCATTER,
+    STRAY,
+    SWAP,
+    VALUE,
+    Chain,
+    Data,
+)
+
+# The shares of positive samples and of pools with a mistake are each Beta(1, PRIOR_COUNT):
+# about 5% before the plate is seen, a belief worth only 21 observations.
+PRIOR_COUNT = 20.0
+# The spread of ln(load), by scale. 4.4 is the 6 to 7 cycles between real positives' Ct values.
+LOG_SPREADS = {"load": 1.0, "ct": 4.4, "counts": 1.5, "binary": 1.0}
+# The standard deviation of that spread's logarithm. Strong Ct positives mask the weak ones, so a
+# plate would understate it if it were left free.
+SPREAD_DOUBTS = (0.5, 0.25, 0.5, 0.5)
+MEAN_DOUBT = 2.0  # of the median ln(load), around a guess from the readings
+DOUBLE_DROPS = 0.2  # the share of drops that lose two positives
+FAILED_WELLS = 0.25  # the share of stray readings that look like an empty pool
+FEW_COPIES = 0.8  # the extra scatter in ln(load) that a well has far below the limit
+CLEAR = 4.0  # a load is detectable when it is this many standard errors from none
+IMPOSSIBLE = -1e30  # finite, so that differences stay defined
+
+
+@inner_kernel
+def log_sum(a: float, b: float) -> float:
+    """ln(eᵃ + eᵇ), to 0.0001. Logarithms are most of the sampler's time."""
+    gap = abs(a - b)
+    if gap > 10.0:
+        return max(a, b)
+    x = math.exp(-gap)
+    return max(a, b) + (x * (6.0 + x) / (6.0 + 4.0 * x) if x < 0.2 else math.log(1.0 + x))
+
+
+@inner_kernel
+def _steadied(signal: float, scatter: float, floor: float) -> float:
+    """asinh(scatter × signal / floor) / scatter: a scale on which the noise is of size one."""
+    x = abs(scatter * signal / floor)
+    if x < 0.05:
+        return signal / floor * (1.0 - x * x / 6.0)
+    return math.copysign(math.log(x + math.sqrt(1.0 + x * x)), signal) / scatter
+
+
+@inner_kernel
+def density(table: Matrix, parts: Vector, reading: int, load: float) -> float:
+    return _density(table, parts, reading, load) if load > 0.0 else table[reading, IF_EMPTY]
+
+
+@inner_kernel
+def _density(table: Matrix, parts: Vector, reading: int, load: float) -> float:
+    """Log density of a reading: Johnson's SU, Student-t(4), Poisson-log-normal or Bernoulli."""
+    value, peak, scatter = table[reading, VALUE], table[reading, PEAK], parts[SCATTER]
+    load *= table[reading, FACTOR]
+    if parts[SCALE] == LOAD:
+        return peak - 0.5 * ((value - _steadied(load, scatter, parts[FLOOR])) / parts[BLUR]) ** 2
+    if parts[SCALE] == BINARY:
+        return value
+    mean = parts[BACKGROUND] + load
+    if parts[SCALE] == COUNTS:
+        # Of two noises in turn, the squared distances add as resistors in parallel do.
+        poisson = mean if value == 0.0 else mean - value + value * math.log(value / mean)
+        relative = 0.5 * (math.log((value + 0.5) / (mean + 0.5)) / scatter) ** 2
+        return peak - poisson * relative / (poisson + relative + 1e-300) / parts[BLUR] ** 2
+    limit = parts[LIMIT]
+    variance = (scatter * parts[BLUR]) ** 2 + FEW_COPIES**2 * limit / (mean + limit)
+    if table[reading, BLANK]:
+        gap = math.log(mean / limit)
+        x = gap / math.sqrt(4.0 * variance + gap * gap)
+        return math.log(0.25 * (1.0 - x) ** 2 * (2.0 + x) + 1e-300)  # the tail of t(4)
+    tail = 1.0 + 0.25 * (value - math.log(mean)) ** 2 / variance
+    return math.log(0.375) - 0.5 * math.log(variance * tail**5)
+
+
+@inner_kernel
+def _tabulate(data: Data, chain: Chain, reading: int) -> None:
+    """What `density` needs of one reading. PEAK bounds it, and PRECISION sizes steps."""
+    row, parts, level = chain.table[reading], chain.globals, data.levels[reading]
+    scatter, blank = parts[SCATTER], data.blank[reading]
+    row[BLANK], row[FACTOR] = blank, parts[GAIN] if reading >= data.pooled else 1.0
+    row[VALUE], row[PEAK], variance = level, 0.0, np.inf
+    if data.scale == LOAD:
+        signal = level - parts[BACKGROUND]
+        variance = parts[FLOOR] ** 2 + (scatter * signal) ** 2
+        row[VALUE] = _steadied(signal, scatter, parts[FLOOR])
+        row[PEAK] = 0.0 if blank else -0.5 * math.log(2.0 * math.pi * variance * parts[BLUR] ** 2)
+    elif data.scale == COUNTS:  # relative to Poisson's peak; `data.stray` carries the same offset
+        variance = level + 1.0 + (scatter * level) ** 2
+        row[PEAK] = -0.5 * math.log(1.0 + scatter**2 * level)
+    elif data.scale == BINARY:
+        sensitivity, specificity = data.priors.sensitivity, data.priors.specificity
+        row[VALUE] = math.log(1.0 - sensitivity if blank else sensitivity)
+        row[IF_EMPTY] = math.log(specificity if blank else 1.0 - specificity)
+    elif not blank:
+        variance = (scatter * level) ** 2 + FEW_COPIES**2 * parts[LIMIT] * level
+        row[VALUE], row[PEAK] = math.log(level), math.log(0.375 / (scatter * parts[BLUR]))
+    row[PRECISION] = row[FACTOR] ** 2 / variance
+    if data.scale != BINARY:
+        row[IF_EMPTY] = _density(chain.table, parts, reading, 0.0)
+
+
+@inner_kernel
+def pool_fit(chain: Chain, pool: int, load: float) -> float:
+    fit = density(chain.table, chain.globals, chain.reading[pool], load)
+    return log_sum(fit, chain.stray[pool]) if chain.kind[pool] == CLEAN else fit
+
+
+@inner_kernel
+def refit_pool(chain: Chain, pool: int) -> None:
+    chain.fit[pool] = pool_fit(chain, pool, chain.expected[pool])
+    chain.ceiling[pool] = log_sum(chain.table[chain.reading[pool], PEAK], chain.stray[pool])
+
+
+@inner_kernel
+def refit_plate(data: Data, chain: Chain) -> float:
+    """Bring everything that depends on the globals up to date; returns the log likelihood."""
+    for reading in range(chain.fit.size):
+        _tabulate(data, chain, reading)
+        failed = math.log(FAILED_WELLS) + density(chain.table, chain.globals, reading, 0.0)
+        unrelated = math.log(1.0 - FAILED_WELLS) + data.stray[reading]
+        chain.stray[reading] = chain.log_odds[STRAY] + log_sum(failed, unrelated)
+    for pool in range(chain.fit.size):
+        refit_pool(chain, pool)
+    return log_likelihood(chain)
+
+
+@inner_kernel
+def log_likelihood(chain: Chain) -> float:
+    total = 0.0
+    for fit in chain.fit:
+        total += fit
+    return total
+
+
+@inner_kernel
+def information(data: Data, chain: Chain, sample: int) -> float:
+    """Roughly 1/variance of a sample's load. It ignores the loads, so steps sized by it reverse."""
+    total = 1e-300
+    for place in range(data.pools_start[sample], data.pools_start[sample + 1]):
+        total += chain.table[data.pools_of[place], PRECISION]
+    return total / chain.globals[BLUR] ** 2
+
+
+@inner_kernel
+def planned_load(data: Data, chain: Chain, pool: int) -> float:
+    load = 0.0
+    for place in range(chain.size[0]):
+        load += data.planned[chain.positives[place], pool] * chain.loads[chain.positives[place]]
+    return load
+
+
+@inner_kernel
+def is_detectable(data: Data, chain: Chain, sample: int) -> bool:
+    """Whether it would stand out from its pools' noise, had they been made as planned."""
+    load, parts, squares = chain.loads[sample], chain.globals, 0.0
+    for place in range(data.pools_start[sample], data.pools_start[sample + 1]):
+        pool = data.pools_of[place]
+        others = max(planned_load(data, chain, pool) - load, 0.0)
+        mean = others + parts[BACKGROUND]
+        noise = parts[FLOOR] + parts[SCATTER] * others
+        if data.scale == CT:
+            noise = parts[LIMIT] + parts[SCATTER] * mean
+        elif data.scale == COUNTS:
+            noise = math.sqrt(mean + 2.0) + parts[SCATTER] * mean
+        elif data.scale == BINARY:
+            noise = np.inf if others > 1e-9 * load else 1e-9 * load
+        squares += (load * chain.table[pool, FACTOR] / noise) ** 2
+    return squares > CLEAR**2
+
+
+@inner_kernel
+def count_odds(chain: Chain, others: int) -> float:
+    """Log prior odds that a sample is positive, when `others` of the rest are."""
+    odds = math.log((others + 1) / (chain.loads.size - others - 1 + PRIOR_COUNT))
+    # Each anchor was one choice among the positives.
+    return odds + chain.size[1] * math.log(others / (others + 1)) if chain.size[1] else odds
+
+
+@inner_kernel
+def load_prior(parts: Vector, load: float) -> float:
+    """Log density of a positive's load."""
+    z = (math.log(load) - parts[LOG_MEAN]) / parts[LOG_SPREAD]
+    return -0.5 * z * z - math.log(load * parts[LOG_SPREAD] * math.sqrt(2.0 * math.pi))
+
+
+@inner_kernel
+def globals_prior(data: Data, chain: Chain) -> float:
+    """Log density of the logarithms of the globals, and of the loads given them."""
+    priors, parts = data.priors, chain.globals
+    # Without a floor, any number of undetectable positives would fit every plate.
+    smallest = priors.smallest_load
+    if data.scale == LOAD:
+        smallest = smallest * parts[FLOOR] + parts[BACKGROUND]
+    if parts[LOG_MEAN] < math.log(smallest):
+        return IMPOSSIBLE
+    total = -0.5 * ((parts[LOG_MEAN] - priors.log_mean) / MEAN_DOUBT) ** 2
+    total -= (
+        0.5 * (math.log(parts[LOG_SPREAD] / priors.log_spread) / SPREAD_DOUBTS[data.scale]) ** 2
+    )
+    for part in range(PARTS):
+        bounds = priors.parts[part]
+        if not bounds[LOW] <= parts[part] <= bounds[HIGH]:
+            return IMPOSSIBLE
+        if bounds[DOUBT] < np.inf:
+            total -= 0.5 * (math.log(parts[part] / bounds[CENTRE]) / bounds[DOUBT]) ** 2
+    for place in range(chain.size[0]):
+        total += load_prior(parts, chain.loads[chain.positives[place]])
+    return total
+
+
+@inner_kernel
+def log_choice(kind: int, second: int, positives: int, pools: int) -> float:
+    """Log prior of one particular repair among those of its kind.
+
+    A mistake matters only if it touches a positive, so a repair names its positives ("anchors") by
+    uniform draws among them. That keeps its prior the same however many negatives there are.
+    """
+    if kind == FLIP:
+        return -math.log(positives)
+    if kind == ADJACENT:
+        return -math.log(2 * positives)
+    if kind == DROP and second < 0:
+        return math.log((1.0 - DOUBLE_DROPS) / positives)
+    if kind == DROP:
+        return math.log(2 * DOUBLE_DROPS / positives**2)
+    return math.log(2 / pools) if kind == SWAP else 0.0
+
+
+@inner_kernel
+def odds_prior(data: Data, chain: Chain) -> float:
+    """Log density of the kinds' log odds, and of the kinds that the pools have. A swap is one."""
+    total, odds, weight = 0.0, 0.0, 0.0
+    for kind in range(1, KINDS):
+        if data.priors.kinds[kind] > 0.0:
+            total += data.priors.kinds[kind] * chain.log_odds[kind]
+            odds += math.exp(chain.log_odds[kind])
+            weight += data.priors.kinds[kind]
+    for pool in range(data.pooled):
+        if chain.kind[pool] != CLEAN and chain.reading[pool] >= pool:
+            total += chain.log_odds[chain.kind[pool]]
+    rest = chain.fit.size + PRIOR_COUNT + 1.0
+    return total + (1.0 - weight) * math.log(odds) - rest * math.log(1.0 + odds)

@@ -1,0 +1,74 @@
+"""Metropolis moves on what the whole plate shares: the noise, the loads' shape, mistakes' odds."""
+
+import math
+
+import numpy as np
+
+from gtlib.compiled import inner_kernel
+from gtlib.lab.joint.model import (
+    globals_prior,
+    log_likelihood,
+    odds_prior,
+    refit_plate,
+)
+from gtlib.lab.joint.state import (
+    HEAT,
+    HIGH,
+    KINDS,
+    LOG_MEAN,
+    LOG_SPREAD,
+    LOW,
+    PARTS,
+    STRAY,
+    Chain,
+    Data,
+)
+
+
+@inner_kernel
+def update_load_shape(data: Data, chain: Chain, rng: np.random.Generator) -> None:
+    mean, spread = chain.globals[LOG_MEAN], chain.globals[LOG_SPREAD]
+    before, step = globals_prior(data, chain), 1.0 / math.sqrt(1.0 + chain.size[0])
+    chain.globals[LOG_MEAN] += 1.5 * step * data.priors.log_spread**0.5 * rng.standard_normal()
+    chain.globals[LOG_SPREAD] *= math.exp(0.5 * step * rng.standard_normal())
+    if globals_prior(data, chain) - before < -rng.standard_exponential():
+        chain.globals[LOG_MEAN], chain.globals[LOG_SPREAD] = mean, spread
+
+
+@inner_kernel
+def update_odds(data: Data, chain: Chain, rng: np.random.Generator) -> None:
+    """Of the named kinds of mistake. Those of STRAY are part of the likelihood, like the noise."""
+    before = odds_prior(data, chain)
+    for kind in range(1, KINDS):
+        if kind != STRAY and data.priors.kinds[kind] > 0.0:
+            odds = chain.log_odds[kind]
+            chain.log_odds[kind] += rng.standard_normal()
+            after = odds_prior(data, chain)
+            if after - before < -rng.standard_exponential():
+                chain.log_odds[kind] = odds
+            else:
+                before = after
+
+
+@inner_kernel
+def update_noise(data: Data, chain: Chain, rng: np.random.Generator) -> None:
+    """Change one part that is not fixed, or the odds of STRAY."""
+    bounds, part = data.priors.parts, int(rng.random() * (PARTS + 1))
+    while part < PARTS and bounds[part, LOW] == bounds[part, HIGH]:
+        part = int(rng.random() * (PARTS + 1))
+    values, place = (chain.globals, part) if part < PARTS else (chain.log_odds, STRAY)
+    old = values[place]
+    before = globals_prior(data, chain) + odds_prior(data, chain)
+    before += chain.globals[HEAT] * log_likelihood(chain)
+    # A part may be pinned to a hundredth of itself, or be free over many powers of ten.
+    step = math.exp(1.5 - 6.0 * rng.random() ** 2) * rng.standard_normal()
+    values[place] = old * math.exp(step) if part < PARTS else old + rng.standard_normal()
+    after = globals_prior(data, chain) + odds_prior(data, chain)
+    if after < -1e20:
+        values[place] = old
+    elif (
+        after + chain.globals[HEAT] * refit_plate(data, chain) - before
+        < -rng.standard_exponential()
+    ):
+        values[place] = old
+        refit_plate(data, chain)

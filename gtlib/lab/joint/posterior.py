@@ -1,0 +1,171 @@
+"""Scout for good explanations, then sample from them until two independent ladders agree."""
+
+from dataclasses import dataclass
+from itertools import cycle, islice
+
+import numpy as np
+
+from gtlib.arrays import Mask, Vector
+from gtlib.lab.joint.chain import Draws, Ladder, start_chain
+from gtlib.lab.joint.diagnostics import split_r_hat, standard_error
+from gtlib.lab.joint.prepare import Quiet
+from gtlib.lab.joint.starts import start_of
+from gtlib.lab.joint.state import BINARY, CLEAN, CT, LOAD, Chain, Data
+
+MOST_R_HAT = 1.05
+
+_SPARSE_DEGREE = 12  # pools a sample, up to which a design counts as sparse
+_SPARSE_SHARE = 0.05  # or, on a large plate, this share of its pools
+_SAME_SCORE = 6.0  # scouts this close in log posterior mass count as equally good
+_WORTH_A_RUNG = 15.0
+_SEARCH_WORK = 4e8  # pools × samples² × sweeps, for one step of one search
+_SAMPLING_WORK = 14_000
+_HEATS = 1.0, 0.76, 0.58
+_PRECISE = 0.027  # the standard error of every probability at which sampling stops
+
+
+@dataclass(frozen=True)
+class Posterior:
+    draws: Draws
+    r_hat: float
+    confirmed: bool  # more than one scout reached the best explanation
+
+    @property
+    def probability(self) -> Vector:
+        return (self.draws.loads > 0).mean(axis=0)
+
+    @property
+    def converged(self) -> bool:
+        return self.confirmed and self.r_hat <= MOST_R_HAT
+
+
+@dataclass(frozen=True)
+class _Shape:
+    """How hard the plate is to sample."""
+
+    sparse: bool
+    degree: float
+    most_effort: int  # of a search
+
+    @classmethod
+    def of(cls, data: Data) -> "_Shape":
+        p, n = data.planned.shape
+        degree = len(data.pools_of) / p
+        sparse = degree <= max(_SPARSE_DEGREE, _SPARSE_SHARE * n)
+        return cls(sparse, degree, int(_SEARCH_WORK / (n * p * p)))
+
+    @property
+    def large(self) -> bool:
+        return self.most_effort <= 1
+
+    @property
+    def tempered(self) -> bool:
+        """On a dense or a large plate, no heat lets a chain cross between explanations in time."""
+        return self.sparse and not self.large
+
+
+@dataclass(frozen=True)
+class _End:
+    """Where a scout ended."""
+
+    score: float
+    shares: Vector  # of its draws in which each sample was a detectable positive
+    chain: Chain
+
+    def is_like(self, best: "_End") -> bool:
+        """Whether it names much the same positives."""
+        return bool(np.abs(self.shares - best.shares).sum() <= 0.5 + 0.2 * best.shares.sum())
+
+    @property
+    def is_settled(self) -> bool:
+        return bool(np.sum(self.shares * (1 - self.shares)) < 0.3)
+
+
+def sample_posterior(
+    data: Data, quiet: Quiet, rng: np.random.Generator, effort: int = 1
+) -> Posterior:
+    """`effort` multiplies the length of the run, to check the usual one against."""
+    shape = _Shape.of(data)
+    starts, confirmed = _scout(data, quiet, shape, rng, effort)
+    tempered = shape.tempered
+    heats = _HEATS if tempered else (1.0, 1 - 0.5 / np.sqrt(len(data.levels)))
+    ladders = [  # they share no start, unless there is only one
+        Ladder(data, list(islice(cycle(starts[k::2] or starts), len(heats))), heats) for k in (0, 1)
+    ]
+    draws = 500 if tempered else 60
+    runs = [ladder.run(rng, draws, effort, effort * draws // 4) for ladder in ladders]
+    # No length of run makes up for scouts that never agreed.
+    for doubling in range(1, 1 + confirmed * _most_doublings(shape, runs[0])):
+        samples, pools = _events(runs)
+        error = max(standard_error(samples), 0.75 * tempered * standard_error(pools))
+        if error <= _PRECISE and split_r_hat(samples) <= MOST_R_HAT:
+            break
+        runs = [  # twice as long, with as many draws
+            _joined(
+                [Draws._make(a[1::2] for a in run), ladder.run(rng, draws // 2, effort << doubling)]
+            )
+            for run, ladder in zip(runs, ladders, strict=True)
+        ]
+    return Posterior(_joined(runs), split_r_hat(_events(runs)[0]), confirmed)
+
+
+def _most_doublings(shape: _Shape, first: Draws) -> int:
+    """A sweep's cost grows with the samples and with the positives among them."""
+    if not shape.tempered:
+        return 1 if shape.large else 3
+    work = first.loads.shape[1] + 100 * np.count_nonzero(first.loads) / len(first.loads)
+    return int(np.clip(np.log2(_SAMPLING_WORK / work), 2, 5))
+
+
+def _joined(blocks: list[Draws]) -> Draws:
+    return Draws(*map(np.concatenate, zip(*blocks, strict=True)))
+
+
+def _events(runs: list[Draws]) -> tuple[Mask, Mask]:
+    """For each run and draw, which samples are positive, and which pools have a mistake."""
+    samples = np.array([run.loads > 0 for run in runs])
+    pools = np.array([run.fates[..., 0] != CLEAN for run in runs])
+    return samples[..., samples.any(axis=(0, 1))], pools
+
+
+def _scout(
+    data: Data, quiet: Quiet, shape: _Shape, rng: np.random.Generator, effort: int
+) -> tuple[list[Chain], bool]:
+    """Where short runs from varied starts end, the best first. Scores only choose among these."""
+    enough = (2 if shape.large and not shape.sparse else 4 if shape.tempered else 3) * min(
+        effort, 4
+    )
+    most = (8 if shape.large else 32) * min(effort, 4)
+    ends: list[_End] = []
+    for number, kind in zip(range(most), cycle(_start_kinds(data.scale, shape))):
+        wanted = 4 if shape.sparse else int(4 * 1.5**number)
+        sweeps = max(min(wanted, shape.most_effort, 200), 2)
+        start = start_of(kind, data, quiet, number, sweeps, rng)
+        scout = Ladder(data, [start_chain(data, start.loads, start.parts)], [1.0])
+        settling, count = (80, 40) if shape.sparse else (30, 20)
+        draws = scout.run(rng, count, 1, settling, start.blurs)
+        ends.append(_End(draws.score.mean(), draws.detectable.mean(axis=0), scout.coldest))
+        ends.sort(key=lambda end: -end.score)
+        best = ends[0]
+        rivals = [end for end in ends if end.score > best.score - _SAME_SCORE]
+        alike = [end for end in ends if end.is_like(best)]
+        # Tempering weighs rival explanations. Without it, scouts must agree on a settled one.
+        support = max(len(alike), len(rivals) * shape.tempered)
+        if support >= enough and (shape.sparse or best.is_settled):
+            break
+    gap = _WORTH_A_RUNG if shape.tempered else _SAME_SCORE
+    worthy = [end for end in ends if end.score > best.score - gap or end.is_like(best)]
+    return [end.chain for end in worthy], support > 1
+
+
+def _start_kinds(scale: int, shape: _Shape) -> tuple[str, ...]:
+    """Taken in turn. Empty starts find the most varied explanations, but stick on large plates."""
+    if scale == BINARY:
+        return ("cover",) if shape.large else ("cover", "empty")
+    if not shape.sparse:
+        return ("lasso", "lasso", "lasso", "search") if shape.large else ("search",)
+    if shape.large:
+        return (
+            ("cover", "cover", "search", "cover") if scale == CT else ("search", "search", "cover")
+        )
+    return ("search", "cover", "empty") if scale == LOAD else ("cover", "empty", "search", "empty")

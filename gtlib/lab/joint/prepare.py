@@ -1,0 +1,178 @@
+"""Scale the model's priors to one plate's readings, and lay the plate out for the sampler."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaln, ndtri, xlogy
+
+from gtlib.arrays import Indices, Mask, Matrix, Vector
+from gtlib.lab.joint.model import IMPOSSIBLE, LOG_SPREADS
+from gtlib.lab.joint.state import (
+    ADJACENT,
+    BACKGROUND,
+    DROP,
+    FLIP,
+    FLOOR,
+    GAIN,
+    KINDS,
+    LIMIT,
+    PARTS,
+    SCALES,
+    SCATTER,
+    STRAY,
+    SWAP,
+    Data,
+    Priors,
+)
+from gtlib.model.noise import UNIT_LOAD_CT, ct_to_load
+from gtlib.plate import Observation
+
+_REPAIRS = {"ssm": FLIP, "asm": ADJACENT, "perm": SWAP, "dilution": DROP}
+_LN2 = math.log(2)
+_CT_RANGE = 25  # cycles over which a stray Ct may fall
+_LAST_CYCLE = 42  # the latest detection limit considered, unless a reading is later
+_BACKGROUND_CYCLES = 62, 30  # an earlier Ct is a signal, however many pools have it
+_DENSE = 0.25  # past this share of ones, a few positives leave no pool empty
+
+
+@dataclass(frozen=True)
+class Assay:
+    """What the user says about the test, besides the readings."""
+
+    errors: str = "any"
+    ct_cutoff: float | None = None
+    sensitivity: float = 0.98  # these two are for yes-or-no readings
+    specificity: float = 0.995
+    retests: int = 0  # how many of the last rows are single samples
+
+
+@dataclass(frozen=True)
+class Quiet:
+    """The quietest pools, as the readings alone show them."""
+
+    level: float
+    spread: float
+    bright: Mask  # far above them
+
+
+def as_levels(plate: Observation) -> Vector:
+    return ct_to_load(plate.readings) if plate.scale == "ct" else plate.readings
+
+
+def quiet_pools(plate: Observation, pooled: int) -> Quiet:
+    """A level of zero where there is no floor: a dense plate's pools all hold positives."""
+    levels = as_levels(plate)
+    ordered = np.sort(levels[:pooled])
+    level = float(ordered[(pooled - 1) // 4])
+    spread = 2.5 * float(np.median(np.abs(ordered[: (pooled + 1) // 2] - level)))
+    if plate.scale == "binary":
+        return Quiet(0, 0, levels > 0)
+    if plate.scale == "ct":
+        level *= level <= 2.0 ** (UNIT_LOAD_CT - _BACKGROUND_CYCLES[1])
+        return Quiet(level, spread * (level > 0), levels > 6 * level)
+    lowest = ordered[pooled // 6] - ordered[0]
+    if plate.design[:pooled].mean() > _DENSE and lowest > 0.08 * (ordered[-1] - ordered[0]):
+        level, spread = 0.0, 0.01 * abs(float(ordered[-1]))
+    if plate.scale == "counts":
+        spread = max(spread, math.sqrt(level + 1))
+    spread = plate.sigma or spread
+    return Quiet(max(level, 0), spread, levels > max(level, 0) + 6 * spread)
+
+
+def kind_weights(errors: str) -> Vector:
+    """Every allowed kind of mistake is equally likely before the plate is seen."""
+    weights = np.zeros(KINDS)
+    weights[[_REPAIRS[errors]] if errors in _REPAIRS else list(_REPAIRS.values())] = 2
+    weights[STRAY] = 2 if errors == "any" else 0.5
+    return weights
+
+
+def prepare(plate: Observation, assay: Assay) -> Data:
+    """Every row must have a reading."""
+    design, scale, sigma = plate.design, plate.scale, plate.sigma
+    levels, pooled = as_levels(plate), len(plate.design) - assay.retests
+    quiet = quiet_pools(plate, pooled)
+    parts = np.tile([1.0, 1.0, 1.0, np.inf], (PARTS, 1))
+    if assay.retests:
+        size = max(design[:pooled].sum(axis=1).mean(), 1)
+        parts[GAIN] = 0.5, 4 * size, size, 1.5  # diluted by the pool's size, or less
+    blank = np.zeros(len(levels), dtype=bool)
+    if scale == "binary":
+        blank, typical, smallest = levels == 0, 1.0, 1e-9
+        stray = np.full(len(levels), math.log(0.5))
+    elif scale == "ct":
+        blank = np.isnan(plate.readings)
+        latest = 35.0 if blank.all() else float(np.nanmax(plate.readings))
+        last = assay.ct_cutoff or max(_LAST_CYCLE, latest + 1)
+        parts[LIMIT, :2] = 2.0 ** (UNIT_LOAD_CT - np.array([last, min(latest, last)]))
+        parts[BACKGROUND, :2] = ct_to_load(np.array(_BACKGROUND_CYCLES))
+        # A Ct is rarely tighter than 0.1 or looser than 1 cycle.
+        parts[SCATTER] = 0.002, 1.5 * _LN2, 0.2, 1.0
+        if sigma is not None:
+            parts[SCATTER, :3] = max(sigma, 1e-4) * _LN2
+        smallest = max(parts[LIMIT, 1], quiet.level)
+        typical = float(np.median(levels[quiet.bright])) if quiet.bright.any() else 30 * smallest
+        stray = np.where(blank, IMPOSSIBLE, -math.log(_CT_RANGE * _LN2))
+    else:
+        signal = levels - quiet.level
+        typical = _typical_positive(signal[:pooled], scale, sigma, quiet)
+        typical = max(typical, quiet.level)
+        reach = np.where(np.arange(len(levels)) < pooled, typical, typical * parts[GAIN, 2])
+        stray = -np.log(math.pi * reach * (1 + (signal / reach - 1) ** 2))  # Cauchy
+        highest = quiet.level + 2 * quiet.spread if quiet.level else 0
+        if scale == "counts":
+            stray -= xlogy(levels, levels) - levels - gammaln(levels + 1)
+            parts[BACKGROUND, :2], parts[SCATTER, :2] = (0.003, max(highest, 3)), (0.003, 1.2)
+            smallest = max(3.0, quiet.level)
+        else:
+            # Additive noise gives no exact zeros, so these were reported as "nothing found".
+            blank = (levels == 0) & (levels.min() >= 0)
+            stray[blank] = IMPOSSIBLE
+            finest = 1e-5 * typical
+            parts[FLOOR, :2] = (finest, typical) if sigma is None else max(sigma, finest)
+            parts[BACKGROUND, :2] = finest / 100, max(highest, finest / 100)
+            parts[SCATTER, :2] = 1e-6, 1.0
+            smallest = 4 / math.sqrt(design[:pooled].sum(axis=0).mean())
+    priors = Priors(
+        kind_weights(assay.errors),
+        parts,
+        _median_log_load(levels[:pooled] - quiet.level, typical, scale),
+        LOG_SPREADS[scale],
+        *map(float, (smallest, assay.sensitivity, assay.specificity)),
+    )
+    # A sample with several empty pools is seldom worth a try. Any rates leave the answer right.
+    dark = (levels <= quiet.level + 2 * quiet.spread) @ design
+    dense = scale in ("load", "counts") and bool(design[:pooled].mean() > _DENSE)
+    visits = np.clip(0.25 ** (dark - 1), 0.04, 0.25 if dense else 1)
+    planned = np.ascontiguousarray(design.T, dtype=np.uint8)
+    lists = *_memberships(planned), *_memberships(design)
+    return Data(SCALES[scale], pooled, dense, levels, blank, stray, visits, planned, *lists, priors)
+
+
+def _memberships(matrix: Matrix | np.ndarray) -> tuple[Indices, Indices]:
+    """Where each row's list starts, and the lists: the columns that hold its ones."""
+    starts = np.concatenate([[0], np.cumsum(np.count_nonzero(matrix, axis=1))])
+    return starts, np.nonzero(matrix)[1].copy()
+
+
+def _typical_positive(signal: Vector, scale: str, sigma: float | None, quiet: Quiet) -> float:
+    """The median of the signals that stand clear of the noise."""
+    if scale == "counts":
+        floor = 4 * quiet.spread
+    elif sigma:
+        floor = 3 * sigma
+    else:
+        floor = 0.1 * np.sort(signal)[-min(3, len(signal))]
+    clear = signal[signal > max(floor, 0)]
+    return float(np.median(clear)) if clear.size else 10 * max(floor, 0) or quiet.level or 1.0
+
+
+def _median_log_load(signal: Vector, typical: float, scale: str) -> float:
+    """A rough guess, from the share of pools that read low; it only centres a broad prior."""
+    empty = np.mean(signal <= (1e-3 if scale == "ct" else 0.1) * typical)
+    expected = -math.log(min(max(float(empty), 0.5 / len(signal)), 0.99))
+    members = expected / -math.expm1(-expected)  # positives in a positive pool
+    if scale == "ct":  # loads so unequal that a pool reads as its largest
+        return math.log(typical) - LOG_SPREADS[scale] * ndtri(members / (members + 1))
+    return math.log(typical / members)

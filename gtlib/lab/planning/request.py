@@ -1,0 +1,71 @@
+"""What a lab wants to test, its limits, and the ways of testing that are compared."""
+
+from dataclasses import dataclass
+
+from gtlib.arrays import Matrix
+from gtlib.checks import require_choice, require_number, require_whole
+from gtlib.lab.assay import READOUTS
+from gtlib.lab.designs import lab_design
+
+MOST_SAMPLES = 2000
+EVERYONE, DORFMAN = "everyone", "dorfman"
+
+
+@dataclass(frozen=True)
+class Request:
+    samples: int
+    prevalence: float
+    readout: str = "ct"
+    largest_pool: int | None = None
+    most_aliquots: int | None = None  # that a sample allows for pools, with one left to retest
+    wells: int | None = None  # for the first round of tests
+    mistakes: float = 1.0  # expected on a plate
+    most_missed: float = 0.2  # the share of positives, beyond those that testing everyone misses
+
+    def __post_init__(self) -> None:
+        require_whole("samples", self.samples, 2, MOST_SAMPLES)
+        require_number("prevalence (a share, such as 0.01)", self.prevalence, 0, 1, exclusive=True)
+        require_choice("readout", self.readout, READOUTS)
+        for name in ("largest_pool", "most_aliquots", "wells"):
+            if getattr(self, name) is not None:
+                require_whole(name.replace("_", " "), getattr(self, name), 1)
+        require_number("mistakes", self.mistakes, 0, 100)
+        require_number("most missed", self.most_missed, 0, 1)
+
+    def allows(self, design: Matrix) -> bool:
+        sizes = design.sum(axis=1).max(), design.sum(axis=0).max(), len(design)
+        limits = self.largest_pool, self.most_aliquots, self.wells
+        return all(
+            limit is None or size <= limit for size, limit in zip(sizes, limits, strict=True)
+        )
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """One of our constructions, Dorfman's pools, or testing everyone."""
+
+    construction: str
+    pools: int
+    samples: int
+    theta: float = 0.1  # for the Bernoulli construction
+
+    @property
+    def name(self) -> str:
+        return (
+            "test everyone"
+            if self.construction == EVERYONE
+            else f"{self.construction} {self.pools}"
+        )
+
+    def design(self) -> Matrix:
+        construction = DORFMAN if self.construction == EVERYONE else self.construction
+        return lab_design(construction, self.pools, self.samples, self.theta, seed=0)
+
+    @property
+    def command(self) -> str | None:
+        if self.construction == EVERYONE:
+            return None
+        theta = f" --theta {self.theta:g}" if self.construction == "bernoulli" else ""
+        return (
+            f"gtlib design {self.construction} --pools {self.pools} --samples {self.samples}{theta}"
+        )

@@ -1,0 +1,1 @@
+"""The widgets that decode an uploaded plate, and that plan one."""

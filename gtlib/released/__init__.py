@@ -1,0 +1,97 @@
+"""Kept for programs written against earlier releases. Nothing else in gtlib may use it.
+
+`MOVED` and `NAMES` say where each old module and name is now. What has no successor is in this
+folder. An import hook applies them, so no other module carries a trace.
+"""
+
+import sys
+from collections.abc import Sequence
+from functools import partial
+from importlib import import_module
+from importlib.abc import Loader
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from types import ModuleType
+from typing import Any
+
+# A package takes its modules with it.
+MOVED = {
+    "decoding": "lab.decoding",
+    "experiments.baselines": "released.baselines",
+    "experiments.comparison": "lab.comparison",
+    "explorer.panel": "explorer.dashboard",
+    "explorer.planner": "lab.widgets.planner",
+    "explorer.upload": "lab.widgets.upload",
+    "joint": "lab.joint",
+    "model.assay": "lab.assay",
+    "planning": "lab.planning",
+    "report.check_figures": "released.check_figures",
+    "report.joint_figures": "released.joint_figures",
+    "report.paper_figures": "released.paper_figures",
+}
+# For a module of today, the names that it had: "module", or "module:name" if they were renamed.
+NAMES = {
+    "claims.judgement": {"page": "released.calls", "headline": "claims.page"},
+    "experiments.compute": {"connect": "experiments.cluster"},
+    "experiments.penalties": {"screen": "experiments.penalties:screen_penalties"},
+    "experiments.sweeps": dict.fromkeys(
+        ["DILUTION_METHODS", "EXTENSIONS", "LOGNORMAL_VARIANTS", "READING_VARIANTS"],
+        "released.settings",
+    ),
+    "experiments.theory": {"repair_rates": "released.calls"},
+    "explorer": {"YourPlate": "lab.widgets.upload"},
+    "explorer.dashboard": {"Panel": "explorer.dashboard:Dashboard"},
+    "lab.comparison": dict.fromkeys(["COMPARISONS", "RELIABILITY_CASES"], "released.settings"),
+    "lab.names": {"some": "checks"},
+    "model.designs": {"lab_design": "lab.designs"},
+    "paper.decoder": {"decode_as_published": "lab.published"},
+    "plate": dict.fromkeys(["Learnt", "Mistake", "Plate"], "lab.plate"),
+    "report.plate_figures": {"plot_problem": "released.paper_figures"},
+    "runner.catalogue": {"plan": "runner.catalogue:steps_for"},
+    "runner.execute": {"kernel_environment": "runner.kernels"},
+    "runner.reproduce": {
+        "QUICK": "runner.order",
+        "Request": "runner.order:Order",
+        "typed": "runner.order",
+    },
+}
+
+
+def install() -> None:
+    sys.meta_path.insert(0, _Finder())
+
+
+class _Finder:
+    def find_spec(
+        self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        package, _, inner = name.partition(".")
+        if package != "gtlib":
+            return None
+        for old, new in MOVED.items():
+            if f"{inner}.".startswith(f"{old}."):
+                return ModuleSpec(name, _Alias(f"gtlib.{new}{inner.removeprefix(old)}"))
+        spec = PathFinder.find_spec(name, path) if inner in NAMES else None
+        if spec and spec.origin:
+            spec.loader = _WithOldNames(name, spec.origin)
+        return spec
+
+
+class _Alias(Loader):
+    def __init__(self, successor: str) -> None:
+        self._successor = successor
+
+    def exec_module(self, module: ModuleType) -> None:
+        sys.modules[module.__name__] = import_module(self._successor)
+
+
+class _WithOldNames(SourceFileLoader):
+    def exec_module(self, module: ModuleType) -> None:
+        super().exec_module(module)
+        vars(module)["__getattr__"] = partial(_old_name, module.__name__)
+
+
+def _old_name(module: str, name: str) -> Any:
+    home, _, renamed = NAMES[module.removeprefix("gtlib.")].get(name, "").partition(":")
+    if not home:
+        raise AttributeError(f"module {module!r} has no attribute {name!r}")
+    return getattr(import_module(f"gtlib.{home}"), renamed or name)

@@ -1,0 +1,70 @@
+"""What a user asks the runner for, where it goes, and whether it can be done."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from gtlib.checks import InputError, require_whole, unknown_name
+from gtlib.files import project_root
+from gtlib.parameters import PLUMBING, declared_parameters, notebook_path, parsed
+from gtlib.runner import manifest
+from gtlib.runner.catalogue import STEPS, Step
+
+QUICK = {"quick": True, "n_trials": 2, "lambda_step": 2.0}
+_NAMES = ("target", "column", "internal_control", "encoding")  # text, though None by default
+
+
+@dataclass(frozen=True)
+class Order:
+    ids: Sequence[str] = ()
+    quick: bool = False
+    check: bool = False
+    jobs: int = 0
+    scheduler: str = ""
+    out: Path | None = None
+    parameters: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def mode(self) -> str:
+        return "quick" if self.quick else "custom" if self.parameters else "full"
+
+    @property
+    def root(self) -> Path:
+        """Holds figures/ and data/results/. Only a full run may write to the project's own."""
+        if self.out:
+            return self.out.resolve()
+        return project_root() if self.mode == "full" else project_root() / "build" / self.mode
+
+    @property
+    def build(self) -> Path:
+        """Holds executed notebooks, the report and scratch files."""
+        return self.root / "build" if self.out or self.mode == "full" else self.root
+
+    @property
+    def cache(self) -> Path:
+        return (self.root if self.out else project_root()) / "build" / "cache"
+
+
+def typed(name: str, text: str) -> Any:
+    """A value from the command line. A parameter that holds a name or a path stays as typed."""
+    defaults = [declared_parameters(step.path) for step in STEPS]
+    textual = all(given[name] == "" for given in defaults if name in given) or name in _NAMES
+    return text if textual and name not in PLUMBING else parsed(name, text)
+
+
+def refuse_bad_order(order: Order, steps: list[Step]) -> None:
+    require_whole("--jobs", order.jobs, 0)
+    notebooks = [name for step in steps for name in (step.notebook, *step.reads)]
+    known = {key: None for name in notebooks for key in declared_parameters(notebook_path(name))}
+    for name in order.parameters:
+        if name in ("output_dir", "cache_dir", "quick", "figure_ids", "changes"):
+            raise InputError(f"the runner sets {name} itself; use --out, --quick or ids")
+        if name not in known and name not in PLUMBING:
+            raise InputError(unknown_name("parameter", name, known))
+    held = manifest.read(order.root).get("mode", order.mode)
+    if held != order.mode:
+        raise InputError(
+            f"{order.root} holds a {held} run, and this one is {order.mode}; "
+            "choose another folder with --out"
+        )

@@ -1,0 +1,86 @@
+"""Execute the steps of an order, and publish each one's results when it has finished."""
+
+import json
+import os
+import queue
+import sys
+import threading
+import time
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from pathlib import Path
+
+from gtlib.files import RESOURCES, write_whole
+from gtlib.parameters import PLUMBING, declared_parameters, defaults_of, edited_defaults
+from gtlib.runner import manifest, stored, warm
+from gtlib.runner.catalogue import Step
+from gtlib.runner.execute import Kernel
+from gtlib.runner.order import QUICK, Order
+from gtlib.runner.progress import Progress
+
+_PUBLISHING = threading.Lock()  # two kernels may finish at once, and there is one manifest
+
+
+def run_steps(order: Order, steps: list[Step], root: Path, build: Path, cache: Path) -> None:
+    """A quick run is mostly drawing, which workers cannot share, so it gets a second kernel."""
+    two = order.quick and len(steps) > 2 and min(order.jobs or 2, os.cpu_count() or 1) > 1
+    order = replace(order, jobs=1) if two else order
+    progress, idle = Progress(steps, order.quick), queue.SimpleQueue[Kernel]()
+
+    def run(step: Step) -> None:
+        kernel = idle.get()
+        try:
+            with progress.of(step):
+                _run_step(order, step, kernel, root, build, cache)
+        finally:
+            idle.put(kernel)
+
+    with ThreadPoolExecutor(1 + two) as pool, ExitStack() as kernels:
+        for lane in range(1 + two):
+            idle.put(kernels.enter_context(closing(Kernel(order.build / "scratch" / f"{lane}"))))
+        decodes = any(step.notebook in ("joint", "plate", "plan") for step in steps)
+        warm.start(warm.PARTS if decodes else ["solver"])
+        running: set[Future[None]] = set()
+        for step in steps:
+            if len(running) > two:
+                running = _await_one(running)
+            running.add(pool.submit(run, step))
+        while running:
+            running = _await_one(running)
+    write_whole({build / "timings.json": progress.timings()})
+
+
+def _await_one(running: set[Future[None]]) -> set[Future[None]]:
+    done, running = wait(running, return_when=FIRST_COMPLETED)
+    for future in done:
+        future.result()
+    return running
+
+
+def _run_step(
+    order: Order, step: Step, kernel: Kernel, root: Path, build: Path, cache: Path
+) -> None:
+    """Results reach `root` only once their notebook has finished."""
+    # A fresh name, since a kernel orphaned by kill -9 may still write for a moment.
+    staging = order.build / "scratch" / f"{step.notebook}-{time.time_ns()}"
+    defaults = declared_parameters(step.path)
+    changes = (QUICK if order.quick else {}) | order.parameters
+    if edited := edited_defaults(step.notebook):
+        print(f"  with your defaults from gtlib-lab/: {', '.join(edited)}", flush=True)
+    given = edited | {"jobs": order.jobs, "scheduler": order.scheduler} | step.parameters | changes
+    given |= {"cache_dir": str(cache), "output_dir": str(staging)}
+    theirs = {name for notebook in step.reads for name in defaults_of(notebook)}
+    if passed_on := {name: value for name, value in changes.items() if name in theirs}:
+        given["changes"] = (defaults | edited).get("changes", {}) | passed_on
+    given = {name: value for name, value in given.items() if name in defaults | PLUMBING}
+    executed = build / "notebooks" / step.path.name
+    kernel.execute(step.path, executed, given)
+    made = [path for part in ("figures", "data", "docs") for path in (staging / part).rglob("*.*")]
+    files = {root / path.relative_to(staging): path.read_bytes() for path in made}
+    with _PUBLISHING:
+        record = manifest.with_step(root, order.mode, step, defaults | given)
+        write_whole(files | {root / manifest.LOCATION: record})
+    whole = root == RESOURCES and order.mode == "full" and not step.parameters
+    if whole and not stored.store_outputs(step, json.loads(executed.read_text("utf-8"))):
+        print(f"{step.path.name} was edited during the run, and is left as it is", file=sys.stderr)
