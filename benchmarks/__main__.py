@@ -18,6 +18,7 @@ BENCHMARKS = {
     "steadiness": paper.steadiness,
     "verdicts": paper.verdicts,
     "readouts": assays.readouts,
+    "retests": assays.retests,
     "seeds": assays.seeds,
     "long-runs": assays.long_runs,
     "targets": accuracy.targets,

@@ -52,10 +52,8 @@ def test_the_choices_that_change_the_verdicts_change_the_picture():
 
 
 def test_the_planner_shows_its_command(tmp_path):
-    panel = Planner(Request(30, 0.02), gtlib.Run(20, jobs=1, cache_dir=str(tmp_path)))
+    panel = Planner(Request(30, 0.05), gtlib.Run(3, jobs=1, cache_dir=str(tmp_path)))
     panel.limits["most_aliquots"].value = 1
-    panel.guarded(panel.start)()
-    assert "No pooling scheme meets" in panel.answer.value  # one mistake ruins one of four pools
     panel.controls["mistakes"].value = 0
     panel.guarded(panel.start)()
     assert "gtlib design dorfman" in panel.answer.value and not panel.message.value

@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 import gtlib
-from gtlib.lab.planning import plates, screening
+from gtlib.lab import assay
+from gtlib.lab.planning import planner, plates, screening
 from gtlib.lab.planning.request import Request, Scheme
 
 ONE_CORE = gtlib.Compute(jobs=1)
@@ -22,15 +23,23 @@ def test_dorfmans_row_agrees_with_his_formula(monkeypatch):
         pytest.approx(formula),
     )
     monkeypatch.setattr(plates, "copies_alone", lambda count, _: np.full(count, 1e6))
-    rows = pd.DataFrame(plates.run_plates(scheme, 0.01, "ct", 0, 5, range(1500)))
+    small = Scheme("dorfman", 6, 36)
+    rows = pd.DataFrame(plates.run_plates(small, 0.03, "ct", 0, 5, range(40)))
+    formula = 6 + 36 * (1 - 0.97**6)
     assert rows.tests.mean() == pytest.approx(formula, abs=3 * rows.tests.sem())
-    assert not rows.missed.any() and not rows.false_positives.any()
+    assert not (rows.tests % 6).any() and not rows.missed.any() and not rows.false_positives.any()
 
 
 def test_dilution_and_mistakes_lose_positives():
+    rng = np.random.default_rng(5)
+
     def missed(pools, mistakes):
-        rows = plates.run_plates(Scheme("dorfman", pools, 400), 0.02, "ct", mistakes, 5, range(200))
-        return pd.DataFrame(rows).missed.sum()
+        planned, lost = Scheme("dorfman", pools, 400).design(), 0
+        for sample, copies in enumerate(assay.copies_alone(400, rng)):
+            actual = plates.with_mistakes(planned, mistakes, rng)
+            reactions = assay.pooled_copies(actual, copies * (np.arange(400) == sample), rng)
+            lost += planned[:, sample] @ reactions == 0
+        return lost
 
     assert missed(100, 0) < missed(10, 0) < missed(10, 3)
 
@@ -45,29 +54,47 @@ def test_candidates_keep_to_the_limits():
         )
 
 
-def test_the_recommendation_follows_the_rule_and_its_command_works(command, tmp_path, monkeypatch):
+def test_the_command_that_it_prints_writes_the_sheet_and_the_pick_list(
+    command, tmp_path, monkeypatch
+):
     monkeypatch.setattr("gtlib.lab.commands.project_root", lambda: tmp_path)
-    asked = [
-        "--samples",
-        "40",
-        "--prevalence",
-        "3%",
-        "--plates",
-        "4",
-        "--most-missed",
-        "1",
-        "--jobs",
-        "1",
-        "--out",
-    ]
-    status, out, _ = command("plan", *asked, tmp_path)
-    rows = pd.read_csv(tmp_path / "plan.csv").query("mistakes == 1 and false_positives <= 0.25")
-    best = rows.loc[rows.tests.idxmin()]
-    assert (
-        status == 0 and f"Recommended: {best.scheme}," in out and (tmp_path / "plan.png").exists()
+    monkeypatch.chdir(tmp_path)
+    asked = "--samples 25 --prevalence 6% --plates 2 --most-missed 1 --jobs 1 --most-aliquots 2"
+    status, out, _ = command("plan", *asked.split(), "--out", tmp_path)
+    assert status == 0 and (tmp_path / "plan.png").exists()
+    assert "grid 10" in set(pd.read_csv(tmp_path / "plan.csv").scheme)
+    words = out.splitlines()[-1].split()
+    assert f"Recommended: {words[2]} {words[4]}," in out and command(*words[1:])[0] == 0
+    sheet, picks = (gtlib.read_design(name).matrix for name in ("sheet.csv", "picks.csv"))
+    assert sheet.shape == (int(words[4]), 25) and np.array_equal(sheet, picks)
+    assert "from 1 to 2000" in command("plan", *asked.split(), "--plates", 10**12)[2]
+
+
+@pytest.mark.parametrize(
+    ("triples", "dorfman", "chosen", "words"),
+    [
+        ((27, 0.04), (30, 0.04), "dorfman", "Recommended"),  # their intervals overlap
+        ((20, 0.04), (30, 0.04), "triples", "Recommended"),
+        ((20, 0.09), (30, 0.04), "dorfman", "Recommended"),
+        ((20, 0.20), (30, 0.11), "dorfman", "Dilution alone loses"),
+        ((90, 0.04), (85, 0.04), "everyone", "does not pay"),
+    ],
+)
+def test_the_rule(triples, dorfman, chosen, words):
+    results = pd.DataFrame(
+        {"scheme": name, "mistakes": rate, "aliquots": aliquots, "steps": 96 * aliquots}
+        | {"tests": tests, "tests_low": tests - 3, "tests_high": tests + 3}
+        | {"missed": missed, "false_positives": 0}
+        for name, aliquots, (tests, missed) in [
+            ("everyone", 1, (96, 0.01)),
+            ("triples", 3, triples),
+            ("dorfman", 1, dorfman),
+        ]
+        for rate in (0, 1)
     )
-    status, sheet, _ = command(*out.splitlines()[-1].split()[1:])
-    assert status == 0 and len(sheet.splitlines()) == 1 + int(best.scheme.split()[-1])
+    name, advice = planner._choice(Request(96, 0.02), results)
+    assert name == chosen and words in advice
+    assert chosen == "everyone" or f"misses {dorfman[1]:.0%}" in advice
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ SINGLE_COPY_CT = 38.0
 ALIQUOT_SPREAD = 0.15  # in ln(volume)
 # Ct values of real SARS-CoV-2 positives have a median near 29 and spread 6 to 7 cycles.
 TYPICAL_CT, CT_SPREAD = 29.0, 6.5
-_BLANKS = 9
+BLANKS = 9
 
 
 def copies_alone(count: int, rng: np.random.Generator, latest: float = 37.0) -> Vector:
@@ -68,11 +68,14 @@ class Readout:
 
     def calls(self, copies: Vector, rng: np.random.Generator) -> Mask:
         """Each reaction judged on its own, against blanks from the same run."""
-        readings = self.read(np.pad(copies, (_BLANKS, 0)), rng)
+        return self.judge(self.read(np.pad(copies, (BLANKS, 0)), rng))
+
+    def judge(self, readings: Vector) -> Mask:
+        """The calls for all but the first `BLANKS` readings, which are the blanks'."""
         levels = (
             np.nan_to_num(2.0 ** (SINGLE_COPY_CT - readings)) if self.scale == "ct" else readings
         )
-        return levels[_BLANKS:] > self.cutoff[0] * np.median(levels[:_BLANKS]) + self.cutoff[1]
+        return levels[BLANKS:] > self.cutoff[0] * np.median(levels[:BLANKS]) + self.cutoff[1]
 
 
 READOUTS = {

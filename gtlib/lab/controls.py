@@ -27,10 +27,11 @@ _KINDS = {
 
 @dataclass(frozen=True)
 class Controls:
-    """The names of the controls that went wrong."""
+    """The names of the controls that went wrong, and whether a negative one stayed blank."""
 
     dead_positives: tuple[str, ...] = ()
     live_negatives: tuple[str, ...] = ()
+    blank_negative: bool = False
 
 
 def label(well: Well) -> str:
@@ -94,4 +95,4 @@ def check_controls(
     dead = named("positive", False)
     if not dead and not named("positive", True) and not named("standard", True):
         dead = named("standard", False)
-    return Controls(dead, named("negative", True))
+    return Controls(dead, named("negative", True), bool(named("negative", False)))

@@ -1,6 +1,6 @@
 """`decode`: check a plate's arrays, set aside what was not measured, and call a decoder."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,10 +10,18 @@ from threadpoolctl import threadpool_limits
 
 from gtlib.activity import doing
 from gtlib.arrays import Indices, Mask, Matrix, Vector
-from gtlib.checks import InputError, as_floats, require_choice, require_number, require_whole
-from gtlib.lab.joint.calls import RISK
-from gtlib.lab.joint.decoder import decode_jointly, decode_with_retests
+from gtlib.checks import (
+    InputError,
+    as_floats,
+    require_choice,
+    require_flag,
+    require_number,
+    require_whole,
+)
+from gtlib.lab.accounting import unaccounted_warnings
+from gtlib.lab.joint.decoder import decode_jointly
 from gtlib.lab.joint.prepare import Assay
+from gtlib.lab.joint.quiet import positive_rows, quiet_pools
 from gtlib.lab.joint.state import SCALES
 from gtlib.lab.plate import Plate
 from gtlib.lab.published import decode_as_published
@@ -39,8 +47,10 @@ def decode(
     missing: ArrayLike | None = None,
     sensitivity: float | None = None,
     specificity: float | None = None,
-    risk: float = RISK,
+    risk: float | None = None,
     retests: Mapping[int, ArrayLike] | None = None,
+    blank_control: bool = False,
+    pool_names: Sequence[object] | None = None,
 ) -> Plate:
     """Find the positives, their loads and the pooling mistakes of one plate.
 
@@ -54,11 +64,14 @@ def decode(
       set. NaN is no reading.
 
     The joint decoder also learns a background, and noise that grows with the signal. It asks for
-    retests until the chance that it has cleared a detectable positive is at most `risk`.
+    about as many retests as the classical decoder; with `risk`, for as many as it takes to bring
+    the chance of a cleared, detectable positive down to that.
     `retests` adds individual results, on the same scale: one or several for each sample's index.
 
     `sigma=None` estimates the noise. `missing` marks more pools that have no reading, as indices
     or a Boolean mask; so does a masked array. Such pools are left out, not taken as negative.
+    `blank_control` says that a negative control stayed blank, which rules out a Ct background.
+    Warnings number the pools from 1, unless they have `pool_names`.
     """
     require_choice("method", method, METHODS)
     require_choice("errors", errors, ERROR_CHOICES)
@@ -68,7 +81,9 @@ def decode(
         require_number("sigma", sigma, 0)
         if scale in ("counts", "binary"):
             raise InputError(f"sigma does not apply to the {scale} scale; leave it out")
-    require_number("risk", risk, 0, 1, exclusive=True)
+    if risk is not None:
+        require_number("risk", risk, 0, 1, exclusive=True)
+    require_flag("blank_control", blank_control)
     rates = {"sensitivity": sensitivity, "specificity": specificity}
     given: dict[str, Any] = {name: rate for name, rate in rates.items() if rate is not None}
     for name, rate in given.items():
@@ -84,6 +99,9 @@ def decode(
             raise InputError(f"a Ct cutoff needs Ct results, and these are on the {scale} scale")
     matrix = _checked_design(design)
     readings, read = _checked_results(results, missing, matrix.shape, scale, ct_cutoff)
+    names = range(1, len(matrix) + 1) if pool_names is None else list(pool_names)
+    if len(names) != len(matrix):
+        raise InputError(f"there are {len(names)} pool names for {len(matrix)} pools")
     tested = matrix[read].sum(axis=0) > 0
     if not tested.any():
         raise InputError("no pool that holds a sample has a reading")
@@ -92,16 +110,18 @@ def decode(
     singles, alone = _checked_retests(retests or {}, len(tested), scale, ct_cutoff)
     tested |= singles.any(axis=0)
     rows, values = np.vstack([matrix[read], singles]), np.append(readings[read], alone)
-    observed, assay = Observation(rows, values, sigma, scale), Assay(errors, ct_cutoff, **given)
+    observed = Observation(rows, values, sigma, scale)
+    assay = Assay(errors, ct_cutoff, retests=len(alone), blank_control=blank_control, **given)
     rng = np.random.default_rng(seed)
     with threadpool_limits(1), doing("decoding {:,} pools × {:,} samples".format(*matrix.shape)):
-        if len(alone):
-            plate = decode_with_retests(observed, replace(assay, retests=len(alone)), rng, risk)
-        elif method == "joint":
+        if method == "joint":
             plate = decode_jointly(observed, assay, rng, risk)
         else:
             plate = decode_as_published(observed, method, errors, rng)
-    return _in_full(plate, matrix, np.flatnonzero(read), tested)
+            lit = positive_rows(observed, len(rows), quiet_pools(observed, len(rows), False))
+            plate = replace(plate, positive_pools=np.flatnonzero(lit))
+    plate = _in_full(plate, matrix, np.flatnonzero(read), tested)
+    return replace(plate, warnings=(*plate.warnings, *unaccounted_warnings(plate, matrix, names)))
 
 
 def _checked_design(design: ArrayLike) -> Matrix:
@@ -172,7 +192,7 @@ def _checked_retests(
 
 def _in_full(plate: Plate, design: Matrix, pools: Indices, tested: Mask) -> Plate:
     """Number the pools as the caller does, and send untested samples for a retest."""
-    corrected = design.copy()
+    corrected, reasons = design.copy(), "" if plate.retest_reasons is None else plate.retest_reasons
     corrected[pools] = plate.corrected_design
     return replace(
         plate,
@@ -185,4 +205,6 @@ def _in_full(plate: Plate, design: Matrix, pools: Indices, tested: Mask) -> Plat
             for mistake in plate.mistakes
         ),
         untested=np.flatnonzero(~tested),
+        retest_reasons=np.where(tested, reasons, "none of its pools has a reading"),
+        positive_pools=pools[plate.positive_pools],
     )

@@ -9,7 +9,6 @@ import numpy as np
 from gtlib.checks import InputError, require_choice, require_flag, require_number, some
 from gtlib.lab.controls import Controls
 from gtlib.lab.decoding import decode
-from gtlib.lab.joint.calls import RISK
 from gtlib.lab.joint.prepare import Assay
 from gtlib.lab.matching import Matched, match
 from gtlib.lab.plate import Plate
@@ -39,7 +38,7 @@ def decode_files(
     ignore_controls: bool = False,
     sensitivity: float | None = None,
     specificity: float | None = None,
-    risk: float = RISK,
+    risk: float | None = None,
     retests: str | PathLike[str] | None = None,
 ) -> PlateReport:
     """Read, match and decode. The options are those of `gtlib decode`."""
@@ -78,6 +77,7 @@ def _with_retests(
     controls = Controls(
         matched.controls.dead_positives + own.dead_positives,
         matched.controls.live_negatives + own.live_negatives,
+        matched.controls.blank_negative,
     )
     note = f"Used the retests of {len(alone)} samples, from {retests.table.file}."
     return alone, replace(matched, controls=controls, notes=(*matched.notes, note))
@@ -85,6 +85,8 @@ def _with_retests(
 
 def _decoded(read: Results, matched: Matched, ignore_controls: bool, **options: Any) -> PlateReport:
     design, readings = matched.design, matched.readings
+    pools = _names_or_numbers(design.pools, design.matrix.shape[0])
+    options |= {"blank_control": matched.controls.blank_negative, "pool_names": pools}
     plate = decode(design.matrix, readings, scale=read.scale, missing=matched.missing, **options)
     samples = _names_or_numbers(design.samples, design.matrix.shape[1])
     notes = [*matched.notes, *_what_was_learnt(plate, read.scale, options)]
@@ -93,6 +95,8 @@ def _decoded(read: Results, matched: Matched, ignore_controls: bool, **options: 
         notes.append(f"A Ct later than {options['ct_cutoff']:g} counts as no amplification.")
     elif read.scale == "ct" and not np.isnan(readings[~matched.missing]).any():
         notes.append("Every pool amplified. If you know where negatives begin, set --ct-cutoff.")
+    if read.scale in ("load", "counts"):
+        notes.append("A pool's signal is taken to be the sum of its samples'.")
     if plate.contradicted.size:
         listed = some([samples[sample] for sample in plate.contradicted], 30)
         warnings.append(
@@ -103,8 +107,8 @@ def _decoded(read: Results, matched: Matched, ignore_controls: bool, **options: 
         notes.append(f"Ignored, as asked, that these controls failed: {some(dead + live)}.")
         dead = live = ()
     if dead:
-        calls = np.where(plate.calls == "negative", "retest", plate.calls)
-        plate = replace(plate, calls=calls, risk=None)
+        plate = plate.with_retests(plate.calls == "negative", "the positive control failed")
+        plate = replace(plate, risk=None)
         warnings.append(
             f"The positive control did not amplify ({some(dead)}), so no sample is called "
             "negative. Repeat the run, or override this with --ignore-controls."
@@ -117,7 +121,7 @@ def _decoded(read: Results, matched: Matched, ignore_controls: bool, **options: 
     return PlateReport(
         plate,
         design.matrix,
-        _names_or_numbers(design.pools, design.matrix.shape[0]),
+        pools,
         samples,
         readings,
         matched.missing,

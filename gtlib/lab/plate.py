@@ -1,11 +1,11 @@
 """What a decoder returns to a lab."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gtlib.arrays import Indices, Matrix, Vector
+from gtlib.arrays import Indices, Mask, Matrix, Vector
 
 
 @dataclass(frozen=True)
@@ -48,3 +48,12 @@ class Plate:
     retest_order: Indices | None = None  # the samples to retest, the most informative first
     # Samples whose retest goes against what the pools alone said.
     contradicted: Indices = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
+    retest_reasons: NDArray[np.str_] | None = None  # for each sample; "" if it needs no retest
+    # The pools that amplified, or that read clearly above any baseline.
+    positive_pools: Indices = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
+
+    def with_retests(self, samples: Mask, reason: str) -> "Plate":
+        """Those of `samples` that were cleared go for a retest instead."""
+        more = samples & (self.calls == "negative")
+        reasons = np.where(more, reason, "" if self.retest_reasons is None else self.retest_reasons)
+        return replace(self, calls=np.where(more, "retest", self.calls), retest_reasons=reasons)

@@ -41,6 +41,8 @@ NAMES = {
     "explorer": {"YourPlate": "lab.widgets.upload"},
     "explorer.dashboard": {"Panel": "explorer.dashboard:Dashboard"},
     "lab.comparison": dict.fromkeys(["COMPARISONS", "RELIABILITY_CASES"], "released.settings"),
+    "lab.joint.calls": {"by_probability": "released.calls", "doubted": "lab.joint.doubts"},
+    "lab.joint.decoder": {"decode_with_retests": "lab.joint.decoder:decode_jointly"},
     "lab.names": {"some": "checks"},
     "model.designs": {"lab_design": "lab.designs"},
     "paper.decoder": {"decode_as_published": "lab.published"},

@@ -1,12 +1,15 @@
-"""Functions whose arguments have changed, as they used to be called."""
+"""Functions that have gone, or whose arguments have changed."""
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from gtlib.arrays import Vector
 from gtlib.claims import page as pages
 from gtlib.experiments.compute import Rows
 from gtlib.experiments.theory import repair_shares
+from gtlib.lab.joint.calls import NEGATIVE_BELOW, POSITIVE_ABOVE, Calls
 from gtlib.model.case import Case
 
 
@@ -18,3 +21,8 @@ def page(claims: pd.DataFrame, settings: str) -> str:
 def repair_rates(case: Case, *arguments: Any, **options: Any) -> Rows:
     """With a `Selection` before the seed, as `Run.study` gives it, or without."""
     return repair_shares(case, *arguments[-2:], **options)
+
+
+def by_probability(probability: Vector) -> Calls:
+    sure = [probability >= POSITIVE_ABOVE, probability <= NEGATIVE_BELOW]
+    return np.select(sure, ["positive", "negative"], "retest")

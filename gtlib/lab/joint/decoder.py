@@ -7,9 +7,19 @@ from dataclasses import replace
 import numpy as np
 
 from gtlib.arrays import Indices, Matrix
-from gtlib.lab.joint.calls import RISK, by_probability, doubted, most_informative_first, within_risk
+from gtlib.lab.joint.calls import (
+    NEGATIVE_BELOW,
+    Evidence,
+    after_retests,
+    make_calls,
+    most_informative_first,
+    risk_of,
+)
+from gtlib.lab.joint.classical import alike
+from gtlib.lab.joint.doubts import doubted
 from gtlib.lab.joint.posterior import Posterior, sample_posterior
-from gtlib.lab.joint.prepare import Assay, prepare, quiet_pools
+from gtlib.lab.joint.prepare import Assay, prepare
+from gtlib.lab.joint.quiet import Quiet, positive_rows, quiet_pools
 from gtlib.lab.joint.state import (
     BACKGROUND,
     CLEAN,
@@ -24,6 +34,7 @@ from gtlib.lab.joint.state import (
 )
 from gtlib.lab.plate import Learnt, Mistake, Plate
 from gtlib.model.mistakes import flip
+from gtlib.model.noise import load_to_ct
 from gtlib.plate import Observation
 
 Fate = tuple[int, int, int]  # a kind, then two samples, or the other pool of a swap; −1 pads
@@ -36,75 +47,85 @@ def decode_jointly(
     plate: Observation,
     assay: Assay,
     rng: np.random.Generator,
-    risk: float = RISK,
+    risk: float | None = None,
     effort: int = 1,
 ) -> Plate:
-    """Every row must have a reading."""
+    """Every row must have a reading. The last `assay.retests` rows are single samples."""
     data = prepare(plate, assay)
-    quiet = quiet_pools(plate, data.pooled)
+    quiet = quiet_pools(plate, data.pooled, assay.may_read_late)
     posterior = sample_posterior(data, quiet, rng, effort)
-    draws, probability = posterior.draws, posterior.probability
-    loads = np.divide(
-        draws.loads.mean(axis=0), probability, out=0 * probability, where=probability > 0
-    )
+    draws, own = posterior.draws, posterior.probability
+    loads = np.divide(draws.loads.mean(axis=0), own, out=0 * own, where=own > 0)
+    groups = alike(plate.design, np.nan_to_num(plate.readings, nan=-1), data.pooled)
+    probability = (np.bincount(groups, own) / np.bincount(groups))[groups]
     mistaken = (draws.fates[:, : data.pooled, 0] != CLEAN).mean(axis=0)
     suspects = np.flatnonzero(mistaken > SUSPECT_ABOVE)
     corrected, mistakes = _repair(plate.design, suspects, _tally_fates(posterior, suspects))
 
-    calls = by_probability(probability)
-    doubts, warnings = doubted(data, quiet, posterior, corrected, loads * (calls != "negative"))
-    cleared, chance = within_risk((calls == "negative") & ~doubts, draws.detectable, risk)
-    calls = np.where((calls == "negative") & ~cleared, "retest", calls)
+    lit, likely = positive_rows(plate, data.pooled, quiet), probability > NEGATIVE_BELOW
+    doubts, warnings = doubted(data, quiet, posterior, corrected, loads * likely)
+    evidence = Evidence(
+        plate.design,
+        data.pooled,
+        plate.scale,
+        np.maximum(data.levels - quiet.level, 0),
+        lit,
+        groups,
+        probability,
+        draws.detectable,
+        doubts,
+        mistaken=bool(mistakes),
+    )
+    calls, reasons = make_calls(evidence, risk)
+    if assay.retests:
+        pools = replace(
+            plate, design=plate.design[: data.pooled], readings=plate.readings[: data.pooled]
+        )
+        before = decode_jointly(pools, replace(assay, retests=0), rng, risk).calls
+        calls, reasons, contradicted = after_retests(evidence, before, calls, reasons)
+    else:
+        contradicted = np.zeros(len(calls), dtype=bool)
+    cleared = calls == "negative"
+    if plate.scale == "ct" and quiet.level:
+        warnings.insert(0, _background_warning(quiet))
+
     intervals = np.zeros((len(calls), 2))
-    for sample in np.flatnonzero(~cleared & (probability > 0)):
-        own = draws.loads[:, sample]
-        low, middle, high = np.quantile(own[own > 0], [0.025, 0.5, 0.975])
+    for sample in np.flatnonzero(~cleared & (own > 0)):
+        drawn = draws.loads[:, sample]
+        low, middle, high = np.quantile(drawn[drawn > 0], [0.025, 0.5, 0.975])
         intervals[sample] = low, high
         if plate.scale == "ct":  # a mean would follow the largest of loads this unequal
             loads[sample] = middle
-
     parts, sigma = np.median(draws.parts, axis=0), plate.sigma
     if sigma is None and plate.scale in ("load", "ct"):
         sigma = float(parts[FLOOR] if plate.scale == "load" else parts[SCATTER] / math.log(2))
+    order = most_informative_first(draws.loads > 0, np.flatnonzero(calls == "retest"))
     return Plate(
         np.where(cleared, 0, loads),
         probability,
         calls,
         np.array(sorted(pool for m in mistakes for pool in m.pools), dtype=np.intp),
-        corrected,
+        corrected[: data.pooled],
         mistakes,
         sigma,
         posterior.converged,
         load_intervals=intervals,
-        risk=chance,
+        risk=risk_of(cleared, draws.detectable),
         learnt=_learnt(draws.parts, plate, assay),
         warnings=tuple(warnings),
-        retest_order=most_informative_first(draws.loads > 0, np.flatnonzero(calls == "retest")),
+        retest_order=order[np.argsort(~contradicted[order], kind="stable")],
+        contradicted=np.flatnonzero(contradicted),
+        retest_reasons=reasons,
+        positive_pools=np.flatnonzero(lit[: data.pooled]),
     )
 
 
-def decode_with_retests(
-    plate: Observation, assay: Assay, rng: np.random.Generator, risk: float
-) -> Plate:
-    """The last `assay.retests` rows are single samples, which may contradict the pools."""
-    pooled = len(plate.design) - assay.retests
-    pools = replace(plate, design=plate.design[:pooled], readings=plate.readings[:pooled])
-    before = decode_jointly(pools, replace(assay, retests=0), rng, risk).calls
-    found = decode_jointly(plate, assay, rng, risk)
-    singles = plate.design[pooled:]
-    shown = quiet_pools(plate, pooled).bright[pooled:] @ singles > 0
-    lost = (before == "positive") & singles.any(axis=0) & ~shown
-    gained = (before == "negative") & pools.design.any(axis=0) & shown
-    # Neither side of a disagreement may clear a sample.
-    again = lost | (shown & (found.calls == "negative"))
-    assert found.retest_order is not None
-    order = [*np.flatnonzero(again), *(j for j in found.retest_order if not again[j])]
-    return replace(
-        found,
-        calls=np.where(again, "retest", found.calls),
-        corrected_design=found.corrected_design[:pooled],
-        retest_order=np.array(order, dtype=np.intp),
-        contradicted=np.flatnonzero(again | gained),
+def _background_warning(quiet: Quiet) -> str:
+    usual, earliest = load_to_ct(quiet.level * np.array([1, 6]))
+    return (
+        f"Every pool amplified, and those near Ct {usual:.1f} were taken for negative. A positive "
+        f"that reads after Ct {earliest:.1f} may be missed. If empty wells stay blank in this "
+        "assay, give its --ct-cutoff."
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from gtlib.arrays import Mask, Vector
 from gtlib.lab.joint.chain import Draws, Ladder, start_chain
 from gtlib.lab.joint.diagnostics import split_r_hat, standard_error
-from gtlib.lab.joint.prepare import Quiet
+from gtlib.lab.joint.quiet import Quiet
 from gtlib.lab.joint.starts import start_of
 from gtlib.lab.joint.state import BINARY, CLEAN, CT, LOAD, Chain, Data
 

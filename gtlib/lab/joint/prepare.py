@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammaln, ndtri, xlogy
 
-from gtlib.arrays import Indices, Mask, Matrix, Vector
+from gtlib.arrays import Indices, Matrix, Vector
 from gtlib.lab.joint.model import IMPOSSIBLE, LOG_SPREADS
+from gtlib.lab.joint.quiet import DENSE, EARLIEST_BACKGROUND, Quiet, as_levels, quiet_pools
 from gtlib.lab.joint.state import (
     ADJACENT,
     BACKGROUND,
@@ -32,8 +33,8 @@ _REPAIRS = {"ssm": FLIP, "asm": ADJACENT, "perm": SWAP, "dilution": DROP}
 _LN2 = math.log(2)
 _CT_RANGE = 25  # cycles over which a stray Ct may fall
 _LAST_CYCLE = 42  # the latest detection limit considered, unless a reading is later
-_BACKGROUND_CYCLES = 62, 30  # an earlier Ct is a signal, however many pools have it
-_DENSE = 0.25  # past this share of ones, a few positives leave no pool empty
+_EARLIEST_LIMIT = 35  # no assay loses a well that would read before this
+_NO_BACKGROUND = 62  # a Ct so late that it never shows
 
 
 @dataclass(frozen=True)
@@ -45,39 +46,12 @@ class Assay:
     sensitivity: float = 0.98  # these two are for yes-or-no readings
     specificity: float = 0.995
     retests: int = 0  # how many of the last rows are single samples
+    blank_control: bool = False  # a negative control stayed blank
 
-
-@dataclass(frozen=True)
-class Quiet:
-    """The quietest pools, as the readings alone show them."""
-
-    level: float
-    spread: float
-    bright: Mask  # far above them
-
-
-def as_levels(plate: Observation) -> Vector:
-    return ct_to_load(plate.readings) if plate.scale == "ct" else plate.readings
-
-
-def quiet_pools(plate: Observation, pooled: int) -> Quiet:
-    """A level of zero where there is no floor: a dense plate's pools all hold positives."""
-    levels = as_levels(plate)
-    ordered = np.sort(levels[:pooled])
-    level = float(ordered[(pooled - 1) // 4])
-    spread = 2.5 * float(np.median(np.abs(ordered[: (pooled + 1) // 2] - level)))
-    if plate.scale == "binary":
-        return Quiet(0, 0, levels > 0)
-    if plate.scale == "ct":
-        level *= level <= 2.0 ** (UNIT_LOAD_CT - _BACKGROUND_CYCLES[1])
-        return Quiet(level, spread * (level > 0), levels > 6 * level)
-    lowest = ordered[pooled // 6] - ordered[0]
-    if plate.design[:pooled].mean() > _DENSE and lowest > 0.08 * (ordered[-1] - ordered[0]):
-        level, spread = 0.0, 0.01 * abs(float(ordered[-1]))
-    if plate.scale == "counts":
-        spread = max(spread, math.sqrt(level + 1))
-    spread = plate.sigma or spread
-    return Quiet(max(level, 0), spread, levels > max(level, 0) + 6 * spread)
+    @property
+    def may_read_late(self) -> bool:
+        """Whether empty pools might amplify. A cutoff says where they would begin."""
+        return self.ct_cutoff is None and not self.blank_control
 
 
 def kind_weights(errors: str) -> Vector:
@@ -92,7 +66,7 @@ def prepare(plate: Observation, assay: Assay) -> Data:
     """Every row must have a reading."""
     design, scale, sigma = plate.design, plate.scale, plate.sigma
     levels, pooled = as_levels(plate), len(plate.design) - assay.retests
-    quiet = quiet_pools(plate, pooled)
+    quiet = quiet_pools(plate, pooled, assay.may_read_late)
     parts = np.tile([1.0, 1.0, 1.0, np.inf], (PARTS, 1))
     if assay.retests:
         size = max(design[:pooled].sum(axis=1).mean(), 1)
@@ -103,10 +77,11 @@ def prepare(plate: Observation, assay: Assay) -> Data:
         stray = np.full(len(levels), math.log(0.5))
     elif scale == "ct":
         blank = np.isnan(plate.readings)
-        latest = 35.0 if blank.all() else float(np.nanmax(plate.readings))
+        latest = float(np.max(plate.readings[~blank], initial=_EARLIEST_LIMIT))
         last = assay.ct_cutoff or max(_LAST_CYCLE, latest + 1)
         parts[LIMIT, :2] = 2.0 ** (UNIT_LOAD_CT - np.array([last, min(latest, last)]))
-        parts[BACKGROUND, :2] = ct_to_load(np.array(_BACKGROUND_CYCLES))
+        earliest = EARLIEST_BACKGROUND if quiet.level else _NO_BACKGROUND
+        parts[BACKGROUND, :2] = ct_to_load(np.array([_NO_BACKGROUND, earliest]))
         # A Ct is rarely tighter than 0.1 or looser than 1 cycle.
         parts[SCATTER] = 0.002, 1.5 * _LN2, 0.2, 1.0
         if sigma is not None:
@@ -143,7 +118,7 @@ def prepare(plate: Observation, assay: Assay) -> Data:
     )
     # A sample with several empty pools is seldom worth a try. Any rates leave the answer right.
     dark = (levels <= quiet.level + 2 * quiet.spread) @ design
-    dense = scale in ("load", "counts") and bool(design[:pooled].mean() > _DENSE)
+    dense = scale in ("load", "counts") and bool(design[:pooled].mean() > DENSE)
     visits = np.clip(0.25 ** (dark - 1), 0.04, 0.25 if dense else 1)
     planned = np.ascontiguousarray(design.T, dtype=np.uint8)
     lists = *_memberships(planned), *_memberships(design)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gtlib.arrays import Vector
-from gtlib.lab.joint.prepare import Quiet
+from gtlib.lab.joint.quiet import Quiet
 from gtlib.lab.joint.search import Surrogate, anneal
 from gtlib.lab.joint.state import (
     BACKGROUND,

@@ -1,13 +1,13 @@
 """The trade-off between tests used and positives missed."""
 
+import itertools
 from typing import Any
-
-from matplotlib.ticker import LogLocator, NullLocator
 
 from gtlib.lab.planning.planner import Plan
 from gtlib.report.style import BLUE, BROWN, GREEN, GREY, ORANGE, PINK, RED, SKY, Picture, picture
 
 _COLOURS = ("black", GREY, BLUE, GREEN, RED, ORANGE, PINK, SKY, BROWN)
+_ACROSS = {"tests": "Tests, retests included", "steps": "Pipetting steps"}
 
 
 def plot_plan(plan: Plan) -> Picture:
@@ -17,33 +17,32 @@ def plot_plan(plan: Plan) -> Picture:
         f"Filled marks have mistakes, {request.mistakes:g} a plate on average, and open ones none. "
         "Bars are 95% intervals. Above the dashed line, a scheme misses too many."
     )
-    with picture(8.5, 4.2, caption) as figure:
-        axes = figure.subplots()
+    with picture(10, 4.2, caption) as figure:
+        panels = dict(zip(_ACROSS, figure.subplots(1, 2, sharey=True), strict=True))
         for colour, (name, rows) in zip(
             _COLOURS, results.groupby("scheme", sort=False), strict=False
         ):
             chosen = plan.recommended is not None and plan.recommended.name == name
-            for row in rows.itertuples():
-                filled = row.mistakes == request.mistakes
+            for row, (x, axes) in itertools.product(rows.to_dict("records"), panels.items()):
+                filled, missed = row["mistakes"] == request.mistakes, 100 * row["missed"]
                 faint: dict[str, Any] = {"color": colour, "alpha": 0.6 if filled else 0.2}
-                axes.hlines(100 * row.missed, row.tests_low, row.tests_high, **faint)
-                axes.vlines(row.tests, 100 * row.missed_low, 100 * row.missed_high, **faint)
-                label = (f"{name} (recommended)" if chosen else name) if filled else None
-                face, size = colour if filled else "white", 14 if chosen else 6
-                marker: dict[str, Any] = {
-                    "marker": "*" if chosen else "o",
-                    "ms": size,
-                    "mfc": face,
-                    "ls": "",
-                }
-                axes.plot(row.tests, 100 * row.missed, color=colour, label=label, **marker)
+                axes.hlines(missed, row[f"{x}_low"], row[f"{x}_high"], **faint)
+                axes.vlines(row[x], 100 * row["missed_low"], 100 * row["missed_high"], **faint)
+                label = f"{name} (chosen)" if chosen else name
+                axes.plot(
+                    row[x],
+                    missed,
+                    "*" if chosen else "o",
+                    color=colour,
+                    ms=14 if chosen else 6,
+                    mfc=colour if filled else "white",
+                    label=label if filled and x == "tests" else None,
+                )
         allowed = results[results.mistakes == request.mistakes].missed.iloc[0] + request.most_missed
-        axes.axhline(100 * allowed, color="black", lw=0.8, ls="--")
-        axes.set(xlabel="Tests, retests included", ylabel="Positives missed, %")
-        axes.set_xscale("log")
-        axes.xaxis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))
-        axes.xaxis.set_major_formatter("{x:g}")
-        axes.xaxis.set_minor_locator(NullLocator())
-        axes.set_ylim(bottom=-0.5)
+        for x, axes in panels.items():
+            axes.axhline(100 * allowed, color="black", lw=0.8, ls="--")
+            axes.set(xlabel=_ACROSS[x], xlim=(0, None), ylim=(-0.5, None))
+        panels["tests"].set_ylabel("Positives missed, %")
+        figure.suptitle("What does each way of pooling cost, and how many positives does it miss?")
         figure.legend(loc="outside right center")
     return figure

@@ -10,8 +10,16 @@ from gtlib.checks import require_whole
 from gtlib.experiments.compute import Compute, Rows
 from gtlib.experiments.metrics import bootstrap, interval
 from gtlib.lab.planning.plates import run_plates
-from gtlib.lab.planning.request import EVERYONE, Request, Scheme
-from gtlib.lab.planning.screening import Screened, best_dorfman, dorfman_tests, finalists, screen
+from gtlib.lab.planning.request import EVERYONE, MOST_PLATES, Request, Scheme
+from gtlib.lab.planning.screening import (
+    Screened,
+    best_dorfman,
+    dorfman_tests,
+    finalists,
+    gentle_dorfman,
+    screen,
+    square_grid,
+)
 
 MOST_FALSE = 0.25  # false positives on a plate, beyond those of testing everyone
 WORTHWHILE = 0.8  # pooling pays if it needs at most this share of the tests
@@ -59,14 +67,15 @@ def plan(
 ) -> Plan:
     """How to pool `samples` samples. `limits` are the other fields of `Request`."""
     request = Request(samples, prevalence, **limits)
-    require_whole("plates", plates, 1)
+    require_whole("plates", plates, 1, MOST_PLATES)
     require_whole("seed", seed, 0)
     screened = screen(request, seed)
     everyone, dorfman = Scheme(EVERYONE, samples, samples), best_dorfman(request)
-    schemes = [everyone, *filter(None, [dorfman]), *finalists(screened, request)]
+    simple = filter(None, [dorfman, gentle_dorfman(request, seed), square_grid(request)])
+    schemes = list(dict.fromkeys([everyone, *simple, *finalists(screened, request)]))
     runs = [(scheme, rate) for scheme in schemes for rate in dict.fromkeys([0.0, request.mistakes])]
     # At a low prevalence most plates are empty, and say nothing about missed positives.
-    plates *= int(np.clip(round(2 / (samples * prevalence)), 1, 10))
+    plates = min(plates * round(min(max(2 / (samples * prevalence), 1), 10)), MOST_PLATES)
     batches = [range(k, min(k + _BATCH, plates)) for k in range(0, plates, _BATCH)]
     tasks = [
         (scheme, prevalence, request.readout, float(rate), seed, numbers)
@@ -79,7 +88,9 @@ def plan(
         for scheme, rate in runs
     )
     notes = [
-        f"Means over {plates} simulated plates, with 95% intervals. Tests include retests, and "
+        f"Means over {plates} simulated plates, with 95% intervals. Tests include the retests that "
+        "gtlib decode asks for, and "
+        f""
         f"missed positives those lost to dilution. {len(screened)} designs were screened."
     ]
     if dorfman:
@@ -113,37 +124,53 @@ def _summarised(scheme: Scheme, rate: float, rows: Rows) -> dict[str, Any]:
 def _recommend(
     request: Request, schemes: list[Scheme], results: pd.DataFrame
 ) -> tuple[Scheme | None, str]:
-    rows = results[results.mistakes == request.mistakes].set_index("scheme")
-    everyone, pooled = rows.iloc[0], rows.iloc[1:]
     rule = (
-        f"The rule: the fewest tests, with mistakes, among schemes that miss at most "
-        f"{request.most_missed:.0%} more of the positives than testing everyone, and add at most "
-        f"{MOST_FALSE} false positives a plate."
+        f"The rule: among schemes that miss at most {100 * request.most_missed:g} points more of "
+        f"the positives than testing everyone, and add at most {MOST_FALSE} false positives a "
+        "plate, the fewest tests; or the least pipetting, where the tests' intervals overlap."
     )
-    sound = pooled[
-        (pooled.missed <= everyone.missed + request.most_missed)
-        & (pooled.false_positives <= everyone.false_positives + MOST_FALSE)
-    ]
+    name, advice = _choice(request, results)
+    return next((scheme for scheme in schemes if scheme.name == name), None), f"{rule}\n{advice}"
+
+
+def _simplest_of_the_best(rows: pd.DataFrame) -> "pd.Series[Any]":
+    tied = rows[rows.tests_low <= rows.tests_high[rows.tests.idxmin()]]
+    return tied.sort_values(["aliquots", "steps"], kind="stable").iloc[0]
+
+
+def _choice(request: Request, results: pd.DataFrame) -> tuple[str | None, str]:
+    """The name of the scheme to use, if there is one, and why."""
+    rows, clean = (
+        results[results.mistakes == rate].set_index("scheme") for rate in (request.mistakes, 0)
+    )
+    everyone, pooled = rows.iloc[0], rows.iloc[1:]
     fits_unpooled = request.samples <= (request.wells or request.samples)
-    if len(sound) and (sound.tests.min() <= WORTHWHILE * request.samples or not fits_unpooled):
-        best = sound.loc[sound.tests.idxmin()]
-        advice = (
-            f"Recommended: {best.name}, with about {best.tests:.0f} tests for {request.samples} "
-            f"samples. It misses {best.missed:.0%} of the positives, against "
+    paying = pooled[pooled.tests <= WORTHWHILE * request.samples] if fits_unpooled else pooled
+    usable = paying[paying.false_positives <= everyone.false_positives + MOST_FALSE]
+    sound = usable[usable.missed <= everyone.missed + request.most_missed]
+    diluted = clean.missed[usable.index] > clean.missed.iloc[0] + request.most_missed
+
+    def figures(best: "pd.Series[Any]") -> str:
+        return (
+            f"{best.name}, with about {best.tests:.0f} tests and {best.steps:.0f} pipetting steps "
+            f"for {request.samples} samples. It misses {best.missed:.0%} of the positives, against "
             f"{everyone.missed:.0%} for testing everyone."
         )
-        return next(s for s in schemes if s.name == best.name), f"{rule}\n{advice}"
-    if len(sound) or (
-        len(pooled) and fits_unpooled and pooled.tests.min() > WORTHWHILE * request.samples
-    ):
+
+    if len(sound):
+        best = _simplest_of_the_best(sound)
+        return str(best.name), f"Recommended: {figures(best)}"
+    if len(usable):
+        best = _simplest_of_the_best(usable[usable.missed == usable.missed.min()])
+        cause = "Dilution alone loses" if diluted.all() else "Dilution and mistakes lose"
+        return str(best.name), (
+            f"{cause} more positives than that, in every scheme that saves tests. If you cannot "
+            f"accept it, do not pool. The scheme that misses fewest is {figures(best)}"
+        )
+    if len(pooled) and paying.empty:
         advice = f"Pooling does not pay: it would save under {1 - WORTHWHILE:.0%} of the tests."
     else:
-        advice = (
-            "No pooling scheme meets the limits; allow more wells, larger pools or more misses."
-        )
+        advice = "No pooling scheme meets the limits; allow more wells or larger pools."
     if fits_unpooled:
-        return schemes[0], f"{rule}\n{advice} Test everyone."
-    return (
-        None,
-        f"{rule}\n{advice} Nor is there a well for every sample, so split them into plates.",
-    )
+        return str(everyone.name), f"{advice} Test everyone."
+    return None, f"{advice} Nor is there a well for every sample, so split them into plates."

@@ -4,10 +4,12 @@ import numpy as np
 
 from gtlib.arrays import Mask, Matrix, Vector
 from gtlib.experiments.compute import Rows
-from gtlib.lab.assay import READOUTS, Readout, copies_alone, pooled_copies
+from gtlib.lab.assay import BLANKS, READOUTS, Readout, copies_alone, pooled_copies
 from gtlib.lab.decoding import decode
-from gtlib.lab.planning.request import DORFMAN, EVERYONE, Scheme
+from gtlib.lab.planning.request import EVERYONE, Scheme
 from gtlib.model.simulation import stream
+
+_MOST_ROUNDS = 3
 
 
 def with_mistakes(planned: Matrix, count: int, rng: np.random.Generator) -> Matrix:
@@ -25,8 +27,23 @@ def with_mistakes(planned: Matrix, count: int, rng: np.random.Generator) -> Matr
     return actual
 
 
-def _alone(copies: Vector, readout: Readout, rng: np.random.Generator) -> Mask:
-    return readout.calls(rng.poisson(copies).astype(float), rng)
+def _decoded(
+    planned: Matrix, readings: Vector, copies: Vector, readout: Readout, rng: np.random.Generator
+) -> tuple[Mask, int]:
+    """The final positives, and how many retests `gtlib decode` asked for on the way."""
+    retests: dict[int, list[float]] = {}
+    for _ in range(_MOST_ROUNDS):
+        plate = decode(planned, readings, scale=readout.scale, retests=retests)
+        called, again = plate.calls == "positive", plate.calls == "retest"
+        blanks = np.zeros(BLANKS)
+        alone = readout.read(np.append(blanks, rng.poisson(copies[again])), rng)
+        called[again] = readout.judge(alone)
+        for sample, reading in zip(np.flatnonzero(again).tolist(), alone[BLANKS:], strict=True):
+            retests.setdefault(sample, []).append(reading)
+        # Where the retests leave no positive pool unexplained, the next round would ask for none.
+        if not again.any() or (planned[plate.positive_pools] @ called).all():
+            break
+    return called, sum(map(len, retests.values()))
 
 
 def run_plates(
@@ -41,15 +58,12 @@ def run_plates(
         copies[positive] = copies_alone(positive.sum(), rng) * readout.faintest / 10
         actual = with_mistakes(planned, rng.poisson(mistakes), rng)
         reactions = pooled_copies(actual, copies, rng)
-        if scheme.construction in (EVERYONE, DORFMAN):
-            hit, single = readout.calls(reactions, rng), planned.sum(axis=1) == 1
-            called, again = (hit & single) @ planned > 0, (hit & ~single) @ planned > 0
+        if scheme.construction == EVERYONE:
+            called, retests = readout.calls(reactions, rng), 0
         else:
-            calls = decode(planned, readout.read(reactions, rng), scale=readout.scale).calls
-            called, again = calls == "positive", calls == "retest"
-        called[again] = _alone(copies[again], readout, rng)
+            called, retests = _decoded(planned, readout.read(reactions, rng), copies, readout, rng)
         rows.append(
-            {"tests": scheme.pools + again.sum(), "steps": planned.sum() + again.sum()}
+            {"tests": scheme.pools + retests, "steps": planned.sum() + retests}
             | {"positives": positive.sum(), "missed": np.sum(positive & ~called)}
             | {"false_positives": np.sum(called & ~positive)}
         )

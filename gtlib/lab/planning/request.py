@@ -8,6 +8,8 @@ from gtlib.lab.assay import READOUTS
 from gtlib.lab.designs import lab_design
 
 MOST_SAMPLES = 2000
+MOST_PLATES = 2000
+MOST_MISSED = 0.05
 EVERYONE, DORFMAN = "everyone", "dorfman"
 
 
@@ -20,7 +22,7 @@ class Request:
     most_aliquots: int | None = None  # that a sample allows for pools, with one left to retest
     wells: int | None = None  # for the first round of tests
     mistakes: float = 1.0  # expected on a plate
-    most_missed: float = 0.2  # the share of positives, beyond those that testing everyone misses
+    most_missed: float = MOST_MISSED  # the share of positives, beyond testing everyone
 
     def __post_init__(self) -> None:
         require_whole("samples", self.samples, 2, MOST_SAMPLES)
@@ -66,6 +68,5 @@ class Scheme:
         if self.construction == EVERYONE:
             return None
         theta = f" --theta {self.theta:g}" if self.construction == "bernoulli" else ""
-        return (
-            f"gtlib design {self.construction} --pools {self.pools} --samples {self.samples}{theta}"
-        )
+        sizes = f"--pools {self.pools} --samples {self.samples}{theta}"
+        return f"gtlib design {self.construction} {sizes} --out sheet.csv --pick-list picks.csv"

@@ -1,5 +1,6 @@
 """Narrow many designs down to a few, without decoding a plate."""
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import pairwise
@@ -15,7 +16,7 @@ from gtlib.model.simulation import stream
 
 _SIZES = 12
 _PLATES = 300
-_FINALISTS = 5
+_FINALISTS = 4
 
 
 class Screened(NamedTuple):
@@ -38,6 +39,25 @@ def best_dorfman(request: Request) -> Scheme | None:
     if not counts:
         return None
     return Scheme(DORFMAN, min(counts, key=lambda k: k + n * (1 - (1 - p) ** (n / k))), n)
+
+
+def gentle_dorfman(request: Request, seed: int) -> Scheme | None:
+    """The largest pools that dilute no more positives away than the request allows, or pairs."""
+    n, best = request.samples, best_dorfman(request)
+    if best is None:
+        return None
+    copies = copies_alone(2000, stream(seed, "dilution"))
+    sizes = np.arange(2, -(-n // best.pools) + 1)
+    lost = np.exp(-copies / sizes[:, None]).mean(axis=1) - np.exp(-copies).mean()
+    size = int(sizes[lost <= request.most_missed].max(initial=2))
+    scheme = Scheme(DORFMAN, max(-(-n // size), best.pools), n)
+    return scheme if request.allows(scheme.design()) else None
+
+
+def square_grid(request: Request) -> Scheme | None:
+    """Rows and columns of about equal length: the grid that a lab would think of first."""
+    scheme = Scheme("grid", math.ceil(2 * math.sqrt(request.samples)), request.samples)
+    return scheme if request.allows(scheme.design()) else None
 
 
 def _candidates(request: Request) -> Iterator[tuple[Scheme, Matrix]]:

@@ -7,6 +7,7 @@ from pathlib import Path
 from gtlib.checks import some
 from gtlib.files import write_whole
 from gtlib.lab import names
+from gtlib.lab.joint.calls import RISK
 from gtlib.lab.plate import Mistake
 from gtlib.lab.report import PlateReport
 from gtlib.lab.writing.sheets import as_csv, as_workbook, design_csv, refuse_to_overwrite
@@ -73,15 +74,16 @@ def retest_rows(report: PlateReport) -> list[list[object]]:
     heading = {"ct": "Ct", "load": "load", "counts": "count", "binary": "result"}[report.scale]
     if report.targets:
         lines = (
-            [*row[:2], target, None]
+            [*row[:2], target, *row[2:]]
             for target, own in report.targets.items()
             for row in retest_rows(own)[1:]
         )
-        return [["sample", "probability", "target", heading], *lines]
-    known = sample_rows(report)[1:]
+        return [["sample", "probability", "target", heading, "reason"], *lines]
+    known, reasons = sample_rows(report)[1:], report.plate.retest_reasons
+    assert reasons is not None
     return [
-        ["sample", "probability", heading],
-        *([known[k][0], known[k][2], None] for k in report.to_retest),
+        ["sample", "probability", heading, "reason"],
+        *([known[k][0], known[k][2], None, str(reasons[k])] for k in report.to_retest),
     ]
 
 
@@ -90,7 +92,11 @@ def risk_in_words(report: PlateReport) -> str | None:
     if risk is None or not report.called("negative"):
         return None
     chance = "under 0.1%" if risk < 0.001 else f"{risk:.1%}"
-    return f"Chance that a detectable positive was cleared: {chance}."
+    remedy = f" --risk {RISK} would lower it, with more retests." if risk > RISK else ""
+    return (
+        f"Chance that a detectable positive was cleared: {chance}. This leaves out positives "
+        f"diluted below detection, which can be ten times as common.{remedy}"
+    )
 
 
 def _call_lines(report: PlateReport) -> list[str]:

@@ -1,0 +1,34 @@
+"""Every positive pool is accounted for: by a sample that is not cleared, or by a warning."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gtlib.arrays import Matrix
+from gtlib.checks import some
+from gtlib.lab.plate import Plate
+
+
+def unaccounted_warnings(plate: Plate, design: Matrix, names: Sequence[object]) -> list[str]:
+    """Of the positive pools whose samples are all cleared, or which read too strongly for them."""
+    positive = np.isin(np.arange(len(design)), plate.positive_pools)
+    orphaned = positive & (design @ (plate.calls != "negative") == 0)
+    warnings = []
+    for mistake in plate.mistakes:
+        pools = list(mistake.pools)
+        if mistake.kind == "unexplained":  # unless a sample that is still in doubt is in it
+            orphaned[pools] |= positive[pools] & (design[pools] @ (plate.calls == "retest") == 0)
+        elif mistake.kind == "swap" and orphaned[pools].any():
+            own, other = pools if orphaned[pools[0]] else pools[::-1]
+            orphaned[pools] = False
+            warnings.append(
+                f"Pool {names[own]} is positive, and looks swapped with pool {names[other]}. "
+                "Check their labels, or run both again."
+            )
+    if listed := [names[pool] for pool in np.flatnonzero(orphaned).tolist()]:
+        subject = "Pool {} is" if len(listed) == 1 else "Pools {} are"
+        warnings.append(
+            f"{subject.format(some(listed, len(listed)))} positive, but no sample's call accounts "
+            "for that. Run each such pool again; if it is still positive, test its samples singly."
+        )
+    return warnings

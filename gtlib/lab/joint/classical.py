@@ -1,0 +1,72 @@
+"""What anyone can work out by hand from which pools are positive, with no model of the loads."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gtlib.arrays import Indices, Mask, Matrix, Vector
+
+_HANDFUL = 9
+
+
+@dataclass(frozen=True)
+class Classical:
+    """COMP with definite defectives. A retest is a pool of one."""
+
+    empty_pools: Vector  # of each sample
+    possible: Mask  # in a positive pool, and in no empty one
+    definite: Mask  # the only possible sample of some positive pool
+    unexplained: Mask  # the positive pools without a possible sample
+
+    @classmethod
+    def of(cls, design: Matrix, positive: Mask) -> "Classical":
+        empty_pools = ~positive @ design
+        possible = (empty_pools == 0) & design.any(axis=0)
+        sharing = design @ possible
+        definite = possible & ((positive & (sharing == 1)) @ design > 0)
+        return cls(empty_pools, possible, definite, positive & (sharing == 0))
+
+    @property
+    def consistent(self) -> bool:
+        return not self.unexplained.any()
+
+    def retests(self, design: Matrix) -> Mask:
+        """The undecided samples; and in a pool that none explains, those one mistake away."""
+        nearly = (self.empty_pools == 1) & (self.unexplained @ design > 0)
+        return (self.possible & ~self.definite) | nearly
+
+
+def alike(design: Matrix, readings: Vector, pooled: int) -> Indices:
+    """A number for each sample, shared by those that the readings cannot tell apart.
+
+    Colour refinement: a sample is known by its pools, and a pool by its reading and its samples.
+    """
+    rng = np.random.default_rng(0)
+
+    def refined(own: Indices, links: Matrix, others: Indices) -> Indices:
+        sums = links @ rng.integers(2**36, size=len(others)).astype(float)[others]
+        return np.unique(np.column_stack([own, sums]), axis=0, return_inverse=True)[1].ravel()
+
+    pools = np.unique(readings, return_inverse=True)[1]
+    pools = np.unique(2 * pools + (np.arange(len(pools)) < pooled), return_inverse=True)[1]
+    samples, kinds = np.zeros(design.shape[1], dtype=np.intp), -1
+    while kinds < samples.max() + pools.max():
+        kinds = samples.max() + pools.max()
+        samples = refined(samples, design.T, pools)
+        pools = refined(pools, design, samples)
+    return samples
+
+
+def resting_on_sums(design: Matrix, signals: Vector, possible: Mask) -> Mask:
+    """Of a handful of possible samples, those whose call needs the signals to add up.
+
+    However a signal saturates, a sample reads at most its weakest pool. It is proven where it alone
+    can bring some pool well above what each of the others can.
+    """
+    unproven = np.zeros(len(possible), dtype=bool)
+    if 1 < possible.sum() <= _HANDFUL:
+        member = design[:, possible] > 0
+        reach = member * np.where(member, signals[:, None], np.inf).min(axis=0)
+        runner_up = np.sort(reach, axis=1)[:, -2:-1]
+        unproven[possible] = ~(reach > 1.5 * runner_up).any(axis=0)
+    return unproven

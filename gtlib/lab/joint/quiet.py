@@ -1,0 +1,76 @@
+"""Which pools are empty and which are positive, as the readings alone show it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from gtlib.arrays import Mask, Vector
+from gtlib.model.noise import ct_to_load
+from gtlib.plate import Observation
+
+EARLIEST_BACKGROUND = 30  # an earlier Ct is a signal, however many pools have it
+DENSE = 0.25  # past this share of ones, a few positives leave no pool empty
+_BACKGROUND_POOLS = 16  # the fewest, within a cycle of one Ct, that show a background
+_BASELINE_POOLS = 6  # the same for loads and counts
+_STRAY_COUNTS = 20  # the most that an empty pool is taken to read without such evidence
+
+
+@dataclass(frozen=True)
+class Quiet:
+    """The quietest pools."""
+
+    level: float
+    spread: float
+    bright: Mask  # far above them
+
+
+def as_levels(plate: Observation) -> Vector:
+    return ct_to_load(plate.readings) if plate.scale == "ct" else plate.readings
+
+
+def ct_background(cycles: Vector) -> float | None:
+    """The Ct at which empty pools read, if no pool is blank and many lie in one tight band."""
+    if np.isnan(cycles).any() or len(cycles) < _BACKGROUND_POOLS:
+        return None
+    centre = float(np.median(np.sort(cycles)[-max(len(cycles) // 2, _BACKGROUND_POOLS) :]))
+    band, late = np.sum(np.abs(cycles - centre) <= 1), np.sum(cycles > centre - 2.5)
+    tight = band >= max(_BACKGROUND_POOLS, 2 / 3 * late)
+    return centre if tight and centre >= EARLIEST_BACKGROUND else None
+
+
+def quiet_pools(plate: Observation, pooled: int, may_read_late: bool = True) -> Quiet:
+    """A level of zero where there is no floor: a dense plate's pools all hold positives."""
+    levels = as_levels(plate)
+    ordered = np.sort(levels[:pooled])
+    level = float(ordered[(pooled - 1) // 4])
+    spread = 2.5 * float(np.median(np.abs(ordered[: (pooled + 1) // 2] - level)))
+    if plate.scale == "ct" and may_read_late and ct_background(plate.readings[:pooled]):
+        return Quiet(level, spread, levels > 6 * level)
+    if plate.scale in ("ct", "binary"):
+        return Quiet(0, 0, levels > 0)
+    lowest = ordered[pooled // 6] - ordered[0]
+    if plate.design[:pooled].mean() > DENSE and lowest > 0.08 * (ordered[-1] - ordered[0]):
+        level, spread = 0.0, 0.01 * abs(float(ordered[-1]))
+    if plate.scale == "counts":
+        spread = max(spread, math.sqrt(level + 1))
+    spread = plate.sigma or spread
+    return Quiet(max(level, 0), spread, levels > max(level, 0) + 6 * spread)
+
+
+def positive_rows(plate: Observation, pooled: int, quiet: Quiet) -> Mask:
+    """What a lab would call positive by eye. A baseline counts only if enough pools show it."""
+    if plate.scale in ("ct", "binary"):
+        return quiet.bright
+    levels, pools = plate.readings, plate.readings[:pooled]
+    if plate.scale == "load" and pools.min() == 0:  # reported as "nothing found"
+        return levels > 4 * (plate.sigma or 0)
+    band = np.sum(np.abs(pools - quiet.level) <= 2 * quiet.spread)
+    standing_out = quiet.bright[:pooled].any() and quiet.spread <= 0.02 * pools.max()
+    if band >= _BASELINE_POOLS and (quiet.spread <= 0.25 * quiet.level or standing_out):
+        return quiet.bright
+    noise = plate.sigma or max(-0.75 * pools.min(), 0.002 * pools.max())
+    if plate.scale == "counts":
+        stray = quiet.level if quiet.level <= _STRAY_COUNTS else 0
+        noise = max(noise, stray / 6 + math.sqrt(stray + 1))
+    return quiet.bright | (levels > 6 * noise)
