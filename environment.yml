@@ -4,6 +4,7 @@ channels:
   - conda-forge
 dependencies:
   - python=3.11  # one version, since Binder ignores a range
+  - cloudpickle>=3.0
   - cvxpy>=1.6
   - filelock>=3.16
   - ipykernel>=6.29

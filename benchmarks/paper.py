@@ -33,10 +33,15 @@ def steadiness() -> Table:
 
 def verdicts() -> Table:
     """Also writes the file from which the claims notebook marks the borderline verdicts."""
-    found = pd.concat(judge(gather(gtlib.Run(), {"seed": s})).assign(seed=s) for s in SEEDS)
+    found = pd.concat(
+        judge(gather(gtlib.Run(seed=seed), {"redraw": True})).assign(seed=seed) for seed in SEEDS
+    )
     found[["id", "seed", "verdict"]].to_csv(SEEDS_FILE, index=False, lineterminator="\n")
-    same = found.groupby("id", sort=False).verdict.nunique() == 1
+    by_seed = found.pivot(index="id", columns="seed", values="verdict")
+    same, (published, second, third) = by_seed.nunique(axis=1) == 1, map(by_seed.get, SEEDS)
+    outvoted = (second == third) & (second != published)
     yield {
         "The same under three seeds": f"{same.sum()} of {len(same)}",
         "Borderline": ", ".join(same.index[~same]),
+        "Published, but the minority's": ", ".join(same.index[outvoted]) or "none",
     }

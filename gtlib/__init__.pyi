@@ -3,8 +3,10 @@ from gtlib.checks import InputError as InputError
 from gtlib.claims.evidence import trials_of as trials_of
 from gtlib.claims.judgement import verdicts_on as verdicts_on
 from gtlib.experiments.compute import Compute as Compute
+from gtlib.experiments.metrics import paired as paired
 from gtlib.experiments.metrics import summarise as summarise
 from gtlib.experiments.sweeps import SWEEPS as SWEEPS
+from gtlib.experiments.sweeps import cases_of as cases_of
 from gtlib.experiments.sweeps import vary as vary
 from gtlib.experiments.trials import run_trials as run_trials
 from gtlib.lab.decoding import decode as decode

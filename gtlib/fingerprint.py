@@ -14,7 +14,7 @@ _IMPORT = re.compile(r"(?m)^ *from (gtlib[\w.]*) import (\([^)]*\)|.*)|^ *import
 # These carry work and results about, and decide no number.
 _PLUMBING = re.compile(
     r"gtlib\.(activity|arrays|checks|files|fingerprint|injected|notebook|parameters|waiting"
-    r"|experiments\.(cache|cluster|compute)|runner.*)"
+    r"|experiments\.(cache|cluster|compute|shipping)|runner.*)"
 )
 _IDLE_FIELDS = {"annotation", "returns", "type_comment", "kind", "ctx"}
 

@@ -12,13 +12,15 @@ from tqdm import tqdm
 
 from gtlib.checks import require_flag, require_whole
 from gtlib.experiments.compute import Compute, Task
+from gtlib.experiments.own_methods import Method
 from gtlib.experiments.trials import DEFAULT_METHODS, SEED, run_study, run_trials
 from gtlib.files import project_root, write_whole
 from gtlib.injected import refuse_unknown_parameters
 from gtlib.model.case import Case
 from gtlib.parameters import listed
+from gtlib.report.as_published import latex
 from gtlib.report.style import Picture, Result
-from gtlib.report.tables import TABLES, latex, markdown_table
+from gtlib.report.tables import TABLES, markdown_table
 
 __all__ = ["Run", "listed", "say", "table"]
 
@@ -76,7 +78,7 @@ class Run:
         return Path(str(self.output_dir or project_root() / "build" / "by-hand"))
 
     def trials(
-        self, cases: Sequence[Case], methods: Sequence[str] = DEFAULT_METHODS
+        self, cases: Sequence[Case], methods: Sequence[str | Method] = DEFAULT_METHODS
     ) -> pd.DataFrame:
         return run_trials(cases, listed("methods", methods), **self._options(self.n_trials))
 
@@ -89,9 +91,15 @@ class Run:
         shared = {"seed": self.seed, "lambda_step": self.lambda_step, "compute": self.compute}
         return {"trials": trials, **shared}
 
-    def save(self, result_id: str, numbers: pd.DataFrame, figure: Picture | None = None) -> None:
+    def save(
+        self,
+        result_id: str,
+        numbers: pd.DataFrame,
+        figure: Picture | None = None,
+        show: bool = True,
+    ) -> None:
         """Write data/results/<id>.csv and figures/<id>.png and .pdf, and show the figure."""
-        _publish(self._files(result_id, numbers, figure))
+        (_publish if show else write_whole)(self._files(result_id, numbers, figure))
 
     def save_each(self, drawings: Mapping[str, Callable[[], Result]]) -> None:
         """`save` for many results, drawn on every core."""

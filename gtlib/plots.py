@@ -1,5 +1,6 @@
 """What notebooks draw with: the house style, grids of curves, and the paper's tables."""
 
+from gtlib.report.as_published import CALLING, as_in_paper, paper_table, table_picture
 from gtlib.report.curves import (
     Panel,
     describe_settings,
@@ -11,13 +12,15 @@ from gtlib.report.curves import (
     plates_label,
 )
 from gtlib.report.plate_figures import draw_matrix, excerpt, mark_entries, plot_stage
-from gtlib.report.sentences import lead_sentence, rrmse_ranking
+from gtlib.report.sentences import FACTORS, lead_sentence, repair_sentences, rrmse_ranking
 from gtlib.report.style import BLUE, GREEN, GREY, LOOKS, ORANGE, RED, Look, picture
-from gtlib.report.tables import beside_published, published, side_by_side
+from gtlib.report.tables import beside_published, published, side_by_side, with_published
 from gtlib.report.variants import variants
 
 __all__ = [
     "BLUE",
+    "CALLING",
+    "FACTORS",
     "GREEN",
     "GREY",
     "LOOKS",
@@ -25,6 +28,7 @@ __all__ = [
     "RED",
     "Look",
     "Panel",
+    "as_in_paper",
     "beside_published",
     "describe_settings",
     "describe_trials",
@@ -35,12 +39,16 @@ __all__ = [
     "lead_sentence",
     "mark_entries",
     "panel_grid",
+    "paper_table",
     "picture",
     "plain_log_axis",
     "plates_label",
     "plot_stage",
     "published",
+    "repair_sentences",
     "rrmse_ranking",
     "side_by_side",
+    "table_picture",
     "variants",
+    "with_published",
 ]

@@ -10,15 +10,20 @@ CAUSES = {
         "That loses it on the rare plate, which lifts a mean but not a median (`fig3`).",
     ),
     "proportional": (
-        "All errors grow with the noise alike",
-        "RL's error is the largest and so rises most, but by about the same factor as the others' "
-        "(`table1`).",
+        "The errors move together",
+        "On a harder plate the largest error rises most, but each method's rises by a similar "
+        "factor, so their ratios follow other things (`table1`, `fig3`).",
     ),
     "aliases": (
         "Some mistakes hide in the noise",
         "A swap of two pools that read alike, or a rival repair at a similar load, changes a "
         "reading by only a σ or two, which no test can see. We count such a row as still wrong "
-        "(`table3`). A2 excludes such plates, and the paper's one plate may have met it.",
+        "(`table3-readings`). A1 and A2 exclude such plates.",
+    ),
+    "spoilt": (
+        "CAPE spoils some clean rows",
+        "A clean pool that is flagged can take a repair that fits its noise, such as a swap with a "
+        "pool that reads alike (`table3`).",
     ),
     "needless": (
         "Repairs of clean rows move the stopping function",

@@ -45,7 +45,9 @@ def trials_of(
     given = experiment_of(notebook, run.chosen() | changes)
     run = replace(run, **{name: given[name] for name in SHARED_SETTINGS if name in given})
     if notebook == "theorem2":
-        return theory.debiasing_gaps(given["sizes"], given["thetas"], run.seed, run.compute)
+        gaps = theory.debiasing_gaps(given["sizes"], given["thetas"], run.seed, run.compute)
+        edge = given["edge_sizes"], given["edge_thetas"], given["edge_ratios"]
+        return pd.concat([gaps, theory.condition_edges(*edge, run.seed, run.compute)])
     cases = how.cases(given["cases"])
     if notebook == "theorem1":
         return theory.repair_study(cases, run.seed, run.n_trials, run.compute)

@@ -7,11 +7,14 @@ import pandas as pd
 from gtlib.checks import require_choice
 from gtlib.claims.causes import CAUSES
 from gtlib.claims.evidence import STUDIES, Evidence
+from gtlib.claims.page import overview
 from gtlib.claims.register import SECTIONS
 from gtlib.claims.register.claim import Claim
-from gtlib.claims.rivals import OURS
-from gtlib.claims.verdicts import REPRODUCED, tally, typical, verdict
+from gtlib.claims.rivals import OURS, PUBLISHED, RESCORED
+from gtlib.claims.rules import without_repair
+from gtlib.claims.verdicts import IN_PART, REPRODUCED, UNDECIDED, Check, tally, typical, verdict
 from gtlib.files import RESOURCES
+from gtlib.report.tables import markdown_table
 
 # Written by `benchmarks/run.sh verdicts`.
 SEEDS_FILE = RESOURCES / "data" / "benchmarks" / "verdicts-by-seed.csv"
@@ -30,12 +33,26 @@ def _with_trials(evidence: Evidence) -> Iterator[tuple[str, Claim, pd.DataFrame]
                 yield section, claim, stacked[names]
 
 
+def _fresh_and_fixed(trials: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The trials that a verdict rests on, and any on the paper's one fixed plate beside them."""
+    if "redraw" not in trials:
+        return trials, trials[:0]
+    fresh = trials.redraw == trials.redraw.max()
+    return trials[fresh], trials[~fresh]
+
+
+def _with_tally(checks: list[Check]) -> str:
+    return f"{verdict(checks)} ({tally(checks) or 'no checks'})"
+
+
 def judge(evidence: Evidence) -> pd.DataFrame:
     rows = []
-    for section, claim, trials in _with_trials(evidence):
+    for section, claim, both in _with_trials(evidence):
+        trials, fixed = _fresh_and_fixed(both)
         checks = claim.checks(trials)
         outcome = verdict(checks)
-        others = {name: rule(trials) for name, rule in claim.readings.items()}
+        control = verdict(claim.checks(without_repair(trials))) if claim.credits_cape else ""
+        others = (f"{name}: {_with_tally(rule(trials))}" for name, rule in claim.readings.items())
         rows.append(
             {
                 "id": claim.name,
@@ -47,19 +64,24 @@ def judge(evidence: Evidence) -> pd.DataFrame:
                 "checks": tally(checks),
                 "typical": typical(checks),
                 "caveat": claim.caveat,
-                "other_readings": " | ".join(
-                    f"{name}: {verdict(found)} ({tally(found)})" for name, found in others.items()
-                ),
+                "other_readings": " | ".join(others),
                 "cause": CAUSES[claim.cause][0] if claim.cause and outcome != REPRODUCED else "",
                 "premises": claim.premises(trials) if claim.premises else "",
                 "notebooks": " ".join(claim.notebooks),
+                "fixed_plate": _with_tally(claim.checks(fixed)) if len(fixed) else "",
+                "control": control,
+                "control_passes": outcome in (REPRODUCED, IN_PART)
+                and control in (REPRODUCED, outcome),
+                "like_for_like": verdict(claim.like_for_like(trials))
+                if claim.like_for_like
+                else "",
             }
         )
     return pd.DataFrame(rows)
 
 
 def verdicts_on(notebook: str, trials: pd.DataFrame) -> "Verdicts":
-    """The verdicts that one notebook's own trials give. It shows as a list in a notebook."""
+    """The verdicts that one notebook's own trials give. It shows as a table in a notebook."""
     require_choice("a notebook with claims", notebook, STUDIES)
     return Verdicts(judge({notebook: trials}))
 
@@ -72,32 +94,37 @@ class Verdicts:
         return "\n".join(f"{row.id}: {row.verdict}" for row in self.claims.itertuples())
 
     def _repr_markdown_(self) -> str:
-        items = []
-        for row in self.claims.itertuples():
-            details = [f"Rule: {row.rule}", f"Checks: {row.checks}." if row.checks else ""]
-            details += [row.premises, row.caveat]
-            details += [f"Taken {other}." for other in row.other_readings.split(" | ") if other]
-            if " " in row.notebooks:
-                details.append("[The overall verdict](claims.ipynb) adds other notebooks' trials.")
-            lines = [f"- **{row.verdict.capitalize()}:** {row.claim}"]
-            items.append("\n    - ".join(lines + [text for text in details if text]))
-        return "\n".join(items)
+        rows = overview(self.claims, "../docs/verdicts.md")
+        return markdown_table(
+            rows[[name for name in ("Claim", "Verdict", "Like for like") if name in rows]]
+        )
 
 
 def by_reading(readings: Mapping[str, Evidence]) -> pd.DataFrame:
-    """Each claim's verdict under each reading, and whether it differs from that under ours."""
+    """Each claim's verdict under each reading, and whether that changes the published one.
+
+    A rerun has fewer plates, so it must also be decided, and differ from ours on those plates.
+    """
     found = pd.DataFrame(
-        {"id": claim.name, "reading": reading, "verdict": verdict(claim.checks(trials))}
+        {"id": claim.name, "reading": reading}
+        | {"verdict": verdict(claim.checks(_fresh_and_fixed(trials)[0]))}
         for reading, evidence in readings.items()
         for _, claim, trials in _with_trials(evidence)
     )
-    ours = found[found.reading == OURS].set_index("id").verdict
-    return found.assign(flips=found.verdict != found.id.map(ours))
+
+    def differs_from(reading: str) -> "pd.Series[bool]":
+        return found.verdict != found.id.map(
+            found[found.reading == reading].set_index("id").verdict
+        )
+
+    real = found.reading.isin(RESCORED) | (differs_from(OURS) & (found.verdict != UNDECIDED))
+    return found.assign(flips=real & differs_from(PUBLISHED if PUBLISHED in readings else OURS))
 
 
 def with_marks(claims: pd.DataFrame, readings: pd.DataFrame) -> pd.DataFrame:
     """Add the readings under which each verdict flips, and whether it changes with the seed."""
-    flips = readings[readings.flips].groupby("id").reading.agg(", ".join)
+    flipped = readings[readings.flips]
+    flips = (flipped.reading + " → " + flipped.verdict).groupby(flipped.id).agg("; ".join)
     unsteady: list[str] = []
     if SEEDS_FILE.exists():
         kinds = pd.read_csv(SEEDS_FILE).groupby("id").verdict.nunique()

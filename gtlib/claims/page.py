@@ -1,5 +1,8 @@
 """The verdicts as a page for a git viewer."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import pandas as pd
 
 from gtlib.claims.causes import CAUSES
@@ -7,27 +10,62 @@ from gtlib.claims.register import MAIN
 from gtlib.claims.verdicts import SCALE, VERDICTS
 from gtlib.report.tables import markdown_table
 
+PAPER = "https://arxiv.org/abs/2601.13641"
+_FACTS = {
+    "source": "Where",
+    "rule": "Rule",
+    "checks": "Checks",
+    "typical": "Typical",
+    "fixed_plate": "On the paper's one fixed plate",
+    "control": "With the control in CAPE's place",
+    "like_for_like": "Like for like",
+    "premises": "Measured",
+    "caveat": "Caveat",
+    "flips_under": "Flips under",
+}
+
 
 def headline(claims: pd.DataFrame) -> str:
     counts = ", ".join(f"{(claims.verdict == name).sum()} {name}" for name in VERDICTS)
-    return f"Of {len(claims)} claims: {counts}."
+    passes = claims.control_passes.sum() if "control_passes" in claims else 0
+    control = f" A control that repairs nothing does as well on {passes}." if passes else ""
+    return f"Of {len(claims)} claims: {counts}.{control}"
 
 
 def main_claims(claims: pd.DataFrame) -> pd.DataFrame:
     return claims.set_index("id", drop=False).loc[list(MAIN)]
 
 
+def in_words(claim: Mapping[str, Any]) -> str:
+    """A verdict with its marks. A folder from an earlier release has none."""
+    words = claim["verdict"] + (" (borderline)" if claim.get("borderline") else "")
+    return f"{words}; does not show repair at work" if claim.get("control_passes") else words
+
+
+def remarks(claim: Mapping[str, Any]) -> str:
+    cause = f"{claim['cause']}." if claim["cause"] else ""
+    return " ".join(filter(None, [cause, claim["caveat"], claim.get("premises")]))
+
+
+def facts(claim: Mapping[str, Any]) -> list[str]:
+    """A claim's rule and evidence, a line each."""
+    lines = [f"{title}: {claim[name]}" for name, title in _FACTS.items() if claim.get(name)]
+    return lines + [f"Taken {other}" for other in claim["other_readings"].split(" | ") if other]
+
+
 def overview(claims: pd.DataFrame, page_at: str = "") -> pd.DataFrame:
-    """A row for each claim, linked to its rule and evidence."""
-    return pd.DataFrame(
+    """A row for each claim, linked to its rule and evidence. An empty column is left out."""
+    rows = pd.DataFrame(
         {
-            "Claim": f"[{row.claim}]({page_at}#{row.id.lower()})",
-            "Verdict": f"{row.verdict} (borderline)" if row.borderline else row.verdict,
-            "Cause or caveat": row.cause or row.premises or row.caveat,
-            "Flips under": row.flips_under,
+            "Claim": f"[{claim['claim']}]({page_at}#{claim['id'].lower()})",
+            "Verdict": in_words(claim),
+            "Like for like": claim["like_for_like"],
+            "Cause or caveat": remarks(claim),
+            "Flips under": claim.get("flips_under", ""),
         }
-        for row in claims.itertuples()
+        for claim in claims.to_dict("records")
     )
+    return rows.loc[:, (rows != "").any()]
 
 
 def page(claims: pd.DataFrame, settings: str) -> str:
@@ -35,10 +73,11 @@ def page(claims: pd.DataFrame, settings: str) -> str:
     lines = [
         "# Verdicts",
         "<!-- Written by notebooks/claims.ipynb; edit gtlib/claims/ instead. -->",
-        "The paper's figures were not available to us, so they are judged by what its text says "
-        "about them. Each verdict holds under [our readings](readings.md). *Flips under* names the "
-        "[rival readings](../figures/claim-readings.png) that change it, and a *borderline* one "
-        "changes with the master seed.",
+        f"[The paper]({PAPER})'s figures were not available to us, so they are judged by what its "
+        "text says about them. Each verdict holds under [our readings](readings.md). *Like for "
+        "like* is the verdict against baselines that are uncentred, as CAPE is. *Flips under* "
+        "names the [rival readings](../figures/claim-readings.png) that change it, and a "
+        "*borderline* one changes with the master seed.",
         "## The main claims",
         markdown_table(overview(main_claims(claims))),
         "## All claims",
@@ -53,18 +92,13 @@ def page(claims: pd.DataFrame, settings: str) -> str:
     ]
     lines += [
         "## Rules and evidence",
-        "*Typical* gives the medians of the rule's two sides over its checks.",
+        "*Typical* gives the medians of the rule's two sides over its checks. For a table's row, "
+        "it is the worst gap, in margins.",
     ]
-    for row in claims.itertuples():
-        facts = {
-            "Where": row.source,
-            "Rule": row.rule,
-            "Checks": row.checks,
-            "Typical": row.typical,
-            "Premises": row.premises,
-            "Caveat": row.caveat,
-        }
-        items = [f"- {name}: {text}" for name, text in facts.items() if text]
-        items += [f"- Taken {other}" for other in row.other_readings.split(" | ") if other]
-        lines += [f"### {row.id}", f"{row.claim} **{row.verdict.capitalize()}.**", "\n".join(items)]
+    for claim in claims.to_dict("records"):
+        lines += [
+            f"### {claim['id']}",
+            f"{claim['claim']} **{in_words(claim).capitalize()}.**",
+            "\n".join(f"- {fact}" for fact in facts(claim)),
+        ]
     return "\n\n".join(lines) + "\n"

@@ -12,7 +12,7 @@ from gtlib.experiments.sweeps import parameters_of, sweep_of
 from gtlib.model.case import Case
 from gtlib.notebook import Run
 
-OURS = "our reading"
+PUBLISHED, OURS = "as published", "our reading"
 
 
 def _other_n(case: Case) -> Case:
@@ -24,27 +24,29 @@ def _other_n(case: Case) -> Case:
 # Each is a change to the cases, and the method that stands for CAPE.
 _RERUN: dict[str, tuple[Callable[[Case], Case], str]] = {
     OURS: (Case.replace, "cape"),
+    "CAPE as printed": (Case.replace, "cape-printed"),
     "CAPE all centred": (Case.replace, "cape-centred"),
     "the other n": (_other_n, "cape"),
     "λ at the minimum": (partial(Case.replace, lambda_rule="minimum"), "cape"),
     "λ unscreened": (partial(Case.replace, lambda_rule="unscreened"), "cape"),
+    "λ capped": (partial(Case.replace, lambda_rule="capped"), "cape"),
 }
-_RESCORED = {"baselines uncentred": uncentred_baselines, "calls by threshold": by_threshold}
+RESCORED = {"baselines uncentred": uncentred_baselines, "calls by threshold": by_threshold}
 
 
 def under_rival_readings(
     evidence: Evidence, run: Run, plates: int, changes: Mapping[str, Any] | None = None
 ) -> dict[str, Evidence]:
-    """Ours comes first, thinned like the others, so that a flip is not for want of trials."""
-    found: dict[str, Evidence] = {}
+    """Ours comes twice: in full, and thinned like the reruns. Rescoring needs no thinning."""
+    found: dict[str, Evidence] = {PUBLISHED: evidence}
     for reading in _RERUN:
         found[reading] = dict(evidence) | {
             name: _rerun(name, run, plates, dict(changes or {}), reading)
             for name in (*SCORED, *STAGED, "extensions")
         }
-    for reading, rescore in _RESCORED.items():
-        rescored = {name: rescore(found[OURS][name]) for name in (*SCORED, "extensions")}
-        found[reading] = dict(found[OURS]) | rescored
+    for reading, rescore in RESCORED.items():
+        rescored = {name: rescore(evidence[name]) for name in (*SCORED, "extensions")}
+        found[reading] = dict(evidence) | rescored
     return found
 
 

@@ -27,6 +27,20 @@ def uncentred_baselines(trials: pd.DataFrame) -> pd.DataFrame:
     return others.assign(method=others.method.str.removesuffix("-uncentred"))
 
 
+def without_repair(trials: pd.DataFrame) -> pd.DataFrame:
+    """The control: in CAPE's place the uncentred RL, which detects and repairs nothing."""
+    if "stage" in trials:
+        plate = [name for name in (*_SETTING, "experiment", "trial") if name in trials]
+        first = trials.sort_values("stage", kind="stable").groupby(plate, dropna=False).ln_f_ape
+        still = {"ln_f_ape": first.transform("first"), "spoilt": 0}
+        still |= dict.fromkeys(["errors_before", "errors_after", "planted_left"], trials.r)
+        return trials.assign(**still, true_detections=0, false_detections=0)
+    rl = trials[trials.method == "rl-uncentred"]
+    rl = rl.assign(method="cape", planted_left=rl.r, left_by_stage_1=rl.r)
+    hidden = trials.dropna(subset="repaired").assign(repaired=0) if "repaired" in trials else None
+    return pd.concat([trials[trials.method != "cape"], rl, hidden], ignore_index=True)
+
+
 def by_threshold(trials: pd.DataFrame) -> pd.DataFrame:
     """With the calls of a threshold on the loads, in place of those of the test."""
     rates = [rate for rate in ("sensitivity", "specificity") if f"{rate}_by_size" in trials]
@@ -95,16 +109,22 @@ def bounded(
 
 
 def grows(
-    trials: pd.DataFrame, x: str, rising: bool, method: str, rival: str = "", relative: bool = False
+    trials: pd.DataFrame, x: str, rising: bool, method: str, rival: str = "", relative: bool = True
 ) -> list[Check]:
-    """`method`'s mean RRMSE, less `rival`'s or `relative` to it, is larger at one end of `x`."""
+    """`method`'s median RRMSE, `relative` to `rival`'s or less it, is larger at one end of `x`.
+
+    Medians, since one failed plate in a hundred would decide a ratio of means.
+    """
     checks = []
     for group in settings(trials, "rrmse", along=x):
         ends = []
         for value in sorted([group[x].min(), group[x].max()], reverse=rising):
             end = group[group[x] == value]
-            ours, base = estimate(end, "rrmse", method), estimate(end, "rrmse", rival)
-            ends.append((ours / base if relative else ours - base) if rival else ours)
+            ours = estimate(end, "rrmse", method, "median")
+            if rival:
+                base = estimate(end, "rrmse", rival, "median")
+                ours = ours / base if relative else ours - base
+            ends.append(ours)
         checks.append(_check(group, ends[0], ends[1], "above"))
     return checks
 
@@ -114,17 +134,20 @@ def margin(metric: str, published: float) -> float:
     return 0.25 * published if metric == "rrmse" else 0.02
 
 
+def all_near(cells: Sequence[tuple[str, Vector | float, float]]) -> Check:
+    """Every (metric, ours, published) of a table's row lies within the `margin`."""
+    gaps = (np.abs(ours - theirs) / margin(metric, theirs) for metric, ours, theirs in cells)
+    return Check(np.max(np.broadcast_arrays(*gaps), axis=0), 1.0, "below")
+
+
 def matches(trials: pd.DataFrame, published: pd.DataFrame) -> list[Check]:
-    """Our means lie within the `margin` of the published values."""
+    """A check for each row of the published table. RL calls by a threshold, as in our tables."""
     x, checks = published.columns[0], []
-    for metric, cells in published.groupby("metric", sort=False):
-        for group in settings(trials, metric):
-            for cell in cells[np.isclose(cells[x], group[x].iloc[0])].itertuples():
-                ours, tolerance = (
-                    estimate(group, metric, cell.method),
-                    margin(metric, cell.published),
-                )
-                checks.append(_check(group, ours, cell.published, "near", tolerance))
+    trials = pd.concat([by_threshold(trials[trials.method == "rl"]), trials[trials.method != "rl"]])
+    for _, group in trials.groupby([k for k in _SETTING if k in trials], dropna=False, sort=False):
+        row = published[np.isclose(published[x], group[x].iloc[0])].itertuples()
+        if cells := [(c.metric, estimate(group, c.metric, c.method), c.published) for c in row]:
+            checks.append(all_near(cells))
     return checks
 
 

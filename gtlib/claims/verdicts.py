@@ -17,11 +17,13 @@ VERDICTS = REPRODUCED, IN_PART, NOT_REPRODUCED, UNDECIDED = (
     "cannot be decided",
 )
 SCALE = (
-    "A claim is checked in each setting that it covers. A check *holds* or *fails* when the whole "
-    "95% interval lies on that side, and is *unclear* otherwise. The claim **cannot be decided** "
-    "if under 20% of its checks are clear. It is **reproduced** if at least 75% hold and at most "
-    "5% fail, **not reproduced** if at most 20% hold and more fail than hold, and otherwise "
-    "reproduced **in part**."
+    "A claim is checked on freshly drawn plates, in each setting that it covers. A check *holds* "
+    "or *fails* when the whole 95% interval lies on that side, and is *unclear* otherwise. The "
+    "claim **cannot be decided** if under 20% of its checks are clear. It is **reproduced** if at "
+    "least 75% hold and at most 5% fail, **not reproduced** if at most 20% hold and more fail than "
+    "hold, and otherwise reproduced **in part**. A rule that credits CAPE is also run with a "
+    "control in its place: the uncentred robust Lasso, which detects and repairs nothing. If that "
+    "does as well, the verdict **does not show repair at work**."
 )
 
 
@@ -57,17 +59,12 @@ def verdict(checks: Sequence[Check]) -> str:
 
 
 def tally(checks: Sequence[Check]) -> str:
-    """The checks' outcomes in words, with fixed and redrawn instances apart."""
-    groups = [[check for check in checks if check.redrawn == flag] for flag in (False, True)]
-    names = ("fixed instance: ", "redrawn: ") if all(groups) else ("", "")
-    parts = []
-    for name, group in zip(names, groups, strict=True):
-        if group:
-            count = Counter(check.outcome for check in group)
-            parts.append(
-                f"{name}{count['holds']} hold, {count['fails']} fail, {count['unclear']} unclear"
-            )
-    return "; ".join(parts)
+    count = Counter(check.outcome for check in checks)
+    return (
+        f"{count['holds']} hold, {count['fails']} fail, {count['unclear']} unclear"
+        if checks
+        else ""
+    )
 
 
 def typical(checks: Sequence[Check]) -> str:

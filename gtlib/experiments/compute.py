@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 from gtlib.checks import InputError, require_whole
 from gtlib.experiments import cache
 from gtlib.experiments.cluster import on_cluster
+from gtlib.experiments.shipping import Shipped, holds_code, is_ours
 from gtlib.fingerprint import code_digest, modules_behind
 
 Rows = list[dict[str, Any]]
@@ -26,6 +27,7 @@ class _Job:
     key: str
     task: Task
     arguments: tuple[Any, ...]
+    module: str  # the task's, if it is one of ours
     code_version: str
 
 
@@ -45,11 +47,16 @@ class Compute:
         object.__setattr__(self, "cache_dir", Path(self.cache_dir) if self.cache_dir else None)
 
     def map(self, task: Task, arguments: Sequence[tuple[Any, ...]], what: str) -> list[Rows]:
-        """`task(*a)` for each `a`. Arguments need a `repr` that shows all they hold."""
-        keys = [cache.task_key(task, a) for a in arguments]
-        done = {key: self.cache_dir and cache.load(self.cache_dir, key) for key in keys}
+        """`task(*a)` for each `a`. Arguments need a `repr` that shows all they hold.
+
+        Only gtlib's own code is cached.
+        """
+        ours = is_ours(task) and not holds_code(list(arguments))
+        folder, module = self.cache_dir if ours else None, task.__module__ if is_ours(task) else ""
+        keys = [cache.task_key(task, a) if ours else str(k) for k, a in enumerate(arguments)]
+        done = {key: folder and cache.load(folder, key) for key in keys}
         waiting = [
-            _Job(key, task, args, cache.code_version(task.__module__))
+            _Job(key, task if module else Shipped(task), args, module, cache.code_version(module))
             for key, args in dict(zip(keys, arguments, strict=True)).items()
             if done[key] is None
         ]
@@ -62,8 +69,8 @@ class Compute:
                 results = self.on_cores(_run, waiting)
             for count, (key, text) in enumerate(results, 1):
                 done[key] = json.loads(text)
-                if self.cache_dir:
-                    cache.store(self.cache_dir, key, text)
+                if folder:
+                    cache.store(folder, key, text)
                 report(what, count, len(waiting))
         return [done[key] or [] for key in keys]
 
@@ -94,7 +101,7 @@ def _thread_pools() -> Any:
 
 
 def _run(job: _Job) -> tuple[str, str]:
-    module = job.task.__module__
+    module = job.module
     on_disk = code_digest(modules_behind(module), on_disk=True)
     if job.code_version != cache.code_version(module) or not job.code_version.startswith(on_disk):
         raise InputError(

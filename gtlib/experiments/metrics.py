@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gtlib.arrays import Indices, Mask, Matrix, Vector
+from gtlib.checks import InputError, require_choice
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -16,6 +17,11 @@ _RESAMPLES = 1000
 
 def rrmse(estimate: Vector, loads: Vector) -> float:
     return float(np.linalg.norm(estimate - loads) / np.linalg.norm(loads))
+
+
+def erased(estimate: Vector, loads: Vector) -> Mask:
+    """The positives that are given under a tenth of their load."""
+    return (loads > 0) & (estimate < 0.1 * loads)
 
 
 def call_scores(called: Mask, loads: Vector) -> dict[str, float]:
@@ -91,4 +97,30 @@ def summarise(
                     | {"metric": metric, "statistic": statistic, "value": value}
                     | {"low": low, "high": high, "trials": len(values)}
                 )
+    return pd.DataFrame(rows)
+
+
+def paired(
+    trials: "pd.DataFrame", by: Sequence[str], against: str = "cape", statistic: str = "median"
+) -> "pd.DataFrame":
+    """Each other method's RRMSE over that of `against`, with an interval from the same plates."""
+    import pandas as pd
+
+    require_choice("against", against, list(trials.method.unique()))
+    rows = []
+    for key, group in trials.groupby(list(by), sort=False, dropna=False):
+        errors = {
+            name: own.to_numpy(dtype=float)
+            for name, own in group.groupby("method", sort=False).rrmse
+        }
+        base = errors.pop(against)
+        for method, own in errors.items():
+            if len(own) != len(base):
+                raise InputError(f"{method} and {against} were not run on the same plates")
+            value, low, high = interval(bootstrap(own, statistic) / bootstrap(base, statistic))
+            rows.append(
+                dict(zip(by, key, strict=True))
+                | {"method": method, "metric": "rrmse_ratio", "statistic": statistic}
+                | {"value": value, "low": low, "high": high, "trials": len(own)}
+            )
     return pd.DataFrame(rows)

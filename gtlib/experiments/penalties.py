@@ -1,10 +1,13 @@
-"""λ for each case, by one of four rules. All but the last use pilot readings of the fixed plate.
+"""λ for each case. The first four rules use pilot readings of the fixed plate.
 
 minimum      the paper's words: the least cross-validation error among pairs that pass the screen
-steady       of the pairs no significantly worse than the best, the one nearest to (σ√n, 1.345σ)
-             that passes the screen, if any does
+steady       of the pairs no significantly worse than the best, the one nearest to the anchor that
+             passes the screen, if any does; the grid goes on past e⁷ where that cap binds
 unscreened   the same, without the screen
-theory       σ√(2n log p) and σ√(2 log n), as the proofs need, from each plate's own σ
+capped       the same as steady, on the paper's grid alone
+anchor       σ√n and 1.345σ, from each plate's own σ
+theory       σ√(2n log p) and σ√(2 log n), as the proofs need
+estimated    as on a real plate: λ and σ both from each plate's own readings
 """
 
 import math
@@ -19,33 +22,40 @@ from gtlib.model.simulation import draw_truth, measure, stream
 from gtlib.paper import selection
 from gtlib.paper.centring import Centred, centre
 from gtlib.paper.decoder import as_loads
-from gtlib.paper.selection import Pair, Selection, penalty_grid
+from gtlib.paper.selection import HUBER, Pair, Selection, penalty_grid
+from gtlib.plate import Observation
 
+PILOTED = ("steady", "minimum", "unscreened", "capped")
+_LIFTED_CAP = 10
 # These act only once λ is chosen, so cases that differ in no other setting share a pilot.
 _LATER = ("redraw", "stages", "refit", "matched_cutoff", "solver", "level", "cutoff_fraction")
 
 
-def _pilots(case: Case, seed: int, numbers: range) -> list[Centred]:
+def _pilots(case: Case, seed: int, numbers: range) -> list[Observation]:
     """On noise that no trial uses."""
     truth = draw_truth(case, seed, None)
-    plates = (as_loads(measure(case, truth, stream(seed, "pilot", k))) for k in numbers)
-    return [centre(plate, case.theta, case.centring) for plate in plates]
+    return [as_loads(measure(case, truth, stream(seed, "pilot", k))) for k in numbers]
 
 
 def cross_validate(case: Case, seed: int, lambda_step: float) -> Rows:
     """The pairs that each rule would try, in its order."""
-    (pilot,), grid = _pilots(case, seed, range(1)), penalty_grid(lambda_step)
+    pilot = centre(_pilots(case, seed, range(1))[0], case.theta, case.centring)
+    grid, size = penalty_grid(lambda_step, _LIFTED_CAP), len(penalty_grid(lambda_step))
     residuals = selection.held_out_residuals(pilot, grid, stream(seed, "folds", len(pilot.y)))
-    near = selection.near_best(residuals, grid, pilot.sigma)
-    return [{"steady": near, "unscreened": near, "minimum": selection.rank_pairs(residuals)}]
+    near = capped = selection.near_best(residuals[:size, :size], grid[:size], pilot.sigma)
+    if size - 1 in capped[0]:
+        near = selection.near_best(residuals, grid, pilot.sigma)
+    minimum = selection.rank_pairs(residuals[:size, :size])
+    return [{"steady": near, "unscreened": near, "capped": capped, "minimum": minimum}]
 
 
 def screen_penalties(case: Case, seed: int, lambda_step: float, pairs: list[Pair]) -> Rows:
-    draws = None
-    if case.screen_draws and case.lambda_rule != "unscreened":
-        repeats = _pilots(case, seed, range(1, 1 + case.screen_draws))
+    count = 0 if case.lambda_rule == "unscreened" else case.screen_draws
+    (pilot, *others), draws = _pilots(case, seed, range(1 + count)), None
+    if repeats := [centre(plate, case.theta, case.centring) for plate in others]:
         draws = replace(repeats[0], y=np.array([repeat.y for repeat in repeats]))
-    return [asdict(selection.first_to_pass(pairs, penalty_grid(lambda_step), draws))]
+    chosen = selection.first_to_pass(pairs, penalty_grid(lambda_step, _LIFTED_CAP), draws)
+    return [asdict(chosen) | {"pilot_sigma": pilot.sigma}]
 
 
 def by_theory(system: Centred) -> Selection:
@@ -54,19 +64,38 @@ def by_theory(system: Centred) -> Selection:
     return Selection(system.sigma * penalties[0], system.sigma * penalties[1], screened=False)
 
 
+def for_plate(case: Case, chosen: Selection, plate: Observation) -> Selection:
+    """A fresh plate has a σ of its own, so the pilot's λ is scaled to it."""
+    if case.lambda_rule in PILOTED:
+        ratio = (plate.sigma or 0) / chosen.pilot_sigma
+        if not case.redraw or math.isnan(ratio):
+            return chosen
+        return replace(chosen, lambda1=ratio * chosen.lambda1, lambda2=ratio * chosen.lambda2)
+    system = centre(plate, case.theta, case.centring)
+    if case.lambda_rule == "theory":
+        return by_theory(system)
+    return Selection(system.sigma * math.sqrt(len(system.y)), HUBER * system.sigma, screened=False)
+
+
 def select_for(
     cases: Sequence[Case], seed: int, lambda_step: float, compute: Compute
 ) -> list[Selection]:
-    """NaN for the rule "theory", whose λ is not one for the whole case."""
+    """NaN for the rules whose λ is not one for the whole case."""
     penalty_grid(lambda_step)
     plain = [case.replace(**{name: getattr(Case, name) for name in _LATER}) for case in cases]
-    piloted = [case for case in plain if case.lambda_rule != "theory"]
+    piloted = [case for case in plain if case.lambda_rule in PILOTED]
     shared = int(seed), float(lambda_step)
     arguments = [(case.replace(lambda_rule="steady"), *shared) for case in piloted]
     orders = compute.map(cross_validate, arguments, "choosing λ")
-    pairs = (order[case.lambda_rule] for case, (order,) in zip(piloted, orders, strict=True))
-    chosen = compute.map(
-        screen_penalties, [(c, *shared, next(pairs)) for c in piloted], "screening λ"
-    )
+    tasks = [
+        (_screened_as(case), *shared, order[case.lambda_rule])
+        for case, (order,) in zip(piloted, orders, strict=True)
+    ]
+    chosen = compute.map(screen_penalties, tasks, "screening λ")
     found = {case: Selection(**row) for case, (row,) in zip(piloted, chosen, strict=True)}
     return [found.get(case, Selection(math.nan, math.nan, screened=False)) for case in plain]
+
+
+def _screened_as(case: Case) -> Case:
+    """Rules that differ only in their order of the pairs share the screen's work."""
+    return case if case.lambda_rule == "unscreened" else case.replace(lambda_rule="steady")

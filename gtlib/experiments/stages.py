@@ -6,6 +6,7 @@ import numpy as np
 
 from gtlib.arrays import Mask, Matrix
 from gtlib.experiments.compute import Rows
+from gtlib.experiments.penalties import for_plate
 from gtlib.experiments.trials import analyses, settings_for
 from gtlib.model.case import Case
 from gtlib.model.mistakes import flip
@@ -30,6 +31,7 @@ def stage_history(
                     | {"ln_f_ape": math.log(stage.f_ape), "errors_before": before.sum()}
                     | {"true_detections": hits.sum(), "false_detections": (~hits).sum()}
                     | {"errors_after": wrong.sum(), "planted_left": (planted & wrong).sum()}
+                    | {"spoilt": (~planted & wrong).sum()}
                 )
     return rows
 
@@ -52,7 +54,8 @@ def cancelling_errors(
         for pool in (row, row + half):
             actual[pool] = flip(planned[pool], np.array([sample]))
         truth = Truth(planned, actual, clean.loads)
-        analysis = Analysis(measure(case, truth, rng), settings_for(case, selection), rng)
+        plate = measure(case, truth, rng)
+        analysis = Analysis(plate, settings_for(case, for_plate(case, selection, plate)), rng)
         for method in methods:
             wrong = truth.wrong_pools(PAPER_METHODS[method](analysis).design)
             repaired = 1 - np.isin([row, row + half], wrong).mean()

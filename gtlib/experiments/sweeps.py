@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import gtlib
+from gtlib.checks import require_choice
 from gtlib.model.case import Case
 from gtlib.parameters import defaults_of, listed, notebook_path, tagged_code
 
@@ -89,6 +90,14 @@ def experiment_of(notebook: str, changes: Mapping[str, Any] | None = None) -> di
     variables = parameters_of(notebook, changes) | {"gtlib": gtlib}
     exec(tagged_code(notebook_path(notebook), "cases"), variables)
     return variables
+
+
+def cases_of(notebook: str, changes: Mapping[str, Any] | None = None) -> list[Case]:
+    """The cases of a notebook's experiment, with `changes` to its parameters."""
+    require_choice("a notebook with cases", notebook, sorted({*_VARIED, "lead"} - {"equal-pools"}))
+    for name in changes or {}:
+        require_choice(f"a parameter of {notebook}", name, parameters_of(notebook))
+    return experiment_of(notebook, changes)["cases"]
 
 
 def sweep_of(name: str, changes: Mapping[str, Any] | None = None) -> Sweep:

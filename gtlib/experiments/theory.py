@@ -8,27 +8,29 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gtlib.arrays import Indices, Mask
+from gtlib.arrays import Indices, Mask, Matrix, Vector
 from gtlib.checks import require_whole
 from gtlib.experiments.compute import Compute, Rows
 from gtlib.experiments.penalties import by_theory
-from gtlib.experiments.trials import analyses, check_run, tidy
+from gtlib.experiments.trials import analyses, check_run, settings_for, tidy
+from gtlib.model.assumptions import K, assumptions_met
 from gtlib.model.case import Case
 from gtlib.model.designs import bernoulli
-from gtlib.model.mistakes import ERROR_MODELS, Scene
+from gtlib.model.mistakes import Scene
 from gtlib.model.simulation import Truth, simulate, stream
 from gtlib.paper import debiasing
 from gtlib.paper.centring import centre
 from gtlib.paper.correction import correct
 from gtlib.paper.detection import debias_errors, debias_loads, threshold
+from gtlib.paper.methods import Analysis
 from gtlib.paper.selection import HUBER, Selection
 from gtlib.parameters import listed
+from gtlib.plate import Observation
 from gtlib.solver.lasso import solve
 
 if TYPE_CHECKING:
     import pandas as pd
 
-K = 3  # the smallest k that A1 and A2 allow
 QUANTILES = np.linspace(0.005, 0.995, 41)
 
 
@@ -51,7 +53,8 @@ def repair_shares(case: Case, seed: int, trials: int) -> Rows:
         system, sigma = centre(plate, case.theta), plate.sigma or 0
         hit = np.isin(system.pools, wrong).sum(axis=1) > 0
         flagged, rest = system.pools[hit].ravel(), system.keep(~hit)
-        is_wrong, met = np.isin(flagged, wrong), _assumptions(truth, flagged, case.errors, sigma)
+        is_wrong = np.isin(flagged, wrong)
+        met = assumptions_met(planned, truth.actual, truth.loads, flagged, case.errors, sigma)
         both = met[0] & met[1]
         shares = {"a1": met[0, is_wrong], "a2": met[1, is_wrong], "a1_and_a2": both[is_wrong]}
         shares["whole_plate"] = both[is_wrong].all(keepdims=True)
@@ -76,20 +79,52 @@ def repair_shares(case: Case, seed: int, trials: int) -> Rows:
                 f"kept_in_effect{suffix}": right[~is_wrong],
                 f"kept_given_assumptions{suffix}": right[~is_wrong & met[1]],
             }
+        if hit.sum() > 1:
+            found = np.isin(flagged, system.pools[hit][1:])
+            restored = _repaired_without_one(case, plate, truth, hit, flagged, stated)
+            shares["repaired_with_one_missed"] = restored[is_wrong & both & found]
+        if case.n < case.p:
+            shares |= _against_the_error_bound(case, plate, truth)
         rows.append(
             {"trial": trial} | {k: v.mean() if v.size else np.nan for k, v in shares.items()}
         )
     return rows
 
 
-def _assumptions(truth: Truth, flagged: Indices, errors: str, sigma: float) -> Mask:
-    """A1, then A2, for each flagged pool. A repair that gives the true load is no rival."""
-    scene, gap = Scene(truth.planned, truth.loads, truth.loads > 0, flagged), 2 * (K + 1) * sigma
-    shifts, apart = (truth.actual[flagged] - truth.planned[flagged]) @ truth.loads, []
-    for pool, shift in zip(flagged, shifts, strict=True):
-        distances = np.abs(ERROR_MODELS[errors].perturbations(scene, pool).shifts - shift)
-        apart.append(not np.any((distances > 1e-9 * truth.loads.max()) & (distances < gap)))
-    return np.array([np.abs(shifts) >= gap, apart], dtype=bool)
+def incomplete_bound(n: int, p: int) -> float:
+    """The remark's lower bound on a repair when J is incomplete, at k = 3."""
+    return 1 - 4 * (math.exp(-(K**2) / 2) + 1 / p + 1 / n)
+
+
+def _repaired_without_one(
+    case: Case, plate: Observation, truth: Truth, hit: Mask, flagged: Indices, start: Vector
+) -> Mask:
+    """Which of `flagged` get their true load, if the robust Lasso's rows keep one wrong pair."""
+    system = centre(plate, case.theta)
+    rest = system.keep(~hit | (np.arange(len(hit)) == hit.argmax()))
+    penalties = by_theory(rest)
+    beta = solve(rest.A, rest.y, penalties.lambda1, penalties.lambda2, start).beta
+    scene = Scene(truth.planned, beta, beta > 0, flagged)
+    repaired = correct(truth.planned, plate.readings, flagged, scene, case.errors)
+    return ~np.isin(flagged, truth.wrong_pools(repaired))
+
+
+def _against_the_error_bound(case: Case, plate: Observation, truth: Truth) -> dict[str, Vector]:
+    """MMER at the bound's own λ. At unit variance κ ≤ 1, so κ = 1 is its strictest form."""
+    sigma, (n, p) = centre(plate, case.theta).sigma, (case.pools // 2, case.p)
+    stated = Selection(
+        4 * sigma * math.sqrt(n * math.log(p)), 4 * sigma * math.log(n) ** 0.5, False
+    )
+    analysis = Analysis(plate, settings_for(case, stated), stream(0, "no stages"))
+    kept = len(analysis.detection.kept.y)
+    bound = 48 * (case.positives + case.r) * sigma * math.sqrt(math.log(p) / kept)
+    error = np.abs(analysis.detection.fit.beta - truth.loads).sum()
+    found = {
+        "within_error_bound": error <= bound,
+        "share_of_error_bound": error / bound,
+        "zero_within_error_bound": truth.loads.sum() <= bound,
+    }
+    return {name: np.array([value], dtype=float) for name, value in found.items()}
 
 
 def repair_study(cases: Sequence[Case], seed: int, trials: int, compute: Compute) -> "pd.DataFrame":
@@ -119,6 +154,10 @@ def null_statistics(case: Case, selection: Selection, seed: int, trials: int) ->
     return rows
 
 
+def _is_feasible(A: Matrix, weights: Matrix, bounds: debiasing.Bounds) -> bool:
+    return bool(np.all(np.array(debiasing.constraint_values(A, weights)) <= np.add(bounds, 1e-9)))
+
+
 def debiasing_gap(n: int, p: int, theta: float, scale: str, seed: int) -> Rows:
     """Theorem 2's closed form against the programme's optimum, on one matrix.
 
@@ -135,7 +174,7 @@ def debiasing_gap(n: int, p: int, theta: float, scale: str, seed: int) -> Rows:
     between = time.perf_counter()
     optimum = debiasing.optimal_weights(A, bounds)
     speed_up = (time.perf_counter() - between) / (between - started)
-    feasible = np.all(np.array(debiasing.constraint_values(A, closed)) <= np.add(bounds, 1e-9))
+    feasible = _is_feasible(A, closed, bounds)
     distance = np.nan
     if optimum is not None:
         distance = float(np.linalg.norm(closed - optimum) / np.linalg.norm(closed))
@@ -157,3 +196,33 @@ def debiasing_gaps(
     return tidy(
         [dict(zip(("n", "p", "theta", "scale"), s, strict=True)) for s in settings], results
     )
+
+
+def condition_edge(n: int, p: int, theta: float, ratio: float, seed: int) -> Rows:
+    """Whether the closed form is optimal when μ₃ is `ratio` times τ/(1+τ), at unit variance."""
+    design = bernoulli(2 * n, p, theta, stream(seed, "theorem2", n, p, theta))
+    A = (design[:n] - design[n:]) / math.sqrt(2 * theta * (1 - theta))
+    tau = debiasing.coherence(A)
+    bounds = debiasing.constraint_bounds(n, p)._replace(mu3=min(ratio * tau / (1 + tau), 0.999))
+    closed = debiasing.debiasing_weights(A, bounds.mu3)
+    optimal = _is_feasible(A, closed, bounds)
+    if optimal:
+        optimum = debiasing.optimal_weights(A, bounds)
+        distance = np.inf if optimum is None else np.linalg.norm(closed - optimum)
+        optimal = bool(distance < 0.01 * np.linalg.norm(closed))
+    holds = debiasing.closed_form_applies(A, bounds.mu3)
+    return [{"mu3": bounds.mu3, "condition_holds": holds, "optimal": optimal}]
+
+
+def condition_edges(
+    sizes: Sequence[Sequence[int]],
+    thetas: Sequence[float],
+    ratios: Sequence[float],
+    seed: int,
+    compute: Compute,
+) -> "pd.DataFrame":
+    axes = listed("edge_sizes", sizes), listed("edge_thetas", thetas), listed("edge_ratios", ratios)
+    settings = [(n, p, theta, ratio) for (n, p), theta, ratio in itertools.product(*axes)]
+    results = compute.map(condition_edge, [(*s, seed) for s in settings], "programmes")
+    names = "n", "p", "theta", "ratio"
+    return tidy([dict(zip(names, s, strict=True), scale="edge") for s in settings], results)

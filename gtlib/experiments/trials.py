@@ -1,21 +1,22 @@
 """The paper's experiments: choose λ once for each case, then score the methods over its trials."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gtlib.arrays import Mask, Vector
 from gtlib.checks import InputError, require_choice, require_whole
 from gtlib.experiments.compute import Compute, Rows, Task
-from gtlib.experiments.metrics import call_scores, rrmse, separation
+from gtlib.experiments.metrics import call_scores, erased, rrmse, separation
 from gtlib.experiments.oracle import oracle
-from gtlib.experiments.penalties import by_theory, select_for
+from gtlib.experiments.own_methods import Method, OwnMethod, own_methods
+from gtlib.experiments.penalties import for_plate, select_for
 from gtlib.model.case import Case
 from gtlib.model.simulation import Truth, simulate, stream
-from gtlib.paper.centring import centre
-from gtlib.paper.decoder import as_loads
+from gtlib.paper.decoder import as_loads, tuned_analysis
 from gtlib.paper.distance_decoder import allowance, distance_decode
 from gtlib.paper.methods import PAPER_METHODS, Analysis
 from gtlib.paper.selection import Selection
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 
 SEED = 1
 DEFAULT_METHODS = (*PAPER_METHODS, "oracle")
+_TUNING_STEP = 0.5  # of the grid, where every plate is cross-validated on its own
 
 
 def settings_for(case: Case, selection: Selection) -> Settings:
@@ -45,34 +47,53 @@ def settings_for(case: Case, selection: Selection) -> Settings:
     )
 
 
+def analysis_of(case: Case, selection: Selection, seed: int, trial: int) -> tuple[Analysis, Truth]:
+    """The methods at work on one trial's plate, and what they must not see."""
+    plate, truth = simulate(case, seed, trial)
+    plate = as_loads(plate)
+    if case.lambda_rule == "estimated":
+        untold, rng = replace(plate, sigma=None), stream(seed, "tuning", trial)
+        tuned = tuned_analysis(untold, case.errors, rng, case.centring, _TUNING_STEP)
+        plate = tuned.plate
+        selection = Selection(tuned.settings.lambda1, tuned.settings.lambda2, screened=False)
+    else:
+        selection = for_plate(case, selection, plate)
+    return Analysis(plate, settings_for(case, selection), stream(seed, "shuffles", trial)), truth
+
+
 def analyses(
     case: Case, selection: Selection, seed: int, trials: int
 ) -> Iterator[tuple[int, Analysis, Truth]]:
-    """Each trial's number, the methods at work on its plate, and what they must not see."""
     for trial in range(trials):
-        plate, truth = simulate(case, seed, trial)
-        plate = as_loads(plate)
-        if case.lambda_rule == "theory":
-            selection = by_theory(centre(plate, case.theta, case.centring))
-        settings = settings_for(case, selection)
-        yield trial, Analysis(plate, settings, stream(seed, "shuffles", trial)), truth
+        yield trial, *analysis_of(case, selection, seed, trial)
+
+
+def _scores(
+    analysis: Analysis, truth: Truth, loads: Vector, called: Mask | None
+) -> dict[str, float]:
+    """`*_by_size` call by a threshold on the loads, as do the others without `called`."""
+    by_size = call_scores(loads > analysis.load_threshold, truth.loads)
+    scores = {
+        "rrmse": rrmse(loads, truth.loads),
+        **(by_size if called is None else call_scores(called, truth.loads)),
+        "sensitivity_by_size": by_size["sensitivity"],
+        "specificity_by_size": by_size["specificity"],
+        "erased": float(erased(loads, truth.loads).any()),
+    }
+    if analysis.settings.errors == "dilution":
+        scores["separation"] = separation(loads, truth.loads)
+    return scores
 
 
 def _paper_scores(analysis: Analysis, truth: Truth, method: str) -> dict[str, float]:
     estimate = PAPER_METHODS[method](analysis)
-    by_size = call_scores(estimate.loads > analysis.load_threshold, truth.loads)
-    scores = {
-        "rrmse": rrmse(estimate.loads, truth.loads),
-        **call_scores(estimate.positive, truth.loads),
-        # The other calling rule, a threshold on the loads. Each rule serves every method.
-        "sensitivity_by_size": by_size["sensitivity"],
-        "specificity_by_size": by_size["specificity"],
-    }
-    if analysis.settings.errors == "dilution":
-        scores["separation"] = separation(estimate.loads, truth.loads)
+    scores = _scores(analysis, truth, estimate.loads, estimate.positive)
     if estimate.stages:
         planted, wrong = truth.wrong_pools(), truth.wrong_pools(estimate.design)
         scores["planted_left"] = np.isin(planted, wrong).sum()
+        scores["left_by_stage_1"] = np.isin(
+            planted, truth.wrong_pools(estimate.stages[1].design)
+        ).sum()
         scores["hit_cutoff"] = len(estimate.stages[1].flagged) == analysis.settings.max_flagged
     return scores
 
@@ -113,6 +134,17 @@ def score_trials(
     return rows
 
 
+def score_own_trials(
+    case: Case, selection: Selection, seed: int, trials: int, methods: tuple[OwnMethod, ...]
+) -> Rows:
+    return [
+        {"trial": trial, "method": method.label}
+        | _scores(analysis, truth, *method.answer(analysis, case, seed, trial))
+        for trial, analysis, truth in analyses(case, selection, seed, trials)
+        for method in methods
+    ]
+
+
 def check_run(cases: Sequence[Case], trials: int, seed: int) -> None:
     require_whole("the number of trials", trials, 1)
     require_whole("seed", seed, 0)
@@ -149,24 +181,30 @@ def run_study(
 
 def run_trials(
     cases: Sequence[Case],
-    methods: Sequence[str] = DEFAULT_METHODS,
+    methods: Sequence[str | Method] = DEFAULT_METHODS,
     *,
     trials: int = 100,
     seed: int = SEED,
     lambda_step: float = 0.25,
     compute: Compute | None = None,
 ) -> "pd.DataFrame":
-    """One row for each case, trial and method, with its RRMSE, sensitivity and specificity."""
-    if isinstance(methods, str) or not methods:
-        raise InputError(f"methods must be a list of names; got {methods!r}")
-    for method in methods:
-        require_choice("a method", method, [*PAPER_METHODS, *_OTHERS])
-    return run_study(
-        score_trials,
-        cases,
-        tuple(methods),
-        trials=trials,
-        seed=seed,
-        lambda_step=lambda_step,
-        compute=compute,
-    )
+    """One row for each case, trial and method, with its RRMSE, sensitivity and specificity.
+
+    A method is a name, or your own function of a plate that returns loads, or loads and calls.
+    """
+    import pandas as pd
+
+    if isinstance(methods, str) or callable(methods) or not methods:
+        raise InputError(f"methods must be a list of names or functions; got {methods!r}")
+    known, cases = [*PAPER_METHODS, *_OTHERS], list(cases)
+    names = tuple(method for method in methods if not callable(method))
+    for name in names:
+        require_choice("a method", name, known)
+    own = own_methods([method for method in methods if callable(method)], taken=known)
+    study = partial(run_study, trials=trials, seed=seed, lambda_step=lambda_step, compute=compute)
+    parts = [
+        study(task, cases, group)
+        for task, group in ((score_trials, names), (score_own_trials, own))
+        if group
+    ]
+    return pd.concat(parts, ignore_index=True)

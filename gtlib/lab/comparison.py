@@ -1,5 +1,7 @@
 """The joint decoder beside the other methods, each given one plate at a time as a lab would."""
 
+import itertools
+from collections import Counter
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -14,7 +16,8 @@ from gtlib.lab.baselines import comp, comp_nnls
 from gtlib.lab.decoding import decode
 from gtlib.model.case import Case
 from gtlib.model.simulation import simulate, stream
-from gtlib.paper.decoder import called, tuned_analysis
+from gtlib.paper.decoder import tuned_analysis
+from gtlib.paper.detection import threshold
 from gtlib.paper.methods import PAPER_METHODS
 from gtlib.plate import Observation
 
@@ -26,14 +29,28 @@ BIN_EDGES = (0, 0.01, 0.05, 0.2, 0.5, 0.8, 0.95, 0.99, 1.01)
 
 def _rivals(
     plate: Observation, errors: str, rng: np.random.Generator
-) -> dict[str, tuple[Vector | None, Mask]]:
-    """Loads and calls. A negative load is never called, which can only help these methods."""
+) -> dict[tuple[str, str], tuple[Vector | None, Mask]]:
+    """Loads and calls, by method and calling rule. A negative load is never called."""
     paired = tuned_analysis(plate, errors, rng)
-    found = {}
+    level = paired.settings.level
+    stricter = threshold(level / plate.design.shape[1]) / threshold(level)  # Bonferroni's
+    found: dict[tuple[str, str], tuple[Vector | None, Mask]] = {}
     for name in ("rl", "mmer", "cape", "rl-uncentred"):
         estimate = PAPER_METHODS[name](paired)
-        found[name] = estimate.loads, called(paired, name, estimate)
-    return {**found, "comp": (None, comp(plate)), "comp-nnls": comp_nnls(plate)}
+        loads = estimate.loads
+        found[name, "strict threshold"] = loads, loads > stricter * paired.load_threshold
+        found[name, "threshold"] = loads, loads > paired.load_threshold
+        found[name, "test"] = loads, estimate.positive & (loads > 0)
+    return found | {("comp", ""): (None, comp(plate)), ("comp-nnls", ""): comp_nnls(plate)}
+
+
+def _with_best_rules(plates: list[Rows]) -> list[Rows]:
+    """Each method under the rule that makes most of these plates exact, which favours it."""
+    exact: dict[str, Counter[str]] = {}
+    for row in itertools.chain(*plates):
+        exact.setdefault(row["method"], Counter())[row["calling"]] += row.get("exact", 0)
+    best = {method: counts.most_common(1)[0][0] for method, counts in exact.items()}
+    return [[row for row in rows if row["calling"] == best[row["method"]]] for rows in plates]
 
 
 def score_plate(case: Case, seed: int, trial: int, rivals: bool, sigma_given: bool) -> Rows:
@@ -41,11 +58,12 @@ def score_plate(case: Case, seed: int, trial: int, rivals: bool, sigma_given: bo
     sigma = plate.sigma if sigma_given else None
     joint = decode(plate.design, plate.readings, scale=plate.scale, sigma=sigma, seed=trial)
     found = _rivals(plate, case.errors, stream(seed, "rivals", trial)) if rivals else {}
-    found["joint"] = joint.loads, joint.calls == "positive"
+    found["joint", ""] = joint.loads, joint.calls == "positive"
     rows: Rows = [
-        {"method": name, "rrmse": np.nan if loads is None else rrmse(loads, truth.loads)}
+        {"method": name, "calling": rule}
+        | {"rrmse": np.nan if loads is None else rrmse(loads, truth.loads)}
         | call_scores(called, truth.loads)
-        for name, (loads, called) in found.items()
+        for (name, rule), (loads, called) in found.items()
     ]
     assert joint.probability is not None
     chances = joint.probability
@@ -54,7 +72,8 @@ def score_plate(case: Case, seed: int, trial: int, rivals: bool, sigma_given: bo
         rows[-1][f"bin_{name}"] = np.histogram(chances, BIN_EDGES, weights=weights)[0].tolist()
     rows[-1] |= {"retests": np.sum(joint.calls == "retest"), "suspects": len(joint.suspect_pools)}
     rows[-1]["cleared"] = np.sum((joint.calls == "negative") & (truth.loads > 0))
-    return [*rows, {"method": "oracle", "rrmse": rrmse(oracle(plate, truth), truth.loads)}]
+    floor = rrmse(oracle(plate, truth), truth.loads)
+    return [*rows, {"method": "oracle", "calling": "", "rrmse": floor}]
 
 
 def compare_decoders(
@@ -71,6 +90,8 @@ def compare_decoders(
     plates = [(case, trial) for case in cases for trial in range(trials)]
     arguments = [(case, seed, trial, rivals, sigma_given) for case, trial in plates]
     results = (compute or Compute()).map(score_plate, arguments, "plates")
+    by_case = (results[start : start + trials] for start in range(0, len(results), trials))
+    results = [rows for group in by_case for rows in _with_best_rules(group)]
     return tidy([case.describe() | {"trial": trial} for case, trial in plates], results)
 
 

@@ -14,7 +14,7 @@ from gtlib.solver.lasso import SOLVERS
 READINGS = ("doubled", "literal")
 CENTRINGS = ("pairs", "mean", "reference")
 LOAD_RANGES = ("paper", "wide")
-LAMBDA_RULES = ("steady", "minimum", "unscreened", "theory")
+LAMBDA_RULES = ("steady", "minimum", "unscreened", "capped", "anchor", "theory", "estimated")
 
 
 def round_up(value: float) -> int:
@@ -48,6 +48,7 @@ class Case:
     lambda_rule: str = "steady"  # see `experiments/penalties.py`
     level: float = 0.05  # of every two-sided test
     cutoff_fraction: float = 0.2  # r_U as a share of n
+    separated: bool = False  # draw each plate until its wrong rows meet A1 and A2
 
     def __post_init__(self) -> None:
         require_whole("n", self.n, 4)
@@ -77,6 +78,7 @@ class Case:
         require_choice("load_range", self.load_range, LOAD_RANGES)
         require_flag("matched_cutoff", self.matched_cutoff)
         require_flag("redraw", self.redraw)
+        require_flag("separated", self.separated)
         require_size(self.pools, self.p)
         if self.retention is not None and self.errors != "dilution":
             raise InputError("retention needs errors='dilution'")

@@ -7,7 +7,8 @@ from functools import lru_cache
 import numpy as np
 
 from gtlib.arrays import Indices, Matrix, Vector
-from gtlib.checks import require_whole
+from gtlib.checks import InputError, require_whole
+from gtlib.model.assumptions import assumptions_met
 from gtlib.model.case import Case
 from gtlib.model.designs import make_design
 from gtlib.model.mistakes import corrupt, dilute
@@ -15,6 +16,7 @@ from gtlib.model.noise import NOISE_MODELS
 from gtlib.plate import Observation
 
 REFERENCE_READINGS = 50
+_MOST_ATTEMPTS = 5000
 
 
 def stream(seed: int, *identity: object) -> np.random.Generator:
@@ -46,7 +48,7 @@ def simulate(case: Case, seed: int = 0, trial: int = 0) -> tuple[Observation, Tr
 
 
 def measure(case: Case, truth: Truth, rng: np.random.Generator) -> Observation:
-    typical = float(np.mean(truth.planned @ truth.loads)) or float(truth.loads.mean())
+    typical = _typical(truth)
     noise = NOISE_MODELS[case.noise]
     places = _places(case)
     measured = noise((truth.actual @ truth.loads)[places], typical, case.noise_level, rng)
@@ -56,6 +58,10 @@ def measure(case: Case, truth: Truth, rng: np.random.Generator) -> Observation:
         everyone = np.full(REFERENCE_READINGS, truth.loads.sum())
         reference = float(noise(everyone, typical, case.noise_level, rng).readings.mean())
     return Observation(truth.planned, readings, measured.sigma, measured.scale, reference)
+
+
+def _typical(truth: Truth) -> float:
+    return float(np.mean(truth.planned @ truth.loads)) or float(truth.loads.mean())
 
 
 def draw_truth(case: Case, seed: int, draw: int | None) -> Truth:
@@ -70,6 +76,24 @@ def draw_truth(case: Case, seed: int, draw: int | None) -> Truth:
 
 @lru_cache(maxsize=1)
 def _cached_truth(case: Case, seed: int, draw: int | None) -> Truth:
+    for attempt in range(_MOST_ATTEMPTS):
+        truth = _drawn(case, seed, (draw, attempt) if attempt else draw)
+        if not case.separated or _is_separated(case, truth):
+            return truth
+    raise InputError(
+        f"none of {_MOST_ATTEMPTS} plates met A1 and A2; lower the noise, or set separated=False"
+    )
+
+
+def _is_separated(case: Case, truth: Truth) -> bool:
+    """With the wrong pools, and the pools that they are paired with, as a swap's partners."""
+    wrong, sigma = truth.wrong_pools(), case.noise_level * _typical(truth)
+    flagged = np.union1d(wrong, (wrong + case.pools // 2) % case.pools)
+    met = assumptions_met(truth.planned, truth.actual, truth.loads, flagged, case.errors, sigma)
+    return bool(met[:, np.isin(flagged, wrong)].all())
+
+
+def _drawn(case: Case, seed: int, draw: object) -> Truth:
     places = _places(case)
     rng = stream(seed, "design", draw, case.p, case.theta)
     drawn = make_design(case.construction, case.pools, case.p, case.theta, rng)

@@ -51,14 +51,17 @@ def debiasing_weights(centred: Matrix, mu3: float | None = None) -> Matrix:
     return row_scales(centred, mu3)[:, None] * centred
 
 
-def closed_form_applies(centred: Matrix, mu3: float) -> bool:
-    """The theorem's condition τ/(1+τ) ≤ μ₃ < 1, where τ is the rows' coherence."""
+def coherence(centred: Matrix) -> float:
+    """τ, the largest overlap of two rows over one's squared norm; NaN if a row is zero."""
     gram = centred @ centred.T
     norms = np.diag(gram).copy()
-    if not norms.all():
-        return False
     np.fill_diagonal(gram, 0)
-    tau = float(np.max(np.abs(gram) / norms[:, None]))
+    return float(np.max(np.abs(gram) / norms[:, None])) if norms.all() else math.nan
+
+
+def closed_form_applies(centred: Matrix, mu3: float) -> bool:
+    """The theorem's condition τ/(1+τ) ≤ μ₃ < 1."""
+    tau = coherence(centred)
     return tau / (1 + tau) <= mu3 < 1
 
 

@@ -50,7 +50,11 @@ def _noise_in_y(system: Centred, beta: Vector, held_out: Vector) -> float:
 
 
 def tuned_analysis(
-    plate: Observation, errors: str, rng: np.random.Generator, centring: str = "pairs"
+    plate: Observation,
+    errors: str,
+    rng: np.random.Generator,
+    centring: str = "pairs",
+    step: float = 0.25,
 ) -> Analysis:
     """λ by cross-validation alone; σ, unless it is given, from the residuals."""
     plate, theta = as_loads(plate), float(plate.design.mean())
@@ -59,7 +63,7 @@ def tuned_analysis(
     system = centre(replace(plate, sigma=1.0), theta, centring)
     # The paper's grid suits its own loads, for which y has a spread of about e^7.5.
     spread = math.sqrt(np.mean(system.y**2)) or 1.0
-    grid = penalty_grid() * spread / math.exp(7.5)
+    grid = penalty_grid(step) * spread / math.exp(7.5)
     residuals = held_out_residuals(system, grid, rng)
     first, second = rank_pairs(residuals)[0]
     sigma = plate.sigma

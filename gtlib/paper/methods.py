@@ -53,7 +53,7 @@ class Analysis:
             raise InputError("the paper's methods need readings as loads, and their noise level")
         self.plate, self.settings, self.sigma = plate, settings, plate.sigma
         self._shuffles = [rng.permutation(len(plate.readings)) for _ in range(settings.max_stages)]
-        self._stages: dict[tuple[bool, tuple[int, ...]], Stage] = {}
+        self._stages: dict[tuple[bool, bool, tuple[int, ...]], Stage] = {}
         self.system = self._centre(plate.design)
         self.fit = fit_centred(self.system, settings)
 
@@ -103,11 +103,11 @@ class Analysis:
         flagged = np.unique(self.system.pools[self.detection.flagged])
         return Estimate(fit.beta, self._positive_on_kept, flagged, self.plate.design)
 
-    def cape(self, guarded: bool = False, centred: bool = False) -> Estimate:
+    def cape(self, guarded: bool = False, centred: bool = False, printed: bool = False) -> Estimate:
         """Detect and correct in stages until f_ape settles.
 
-        The guard, which is not in the paper, discards a stage unless it lowers f_ape. `centred`
-        fits every load on (y, A), as Algorithm 1 is printed.
+        The guard, which is not in the paper, discards a stage unless it lowers f_ape. `printed`
+        scores repairs with the fit on (y, A), as Algorithm 1 does. `centred` fits every load there.
         """
         settings = self.settings
         nothing = self.system.pools[:0]
@@ -119,9 +119,11 @@ class Analysis:
         history: tuple[int, ...] = ()
         for number in range(settings.max_stages):
             before, attempt = stages[-1], (*history, number)
-            if (centred, attempt) not in self._stages:
-                self._stages[centred, attempt] = self._run_stage(before, number, centred)
-            after = self._stages[centred, attempt]
+            if (centred, printed, attempt) not in self._stages:
+                self._stages[centred, printed, attempt] = self._run_stage(
+                    before, number, centred, printed
+                )
+            after = self._stages[centred, printed, attempt]
             change = after.f_ape - before.f_ape
             if guarded and change >= -_ROUNDING * before.f_ape:
                 after = replace(after, design=before.design, fit=before.fit, f_ape=before.f_ape)
@@ -139,7 +141,7 @@ class Analysis:
         changed = np.flatnonzero((last.design != self.plate.design).any(axis=1))
         return Estimate(last.fit.beta, positive, changed, last.design, tuple(stages))
 
-    def _run_stage(self, before: Stage, number: int, centred: bool) -> Stage:
+    def _run_stage(self, before: Stage, number: int, centred: bool, printed: bool) -> Stage:
         plate, settings = self.plate, self.settings
         if number == 0:
             system, tested, found = self.system, self.fit, self.detection
@@ -154,7 +156,7 @@ class Analysis:
         test = flagged, found.statistic, system.pools, tested.beta
         if not flagged.size:
             return Stage(before.design, before.fit, before.f_ape, *test)
-        if centred:
+        if centred or printed:
             loads = found.fit.beta
         elif number == 0:
             loads = self._unflagged_fit.beta
@@ -212,6 +214,7 @@ PAPER_METHODS: dict[str, Callable[[Analysis], Estimate]] = {
     "mmer": Analysis.mmer,
     "cape": Analysis.cape,
     "cape-guarded": lambda analysis: analysis.cape(guarded=True),
+    "cape-printed": lambda analysis: analysis.cape(printed=True),
     "cape-centred": lambda analysis: analysis.cape(centred=True),
     "rl-uncentred": lambda analysis: analysis.rl(centred=False),
     "mmer-uncentred": lambda analysis: analysis.mmer(centred=False),

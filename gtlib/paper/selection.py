@@ -29,12 +29,13 @@ class Selection:
     lambda1: float
     lambda2: float
     screened: bool  # False if the screen was not run, or no pair passed it
+    pilot_sigma: float = math.nan  # the noise of the plate that it was chosen on
 
 
-def penalty_grid(step: float = 0.25) -> Vector:
-    """ln λ from 1 to 7."""
+def penalty_grid(step: float = 0.25, cap: float = 7) -> Vector:
+    """ln λ from 1 to the paper's cap of 7, or to another."""
     require_number("lambda_step", step, 0.05, 6)
-    return np.exp(np.arange(1, 7 + 1e-9, step))
+    return np.exp(np.arange(1, cap + 1e-9, step))
 
 
 def held_out_residuals(system: Centred, grid: Vector, rng: np.random.Generator) -> Matrix:

@@ -30,7 +30,7 @@ MOVED = {
 }
 # For a module of today, the names that it had: "module", or "module:name" if they were renamed.
 NAMES = {
-    "claims.judgement": {"page": "released.calls", "headline": "claims.page"},
+    "claims.judgement": dict.fromkeys(["headline", "page"], "claims.page"),
     "experiments.compute": {"connect": "experiments.cluster"},
     "experiments.penalties": {"screen": "experiments.penalties:screen_penalties"},
     "experiments.sweeps": dict.fromkeys(
@@ -48,6 +48,7 @@ NAMES = {
     "paper.decoder": {"decode_as_published": "lab.published"},
     "plate": dict.fromkeys(["Learnt", "Mistake", "Plate"], "lab.plate"),
     "report.plate_figures": {"plot_problem": "released.paper_figures"},
+    "report.tables": {"latex": "report.as_published"},
     "runner.catalogue": {"plan": "runner.catalogue:steps_for"},
     "runner.execute": {"kernel_environment": "runner.kernels"},
     "runner.reproduce": {

@@ -3,19 +3,12 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from gtlib.arrays import Vector
-from gtlib.claims import page as pages
 from gtlib.experiments.compute import Rows
 from gtlib.experiments.theory import repair_shares
 from gtlib.lab.joint.calls import NEGATIVE_BELOW, POSITIVE_ABOVE, Calls
 from gtlib.model.case import Case
-
-
-def page(claims: pd.DataFrame, settings: str) -> str:
-    """From verdicts that were not tried under other readings or seeds."""
-    return pages.page(claims.assign(flips_under="", borderline=False), settings)
 
 
 def repair_rates(case: Case, *arguments: Any, **options: Any) -> Rows:

@@ -13,7 +13,7 @@ from matplotlib.transforms import offset_copy
 from gtlib.checks import require_choice
 from gtlib.experiments.metrics import summarise
 from gtlib.model.mistakes import ERROR_MODELS
-from gtlib.report.style import LABELS, LOOKS, Look, Picture, picture
+from gtlib.report.style import LABELS, Look, Picture, looks_for, picture
 
 BANDS = "Bands are 95% bootstrap intervals."
 _SYMBOLS = {"p": "p", "theta": "θ", "positives": "s", "noise_level": "$f_σ$", "r": "r"}
@@ -103,7 +103,9 @@ def _draw(axes: Axes, panel: Panel, hue: str, looks: Mapping[str, Look]) -> None
     metric, statistic = summary.metric.iloc[0], summary.statistic.iloc[0]
     label = LABELS.get(metric, metric)
     axes.set_ylabel(f"{statistic.capitalize()} {label}" if "rrmse" in metric else label)
-    if metric == "rrmse":
+    if metric == "rrmse_ratio":
+        axes.axhline(1, color="black", lw=0.8)
+    if metric in ("rrmse", "rrmse_ratio"):
         plain_log_axis(axes)
     elif metric.startswith(("sensitivity", "specificity", "exact")):
         axes.set_ylim(min(axes.get_ylim()[0], 0.95), 1 + 0.04 * max(1 - axes.get_ylim()[0], 0.05))
@@ -113,11 +115,14 @@ def draw_panels(
     rows: Sequence[Sequence[Panel]],
     caption: str,
     hue: str = "method",
-    looks: Mapping[str, Look] = LOOKS,
+    looks: Mapping[str, Look] | None = None,
+    title: str = "",
+    panel_width: float = 2.8,
 ) -> Picture:
     columns = len(rows[0])
-    width = max(2.8 * columns, 7)
-    with picture(width, 2.3 * len(rows) + 0.6, f"{caption} {BANDS}") as figure:
+    width = max(panel_width * columns, 7)
+    looks = looks or looks_for(name for row in rows for panel in row for name in panel.summary[hue])
+    with picture(width, 2.3 * len(rows) + 0.6, f"{caption} {BANDS}", title) as figure:
         grid = figure.subplots(len(rows), columns, squeeze=False)
         legend: dict[str, Any] = {}
         for axes, panel in zip(grid.flat, (panel for row in rows for panel in row), strict=True):
@@ -135,7 +140,7 @@ def fix_margins(figure: Picture, grid: Any, top: float) -> None:
     """Margins in inches. Measuring every label to find them would take longer than drawing."""
     (width, height), (rows, columns) = figure.get_size_inches(), grid.shape
     left, right, across, down = 0.7, 0.15, 0.72, 0.74
-    bottom = 0.5 + figure.caption_height
+    bottom, top = 0.5 + figure.caption_height, top + figure.title_height
     figure.set_layout_engine(None)  # "none" would leave a stand-in that draws twice
     figure.subplots_adjust(
         left / width,
@@ -151,7 +156,9 @@ def fix_margins(figure: Picture, grid: Any, top: float) -> None:
         axes.yaxis.set_label_coords(0, 0.5, offset_copy(axes.transAxes, figure, x=-0.5))
 
 
-def plot_sweep(trials: pd.DataFrame, x: str, y: str = "rrmse", statistic: str = "mean") -> Picture:
+def plot_sweep(
+    trials: pd.DataFrame, x: str, y: str = "rrmse", statistic: str = "mean", title: str = ""
+) -> Picture:
     """`y` against `x` for each method, with a panel for each error model and θ.
 
     Fixed and fresh plates are never pooled: where there are both, the fresh ones are drawn.
@@ -167,4 +174,4 @@ def plot_sweep(trials: pd.DataFrame, x: str, y: str = "rrmse", statistic: str = 
         "theta",
         lambda errors, theta: f"{error_label(errors)} errors, θ = {theta:g}",
     )
-    return draw_panels(rows, f"{describe_settings(trials)}. {describe_trials(trials)}")
+    return draw_panels(rows, f"{describe_settings(trials)}. {describe_trials(trials)}", title=title)

@@ -1,8 +1,9 @@
 """One look for every figure: a colour, a marker and a name for each method and each quantity."""
 
 import io
+import itertools
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -37,6 +38,7 @@ LOOKS = {
     "mmer": Look("MMER", GREEN, "s"),
     "mmer-uncentred": Look("MMER, uncentred", GREEN, "+", "--"),
     "cape": Look("CAPE", RED, "D"),
+    "cape-printed": Look("CAPE, as printed", PINK, "p", "--"),
     "cape-centred": Look("CAPE, all centred", BROWN, "d", "--"),
     "cape-guarded": Look("CAPE, guarded (not in the paper)", ORANGE, "^", "--"),
     "oracle": Look("Oracle (knows the truth)", "black", "", ":"),
@@ -46,6 +48,15 @@ LOOKS = {
     "comp": Look("COMP", GREY, "x"),
     "comp-nnls": Look("COMP + NNLS", BROWN, "<"),
 }
+
+_SPARE = (("#882255", "P"), ("#44aa99", "h"), ("#999933", ">"), ("#6699cc", "X"), ("#661100", "8"))
+
+
+def looks_for(methods: Iterable[str]) -> dict[str, Look]:
+    """`LOOKS`, and a look for each of a reader's own methods, in the order of their names."""
+    own = zip(sorted(set(methods) - LOOKS.keys()), itertools.cycle(_SPARE))
+    return LOOKS | {name: Look(name.replace("$", r"\$"), *spare) for name, spare in own}
+
 
 LABELS = {
     "error_fraction": "Share of wrong rows, $f_{adv}$",
@@ -58,6 +69,7 @@ LABELS = {
     "retention": "Retention, ϑ",
     "stage": "Stage",
     "rrmse": "RRMSE",
+    "rrmse_ratio": "RRMSE, over CAPE's",
     "ln_rrmse": "ln RRMSE",
     "ln_f_ape": "ln $f_{ape}$",
     "sensitivity": "Sensitivity",
@@ -74,7 +86,7 @@ LABELS = {
 class Picture(Figure):
     """A figure that shows itself in a notebook without pyplot, and saves to the same bytes."""
 
-    caption_height = 0.0  # inches
+    caption_height = title_height = 0.0  # inches
 
     def encoded(self, form: str, dpi: int = 130) -> bytes:
         if form == "png":
@@ -105,8 +117,8 @@ Result = tuple[pd.DataFrame, Picture]  # the plotted numbers, and their figure
 
 
 @contextmanager
-def picture(width: float, height: float, caption: str = "") -> Iterator[Picture]:
-    """A styled figure with room added below for its caption. Sizes are in inches."""
+def picture(width: float, height: float, caption: str = "", title: str = "") -> Iterator[Picture]:
+    """A styled figure with room added for its title and caption. Sizes are in inches."""
     import seaborn as sns
 
     lines = textwrap.wrap(caption.replace(" = ", "\u00a0=\u00a0"), int(width * 16))
@@ -116,8 +128,13 @@ def picture(width: float, height: float, caption: str = "") -> Iterator[Picture]
     style |= {"grid.color": "0.92", "font.family": "DejaVu Sans", "legend.frameon": False}
     style |= {"figure.autolayout": False, "figure.constrained_layout.use": False}
     with mpl.rc_context(style):
-        figure = Picture(figsize=(width, height + below))
-        figure.caption_height, share = below, below / (height + below)
-        figure.set_layout_engine("constrained", rect=(0, share, 1, 1 - share))
-        figure.text(0.01, 0.06 / (height + below), "\n".join(lines), va="bottom", size=8)
+        above = 0.38 if title else 0
+        whole = height + below + above
+        figure = Picture(figsize=(width, whole))
+        figure.caption_height, figure.title_height = below, above
+        figure.set_layout_engine("constrained", rect=(0, below / whole, 1, height / whole))
+        figure.text(0.01, 0.06 / whole, "\n".join(lines), va="bottom", size=8)
+        figure.text(0.5, 1 - 0.1 / whole, title, ha="center", va="top", size=12, weight="bold")
         yield figure
+        for legend in figure.legends if title else ():
+            legend.set_bbox_to_anchor((0, 0, 1, 1 - above / whole))

@@ -1,4 +1,4 @@
-"""The paper's tables beside ours: as tidy numbers, a grid to read, LaTeX, and a figure."""
+"""The paper's tables beside ours: as tidy numbers, a full grid to read, and curves."""
 
 import itertools
 from collections.abc import Iterable
@@ -15,7 +15,7 @@ from gtlib.report.curves import (
     error_label,
     plates_label,
 )
-from gtlib.report.style import LABELS, LOOKS, Result
+from gtlib.report.style import LABELS, Result, looks_for
 
 # Each table, and the settings that name its rows.
 TABLES = {
@@ -42,7 +42,8 @@ def published(table_id: str) -> pd.DataFrame:
     return long
 
 
-def beside_published(table_id: str, trials: pd.DataFrame) -> Result:
+def with_published(table_id: str, trials: pd.DataFrame) -> pd.DataFrame:
+    """Our means and medians, with the paper's number where it has one."""
     theirs, keys = published(table_id), TABLES[table_id]
     trials = trials[trials.method != "odrlt"]
     if table_id == "table3":
@@ -52,14 +53,19 @@ def beside_published(table_id: str, trials: pd.DataFrame) -> Result:
     by_size = [f"{name}_by_size" for name in metrics if f"{name}_by_size" in trials]
     summary = summarise(trials, by, [*metrics, *by_size], ["mean", "median"])
     summary = summary[(summary.statistic == "mean") | (summary.metric == "rrmse")]
-    summary = summary.merge(theirs.assign(statistic="mean"), how="left")
-    rows = []
+    return summary.merge(theirs.assign(statistic="mean"), how="left")
+
+
+def beside_published(table_id: str, trials: pd.DataFrame, title: str = "") -> Result:
+    """Those numbers, and a figure of them as curves."""
+    summary, keys, rows = with_published(table_id, trials), TABLES[table_id], []
+    metrics = list(published(table_id).metric.unique())
     drawn = summary[(summary.statistic == "mean") & summary.metric.isin(metrics)]
     for (theta, *errors), row in drawn.groupby(["theta", *keys[:-1]], sort=False):
-        title = ", ".join([f"θ = {theta:g}", *map(error_label, errors)])
+        about = ", ".join([f"θ = {theta:g}", *map(error_label, errors)])
         plates = [
             [
-                Panel(part[part.metric == metric], keys[-1], f"{title}, {plates_label(fresh)}")
+                Panel(part[part.metric == metric], keys[-1], f"{about}, {plates_label(fresh)}")
                 for metric in metrics
             ]
             for fresh, part in row.groupby("redraw")
@@ -70,7 +76,7 @@ def beside_published(table_id: str, trials: pd.DataFrame) -> Result:
         f"{table_id}: our results, with the published ones as open markers. "
         f"{describe_settings(trials)}. {describe_trials(trials)}"
     )
-    return summary, draw_panels(rows, caption)
+    return summary, draw_panels(rows, caption, title=title)
 
 
 def side_by_side(table_id: str, summary: pd.DataFrame) -> pd.DataFrame:
@@ -82,9 +88,9 @@ def side_by_side(table_id: str, summary: pd.DataFrame) -> pd.DataFrame:
     digits = 2 if table_id == "table3" else 4
     if "redraw" in summary:
         summary = summary[summary.redraw == summary.redraw.min()]
-    rows = []
+    rows, looks = [], looks_for(summary.method.unique())
     for key, cells in summary[~summary.metric.str.endswith("_by_size")].groupby(keys, sort=False):
-        row = dict(zip(keys, key, strict=True)) | {"method": LOOKS[key[-1]].label}
+        row = dict(zip(keys, key, strict=True)) | {"method": looks[key[-1]].label}
         for cell in cells.itertuples():
             name = LABELS[cell.metric] + (", median" if cell.statistic == "median" else "")
             row[name] = "{1:.{0}f} [{2:.{0}f}, {3:.{0}f}]".format(
@@ -94,13 +100,6 @@ def side_by_side(table_id: str, summary: pd.DataFrame) -> pd.DataFrame:
                 row[f"{name} (paper)"] = "" if pd.isna(cell.published) else f"{cell.published:g}"
         rows.append(row)
     return pd.DataFrame(rows).fillna("").rename(columns=lambda name: name.replace("_", " "))
-
-
-def latex(table_id: str, summary: pd.DataFrame) -> str:
-    """A `tabular` that needs only booktabs."""
-    styler = side_by_side(table_id, summary).style.hide().format(lambda cell: f"{cell}")
-    note = f"% {table_id}: means with 95% intervals over {summary.trials.max()} trials\n"
-    return note + styler.to_latex(hrules=True)
 
 
 def markdown_table(frame: pd.DataFrame) -> str:

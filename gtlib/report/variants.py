@@ -6,10 +6,12 @@ import pandas as pd
 
 from gtlib.experiments.metrics import summarise
 from gtlib.report.curves import plain_log_axis
-from gtlib.report.style import LOOKS, Result, picture
+from gtlib.report.style import Result, looks_for, picture
 
 
-def variants(name: str, trials: Mapping[str, pd.DataFrame], caption: str) -> Result:
+def variants(
+    name: str, trials: Mapping[str, pd.DataFrame], caption: str, title: str = ""
+) -> Result:
     """RRMSE under each of several readings, each pooled over its settings."""
     stacked = pd.concat([frame.assign(variant=variant) for variant, frame in trials.items()])
     stacked = stacked[stacked.method != "odrlt"]
@@ -19,11 +21,16 @@ def variants(name: str, trials: Mapping[str, pd.DataFrame], caption: str) -> Res
     places = {variant: place for place, variant in enumerate(trials)}
     names = [f"{variant}\n{frame.pools.iloc[0]} pools" for variant, frame in trials.items()]
     count = stacked.method.nunique()
-    with picture(10.5, 5.6, f"{name}: {caption} Bars are 95% bootstrap intervals.") as figure:
+    with picture(
+        10.5, 5.6, f"{name}: {caption} Bars are 95% bootstrap intervals.", title
+    ) as figure:
         panels = summary[summary.metric == "rrmse"].groupby("statistic")
         for axes, (statistic, part) in zip(figure.subplots(2, sharex=True), panels, strict=True):
             for k, (method, dots) in enumerate(part.groupby("method", sort=False)):
-                look, x = LOOKS[method], dots.variant.map(places) + 0.1 * (k - (count - 1) / 2)
+                look, x = (
+                    looks_for(stacked.method.unique())[method],
+                    dots.variant.map(places) + 0.1 * (k - (count - 1) / 2),
+                )
                 axes.vlines(x, dots.low, dots.high, color=look.colour)
                 axes.plot(x, dots.value, look.marker or "_", color=look.colour, label=look.label)
             axes.set_ylabel(f"{statistic.capitalize()} RRMSE")

@@ -24,7 +24,7 @@ CAPTIONS = {name: _four_panels(spec) for name, spec in FOUR_PANEL_FIGURES.items(
     ),
     "table1": (
         "Log-normal noise, by noise level",
-        "Errors and calls under PCR-like noise, beside the published numbers.",
+        "Errors and calls with PCR-like noise, under each published row. RL calls by a threshold.",
     ),
     "lognormal-readings": (
         "What the log-normal tables leave open",
@@ -32,7 +32,7 @@ CAPTIONS = {name: _four_panels(spec) for name, spec in FOUR_PANEL_FIGURES.items(
     ),
     "table2": (
         "Log-normal noise, by number of pools",
-        "Errors and calls as pools are added, beside the published numbers.",
+        "Errors and calls as pools are added, under each published row. RL calls by a threshold.",
     ),
     "table3": (
         "Errors found and left at each stage",
@@ -52,11 +52,15 @@ CAPTIONS = {name: _four_panels(spec) for name, spec in FOUR_PANEL_FIGURES.items(
     ),
     "lead": (
         "Where CAPE's lead comes from",
-        "CAPE beside the paper's baselines, and beside the robust Lasso on uncentred pools.",
+        "CAPE beside the paper's baselines, and beside the same baselines on uncentred pools.",
+    ),
+    "repair": (
+        "When does repair pay?",
+        "Tolerating, dropping and repairing on the same uncentred pools, as more of them are wrong.",
     ),
     "theorem1": (
         "How often is a repair right?",
-        "How often Theorem 1's premises and conclusions hold, at two sizes of plate.",
+        "How often a wrong row is restored and a clean one kept, against Theorem 1's bounds.",
     ),
     "theorem2": (
         "Is the closed form optimal?",
@@ -80,7 +84,7 @@ CAPTIONS = {name: _four_panels(spec) for name, spec in FOUR_PANEL_FIGURES.items(
     ),
     "claim-readings": (
         "Does a verdict depend on the reading?",
-        "Every claim under the main rival readings, with the verdicts that flip marked.",
+        "Every claim under the main rival readings, with the verdicts that change marked.",
     ),
     "joint": (
         "Our decoder beside the others",

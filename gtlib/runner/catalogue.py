@@ -49,12 +49,13 @@ _THEORY_STEPS = (
 _JUDGED = tuple(s.notebook for s in (*PAPER_STEPS, *_THEORY_STEPS) if not s.reads)
 STEPS = (
     *PAPER_STEPS,
-    Step("lead", ("lead",), "Where CAPE's lead comes from", reads=("EA",)),
+    Step("lead", ("lead", "repair"), "When repair pays, and CAPE's lead", {}, 60, ("EA",)),
     *_THEORY_STEPS,
     Step("readings", ("readings", "equal-pools"), "Other readings of the paper", cost=25),
     Step("claims", ("claims", "claim-readings"), "A verdict on each claim", {}, 120, _JUDGED),
     Step("index", (), "The problem, and the way through the notebooks"),
     Step("methods", (), "The paper's methods by hand, checked against gtlib"),
+    Step("own-method", (), "Add your own method", {}, 25, ("EA", "lead")),
     Step("joint", ("joint", "reliability"), "Our decoder beside the others", cost=250),
     Step("plate", (), "Decode a lab's files: the example plate"),
     Step("plan", ("plan",), "Choose a pooling design", cost=70),

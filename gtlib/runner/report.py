@@ -7,19 +7,20 @@ from typing import Any
 import pandas as pd
 
 from gtlib.claims.causes import CAUSES
-from gtlib.claims.page import headline, main_claims
+from gtlib.claims.page import PAPER, facts, headline, in_words, main_claims, remarks
 from gtlib.claims.verdicts import SCALE
 from gtlib.experiments.sweeps import FOUR_PANEL_FIGURES
 from gtlib.files import write_whole
+from gtlib.report.as_published import paper_table
 from gtlib.report.pages import embedded, render
-from gtlib.report.sentences import lead_sentence
+from gtlib.report.sentences import lead_sentence, repair_sentences
 from gtlib.report.tables import TABLES, side_by_side
 from gtlib.runner import manifest
 from gtlib.runner.captions import CAPTIONS
 from gtlib.runner.catalogue import PAPER_STEPS, STEPS, Step
 from gtlib.runner.static import export_notebook
 
-_OUR_ADDITIONS = ("joint", "plan")
+_OUR_ADDITIONS = ("own-method", "joint", "plan")
 
 
 def write_report(root: Path, build: Path, mode: str) -> Path:
@@ -33,9 +34,10 @@ def write_report(root: Path, build: Path, mode: str) -> Path:
         ]
         findings = {"main": main_claims(frame).to_dict("records"), "causes": causes}
         findings |= {"headline": headline(frame), "scale": _plain(SCALE)}
-    lead = None
-    if (root / "figures" / "lead.png").exists() and (stored / "lead.csv").exists():
-        lead = _plain(lead_sentence(pd.read_csv(stored / "lead.csv")))
+    sentences: dict[str, list[str]] = {}
+    for name, words in (("repair", repair_sentences), ("lead", lambda lead: [lead_sentence(lead)])):
+        if (root / "figures" / f"{name}.png").exists() and (stored / f"{name}.csv").exists():
+            sentences[name] = words(pd.read_csv(stored / f"{name}.csv"))
     parts: dict[str, list[dict[str, Any]]] = {}
     for step in STEPS:
         part = "Our additions" if step.notebook in _OUR_ADDITIONS else "Our checks"
@@ -53,7 +55,11 @@ def write_report(root: Path, build: Path, mode: str) -> Path:
         parts=parts,
         notebooks=notebooks,
         claims=claims,
-        lead=lead,
+        sentences=sentences,
+        paper=PAPER,
+        in_words=in_words,
+        facts=facts,
+        remarks=remarks,
         **findings,
     )
     write_whole({build / "report.html": page.encode()})
@@ -61,9 +67,12 @@ def write_report(root: Path, build: Path, mode: str) -> Path:
 
 
 def _result(root: Path, step: Step, name: str, claims: list[dict[str, Any]]) -> dict[str, Any]:
-    numbers, table = root / "data" / "results" / f"{name}.csv", ""
+    numbers, table, every_number = root / "data" / "results" / f"{name}.csv", "", ""
     if name in TABLES and numbers.exists():
-        table = side_by_side(name, pd.read_csv(numbers)).to_html(index=False, border=0)
+        table, every_number = (
+            layout(name, pd.read_csv(numbers)).to_html(index=False, border=0)
+            for layout in (paper_table, side_by_side)
+        )
     if spec := FOUR_PANEL_FIGURES.get(name):
         ids = [f"rrmse-{spec.errors}", "gain-EA", "gain-EB", "gain-EC"]
         ids = ["sensitivity", "specificity"] if spec.shows == "calls" else ids
@@ -73,7 +82,7 @@ def _result(root: Path, step: Step, name: str, claims: list[dict[str, Any]]) -> 
     title, sentence = CAPTIONS[name]
     picture = embedded((root / "figures" / f"{name}.png").read_bytes())
     about = {"id": name, "title": title, "sentence": sentence, "notebook": step.notebook}
-    return about | {"picture": picture, "table": table, "claims": own}
+    return about | {"picture": picture, "table": table, "every_number": every_number, "claims": own}
 
 
 def _plain(markdown: str) -> str:

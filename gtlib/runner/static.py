@@ -45,7 +45,7 @@ def export_notebook(path: Path) -> bool:
             cell.outputs = lasting_outputs(cell)
         else:
             source = _FORMULA.sub(set_aside, cell.source)
-            cell.source = re.sub(r"\]\((\w+)\.ipynb\)", r"](\1.html)", source)
+            cell.source = re.sub(r"\]\(([\w-]+)\.ipynb\)", r"](\1.html)", source)
     notebook.metadata.pop("widgets", None)
     html, _ = _exporter().from_notebook_node(notebook, {"metadata": {"name": path.stem}})
     html = re.sub(r"(?s)<script\b.*?</script>", "", html).replace("</head>", _STYLE, 1)

@@ -22,7 +22,9 @@ class Claim:
     cause: str = ""  # a key of `causes.CAUSES`, shown only when the claim is not reproduced
     readings: Mapping[str, Rule] = field(default_factory=dict)  # other ways to take the claim
     caveat: str = ""  # what a reader should know even if the claim is reproduced
-    premises: Callable[[pd.DataFrame], str] | None = None  # says whether a theorem's are met
+    premises: Callable[[pd.DataFrame], str] | None = None  # a computed caveat
+    credits_cape: bool = False  # so the rule is also run on the control
+    like_for_like: Rule | None = None  # with the baselines uncentred, as CAPE is
 
 
 RATES = ("sensitivity", "specificity")
@@ -47,9 +49,10 @@ def lowest_rrmse(
         cause,
         {
             "by medians": lambda t: rule(t, "median"),
-            "against uncentred RL and MMER": lambda t: rule(uncentred_baselines(t)),
-            "against those, by medians": lambda t: rule(uncentred_baselines(t), "median"),
+            "like for like, by medians": lambda t: rule(uncentred_baselines(t), "median"),
         },
+        credits_cape=True,
+        like_for_like=lambda t: rule(uncentred_baselines(t)),
     )
 
 
@@ -69,4 +72,7 @@ def best_calls(
         rule,
         "calling" if "specificity" in rates else "ceiling",
         {"with a threshold on the loads for all": lambda t: rule(by_threshold(t))},
+        credits_cape=True,
+        # The test is always on centred rows, so only a threshold can tell the uncentred fits apart.
+        like_for_like=lambda t: rule(by_threshold(uncentred_baselines(t))),
     )

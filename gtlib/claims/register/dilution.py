@@ -10,8 +10,20 @@ from gtlib.report.tables import published
 _BOTH = ("tableS1", "tableS2")
 
 
-def _separates_better(trials: pd.DataFrame, theta: float) -> list[Check]:
-    return beats(trials[trials.theta == theta], "separation", "cape", ["dist-d"], perfect=2)
+def _better_calls(trials: pd.DataFrame) -> list[Check]:
+    both = trials.assign(both=trials.sensitivity + trials.specificity)
+    return beats(both, "both", "cape", ["dist-d"], perfect=2)
+
+
+def _where_dist_d_wins(trials: pd.DataFrame) -> str:
+    parts = []
+    for theta, own in trials.groupby("theta"):
+        outcomes = [check.outcome for check in _better_calls(own)]
+        parts.append(
+            f"at θ = {theta:g} CAPE wins {outcomes.count('holds')} of {len(outcomes)} settings, "
+            f"and Dist-D {outcomes.count('fails')}"
+        )
+    return f"On the paper's metrics, {'; '.join(parts)}."
 
 
 def _values(method: str, label: str, cause: str) -> Claim:
@@ -27,7 +39,7 @@ def _values(method: str, label: str, cause: str) -> Claim:
         f"The numbers for {label} under dilution.",
         "tableS1, tableS2",
         _BOTH,
-        "At θ = 0.5, our mean is within 0.02 of each rate.",
+        "At θ = 0.5, a row matches if our means are within 0.02 of both its rates.",
         lambda t: rule(t, 0.5),
         cause,
         {"at θ = 0.1": lambda t: rule(t, 0.1)}
@@ -41,12 +53,22 @@ CLAIMS = [
         "Under dilution CAPE outperforms Dist-D.",
         "tableS1, tableS2",
         _BOTH,
-        "At θ = 0.1, where Dist-D can work, CAPE's sensitivity plus specificity is above Dist-D's, "
-        "each at the threshold that suits it best. Settings where both are perfect do not count.",
-        lambda t: _separates_better(t, 0.1),
-        "dilution",
-        {"at θ = 0.5, as stated": lambda t: _separates_better(t, 0.5)},
-        "At the stated θ = 0.5 hardly a pool is negative, so any method would beat Dist-D.",
+        "With each method's own calls, CAPE's sensitivity plus specificity is above Dist-D's. We "
+        "add θ = 0.1 to the stated 0.5.",
+        _better_calls,
+        "calling",
+        {
+            "at θ = 0.5 alone, as stated": lambda t: _better_calls(t[t.theta == 0.5]),
+            "at θ = 0.1, with CAPE calling by a threshold": lambda t: _better_calls(
+                by_threshold(t[t.theta == 0.1])
+            ),
+            "at θ = 0.1, with each threshold picked from the truth": lambda t: beats(
+                t[t.theta == 0.1], "separation", "cape", ["dist-d"], perfect=2
+            ),
+        },
+        "At θ = 0.5 hardly a pool is negative, so Dist-D calls nearly everyone positive.",
+        premises=_where_dist_d_wins,
+        credits_cape=True,
     ),
     _values("cape", "CAPE", "dilution"),
     _values("dist-d", "Dist-D", "boolean"),

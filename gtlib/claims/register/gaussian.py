@@ -13,10 +13,12 @@ def _gain_grows(experiment: str, x: str, rising: bool, when: str) -> Claim:
         f"CAPE's gain over MMER is largest {when}.",
         "Results, Gaussian noise",
         (experiment,),
-        f"In {experiment}, MMER's mean RRMSE less CAPE's is larger at that end than at the other.",
+        f"In {experiment}, MMER's median RRMSE over CAPE's is larger at that end.",
         lambda t: grows(t, x, rising, "mmer", "cape"),
-        "collapse",
-        {"as a ratio": lambda t: grows(t, x, rising, "mmer", "cape", relative=True)},
+        "proportional",
+        {"as a difference": lambda t: grows(t, x, rising, "mmer", "cape", relative=False)},
+        credits_cape=True,
+        like_for_like=lambda t: grows(uncentred_baselines(t), x, rising, "mmer", "cape"),
     )
 
 

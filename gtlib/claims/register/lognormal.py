@@ -3,7 +3,7 @@
 import pandas as pd
 
 from gtlib.claims.register.claim import BASELINES, RATES, Claim, best_calls, lowest_rrmse
-from gtlib.claims.rules import beats, bounded, by_threshold, grows, margin, matches
+from gtlib.claims.rules import all_near, beats, bounded, by_threshold, grows, matches
 from gtlib.claims.verdicts import Check
 from gtlib.report.tables import published
 
@@ -16,10 +16,16 @@ def _tables_agree(_: pd.DataFrame) -> list[Check]:
     shared = first[first.noise_level == 0.01].merge(
         second[second.n == 400], on=["metric", "method"]
     )
-    return [
-        Check(one, two, "near", margin(metric, two))
-        for metric, one, two in shared[["metric", "published_x", "published_y"]].to_numpy()
-    ]
+    return [all_near(shared[["metric", "published_x", "published_y"]].to_numpy().tolist())]
+
+
+def _lead(trials: pd.DataFrame, with_more_pools: bool, relative: bool = True) -> list[Check]:
+    return [c for m in BASELINES for c in grows(trials, "n", with_more_pools, m, "cape", relative)]
+
+
+def _mopped_up(trials: pd.DataFrame) -> list[Check]:
+    later = trials.query(_MOST_NOISE).eval("surplus = planted_left - left_by_stage_1 / 2")
+    return bounded(later, "surplus", "below", 0, "cape")
 
 
 def _steepest(trials: pd.DataFrame, relative: bool) -> list[Check]:
@@ -37,7 +43,7 @@ def _values(name: str) -> Claim:
         f"The numbers of {name}.",
         name,
         (name,),
-        "Our mean is within 25% of each RMSE, and within 0.02 of each rate.",
+        "A row matches if our mean is within 25% of each RMSE, and within 0.02 of each rate.",
         lambda t: matches(t, published(name)),
         "unstated",
         {"with a threshold on the loads": lambda t: matches(by_threshold(t), published(name))},
@@ -74,7 +80,7 @@ CLAIMS = [
         "Every method gets worse as the log-normal noise grows.",
         "table1",
         ("table1",),
-        "Each method's mean RRMSE is higher at the most noise than at the least.",
+        "Each method's median RRMSE is higher at the most noise than at the least.",
         lambda t: [c for m in (*BASELINES, "cape") for c in grows(t, "noise_level", True, m)],
         "unstated",
     ),
@@ -83,18 +89,18 @@ CLAIMS = [
         "As the log-normal noise grows, RL gets worse fastest.",
         "table1",
         ("table1",),
-        "From the least noise to the most, RL's mean RRMSE grows by a larger factor than MMER's "
-        "and than CAPE's, as it does in the published table.",
+        "From the least noise to the most, RL's median RRMSE grows by a larger factor than "
+        "MMER's and than CAPE's, as it does in the published table.",
         lambda t: _steepest(t, relative=True),
         "proportional",
-        {"by differences, which favour the worst method": lambda t: _steepest(t, relative=False)},
+        {"as a difference": lambda t: _steepest(t, relative=False)},
     ),
     Claim(
         "lognormal-more-pools",
         "Under log-normal noise, more measurements improve every method.",
         "table2",
         ("table2",),
-        "Each method's mean RRMSE is higher at the least n than at the largest.",
+        "Each method's median RRMSE is higher at the least n than at the largest.",
         lambda t: [c for m in (*BASELINES, "cape") for c in grows(t, "n", False, m)],
         "unstated",
     ),
@@ -103,9 +109,23 @@ CLAIMS = [
         "Under log-normal noise, CAPE's lead is largest at moderate n.",
         "table2",
         ("table2",),
-        "Each baseline's mean RRMSE less CAPE's is larger at the least n than at the largest.",
-        lambda t: [c for rival in BASELINES for c in grows(t, "n", False, rival, "cape")],
-        "unstated",
+        "Each baseline's median RRMSE over CAPE's is larger at the least n than at the largest.",
+        lambda t: _lead(t, with_more_pools=False),
+        "proportional",
+        {"as a difference": lambda t: _lead(t, with_more_pools=False, relative=False)},
+        "As a ratio this is the opposite of the next claim. The published table bears this one out "
+        "by differences, and the next by ratios.",
+        credits_cape=True,
+    ),
+    Claim(
+        "lognormal-benefit",
+        "Under log-normal noise, CAPE benefits most from more pools.",
+        "Text on table2",
+        ("table2",),
+        "Each baseline's median RRMSE over CAPE's is larger at the largest n than at the least.",
+        lambda t: _lead(t, with_more_pools=True),
+        "proportional",
+        credits_cape=True,
     ),
     Claim(
         "lognormal-perfect",
@@ -116,6 +136,7 @@ CLAIMS = [
         _perfect,
         "calling",
         {"with a threshold on the loads": lambda t: _perfect(by_threshold(t))},
+        credits_cape=True,
     ),
     Claim(
         "lognormal-cutoff",
@@ -136,6 +157,17 @@ CLAIMS = [
             t.query(_MOST_NOISE).eval("left = planted_left / r"), "left", "below", 0.25, "cape"
         ),
         "aliases",
+        credits_cape=True,
+    ),
+    Claim(
+        "lognormal-mop-up",
+        "At that noise, later stages correct most of the errors that the first one missed.",
+        "Text on table1",
+        ("table1",),
+        "On average, CAPE ends with under half as many planted errors as stage 1 left.",
+        _mopped_up,
+        "aliases",
+        credits_cape=True,
     ),
     *map(_values, _BOTH),
     Claim(
@@ -144,7 +176,7 @@ CLAIMS = [
         "0.01.",
         "table1, table2",
         _BOTH,
-        "The two published rows agree within the same margins.",
+        "All the numbers of the two published rows agree, within the same margins.",
         _tables_agree,
         "inconsistent",
     ),

@@ -1,9 +1,22 @@
 """Claims on CAPE's stages: fig5 and table3."""
 
+from dataclasses import replace
+
+import pandas as pd
+
 from gtlib.claims.register.claim import Claim
 from gtlib.claims.rules import between_stages, bounded, ends_like_clean
 
-CLAIMS = [
+
+def _left_and_spoilt(history: pd.DataFrame) -> str:
+    last = history[history.stage == history.stage.max()]
+    return (
+        f"After the last stage {last.planted_left.mean():.2f} planted errors a plate are left, and "
+        f"CAPE has spoilt {last.spoilt.mean():.2f} clean rows."
+    )
+
+
+_CLAIMS = [
     Claim(
         "f-ape-falls",
         "The stopping function falls as the stages go on.",
@@ -40,8 +53,28 @@ CLAIMS = [
         "All 4 errors are corrected by the fourth stage.",
         "table3",
         ("table3",),
-        "After stage 4, on average fewer than 0.25 of the 4 planted errors are left.",
+        "On plates that meet A1 and A2, as the paper's do, on average fewer than 0.25 of the 4 "
+        "planted errors are left after stage 4.",
         lambda t: bounded(t.query("stage == 4"), "planted_left", "below", 0.25, "cape"),
+        "aliases",
+        premises=_left_and_spoilt,
+    ),
+    Claim(
+        "none-left",
+        "No wrong row remains by the fourth stage.",
+        "table3",
+        ("table3",),
+        "On those plates, under 0.25 rows are wrong after stage 4, with those that CAPE spoilt.",
+        lambda t: bounded(t.query("stage == 4"), "errors_after", "below", 0.25, "cape"),
+        "spoilt",
+    ),
+    Claim(
+        "stages-mop-up",
+        "Later stages go on correcting the errors that the first one left.",
+        "Text on table3, fig5",
+        ("fig5",),
+        "Fewer of the planted errors are left after the last stage than after the first.",
+        lambda t: between_stages(t.query("r > 0"), "planted_left", (1, -1), "below"),
         "aliases",
     ),
     Claim(
@@ -67,3 +100,4 @@ CLAIMS = [
         "aliases",
     ),
 ]
+CLAIMS = [replace(claim, credits_cape=True) for claim in _CLAIMS]

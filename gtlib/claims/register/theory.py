@@ -7,9 +7,10 @@ import pandas as pd
 from gtlib.claims.register.claim import Claim, lowest_rrmse
 from gtlib.claims.rules import all_true, bounded
 from gtlib.claims.verdicts import Check
-from gtlib.experiments.theory import repair_bounds
+from gtlib.experiments.theory import incomplete_bound, repair_bounds
 
 _LARGEST, _SMALLEST = "n == n.max()", "n == n.min()"
+_MORE_POOLS = "there are more pools than samples, where the paper has n ≪ p"
 _PAPER_NOISE = f"{_SMALLEST} and noise_level >= 0.01"
 
 
@@ -19,6 +20,31 @@ def _meets_bound(trials: pd.DataFrame, share: str, where: str = _LARGEST) -> lis
         for p, part in trials.query(where).groupby("p")
         for check in bounded(part, share, "above", repair_bounds(p)[share.split("_")[0]])
     ]
+
+
+def _with_one_missed(trials: pd.DataFrame, where: str = _LARGEST) -> list[Check]:
+    return [
+        check
+        for (n, p), part in trials.query(where).groupby(["n", "p"])
+        for check in bounded(part, "repaired_with_one_missed", "above", incomplete_bound(n, p))
+    ]
+
+
+def _within_error_bound(trials: pd.DataFrame) -> list[Check]:
+    return [
+        check
+        for (n, p), part in trials.query(_SMALLEST).groupby(["n", "p"])
+        for check in bounded(part, "within_error_bound", "above", 1 - 1 / p - 1 / n)
+    ]
+
+
+def _how_loose(trials: pd.DataFrame) -> str:
+    if "share_of_error_bound" not in trials:
+        return ""
+    return (
+        f"The bound is loose: the median error is {trials.share_of_error_bound.median():.0%} of "
+        f"it, and β̂ = 0 meets it on {trials.zero_within_error_bound.mean():.0%} of the plates."
+    )
 
 
 def _sample_size(trials: pd.DataFrame) -> str:
@@ -32,7 +58,7 @@ def _sample_size(trials: pd.DataFrame) -> str:
     )
 
 
-def _theorem1(name: str, claim: str, share: str, rule: str, **more: str) -> Claim:
+def _theorem1(name: str, claim: str, share: str, rule: str, amended: str, **more: str) -> Claim:
     return Claim(
         f"theorem1-{name}",
         claim,
@@ -46,6 +72,7 @@ def _theorem1(name: str, claim: str, share: str, rule: str, **more: str) -> Clai
             "with CAPE's uncentred loads": partial(_meets_bound, share=f"{share}_uncentred"),
         }
         | {k.replace("_", " "): partial(_meets_bound, share=v) for k, v in more.items()},
+        amended,
         premises=_sample_size,
     )
 
@@ -103,13 +130,28 @@ CLAIMS: list[Claim] = [
         "Theorem 1(1): under A1 and A2, a wrong row is restored with the stated probability.",
         "repaired_given_assumptions",
         "among wrong rows that meet A1 and A2, the share restored to their true load",
+        f"Amended: a row counts as restored if it gives the true load, and {_MORE_POOLS}.",
     ),
     _theorem1(
         "keep",
         "Theorem 1(2): a flagged clean row is kept with the stated probability.",
         "kept_given_assumptions",
         "among flagged clean rows that meet A2, the share that keep their true load",
+        "Amended: the unchanged row is among the repairs, the clean row must meet A2 as well, a "
+        f"flip at a negative sample is no change, and {_MORE_POOLS}.",
         counting_harmless_flips_at_negatives="kept",
+    ),
+    Claim(
+        "theorem1-incomplete",
+        "Theorem 1 extends to a set J that misses some wrong rows.",
+        "Remark on Theorem 1",
+        ("theorem1",),
+        "With enough pools, and one wrong pair left among the robust Lasso's rows, the share of "
+        "the other wrong rows that are restored, given A1 and A2, is above the remark's bound.",
+        _with_one_missed,
+        "premise",
+        {"at the experiments' sizes": partial(_with_one_missed, where=_SMALLEST)},
+        "Amended as Theorem 1(1) is. The remark's own sample size is far beyond any that we ran.",
     ),
     Claim(
         "theorem2",
@@ -128,10 +170,16 @@ CLAIMS: list[Claim] = [
         "τ/(1+τ) ≤ μ₃ ≤ 1 is necessary and sufficient for the closed form to be optimal.",
         "Remark on Theorem 2",
         ("theorem2",),
-        "At the printed scale, the closed form is optimal exactly where the condition holds.",
-        partial(_exactly_where, scale="printed"),
+        "With μ₃ set on either side of τ/(1+τ), at unit variance, the closed form is optimal "
+        "exactly where the condition holds.",
+        partial(_exactly_where, scale="edge"),
         "other-constraints",
-        {"at unit variance, as we run it": partial(_exactly_where, scale="unit")},
+        {
+            "at the printed scale and μ₃, which is mostly above 1": partial(
+                _exactly_where, scale="printed"
+            ),
+            "at unit variance and the main text's μ₃": partial(_exactly_where, scale="unit"),
+        },
     ),
     Claim(
         "theorem2-speed",
@@ -173,9 +221,12 @@ CLAIMS: list[Claim] = [
         "error-bound",
         "The ℓ₁ error after discarding rows obeys the stated bound.",
         "Reconstruction error in MME rejection",
-        (),
-        "None: the bound holds a restricted eigenvalue that cannot be computed.",
-        lambda _: [],
+        ("theorem1",),
+        "At the experiments' sizes and the bound's own λ, it holds with κ = 1, its strictest form, "
+        "as often as it says.",
+        _within_error_bound,
+        "premise",
+        premises=_how_loose,
     ),
     Claim(
         "earlier-method",

@@ -17,7 +17,9 @@ def plot_plan(plan: Plan) -> Picture:
         f"Filled marks have mistakes, {request.mistakes:g} a plate on average, and open ones none. "
         "Bars are 95% intervals. Above the dashed line, a scheme misses too many."
     )
-    with picture(10, 4.2, caption) as figure:
+    with picture(
+        10, 4.2, caption, "What does each way of pooling cost, for what it misses?"
+    ) as figure:
         panels = dict(zip(_ACROSS, figure.subplots(1, 2, sharey=True), strict=True))
         for colour, (name, rows) in zip(
             _COLOURS, results.groupby("scheme", sort=False), strict=False
@@ -43,6 +45,5 @@ def plot_plan(plan: Plan) -> Picture:
             axes.axhline(100 * allowed, color="black", lw=0.8, ls="--")
             axes.set(xlabel=_ACROSS[x], xlim=(0, None), ylim=(-0.5, None))
         panels["tests"].set_ylabel("Positives missed, %")
-        figure.suptitle("What does each way of pooling cost, and how many positives does it miss?")
         figure.legend(loc="outside right center")
     return figure

@@ -1,0 +1,91 @@
+"""A reader's own method: what it is given, what it must return, and what it is called."""
+
+import copy
+import dataclasses
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gtlib.arrays import Mask, Vector
+from gtlib.checks import InputError, as_floats, require_finite
+from gtlib.experiments.shipping import Shipped
+from gtlib.model.case import Case
+from gtlib.paper.methods import Analysis
+from gtlib.paper.settings import Settings
+from gtlib.plate import Observation
+
+
+@dataclass(frozen=True, kw_only=True)
+class Given(Observation):
+    """A plate, with all else that the paper's methods are told: θ, the error model, r_U and λ."""
+
+    settings: Settings
+
+
+Method = Callable[[Given], Any]
+
+
+@dataclass(frozen=True)
+class OwnMethod:
+    label: str
+    function: Shipped
+
+    def answer(
+        self, analysis: Analysis, case: Case, seed: int, trial: int
+    ) -> tuple[Vector, Mask | None]:
+        """Its loads, and its calls if it makes any. It works on a copy of the plate."""
+        given = Given(**copy.deepcopy(vars(analysis.plate)), settings=analysis.settings)
+        try:
+            return _checked(self.function(given), case.p)
+        except Exception as error:
+            cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+            raise InputError(
+                f"the method {self.label!r} failed on the plate "
+                f"gtlib.simulate({_short(case)}, seed={seed}, trial={trial}): {cause}"
+            ) from error
+
+
+def own_methods(functions: Sequence[Method], taken: Collection[str]) -> tuple[OwnMethod, ...]:
+    """Each under its name, numbered where that name is in use."""
+    found: dict[str, OwnMethod] = {}
+    for function in functions:
+        label, number = _name(function), 1
+        while label in found or label in taken:
+            number += 1
+            label = f"{_name(function)} {number}"
+        found[label] = OwnMethod(label, Shipped(function))
+    return tuple(found.values())
+
+
+def _name(function: Callable[..., Any]) -> str:
+    if isinstance(function, partial) and not hasattr(function, "__name__"):
+        plain = {k: v for k, v in function.keywords.items() if isinstance(v, int | float | str)}
+        return ", ".join([_name(function.func), *(f"{k}={v}" for k, v in plain.items())])
+    return getattr(function, "__name__", type(function).__name__).strip("<>_") or "method"
+
+
+def _checked(answer: Any, samples: int) -> tuple[Vector, Mask | None]:
+    both = isinstance(answer, tuple | list) and len(answer) == 2 and np.ndim(answer[0]) > 0
+    loads = _one_a_sample("loads", answer[0] if both else answer, samples)
+    if not both:
+        return loads, None
+    calls = _one_a_sample("calls", answer[1], samples)
+    if not np.isin(calls, (0, 1)).all():
+        raise InputError("calls must be True or False")
+    return loads, calls > 0
+
+
+def _one_a_sample(name: str, values: Any, samples: int) -> Vector:
+    if np.shape(values) != (samples,):
+        raise InputError(f"{name} must have shape ({samples},), not {np.shape(values)}")
+    array = as_floats(name, values, 1)
+    require_finite(name, array)
+    return array
+
+
+def _short(case: Case) -> str:
+    own = ((f.name, getattr(case, f.name), f.default) for f in dataclasses.fields(case))
+    return f"gtlib.Case({', '.join(f'{k}={v!r}' for k, v, default in own if v != default)})"

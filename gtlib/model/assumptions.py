@@ -1,0 +1,21 @@
+"""Assumptions A1 and A2: a mistake, and every rival repair, stands clear of the noise."""
+
+import numpy as np
+
+from gtlib.arrays import Indices, Mask, Matrix, Vector
+from gtlib.model.mistakes import Scene, models_for
+
+K = 3  # the smallest k that they allow
+
+
+def assumptions_met(
+    planned: Matrix, actual: Matrix, loads: Vector, flagged: Indices, errors: str, sigma: float
+) -> Mask:
+    """A1, then A2, for each flagged pool. A repair that gives the true load is no rival."""
+    scene, gap = Scene(planned, loads, loads > 0, flagged), 2 * (K + 1) * sigma
+    shifts, apart = (actual[flagged] - planned[flagged]) @ loads, []
+    for pool, shift in zip(flagged, shifts, strict=True):
+        rivals = [model.perturbations(scene, pool).shifts for model in models_for(errors)]
+        distances = np.abs(np.concatenate(rivals) - shift)
+        apart.append(not np.any((distances > 1e-9 * loads.max()) & (distances < gap)))
+    return np.array([np.abs(shifts) >= gap, apart], dtype=bool)

@@ -1,0 +1,122 @@
+"""Results as the paper lays them out: its methods, its one fixed plate, its rows and columns."""
+
+import pandas as pd
+
+from gtlib.report.curves import describe_settings, describe_trials, error_label
+from gtlib.report.style import BLUE, LOOKS, Picture, picture
+from gtlib.report.tables import TABLES, published
+
+CALLING = "RL calls by a threshold on its loads, and the others by the paper's test."
+_METHODS = ("rl", "odrlt", "mmer", "cape", "dist-d")
+_RATES = ("sensitivity", "specificity")
+_HEADINGS = {
+    "noise_level": "f_σ",
+    "retention": "ϑ",
+    "errors": "MME type",
+    "stage": "Stage",
+    "rrmse": "RMSE",
+    "sensitivity": "Sens.",
+    "specificity": "Spec.",
+    "errors_before": "N_E (wrong rows)",
+    "true_detections": "N_EF (ours: true)",
+    "false_detections": "N_ET (ours: false)",
+}
+_IN_LATEX = {
+    "f_σ": r"$f_\sigma$",
+    "ϑ": r"$\vartheta$",
+    "N_EF": "$N_{EF}$",
+    "N_ET": "$N_{ET}$",
+    "N_E ": "$N_E$ ",
+}
+
+
+def as_in_paper(trials: pd.DataFrame) -> pd.DataFrame:
+    """The fixed plate and the paper's methods, where there are any; see `CALLING`."""
+    trials = trials[trials.redraw == trials.redraw.min()]
+    trials = trials[trials.method.isin(_METHODS)] if trials.method.isin(_METHODS).any() else trials
+    rates = {
+        rate: trials[rate].mask(trials.method == "rl", trials[f"{rate}_by_size"])
+        for rate in _RATES
+        if rate in trials
+    }
+    if "rrmse" in trials:
+        rates["rrmse"] = trials.rrmse.mask(trials.method == "odrlt")  # it gives calls, not loads
+    return trials.assign(**rates)
+
+
+def paper_table(table_id: str, summary: pd.DataFrame) -> pd.DataFrame:
+    """Each row of the paper's table, with ours under it, as text. Of several θ, the largest."""
+    keys, theirs = TABLES[table_id], published(table_id)
+    ours = summary[(summary.statistic == "mean") & (summary.theta == summary.theta.max())]
+    if "redraw" in ours:
+        ours = ours[ours.redraw == ours.redraw.min()]
+    values = ours.set_index([*keys, "metric", "method"]).value.to_dict()
+    printed = theirs.set_index([*keys, "metric", "method"]).published.to_dict()
+    digits = {"table3": 2, "tableS1": 3, "tableS2": 3}.get(table_id, 4)
+    rows = []
+    for key in dict.fromkeys(cell[:-2] for cell in [*printed, *values]):
+        names = [error_label(part) if isinstance(part, str) else f"{part:g}" for part in key]
+        paper = {_HEADINGS.get(k, k): name for k, name in zip(keys, names, strict=True)}
+        own = dict.fromkeys(paper, "") | {"Source": "ours"}
+        paper["Source"] = "paper"
+        for metric, method in dict.fromkeys(cell[-2:] for cell in printed):
+            heading = _HEADINGS[metric] + ("" if table_id == "table3" else f" {LOOKS[method].name}")
+            value = values.get((*key, metric, method))
+            if method == "rl":
+                value = values.get((*key, f"{metric}_by_size", method), value)
+            for row, number in ((paper, printed.get((*key, metric, method))), (own, value)):
+                row[heading] = "" if number is None else f"{number:.{digits}f}"
+        rows += [paper, own]
+    return pd.DataFrame(rows)
+
+
+def latex(table_id: str, summary: pd.DataFrame) -> str:
+    """A `tabular` that needs only booktabs."""
+    table = paper_table(table_id, summary)
+    headings = [r"\shortstack{" + _typeset(heading, r"\\") + "}" for heading in table]
+    lines = [
+        f"% {table_id}: each published row, then our means of {summary.trials.max()} trials, "
+        f"at theta = {summary.theta.max():g}",
+        rf"\begin{{tabular}}{{{'r' * len(headings)}}}",
+        r"\toprule",
+        " & ".join(headings) + r" \\ \midrule",
+        *(
+            " & ".join(row) + (r" \\ \addlinespace" if "ours" in row else r" \\")
+            for row in table.itertuples(index=False)
+        ),
+        r"\bottomrule",
+        r"\end{tabular}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _typeset(heading: str, line_break: str) -> str:
+    for plain, marked in _IN_LATEX.items():
+        heading = heading.replace(plain, marked)
+    return heading.replace(" ", line_break, 1)
+
+
+def table_picture(table_id: str, summary: pd.DataFrame, trials: pd.DataFrame) -> Picture:
+    table, shown = (
+        paper_table(table_id, summary),
+        as_in_paper(trials[trials.theta == trials.theta.max()]),
+    )
+    caption = (
+        f"{table_id}: Each published row, with our means under it. {describe_settings(shown)}. "
+        f"{describe_trials(shown).replace('point is', 'mean is over')}"
+    )
+    if "rl" in set(shown.method):
+        caption += f" {CALLING}"
+    (rows, columns), line = table.shape, 0.23
+    with picture(max(0.75 * columns, 6.5), line * (rows + 2.6), caption) as figure:
+        axes = figure.subplots()
+        axes.set(xlim=(0, columns), ylim=(rows - 0.5, -2.5))
+        axes.set_axis_off()
+        for place, (heading, cells) in enumerate(table.items()):
+            axes.text(place + 0.5, -1.45, _typeset(heading, "\n"), ha="center", va="center")
+            for row, cell in enumerate(cells):
+                colour = BLUE if row % 2 else "black"
+                axes.text(place + 0.5, row, cell, ha="center", va="center", color=colour)
+        axes.hlines([-2.5, -0.5, rows - 0.5], 0, columns, color="black", lw=1, clip_on=False)
+        axes.hlines([row - 0.5 for row in range(2, rows, 2)], 0, columns, color="0.85", lw=0.6)
+    return figure
