@@ -315,8 +315,10 @@ def test_all_targets_in_one_report(form, files, tmp_path):
 def test_other_wells_are_set_aside_and_a_likely_wrong_design_is_doubted(read):
     found = read(PLAIN + "W-7,30\nW-8,Undetermined\n,29\n")
     assert_the_plate(found)
-    assert "Set aside 3 wells" in " ".join(found.notes) and not found.warnings
-    assert "P13" in read(PLAIN + "P13,30\n").warnings[0]
+    assert "Set aside 3 wells" in " ".join(found.notes)
+    assert "does not name them: W-7, line 16." in found.warnings[0]
+    assert not read(PLAIN + "W-8,Undetermined\n").warnings
+    assert "P13" in read(PLAIN + "P13,Undetermined\n").warnings[0]
 
 
 @pytest.mark.parametrize("name", ["P{}", "mix_{:03}", "10{:02}"])

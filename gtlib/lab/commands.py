@@ -21,6 +21,7 @@ def add_decode(parser: argparse.ArgumentParser) -> None:
     add("--target", help="which target or dye to use if the export has several, or all")
     add("--column", metavar="HEADING", help="the column of readings, if it is not recognised")
     add("--internal-control", metavar="NAME", help="its target, or none (default: a usual name)")
+    add("--positive-control", metavar="NAME", help="its name or well (default: a usual name)")
     add("--ignore-controls", action="store_true", help="call samples even if a control failed")
     add("--empty", help="what an empty cell means: missing (the default) or negative")
     add("--rows", help="what the design's rows are, pools or samples, if it does not say")
@@ -29,7 +30,13 @@ def add_decode(parser: argparse.ArgumentParser) -> None:
     add("--sensitivity", type=float, help="binary: of a pool's test (default: 0.98)")
     add("--specificity", type=float, help="binary: of a pool's test (default: 0.995)")
     add("--risk", type=float, help="retest until the chance of a cleared positive is this")
-    add("--retests", type=Path, metavar="FILE", help="individual results of retested samples")
+    add(
+        "--retests",
+        type=Path,
+        action="append",
+        metavar="FILE",
+        help="individual results; repeatable",
+    )
     add("--method", default="joint", help="joint (default), or the paper's cape, mmer, odrlt or rl")
     add("--errors", default="any", help="any (default), ssm, asm, perm or dilution")
     add("--seed", type=int, default=0)
@@ -49,13 +56,11 @@ def _decode(args: argparse.Namespace) -> int:
     outputs = attended(lambda: import_module("gtlib.lab.writing.outputs"), "loading")
     if args.out and not args.force:
         refuse_to_overwrite(args.out / name for name in outputs.FILES)
-    if (
-        args.out
-        and args.retests
-        and args.retests.resolve() in ((args.out / name).resolve() for name in outputs.FILES)
-    ):
-        raise InputError(f"{args.retests} would be overwritten; rename it, or choose another --out")
-    names += ("sensitivity", "specificity", "risk", "retests")
+    written = [(args.out / name).resolve() for name in outputs.FILES] if args.out else []
+    for path in args.retests or ():
+        if path.resolve() in written:
+            raise InputError(f"{path} would be overwritten; rename it, or choose another --out")
+    names += ("sensitivity", "specificity", "risk", "retests", "positive_control")
     options = {name: value for name in names if (value := getattr(args, name)) is not None}
     report = attended(
         lambda: gtlib.decode_files(args.design, args.results, **options), "reading the files"
@@ -120,7 +125,10 @@ def _sheets(args: argparse.Namespace) -> tuple[dict[Path | None, str], str]:
     texts = {args.out: sheets.design_csv(matrix, range(1, args.pools + 1), samples.names)}
     if args.pick_list:
         texts[args.pick_list] = sheets.pick_list(matrix, samples, args.plate)
-    return texts, sheets.describe_design(matrix)
+    remark = sheets.describe_design(matrix)
+    if args.pick_list and not samples.places:
+        remark += " No places were given, so the pick list takes the tubes in order: A1, A2, …"
+    return texts, remark
 
 
 def add_plan(parser: argparse.ArgumentParser) -> None:

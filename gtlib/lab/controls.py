@@ -19,7 +19,9 @@ _KINDS = {
     "other": r"(blocked ?)?ipc\b|empty\b|internal|not in use",
     "negative": r"(ntc|nc|nrt|nac|npc|nec|blank|water|h2o|neg(ative)?|no (template|rt))(?![a-z])"
     r"|.*(\bntc|neg(ative)? ?(\w+ )?(control|ctrl|ctl))",
-    "positive": r"(pc|ptc|pos(itive)?)(?![a-z])|.*\bpos(itive)? ?(\w+ )?(control|ctrl|ctl)",
+    # Generous, since a dead control that goes unseen clears a whole plate.
+    "positive": r"(pc|ptc|pos(itive?|itif)?)(?![a-z])|.*(pc|ptc|pos(itive?|itif)?|\+) ?\d*$"
+    r"|.*pos(itive?)? ?(\w+ )?([ck]ontrol|ctrl|ctl)",
     "standard": r"(standard|std)(?![a-z])",
     "unstated": r".*(\bcontrol|\bctrl)",
 }
@@ -27,11 +29,12 @@ _KINDS = {
 
 @dataclass(frozen=True)
 class Controls:
-    """The names of the controls that went wrong, and whether a negative one stayed blank."""
+    """The names of the controls that went wrong, and what the others show."""
 
     dead_positives: tuple[str, ...] = ()
     live_negatives: tuple[str, ...] = ()
     blank_negative: bool = False
+    has_positive: bool = False  # a positive control or a standard was recognised
 
 
 def label(well: Well) -> str:
@@ -39,16 +42,27 @@ def label(well: Well) -> str:
     return next(named, f"line {well.line}")
 
 
-def control_kind(well: Well, pools: set[str]) -> str | None:
+def is_named(well: Well, name: str) -> bool:
+    return names.key(name) in (names.key(well.labels.get(role, "")) for role in NAMING_ROLES)
+
+
+def control_kind(well: Well, pools: set[str], positive_control: str | None = None) -> str | None:
     """`pools` holds the `loose_key` of each pool, whose names mark no control."""
-    own = [well.labels.get(role, "") for role in ("pool", "sample")]
+    labels = [well.labels.get(role, "") for role in NAMING_ROLES]
+    if positive_control and is_named(well, positive_control):
+        return "positive"
     task = re.sub(r"^ch\d", "", names.heading(well.labels.get("task", "")))  # QX200's Ch1NTC
-    texts = [task, *(names.heading(name) for name in own if names.loose_key(name) not in pools)]
+    if task in ("water", "h2o") and pools & {*map(names.loose_key, labels)}:
+        task = ""  # a kind of sample
+    texts = [
+        task,
+        *(names.heading(name) for name in labels[:2] if names.loose_key(name) not in pools),
+    ]
     kinds = [kind for text in texts for kind, sign in _KINDS.items() if re.match(sign, text)]
     return min(kinds, key=lambda kind: kind == "unstated", default=None)
 
 
-def _amplified(well: Well, ct_cutoff: float | None, scale: str, background: float = 0) -> bool:
+def amplified(well: Well, ct_cutoff: float | None, scale: str, background: float = 0) -> bool:
     values = [value for value in well.values if value is not None]
     if scale == "ct":
         return any(value <= (ct_cutoff or np.inf) for value in values)
@@ -60,11 +74,11 @@ def with_internal_control(results: Results, ct_cutoff: float | None) -> list[Wel
     passed: dict[tuple[str, str], bool] = {}
     for well in results.control_wells:
         for place in _places(well):
-            passed[place] = passed.get(place, False) or _amplified(well, ct_cutoff, results.scale)
+            passed[place] = passed.get(place, False) or amplified(well, ct_cutoff, results.scale)
 
     def checked(well: Well) -> Well:
         found = next((passed[place] for place in _places(well) if place in passed), True)
-        if found or not well.values or _amplified(well, ct_cutoff, results.scale):
+        if found or not well.values or amplified(well, ct_cutoff, results.scale):
             return well
         return replace(well, values=(), flag=FAILED_INTERNAL_CONTROL)
 
@@ -87,12 +101,17 @@ def check_controls(
         quiet = np.sort(readings)[: max(len(readings) // 4, 1)]
         background = max(1.5 * quiet.max(), 3 * np.abs(quiet).max() * (quiet.min() < 0))
 
-    def named(kind: str, amplified: bool) -> tuple[str, ...]:
+    def named(kind: str, live: bool) -> tuple[str, ...]:
         wells = (well for found, well in controls if found == kind and well.flag != OMITTED)
-        chosen = (w for w in wells if _amplified(w, ct_cutoff, scale, background) == amplified)
+        chosen = (w for w in wells if amplified(w, ct_cutoff, scale, background) == live)
         return tuple(dict.fromkeys(map(label, chosen)))
 
     dead = named("positive", False)
     if not dead and not named("positive", True) and not named("standard", True):
         dead = named("standard", False)
-    return Controls(dead, named("negative", True), bool(named("negative", False)))
+    return Controls(
+        dead,
+        named("negative", True),
+        bool(named("negative", False)),
+        any(kind in ("positive", "standard") and well.flag != OMITTED for kind, well in controls),
+    )

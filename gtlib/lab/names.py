@@ -16,6 +16,11 @@ def loose_key(name: str) -> str:
     return re.sub(r"^(?:pool[ _#-]*)?0*(\d+)(?:[.,]0+)?$", r"\1", key(name))
 
 
+def is_well(name: str) -> bool:
+    """Of a plate of up to 384, such as B7 or b07."""
+    return bool(re.fullmatch(r"[a-p]([1-9]|1\d|2[0-4])", key(name)))
+
+
 def numbered(name: str) -> tuple[str, int] | None:
     """P01 is number 1 of the family "p"."""
     found = re.fullmatch(r"(.*?)[ _#-]*(\d{1,9})", key(name))

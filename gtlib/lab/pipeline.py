@@ -1,7 +1,9 @@
 """From two files to a decoded plate with names, for the command, notebook and explorer alike."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,7 +17,7 @@ from gtlib.lab.plate import Plate
 from gtlib.lab.reading.design_files import read_design
 from gtlib.lab.reading.result_files import ALL_TARGETS, Results, read_targets
 from gtlib.lab.report import Name, PlateReport, of_all_targets
-from gtlib.lab.retests import match_retests, read_retests
+from gtlib.lab.retests import Readings, combine_retests, read_retests_for
 from gtlib.model.noise import load_to_ct
 
 
@@ -39,7 +41,8 @@ def decode_files(
     sensitivity: float | None = None,
     specificity: float | None = None,
     risk: float | None = None,
-    retests: str | PathLike[str] | None = None,
+    retests: str | PathLike[str] | Sequence[str | PathLike[str]] | None = None,
+    positive_control: str | None = None,
 ) -> PlateReport:
     """Read, match and decode. The options are those of `gtlib decode`."""
     if empty is not None:
@@ -50,37 +53,58 @@ def decode_files(
     try:
         sheet = read_design(design, rows, encoding)
         targets = read_targets(results, scale, target, encoding, column, internal_control)
-        matches = [match(sheet, t, empty, ct_cutoff if t.scale == "ct" else None) for t in targets]
+        matches = [
+            match(sheet, t, empty, ct_cutoff if t.scale == "ct" else None, positive_control)
+            for t in targets
+        ]
     except InputError as error:
         raise _wrong_order(design, results) or error from None
     options: dict[str, Any] = {"method": method, "errors": errors, "sigma": sigma, "seed": seed}
     options |= {"ct_cutoff": ct_cutoff, "sensitivity": sensitivity, "specificity": specificity}
-    reports = {}
-    for read, matched in zip(targets, matches, strict=True):
-        alone = None
-        if retests is not None:
-            own = read_retests(retests, read, encoding, internal_control)
-            if len(targets) > 1 and not own.target:
-                raise own.table.error("names no targets; add a Target column, or pick one target")
-            alone, matched = _with_retests(own, matched, ct_cutoff, empty)
-        reports[read.target] = _decoded(
-            read, matched, ignore_controls, risk=risk, retests=alone, **options
-        )
+    paths = [retests] if isinstance(retests, str | PathLike) else retests or []
+    paths = list({Path(path).resolve(): path for path in paths}.values())  # each file once
+    files = [read_retests_for(path, targets, encoding, internal_control) for path in paths]
+    alone: list[Readings] = []
+    for k, matched in enumerate(matches):
+        own = [read for file in files if (read := file[k])]
+        readings, controls = combine_retests(own, matched, ct_cutoff, empty, positive_control)
+        alone.append(readings)
+        matches[k] = _with_retests(matched, own, len(readings), controls)
+    if paths and not any(alone):
+        raise InputError(f"{Path(paths[0]).name}: no sample has a result; fill in the readings")
+    reports = {
+        read.target: _decoded(read, matched, ignore_controls, risk=risk, retests=own, **options)
+        for read, matched, own in zip(targets, matches, alone, strict=True)
+    }
     return of_all_targets(reports) if len(reports) > 1 else reports[targets[0].target]
 
 
-def _with_retests(
-    retests: Results, matched: Matched, ct_cutoff: float | None, empty: str | None
-) -> tuple[dict[int, list[float]], Matched]:
+def _with_retests(matched: Matched, files: list[Results], count: int, own: Controls) -> Matched:
     """The retests' own controls count as the plate's do."""
-    alone, own = match_retests(retests, matched, ct_cutoff, empty)
-    controls = Controls(
-        matched.controls.dead_positives + own.dead_positives,
-        matched.controls.live_negatives + own.live_negatives,
-        matched.controls.blank_negative,
+    if not files:
+        return matched
+    controls = replace(
+        matched.controls,
+        dead_positives=matched.controls.dead_positives + own.dead_positives,
+        live_negatives=matched.controls.live_negatives + own.live_negatives,
     )
-    note = f"Used the retests of {len(alone)} samples, from {retests.table.file}."
-    return alone, replace(matched, controls=controls, notes=(*matched.notes, note))
+    note = f"Used the retests of {count} samples, from {some([f.table.file for f in files])}."
+    warnings = (*matched.warnings, *(warning for file in files for warning in file.warnings))
+    return replace(matched, controls=controls, notes=(*matched.notes, note), warnings=warnings)
+
+
+def _doubting(plate: Plate, matched: Matched, retested: Readings) -> Plate:
+    """Retest whoever could be positive, were the outvoted wells right."""
+    design, empty = matched.design.matrix, ~matched.missing
+    empty[[*plate.positive_pools, *matched.doubtful]] = False
+    possible = (empty @ design == 0) & design[list(matched.doubtful)].any(axis=0)
+    possible[list(retested)] = False
+    return plate.with_retests(possible, "a well of its pool amplified and was set aside")
+
+
+def _without_positive_control(matched: Matched) -> str:
+    candidates = f" Set aside: {some(matched.set_aside, 30)}." if matched.set_aside else ""
+    return f"No positive control was recognised; name one with --positive-control.{candidates}"
 
 
 def _decoded(read: Results, matched: Matched, ignore_controls: bool, **options: Any) -> PlateReport:
@@ -88,6 +112,7 @@ def _decoded(read: Results, matched: Matched, ignore_controls: bool, **options: 
     pools = _names_or_numbers(design.pools, design.matrix.shape[0])
     options |= {"blank_control": matched.controls.blank_negative, "pool_names": pools}
     plate = decode(design.matrix, readings, scale=read.scale, missing=matched.missing, **options)
+    plate = _doubting(plate, matched, options["retests"])
     samples = _names_or_numbers(design.samples, design.matrix.shape[1])
     notes = [*matched.notes, *_what_was_learnt(plate, read.scale, options)]
     warnings = [*plate.warnings, *matched.warnings]
@@ -102,6 +127,10 @@ def _decoded(read: Results, matched: Matched, ignore_controls: bool, **options: 
         warnings.append(
             f"The retest contradicts the pools for {listed}; check those tubes' labels."
         )
+    if not matched.controls.has_positive:
+        # It matters most when nothing shows that the run worked, and a control may be among these.
+        unproven = matched.set_aside and not plate.positive_pools.size
+        (warnings if unproven else notes).append(_without_positive_control(matched))
     dead, live = matched.controls.dead_positives, matched.controls.live_negatives
     if ignore_controls and (dead or live):
         notes.append(f"Ignored, as asked, that these controls failed: {some(dead + live)}.")
@@ -131,6 +160,7 @@ def _decoded(read: Results, matched: Matched, ignore_controls: bool, **options: 
         tuple(notes),
         tuple(warnings),
         contaminated=bool(live),
+        retested=options["retests"],
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from gtlib.arrays import Mask, Vector
 from gtlib.checks import some
+from gtlib.lab.controls import amplified
 from gtlib.lab.reading.result_files import Results
 from gtlib.lab.reading.wells import NO_AMPLIFICATION, Well
 
@@ -40,12 +41,12 @@ def combine(
         values = [
             negative if v is None else v for v in cells if v is not None or empty == "negative"
         ]
-        amplified = [value for value in values if value <= (ct_cutoff or math.inf)]
+        early = [value for value in values if value <= (ct_cutoff or math.inf)]
         missing[place], replicated = not values, replicated or len(cells) > 1
-        if 0 < len(amplified) < len(values):
+        if 0 < len(early) < len(values):
             split.append(pools[place])
-        if amplified and 2 * len(amplified) >= len(values):
-            readings[place] = _MEDIANS.get(results.scale, statistics.median)(amplified)
+        if early and 2 * len(early) >= len(values):
+            readings[place] = _MEDIANS.get(results.scale, statistics.median)(early)
     any_negative = (np.isnan(readings) | (readings == 0))[~missing].any()
     flags = Counter(well.flag for group in groups for well in group if well.flag)
     tally = ", ".join(
@@ -75,3 +76,25 @@ def combine(
         left_out = [pool for pool, absent in zip(pools, missing, strict=True) if absent]
         notes.append(f"Left out for lack of a reading: pool {some(left_out, 30)}.")
     return readings, missing
+
+
+def overruled(
+    groups: list[list[Well]], readings: Vector, scale: str, ct_cutoff: float | None
+) -> list[list[Well]]:
+    """Of each pool that does not read as positive, the wells that amplified all the same."""
+    floor = 0.0
+    if scale in ("load", "counts"):
+        top = max((v for group in groups for well in group for v in well.values if v), default=0)
+        floor = 0.1 * top if np.nanmin(readings) else 0  # over a baseline, only a clear signal
+
+    def lost(well: Well, reading: float) -> bool:
+        if scale == "ct":
+            return math.isnan(reading) and (well.withheld or amplified(well, ct_cutoff, scale))
+        level = 0 if math.isnan(reading) else abs(reading)
+        outvoted = amplified(well, None, scale, max(4 * level, floor)) and level <= floor
+        return outvoted or (well.withheld and level <= floor)
+
+    return [
+        [well for well in group if lost(well, reading)]
+        for group, reading in zip(groups, readings.tolist(), strict=True)
+    ]

@@ -26,6 +26,7 @@ class PlateReport:
     warnings: tuple[str, ...] = ()  # reasons to doubt the calls
     contaminated: bool = False  # a negative control amplified
     targets: dict[str, "PlateReport"] = field(default_factory=dict)  # if there are several
+    retested: dict[int, list[float]] = field(default_factory=dict)  # each sample's own readings
 
     @property
     def calls(self) -> list[str]:

@@ -1,67 +1,114 @@
-"""Individual results of retested samples, matched to the design's names."""
+"""Individual results of retested samples, checked like the plate and matched to its names."""
 
+import re
+from collections import Counter
 from collections.abc import Sequence
 from os import PathLike
 
-from gtlib.checks import InputError, unknown_name
+from gtlib.checks import unknown_name
 from gtlib.lab import names
 from gtlib.lab.controls import Controls, check_controls, control_kind, label, with_internal_control
 from gtlib.lab.matching import Matched
 from gtlib.lab.reading.result_files import ALL_TARGETS, SCALE_WORDS, Results, read_targets
+from gtlib.lab.reading.wells import Well
+
+# Marks a line of `to_retest.csv` that carries an earlier round's result.
+CARRIED = "retested already"
+
+Readings = dict[int, list[float]]  # by sample
 
 
-def read_retests(
-    path: str | PathLike[str], plate: Results, encoding: str | None, internal_control: str | None
-) -> Results:
-    """On the plate's scale, and of the plate's target if the file has several."""
-
-    def read(scale: str | None) -> Results:
-        found = read_targets(path, scale, ALL_TARGETS, encoding, None, None)
-        if len(found) == 1 and not (found[0].target and plate.target):
-            return found[0]
-        if not plate.target:
-            raise found[0].table.error("has several targets, and the plate names none; keep one")
-        wanted = next(
-            (tag for tag in plate.target.split(" / ") if _is_among(tag, found)), plate.target
+def read_retests_for(
+    path: str | PathLike[str],
+    plates: Sequence[Results],
+    encoding: str | None,
+    internal_control: str | None,
+) -> list[Results | None]:
+    """The file's results for each of a plate's targets. It must have some for one of them."""
+    scale, found = plates[0].scale, read_targets(path, None, ALL_TARGETS, encoding, None, None)
+    table, control = found[0].table, internal_control if len(found) > 1 else None
+    if found[0].scale != scale and found[0].scale_is_stated:
+        problem = f"holds {SCALE_WORDS[found[0].scale]}, but the plate has {SCALE_WORDS[scale]}"
+        raise table.error(f"{problem}; give the retests on the plate's scale")
+    if control or found[0].scale != scale:
+        found = read_targets(path, scale, ALL_TARGETS, encoding, None, control)
+    if len(plates) > 1 and not any(own.assays or own.dye for own in found):
+        raise table.error("names no targets; add a Target column, or pick one target")
+    fitting = [[own for own in found if _same_target(own, plate)] for plate in plates]
+    theirs, ours = (", ".join(map(_target_name, group)) for group in (found, plates))
+    if not any(fitting):
+        raise table.error(
+            f"tests for {theirs}, but the plate for {ours}; give that target's retests"
         )
-        control = internal_control if len(found) > 1 else None
-        return read_targets(path, scale, wanted, encoding, None, control)[0]
-
-    own = read(None)
-    if own.scale != plate.scale and own.scale_is_stated:
-        problem = f"holds {SCALE_WORDS[own.scale]}, but the plate has {SCALE_WORDS[plate.scale]}"
-        raise own.table.error(f"{problem}; give the retests on the plate's scale")
-    return own if own.scale == plate.scale else read(plate.scale)
+    if any(len(group) > 1 for group in fitting):
+        raise table.error(f"has several targets ({theirs}); keep only the plate's")
+    return [group[0] if group else None for group in fitting]
 
 
-def _is_among(tag: str, targets: list[Results]) -> bool:
-    return any(names.key(tag) in map(names.key, each.target.split(" / ")) for each in targets)
+def _target_name(results: Results) -> str:
+    return results.target or " / ".join(sorted(results.assays)) or "an unnamed target"
 
 
-def match_retests(
-    retests: Results, matched: Matched, ct_cutoff: float | None, empty: str | None
-) -> tuple[dict[int, list[float]], Controls]:
-    """Each retested sample's readings. A sample whose cell is empty has not been retested yet."""
-    samples: Sequence[str] = matched.design.samples or [
-        str(k + 1) for k in range(matched.design.matrix.shape[1])
-    ]
-    places = {names.key(sample): k for k, sample in enumerate(samples)}
-    known, found, controls = {*map(names.loose_key, samples)}, dict[int, list[float]](), []
-    blank = float("nan") if retests.blank_is_negative and empty != "missing" else None
-    for raw, well in zip(retests.wells, with_internal_control(retests, ct_cutoff), strict=True):
-        name = well.labels.get("sample") or well.labels.get("pool", "")
-        if kind := control_kind(well, known):
-            controls.append((kind, raw))
-        elif names.key(name) in places:
-            values = (blank if value is None else value for value in well.values)
-            found.setdefault(places[names.key(name)], []).extend(v for v in values if v is not None)
-        elif name:
-            problem = unknown_name("sample", name, samples).split("; choose from")[0]
-            raise retests.table.error(f"{problem} (not in {matched.design.file})", well.line)
-        elif any(value is not None and value == value for value in well.values):
-            raise retests.table.error(f"{label(well)} has no sample name; fill it in", well.line)
-    if not any(found.values()):
-        raise InputError(f"{retests.table.file}: no sample has a result; fill in the readings")
-    quiet = matched.readings[~matched.missing]
-    checked = check_controls(controls, quiet, retests.scale, ct_cutoff)
-    return {sample: values for sample, values in found.items() if values}, checked
+def _same_target(one: Results, other: Results) -> bool:
+    """By what they detect. A dye decides only where one of them says no more."""
+    if one.assays and other.assays:
+        return bool(one.assays & other.assays)
+    first, second = ({*results.assays, results.dye} - {""} for results in (one, other))
+    return bool(first & second) or not (first and second)
+
+
+def combine_retests(
+    files: Sequence[Results],
+    matched: Matched,
+    ct_cutoff: float | None,
+    empty: str | None,
+    positive_control: str | None = None,
+) -> tuple[Readings, Controls]:
+    """Files add up. A result that a later sheet merely carries on is counted once."""
+    samples = matched.design.samples or [str(k + 1) for k in range(matched.design.matrix.shape[1])]
+    known, controls = {*map(names.loose_key, samples)}, []
+    # Readings as text, since no NaN equals another.
+    fresh, carried = ([Counter[tuple[int, str]]() for _ in files] for _ in range(2))
+    for retests, new, old in zip(files, fresh, carried, strict=True):
+        places = _places(samples, retests)
+        blank = float("nan") if retests.blank_is_negative and empty != "missing" else None
+        for raw, well in zip(retests.wells, with_internal_control(retests, ct_cutoff), strict=True):
+            name = _name(well)
+            if kind := control_kind(well, known, positive_control):
+                controls.append((kind, raw))
+            elif (sample := places.get(names.key(name))) is not None:
+                values = (blank if value is None else value for value in well.values)
+                tally = old if CARRIED in well.remarks else new
+                tally.update((sample, repr(value)) for value in values if value is not None)
+            elif names.key(name) in places:
+                problem = f"{name} could be several samples without their leading zeros"
+                raise retests.table.error(f"{problem}; type the names as text", well.line)
+            elif name:
+                problem = unknown_name("sample", name, samples).split("; choose from")[0]
+                raise retests.table.error(f"{problem} (not in {matched.design.file})", well.line)
+            elif any(value is not None and value == value for value in well.values):
+                problem = f"{label(well)} has no sample name; fill it in"
+                raise retests.table.error(problem, well.line)
+    every = sum(fresh, Counter[tuple[int, str]]())
+    for new, old in zip(fresh, carried, strict=True):
+        every |= new + old
+    found: Readings = {}
+    for sample, text in every.elements():
+        found.setdefault(sample, []).append(float(text))
+    scale = files[0].scale if files else "ct"
+    return found, check_controls(controls, matched.readings[~matched.missing], scale, ct_cutoff)
+
+
+def _name(well: Well) -> str:
+    return well.labels.get("sample") or well.labels.get("pool", "")
+
+
+def _places(samples: Sequence[str], retests: Results) -> dict[str, int | None]:
+    """Each name's sample. If a spreadsheet stripped leading zeros, None where that is ambiguous."""
+    places: dict[str, int | None] = {names.key(sample): k for k, sample in enumerate(samples)}
+    if not any(re.fullmatch(r"0\d+", _name(well)) for well in retests.wells):
+        for k, sample in enumerate(samples):
+            if re.fullmatch(r"0\d+", sample):
+                short = str(int(sample))
+                places[short] = None if short in places else k
+    return places

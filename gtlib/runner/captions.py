@@ -24,7 +24,7 @@ CAPTIONS = {name: _four_panels(spec) for name, spec in FOUR_PANEL_FIGURES.items(
     ),
     "table1": (
         "Log-normal noise, by noise level",
-        "Errors and calls with PCR-like noise, under each published row. RL calls by a threshold.",
+        "Errors and calls with PCR noise, under each published row. RL calls by a threshold.",
     ),
     "lognormal-readings": (
         "What the log-normal tables leave open",
@@ -32,7 +32,7 @@ CAPTIONS = {name: _four_panels(spec) for name, spec in FOUR_PANEL_FIGURES.items(
     ),
     "table2": (
         "Log-normal noise, by number of pools",
-        "Errors and calls as pools are added, under each published row. RL calls by a threshold.",
+        "Errors and calls by pools, under each published row. RL calls by a threshold.",
     ),
     "table3": (
         "Errors found and left at each stage",
@@ -56,7 +56,7 @@ CAPTIONS = {name: _four_panels(spec) for name, spec in FOUR_PANEL_FIGURES.items(
     ),
     "repair": (
         "When does repair pay?",
-        "Tolerating, dropping and repairing on the same uncentred pools, as more of them are wrong.",
+        "Tolerating, dropping and repairing on the same uncentred pools, as more go wrong.",
     ),
     "theorem1": (
         "How often is a repair right?",

@@ -12,7 +12,8 @@ from gtlib.runner import manifest
 from gtlib.runner.catalogue import STEPS, Step
 
 QUICK = {"quick": True, "n_trials": 2, "lambda_step": 2.0}
-_NAMES = ("target", "column", "internal_control", "encoding")  # text, though None by default
+# Text, though None by default.
+_NAMES = ("target", "column", "internal_control", "positive_control", "encoding")
 
 
 @dataclass(frozen=True)

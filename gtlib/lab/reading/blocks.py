@@ -8,7 +8,7 @@ from typing import NamedTuple
 from gtlib.lab import names
 from gtlib.lab.reading.layouts import NAMING_ROLES, column_roles, recognise, unread_kind
 from gtlib.lab.reading.numbers import is_reading, unread_reason
-from gtlib.lab.reading.own_table import mentioned_scale
+from gtlib.lab.reading.own_table import mentioned_scale, named_scale
 from gtlib.lab.reading.table import Row, Table
 
 _SUMMARY = re.compile(r"(?i)((grand )?totals?|sum|mean|average):?")
@@ -32,7 +32,8 @@ class Block(NamedTuple):
 def split_blocks(table: Table, column: str | None) -> list[Block]:
     """One block for each header that names its wells, or failing those, the whole table."""
     rows = table.rows
-    if len(rows) <= 2 and len(rows[-1].cells) > 3 and all(map(is_reading, rows[-1].cells[1:])):
+    across = len(rows) <= 2 and len(rows[-1].cells) > 3 and all(map(is_reading, rows[-1].cells[1:]))
+    if across and not any(named_scale(cell) for cell in rows[0].cells[1:]):
         rows = [Row(k + 1, [row.cell(k) for row in rows]) for k in range(len(rows[-1].cells))]
 
     def has_reading(row: Row) -> bool:
@@ -43,7 +44,8 @@ def split_blocks(table: Table, column: str | None) -> list[Block]:
     places: list[int] = []
     for k in islice((k for k, row in enumerate(rows) if not any(map(_is_number, row.cells))), 5000):
         headings = [names.heading(cell) for cell in rows[k].cells]
-        if (kind := unread_kind(headings)) and not places and not column:
+        kind = unread_kind(headings)
+        if kind and not (places or column or "ct" in map(named_scale, rows[k].cells)):
             raise table.error(f"holds {kind}", rows[k].line)
         named = column_roles(headings).keys() & set(NAMING_ROLES)
         if rows[k].filled > 1 and (recognise(headings) or (named and has_reading(rows[k]))):

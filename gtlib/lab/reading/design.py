@@ -21,6 +21,7 @@ class Design:
     sides_stated: bool  # False if only their numbers told the pools from the samples
     notes: tuple[str, ...] = ()
     wells: Names = None  # where each pool stands, if the sheet says that too
+    warnings: tuple[str, ...] = ()
 
     def transposed(self) -> "Design":
         return replace(self, matrix=self.matrix.T.copy(), pools=self.samples, samples=self.pools)

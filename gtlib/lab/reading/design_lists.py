@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -37,7 +38,7 @@ def _list_lines(table: Table) -> Listing:
         known = [
             k for k, text in enumerate(headings) if _LIST_HEADING.fullmatch(text) and len(text) < 20
         ]
-        listing = by_headings(row, rows[place + 1 :])
+        listing = by_headings(table, row, rows[place + 1 :])
         if not listing and (
             row.filled < 2 or not known or known[0] > 1 or re.search(r"\d", headings[0])
         ):
@@ -80,7 +81,7 @@ def _is_title(row: Row, below: list[Row]) -> bool:
 
 def from_lists(table: Table) -> tuple[Design, str | None]:
     """The design with each line's first name as a pool, and what the header says that it is."""
-    rows, side, wells = _list_lines(table)
+    rows, side, wells, failed = _list_lines(table)
     refuse_lost_names(table, rows)
     lines = [(row, _members(row.cells[1:])) for row in rows]
     if not any(members for _, members in lines):
@@ -120,12 +121,16 @@ def from_lists(table: Table) -> tuple[Design, str | None]:
     for owner, member in pairs:
         matrix[down[owner], across[member]] = 1
     # A lone name and a remark look alike, so say what was taken for a remark.
-    used = {row.line for row in rows}
+    used = {*failed, *(row.line for row in rows)}
     skipped = [repr(r.cells[0][:40]) for r in table.rows if r.filled == 1 and r.line not in used]
     notes = (f"{table.file}: took {some(skipped, 3)} for remarks.",) if skipped else ()
     pools = first if side == "pools" else second
     places = tuple(wells.get(pool, "") for pool in pools) if wells else None
-    return Design(matrix, tuple(first), tuple(second), table.file, False, notes, places), side
+    design = Design(matrix, tuple(first), tuple(second), table.file, False, notes, places)
+    if failed:
+        warning = f"Left out the transfers that {table.file} shows as failed: line {some(failed)}."
+        design = replace(design, warnings=(warning,))
+    return design, side
 
 
 def _with_gaps(samples: list[str]) -> list[str]:

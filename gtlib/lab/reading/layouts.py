@@ -8,7 +8,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-CT = r"c[tqpт]|crt|c ?\([tq]\)|с[tт]|cò|cycle threshold|threshold cycle|quantification cycle"
+_CT_IN_WORDS = r"(cycle threshold|threshold cycle|quantification cycle)( \(c[tq]\))?"
+CT = rf"c[tqpт]|crt|c ?\([tq]\)|с[tт]|cò|{_CT_IN_WORDS}"
 _PER_VOLUME = r" ?[(\[]?(copies|cp)/.{1,2}l[)\]]?"
 _CONCENTRATION = rf"conc(entration)?({_PER_VOLUME})?( \(dpcr reaction\))?"
 _QPCR = {"ct": CT, "load": r"quantity|qty|starting quantity( \(sq\))?"}

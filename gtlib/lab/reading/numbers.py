@@ -12,7 +12,10 @@ NOT_DETECTED = re.compile(
     r"(?i)undet(ermined|ected|\.)?|no ?(c[tqp]|amp(lification|\.)?)|n\.?/?d\.?|not detected|"
     r"neg(ative)?"
 )
-_NOT_A_NUMBER = re.compile(r"(?i)nan|n/?a|n\.a\.")
+# Windows spells NaN in the user's language, and CFX writes that.
+_NOT_A_NUMBER = re.compile(
+    r"(?i)nan|n/?a|n\.a\.|n\. ?def\.?|neun|non numérique|non un numero reale|не число|非数[字值値]"
+)
 _NOTHING = re.compile(r"|[-–—−]+")
 _UNREAD = {
     "no call": re.compile(r"(?i)no ?call"),

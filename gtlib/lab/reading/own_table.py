@@ -6,6 +6,7 @@ A heading counts when the whole of it names a reading. One that only mentions a 
 
 import re
 import statistics
+from collections import Counter
 from collections.abc import Sequence
 
 from gtlib.lab import names
@@ -53,13 +54,17 @@ def value_columns(
         named = [k for k in cells if named_scale(header.cell(k)) == wanted]
         others = [k for k in cells if k not in named and mentioned_scale(header.cell(k)) == wanted]
         if wanted == "ct":
-            cycles = [k for k in others if _look_like_cycles(cells[k])]
+            cycles = [k for k in others if look_like_cycles(cells[k])]
             # Without a plain Ct, columns such as "Ct E" and "Ct N" vouch for each other.
             others = others if cycles and not named else cycles
         elif named or not set(numeric) <= set(others):
             others = []
         if columns := sorted(named + others):
             _refuse_unclear_columns(table, header, body, columns)
+            if wanted != "ct" and scale is None:
+                _refuse_unknown_cycles(
+                    table, header, {k: cells[k] for k in numeric if k not in columns}
+                )
             single = [k for k in columns if not _AVERAGE.search(names.heading(header.cell(k)))]
             return single or columns, wanted
     naming = [k for k in range(width) if k in roles.values()]
@@ -78,7 +83,24 @@ def value_columns(
     return [width - 1], ""
 
 
-def _look_like_cycles(cells: Sequence[str]) -> bool:
+def _refuse_unknown_cycles(table: Table, header: Row, others: dict[int, list[str]]) -> None:
+    """Beside a Ct whose heading we do not know, no other quantity may stand in for it."""
+    for k, cells in others.items():
+        if may_be_cycles(cells) and named_scale(header.cell(k)) is None:
+            problem = (
+                f"the column {header.cell(k)!r} may hold Ct values; name the readings with --column"
+            )
+            raise table.error(problem, header.line)
+
+
+def may_be_cycles(cells: Sequence[str]) -> bool:
+    """Under an unknown heading: decimals in a Ct's range, or words for no amplification."""
+    decimals = {cell for cell in cells if re.fullmatch(r"[1-4]\d[.,]\d+", cell)}
+    worded = any(re.match(r"(?i)undet|no ?c[tqp]", cell) for cell in cells)
+    return worded or (len(set(cells)) > 1 and bool(decimals) and look_like_cycles(cells))
+
+
+def look_like_cycles(cells: Sequence[str]) -> bool:
     wholes = [int(m[1]) for cell in cells if (m := re.fullmatch(r"([1-9]\d{0,8})([.,]\d*)?", cell))]
     if wholes:
         return 10 <= statistics.median(wholes) <= 45
@@ -113,3 +135,34 @@ def likely_scale(cells: list[str]) -> str:
     if wholes and all(whole and 5 <= int(whole[1]) <= 50 for whole in wholes):
         return "ct"
     return "ct" if any(NOT_DETECTED.fullmatch(c) and c[0] in "uU" for c in cells) else "load"
+
+
+def doubt_about_loads(cells: Sequence[str], assumed: bool) -> str | None:
+    """Why these may be Ct values, read as loads: then the positives would be the lowest."""
+    numbers = [float(c.replace(",", ".")) for c in cells if re.fullmatch(r"-?\d+([.,]\d+)?", c)]
+    nonzero = [number for number in numbers if number]
+    cycles, beyond = [n for n in nonzero if 5 <= n <= 50], [n for n in nonzero if not 5 <= n <= 50]
+    if not cycles:
+        return None
+    ((usual, count),) = Counter(numbers).most_common(1)
+    if usual > min(cycles) and count > max(len(numbers) / 2, 1) and len(nonzero) == len(numbers):
+        return f"most wells read {usual:g}, beside lower values that look like a Ct"
+    if assumed and len(beyond) > 1 == len(set(beyond)):
+        return f"several wells read {beyond[0]:g}, beside values that look like a Ct"
+    if assumed and len(cycles) >= 0.8 * len(nonzero):
+        return f"all but a few values, such as {(beyond or cycles)[0]:g}, look like a Ct"
+    return None
+
+
+def is_replicate(heading: str) -> bool:
+    """ "Ct 1" and "Ct rep B" are; "Ct E", "Ct N1" and "Ct DENV-1" are targets."""
+    return bool(re.fullmatch(r"(rep\w* ?\w?|\d)", subject(heading)))
+
+
+def subject(heading: str) -> str:
+    """What a heading says besides the kind of reading: "n" for "Ct (N gene)"."""
+    words = "|".join(
+        [*_WORDS.values(), "mean|avg|average|gene|channel|target|cycles|sheet ?\\d|table \\d"]
+    )
+    rest = re.sub(rf"(?<![^\W\d])({words})(?![^\W\d])", " ", names.heading(heading))
+    return " ".join(re.sub(r"[][()#]", " ", rest).split())

@@ -30,6 +30,9 @@ class Results:
     control_wells: tuple[Well, ...] = ()  # of the internal control
     blank_is_negative: bool = False  # as this instrument writes no amplification
     scale_is_stated: bool = True  # and not assumed from the values
+    assays: frozenset[str] = frozenset()  # see `Target.assays`
+    dye: str = ""
+    warnings: tuple[str, ...] = ()
 
 
 def read_results(
@@ -76,6 +79,8 @@ def read_targets(
         places = heading, found[0].table.sheet, found[0].block.caption
         if not any(names.key(target) in names.key(place) for place in places):
             raise whole.error(f"names no targets, so not {target!r}; leave out --target")
+    elif target is None:
+        chosen = [pick(whole, [each for each in targets if each not in controls] or targets, None)]
     else:
         chosen = [pick(whole, targets, target)]
     return [
@@ -144,4 +149,7 @@ def _results(target: Target, controls: list[Target], was_chosen: bool) -> Result
         tuple(well for control in controls for well in control.wells()),
         writes_blanks and channel.scale == "ct" and not says_negative,
         not channel.reason.startswith("assumed"),
+        target.assays,
+        target.dye,
+        tuple(dict.fromkeys(warning for c, _ in target.rows for warning in c.warnings)),
     )

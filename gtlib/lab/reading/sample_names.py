@@ -6,18 +6,24 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gtlib.lab import names
-from gtlib.lab.reading.design import refuse_lost_names, unique, without_footer
+from gtlib.lab.reading import ledger
+from gtlib.lab.reading.design import TOTAL, refuse_lost_names, unique
 from gtlib.lab.reading.layouts import columns_headed
 from gtlib.lab.reading.table import Row, Table, read_table
 
-_NAME = (
-    r"(sample|specimen|patient|subject|tube)s?( ?(id|name|barcode|number)s?)?|(barcode|name|id)s?"
-)
+_ID = r"( ?(id|name|barcode|number|no|nr|code|#)s?)*"
+_NAME = rf"(sample|specimen|patient|subject|tube|accession)s?{_ID}|(barcode|name|id)s?"
+_WELL = r"(source |sample |tube )?(well|position|location)( (position|id))?"
+_PLATE = r"(source )?(plate|rack|box)( (name|id|barcode))?"
+_PLACE_WORD = re.compile(r"\b(well|pos(ition)?|location|row|col(umn)?|slot|rack|plate|box)\b")
+_WELL_WITHIN = re.compile(r"(?i)(?<![a-z\d])[a-p][ :-]?(0?[1-9]|1\d|2[0-4])(?![a-z\d])")
+_ADVICE = "Head the wells' column 'well', or remove it to have wells filled in order"
 
 
 class Samples(NamedTuple):
     names: tuple[str, ...]
     places: tuple[tuple[str, str], ...] | None = None  # each one's plate and well
+    unclear: str = ""  # why wells may not be filled in order, if the file may hold places
 
 
 def read_samples(path: str | PathLike[str], encoding: str | None = None) -> Samples:
@@ -25,7 +31,7 @@ def read_samples(path: str | PathLike[str], encoding: str | None = None) -> Samp
 
 
 def _parse(table: Table) -> Samples:
-    rows = without_footer(table.rows)
+    rows = table.rows
     for place, header in enumerate(rows[:30]):
         headings = [names.heading(cell) for cell in header.cells]
         headed = columns_headed(_NAME, headings)
@@ -34,8 +40,13 @@ def _parse(table: Table) -> Samples:
         if headed and not (table.delimiter == " " and any(re.search(r"\d", h) for h in headings)):
             if header.filled == 1:
                 return _one_a_line(table, rows[place + 1 :])
-            return _from_columns(table, headings, rows[place + 1 :], headed[0])
-    return _one_a_line(table, rows)
+            return _from_columns(table, header, rows[place + 1 :], headed[0])
+    found = _one_a_line(table, rows)
+    first, *rest = (bool(re.search(r"\d", name)) for name in found.names)
+    if not first and len(rest) > 2 and all(rest):
+        problem = f"{found.names[0]!r} may be a heading or a name; make the first line 'sample'"
+        raise table.error(problem, rows[0].line)
+    return found
 
 
 def _one_a_line(table: Table, rows: list[Row]) -> Samples:
@@ -43,22 +54,51 @@ def _one_a_line(table: Table, rows: list[Row]) -> Samples:
         rows = [Row(row.line, [" ".join(row.cells)]) for row in rows]
     if wide := [row for row in rows if row.filled > 1]:
         raise table.error("has several columns; head the one with the names 'sample'", wide[0].line)
-    return _from_columns(table, [], rows, 0)
+    found = Samples(_names(table, rows, 0))
+    if all(" " in name and any(map(names.is_well, name.split())) for name in found.names):
+        return found._replace(unclear=f"{table.file}: each line seems to hold a well. {_ADVICE}")
+    return found
 
 
-def _from_columns(table: Table, headings: list[str], rows: list[Row], column: int) -> Samples:
+def _names(table: Table, rows: list[Row], column: int) -> tuple[str, ...]:
+    """No line is dropped as a remark: one that may be is refused."""
     if not rows:
         raise table.error("there are no names under the header")
-    refuse_lost_names(table, [Row(row.line, [row.cell(column)]) for row in rows])
-    found = unique(table, [(row.cell(column), row.line) for row in rows])
-    wells = columns_headed(r"(source |sample )?(well|position)( position)?", headings)
-    if not wells:
-        return Samples(found)
-    plates = columns_headed(r"(source )?(plate|rack)( (name|id|barcode))?", headings)
-    places = [(row.cell(plates[0]) if plates else "1", row.cell(wells[0])) for row in rows]
-    lines = [row.line for row in rows]
-    unique(
-        table,
-        [(well and f"{plate} {well}", k) for (plate, well), k in zip(places, lines, strict=True)],
+    words = [len(row.cell(column).split()) for row in rows]
+    set_off = (
+        len(rows) > 2 and rows[-1].line > rows[-2].line + 1 and words[-1] > max(*words[:-1], 2)
     )
+    if set_off or TOTAL.fullmatch(rows[-1].cells[0]):
+        problem = f"{rows[-1].cells[0]!r} may be a remark; remove it, or the blank line before it"
+        raise table.error(problem, rows[-1].line)
+    refuse_lost_names(table, [Row(row.line, [row.cell(column)]) for row in rows])
+    return unique(table, [(row.cell(column), row.line) for row in rows])
+
+
+def _from_columns(table: Table, header: Row, rows: list[Row], column: int) -> Samples:
+    headings = [names.heading(cell) for cell in header.cells]
+    wells, plates = columns_headed(_WELL, headings), columns_headed(_PLATE, headings)
+    others = ledger.unknown_columns(header, rows, [column, *wells, *plates])
+    rows = [row for row in rows if any(map(row.cell, [column, *others]))]  # not the empty places
+    found = _names(table, rows, column)
+    if not wells:
+        doubtful = [
+            k for k in (*plates, *others) if _may_be_a_place(headings[k], [r.cell(k) for r in rows])
+        ]
+        if not doubtful:
+            return Samples(found)
+        problem = f"the column {header.cell(doubtful[0])!r} may give the tubes' places"
+        return Samples(found, None, f"{table.file}: {problem}. {_ADVICE}")
+    if lost := [row for row in rows if not row.cell(wells[0])]:
+        raise table.error(f"{lost[0].cell(column)} has no well; fill it in", lost[0].line)
+    places = [(" ".join(map(row.cell, plates)) or "1", row.cell(wells[0])) for row in rows]
+    unique(table, [(" ".join(place), row.line) for place, row in zip(places, rows, strict=True)])
     return Samples(found, tuple(places))
+
+
+def _may_be_a_place(heading: str, cells: list[str]) -> bool:
+    filled = [cell for cell in cells if cell]
+    numbered = len(set(filled)) == len(filled) and all(re.fullmatch(r"\d{1,3}", c) for c in filled)
+    lettered = len(set(filled)) > 2 and all(re.fullmatch("[A-Pa-p]", cell) for cell in filled)
+    wells = sum(bool(_WELL_WITHIN.search(cell)) for cell in filled) > len(filled) / 2
+    return bool(_PLACE_WORD.search(heading)) or numbered or lettered or wells

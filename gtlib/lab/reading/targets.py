@@ -1,5 +1,6 @@
 """The targets of a run, whether they stand in rows, columns, stacked tables or sheets."""
 
+import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -7,10 +8,11 @@ from dataclasses import dataclass, field, replace
 from gtlib.checks import unknown_name
 from gtlib.lab import names
 from gtlib.lab.reading.layouts import NAMING_ROLES
+from gtlib.lab.reading.own_table import is_replicate, mentioned_scale, subject
 from gtlib.lab.reading.table import Row, Table
 from gtlib.lab.reading.wells import Channel, Well
 
-_TAGS = ("part", "column", "target", "dye")
+_TAGS = ("part", "column", "target", "kind", "dye")
 _INTERNAL_CONTROL = re.compile(
     r"\b(rna?se ?p|rp|rpp30|ms ?2|ic|ipc|iac|internal (positive )?control|xeno)\b"
 )
@@ -29,6 +31,23 @@ class Target:
     def is_internal_control(self) -> bool:
         return any(_INTERNAL_CONTROL.search(names.heading(tag)) for tag in self.tags)
 
+    @property
+    def dye(self) -> str:
+        channel, rows = self.rows[0]
+        return names.heading(channel.labels(rows[0]).get("dye", ""))
+
+    @property
+    def assays(self) -> frozenset[str]:
+        """What it detects, as far as its tags or its one heading say; a dye does not."""
+        channel = self.rows[0][0]
+        heading = channel.block.header.cell(channel.columns[0])
+        own = (
+            not (channel.layout or self.tags or is_replicate(heading))
+            and mentioned_scale(heading) == "ct"
+        )
+        parts = [heading] if own else [part for tag in self.tags for part in tag.split(" / ")]
+        return frozenset(map(subject, parts)) - {"", self.dye}
+
     def wells(self) -> list[Well]:
         return [well for channel, rows in self.rows for well in channel.wells(rows)]
 
@@ -41,10 +60,13 @@ def find_targets(channels: Sequence[Channel]) -> list[Target]:
             rows.setdefault(_tags(channel, row), []).append(row)
         for tags, own in rows.items():
             found.setdefault(names.key(" / ".join(tags)), Target(tags)).rows.append((channel, own))
-    if "" in found and len(found) == 2:  # one target, which some wells do not repeat
-        (only,) = (target for target in found.values() if target.tags)
-        only.rows += found[""].rows
-    return [target for target in found.values() if target.tags or len(found) == 1]
+    # A well without a target, such as a control or an empty one, belongs to each of its dye's.
+    targets = list(found.values())
+    whole = [one for one in targets if not any(set(one.tags) < set(t.tags) for t in targets)]
+    for part, target in itertools.product(targets, whole):
+        if set(part.tags) < set(target.tags):
+            target.rows += part.rows
+    return whole
 
 
 def _tags(channel: Channel, row: Row) -> tuple[str, ...]:

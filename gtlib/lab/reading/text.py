@@ -17,7 +17,8 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _SECTION = re.compile(r'"?\[([A-Za-z ]+)\]"?[\s,;]*$')
-_COMMENT = re.compile(r'"?(\* |#(\s|#|$)|```)')
+# A "#" that fills a cell of its own heads a column of running numbers.
+_COMMENT = re.compile(r'"?(\* |#(?! *[\t,;]\S.*[\t,;]\S)(\s|#|$)|```)')
 _NUMBERED_NAME = re.compile(r"(?i)^\s*((?:pool|sample) \d+)(?=\s)")
 _QUOTED = re.compile(r'"[^"]*"')
 # Between spaces, a cell is a quoted text, one of a few two-word terms, or a word.

@@ -1,15 +1,22 @@
 """One block of a table as wells: their labels, their readings, and the instrument's flags."""
 
+import itertools
 import math
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from gtlib.checks import unknown_name
+from gtlib.checks import some, unknown_name
 from gtlib.lab import names
-from gtlib.lab.reading import own_table
+from gtlib.lab.reading import ledger, own_table
 from gtlib.lab.reading.blocks import Block, is_units, without_summary
 from gtlib.lab.reading.layouts import NAMING_ROLES, Layout, column_roles, columns_headed, recognise
-from gtlib.lab.reading.numbers import NOT_DETECTED, decimal_mark, parse_reading, unread_reason
+from gtlib.lab.reading.numbers import (
+    NOT_DETECTED,
+    decimal_mark,
+    is_answer,
+    parse_reading,
+    unread_reason,
+)
 from gtlib.lab.reading.table import Row, Table
 
 NO_AMPLIFICATION = "no amplification"
@@ -33,8 +40,6 @@ _FLAGS = (
     ("amplified", r"no ?amp(lification)?|not amplified|neg(ative)?|no|n|false", NO_AMPLIFICATION),
     ("amplified", rf"(?!(amp(lified)?|pos(itive)?|{_YES}|n/?a|none)$).*", "inconclusive"),
 )
-# Columns such as "Ct 1" and "Ct 2" are replicates; "Ct E" and "Ct N1" are targets.
-_REPLICATE = re.compile(r"(.*[ (#]|c[tqp])(\d|rep\w* ?\w?)\)?|rep\w* ?\w?\b.*")
 _WELL_NAME = re.compile(r"(?i)([a-p]?\d+[ ,;/+&-]*)+")
 
 
@@ -44,6 +49,8 @@ class Well:
     labels: dict[str, str]  # its cell under each heading of `ROLES` that the file has
     values: tuple[float | None, ...]  # NaN is no amplification, None no reading
     flag: str = ""  # what the instrument said, where that decided the reading
+    withheld: bool = False  # the flag overruled a cell that shows amplification
+    remarks: tuple[str, ...] = ()  # its cells in the columns that we do not know
 
 
 @dataclass(frozen=True)
@@ -59,9 +66,14 @@ class Channel:
     reason: str  # for the scale
     tags: dict[str, str] = field(default_factory=dict)  # labels that all of its wells share
     notes: tuple[str, ...] = ()
+    unknown: tuple[int, ...] = ()  # the columns without a role
+    telling: tuple[int, ...] = ()  # those of them that tell a pool's rows apart, as targets do
+    warnings: tuple[str, ...] = ()
 
     def labels(self, row: Row) -> dict[str, str]:
-        return {role: row.cell(column) for role, column in self.roles.items()} | self.tags
+        labels = {role: row.cell(column) for role, column in self.roles.items()} | self.tags
+        kinds = (f"{self.block.header.cell(k)} {row.cell(k)}" for k in self.telling if row.cell(k))
+        return labels | {"kind": ", ".join(kinds)}
 
     def wells(self, rows: list[Row]) -> list[Well]:
         cells = [row.cell(column) for row in rows for column in self.columns]
@@ -71,18 +83,25 @@ class Channel:
     def _well(self, row: Row, mark: str) -> Well:
         self.table.refuse_formulas(row, [*self.columns, *self.roles.values()])
         labels = self.labels(row)
-        flag = self._flag(row, labels)
-        if flag == NO_AMPLIFICATION:
-            return Well(row.line, labels, (math.nan if self.scale == "ct" else 0.0,), flag)
+        flag, remarks = self._flag(row, labels), tuple(map(row.cell, self.unknown))
         if flag:
-            return Well(row.line, labels, (), flag)
+            negative = (math.nan if self.scale == "ct" else 0.0,)
+            shown = any(
+                re.match(r"[0.,]*[1-9]", row.cell(k)) or is_answer(row.cell(k))
+                for k in self.columns
+            )
+            return Well(row.line, labels, negative if flag == NO_AMPLIFICATION else (), flag, shown)
         values = tuple(
             parse_reading(self.table, row.cell(k), row.line, k, self.scale, mark)
             for k in self.columns
             if not unread_reason(row.cell(k))
         )
         flag = "" if values else unread_reason(row.cell(self.columns[0]))
-        return Well(row.line, labels, values, flag)
+        # A well that some column calls failed is no negative, whatever that column's heading.
+        failed = {unread_reason(cell) for cell in remarks} & {"inconclusive", "no call", OMITTED}
+        if failed and not any(value and value > 0 for value in values):
+            values, flag = (), min(failed)
+        return Well(row.line, labels, values, flag, remarks=remarks)
 
     def _flag(self, row: Row, labels: dict[str, str]) -> str:
         for role, pattern, meaning in _FLAGS:
@@ -126,15 +145,43 @@ def channels(table: Table, block: Block, scale: str | None, column: str | None) 
             "assumed from the values; --scale overrides this",
         )
 
-    def channel(own: list[int], more_roles: dict[str, int], tags: dict[str, str]) -> Channel:
-        part = block._replace(body=body)
-        return Channel(table, part, layout, roles | more_roles, own, scale, reason, tags, notes)
-
-    if len(columns) == 1 or all(_REPLICATE.fullmatch(block.headings[k]) for k in columns):
-        return [channel(columns, {}, {})]
+    guessed = scale in ("load", "counts") and reason != "as asked"
+    if guessed and (doubt := own_table.doubt_about_loads(cells, assumed=not announced)):
+        raise table.error(f"{doubt}; write Undetermined where nothing amplified, or set --scale")
+    unknown = ledger.unknown_columns(header, body, [*columns, *roles.values()])
+    telling = _telling(body, roles, unknown)
+    unused = [k for k in unknown if k not in telling and header.cell(k)]
+    if unused:
+        notes += (f"Columns not used: {some([header.cell(k) for k in unused])}.",)
+    warnings = tuple(
+        f"The column {header.cell(k)!r} looks like Ct values, and was not used. If it is another "
+        f"target, head it 'Ct {header.cell(k)}'."
+        for k in unused
+        if not layout and column is None and own_table.mentioned_scale(header.cell(k)) is None
+        if own_table.may_be_cycles([row.cell(k) for row in body])
+    )
+    whole = Channel(table, block._replace(body=body), layout, roles, columns, scale, reason)
+    whole = replace(whole, notes=notes, unknown=tuple(unknown), telling=telling, warnings=warnings)
+    if len(columns) == 1 or all(own_table.is_replicate(header.cell(k)) for k in columns):
+        return [whole]
     if not layout:
-        return [channel([k], {}, {"column": header.cell(k)}) for k in columns]
-    return [channel([k], *_side_by_side(block, k)) for k in columns]
+        return [replace(whole, columns=[k], tags={"column": header.cell(k)}) for k in columns]
+    return [
+        replace(whole, columns=[k], roles=roles | more_roles, tags=tags)
+        for k in columns
+        for more_roles, tags in [_side_by_side(block, k)]
+    ]
+
+
+def _telling(body: list[Row], roles: dict[str, int], unknown: list[int]) -> tuple[int, ...]:
+    """The first unknown column that differs in the same way among each pool's rows."""
+    named = [roles[role] for role in NAMING_ROLES if role in roles]
+    tags = [roles[role] for role in ("target", "dye") if role in roles]
+    keys = [
+        (next(filter(None, map(row.cell, named)), row.line), *map(row.cell, tags)) for row in body
+    ]
+    found = (k for k in unknown if ledger.repeats_in_each(keys, [row.cell(k) for row in body]))
+    return tuple(itertools.islice(found, 1))
 
 
 def _asked_column(
@@ -152,8 +199,9 @@ def _asked_column(
 def _layout_columns(
     table: Table, block: Block, layout: Layout, scale: str | None
 ) -> tuple[list[int], str]:
+    scale = scale or next(iter(layout.readings))  # another quantity never stands in unasked
     for offered, pattern in layout.readings.items():
-        if scale in (None, offered) and (columns := columns_headed(pattern, block.headings)):
+        if scale == offered and (columns := columns_headed(pattern, block.headings)):
             first = block.headings[columns[0]]  # others are the same reading in other units
             for row in block.body:
                 if len(row.cells) > len(block.headings) and table.delimiter == ",":
@@ -161,8 +209,8 @@ def _layout_columns(
                     raise table.error(problem, row.line)
             return [k for k in columns if block.headings[k] == first], offered
     raise table.error(
-        f"this {layout.name} export has no column on the {scale} scale; leave out --scale, or name "
-        "the column with --column",
+        f"this {layout.name} export has no known column on the {scale} scale; name the column "
+        "with --column, or choose another --scale",
         block.header.line,
     )
 

@@ -28,17 +28,51 @@ def sheets(
     """Each visible sheet's name and rows, from row 1."""
     import python_calamine as calamine
 
+    errors: dict[str, list[tuple[int, int, str]]] = {}
     if content.startswith(b"PK"):
         content = _repacked(name, content, most_bytes, most_cells)
     elif "EncryptedPackage".encode("utf-16-le") in content:
         raise InputError(f"{name}: a workbook with a password; save it without one")
+    else:
+        errors = _xls_errors(content)
     book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
     for sheet in book.sheets_metadata:
         if (sheet.visible, sheet.typ) == (
             calamine.SheetVisibleEnum.Visible,
             calamine.SheetTypeEnum.WorkSheet,
         ):
-            yield sheet.name, book.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False)
+            cells = book.get_sheet_by_name(sheet.name)
+            rows: list[list[Any]] = cells.to_python(skip_empty_area=False)
+            for row, column, text in errors.get(sheet.name, ()):
+                rows[row][column] = text
+            for (top, left), (bottom, _) in cells.merged_cell_ranges or ():
+                for below in rows[top + 1 : bottom + 1]:  # a merged cell holds for all its rows
+                    below[left : left + 1] = rows[top][left : left + 1]
+            yield sheet.name, rows
+
+
+def _xls_errors(content: bytes) -> dict[str, list[tuple[int, int, str]]]:
+    """Each sheet's error cells, which calamine reads as empty."""
+    import xlrd
+
+    try:
+        book = xlrd.open_workbook(
+            file_contents=content,
+            logfile=io.StringIO(),
+            ragged_rows=True,
+            ignore_workbook_corruption=True,
+        )
+    except Exception:  # an instrument's own odd file, which holds no formulas
+        return {}
+    return {
+        sheet.name: [
+            (row, column, xlrd.error_text_from_code.get(sheet.cell_value(row, column), "#ERROR"))
+            for row in range(sheet.nrows)
+            for column, kind in enumerate(sheet.row_types(row))
+            if kind == xlrd.XL_CELL_ERROR
+        ]
+        for sheet in book.sheets()
+    }
 
 
 def _repacked(name: str, content: bytes, most_bytes: int, most_cells: float) -> bytes:

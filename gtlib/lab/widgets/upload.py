@@ -28,6 +28,9 @@ class YourPlate(Dashboard):
             description="Encoding", placeholder="if not Unicode, as cp1250", **FIELD
         )
         self.column = widgets.Text(description="Column", placeholder="if not recognised", **FIELD)
+        self.control = widgets.Text(
+            description="Positive control", placeholder="if not recognised", **FIELD
+        )
         self.choices = {
             name: widgets.Dropdown(
                 options=[("automatic", None), *((o, o) for o in options)],
@@ -45,7 +48,14 @@ class YourPlate(Dashboard):
         for upload in (self.design, self.results):
             upload.observe(self.guarded(self._received), "value")
         uploads = row(self.design, self.results, self.button("Decode", self.decode), self.chosen)
-        options = row(self.cutoff, self.target, self.column, *self.choices.values(), self.encoding)
+        options = row(
+            self.cutoff,
+            self.target,
+            self.column,
+            self.control,
+            *self.choices.values(),
+            self.encoding,
+        )
         self.view = widgets.VBox([uploads, options, self.message, self.downloads, self.report])
 
     def _received(self) -> None:
@@ -76,6 +86,7 @@ class YourPlate(Dashboard):
                 ct_cutoff=self.cutoff.value or None,
                 target=self.target.value.strip() or None,
                 column=self.column.value.strip() or None,
+                positive_control=self.control.value.strip() or None,
                 encoding=self.encoding.value.strip() or None,
                 **{name: choice.value for name, choice in self.choices.items()},
             )

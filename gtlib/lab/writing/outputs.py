@@ -1,6 +1,7 @@
 """A decoded plate in words, as JSON, and as files."""
 
 import json
+import math
 from os import PathLike
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from gtlib.lab import names
 from gtlib.lab.joint.calls import RISK
 from gtlib.lab.plate import Mistake
 from gtlib.lab.report import PlateReport
+from gtlib.lab.retests import CARRIED
 from gtlib.lab.writing.sheets import as_csv, as_workbook, design_csv, refuse_to_overwrite
 
 DISCLAIMER = "This is research software, not a diagnostic device."
@@ -70,7 +72,10 @@ def sample_rows(report: PlateReport) -> list[list[object]]:
 
 
 def retest_rows(report: PlateReport) -> list[list[object]]:
-    """The most informative first, with a column to fill in and give back as --retests."""
+    """The most informative first, with a column to fill in and give back as --retests.
+
+    Earlier results follow, so that the sheet holds every round.
+    """
     heading = {"ct": "Ct", "load": "load", "counts": "count", "binary": "result"}[report.scale]
     if report.targets:
         lines = (
@@ -84,6 +89,11 @@ def retest_rows(report: PlateReport) -> list[list[object]]:
     return [
         ["sample", "probability", heading, "reason"],
         *([known[k][0], known[k][2], None, str(reasons[k])] for k in report.to_retest),
+        *(
+            [known[k][0], known[k][2], "Undetermined" if math.isnan(value) else value, CARRIED]
+            for k, values in report.retested.items()
+            for value in values
+        ),
     ]
 
 

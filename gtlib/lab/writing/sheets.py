@@ -56,6 +56,8 @@ def design_csv(matrix: Matrix, pools: Sequence[object], samples: Sequence[object
 
 def pick_list(matrix: Matrix, samples: Samples, plate_size: int) -> str:
     """A line for each transfer. Wells fill row by row, and further plates as they are needed."""
+    if samples.unclear:
+        raise InputError(samples.unclear)
     width = PLATE_WIDTHS[plate_size]
 
     def place(number: int) -> tuple[str, str]:

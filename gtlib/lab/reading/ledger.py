@@ -1,0 +1,35 @@
+"""Columns that no heading explains, and whether one of them tells rows apart."""
+
+import itertools
+from collections import Counter
+from collections.abc import Hashable, Iterable, Sequence
+
+from gtlib.lab import names
+from gtlib.lab.reading.table import Row
+
+
+def unknown_columns(header: Row, body: Sequence[Row], known: Iterable[int]) -> list[int]:
+    left = sorted(set(range(len(header.cells))) - set(known))
+    return [column for column in left if any(row.cell(column) for row in body)]
+
+
+def _by_key(keys: Sequence[Hashable], cells: Iterable[str]) -> list[list[str]]:
+    groups: dict[Hashable, list[str]] = {}
+    for key, cell in zip(keys, cells, strict=True):
+        groups.setdefault(key, []).append(names.key(cell))
+    return list(groups.values())
+
+
+def repeats_in_each(keys: Sequence[Hashable], cells: Sequence[str]) -> bool:
+    """Whether most keys' rows hold the same few values, as the targets of one pool do."""
+    groups = _by_key(keys, cells)
+    sets = Counter(values for group in groups if len(values := frozenset(group) - {""}) > 1)
+    return bool(sets) and max(sets.values()) > max(len(groups) / 2, 1)
+
+
+def splits_in_blocks(keys: Sequence[Hashable], cells: Sequence[str]) -> bool:
+    """Whether a column divides some key's rows as a second rack would: in runs, or in sets."""
+    if len(set(cells)) > len(cells) / 2 or all(len(set(g)) == 1 for g in _by_key(keys, cells)):
+        return False
+    runs = 1 + sum(one != other for one, other in itertools.pairwise(cells))
+    return runs == len(set(cells)) or min(Counter(zip(keys, cells, strict=True)).values()) > 1

@@ -1,0 +1,246 @@
+"""Files that nobody foresaw: the same answer, a refusal or retests; never a cleared positive."""
+
+import csv
+import io
+
+import numpy as np
+import openpyxl
+import pytest
+import xlwt
+from hypothesis import example, given
+from hypothesis import strategies as st
+from test_lab_files import saved
+from test_lab_instruments import DESIGN, EXPORTS, HIT, MATRIX, PLAIN, POOLS, SAMPLES, WELLS, lines
+
+import gtlib
+from gtlib.lab.writing import outputs
+from gtlib.lab.writing.sheets import as_csv
+
+CT = np.where(HIT, "27.5", "Undetermined")
+TRANSFERS = [(SAMPLES[j], WELLS[i]) for j, i in np.argwhere(MATRIX.T)]
+PICKS = "Sample,Destination Well,Volume\n" + "".join(f"{s},{w},50\n" for s, w in TRANSFERS)
+BY_WELL = lines("Well,Ct", "{well},{value}")
+WORDS = st.sampled_from(["Wert", "Zyklus", "Kanal", "x", "Résultat", "Field 3"])
+
+
+@pytest.fixture(scope="module")
+def decode(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("plate")
+
+    def written(name, content):
+        (folder / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        return folder / name
+
+    def run(results, design=DESIGN, retests=(), **options):
+        paths = [written(f"round{k}.csv", text) for k, text in enumerate(retests)]
+        files = written("design.csv", design), written("results.csv", results)
+        return gtlib.decode_files(*files, retests=paths, **options)
+
+    return run
+
+
+def assert_not_cleared(decode, *files, **options):
+    try:
+        report = decode(*files, **options)
+    except gtlib.InputError as refusal:
+        assert ".csv" in str(refusal)
+    else:
+        assert "S6" in report.samples and "S6" not in report.called("negative")
+
+
+def cells(text):
+    return list(csv.reader(io.StringIO(text)))
+
+
+TABLES = [
+    cells(text)
+    for text in (
+        PLAIN,
+        EXPORTS["CFX"],
+        EXPORTS["LightCycler 96"],
+        EXPORTS["Rotor-Gene"],
+        EXPORTS["QX200"],
+        lines("Well,Sample Name,Target Name,CT,Quantity", "{well},{pool},N1,{value},"),
+        lines("pool,Ct,volume", "{pool},{value},0"),
+    )
+]
+
+
+@pytest.mark.parametrize("table", TABLES)
+def test_the_tables_that_are_changed_below_decode_rightly(decode, table):
+    report = decode(as_csv(table))
+    assert report.called("positive") == ["S6"] and not report.called("retest")
+
+
+@st.composite
+def changed_tables(draw):
+    header, *body = (list(row) for row in draw(st.sampled_from(TABLES)))
+    for change in draw(st.sets(st.sampled_from(["rename", "column", "target"]), min_size=1)):
+        if change == "rename":
+            header[draw(st.integers(0, len(header) - 1))] = draw(WORDS)
+        elif change == "column":
+            value = draw(st.sampled_from(["0", "999", "35.5", "ok", "Negative", ""]))
+            header, body = [*header, draw(WORDS) + " 2"], [[*row, value] for row in body]
+        else:  # two more targets, blank everywhere, which would outvote the first
+            blank = next(row for row, hit in zip(body, HIT, strict=False) if not hit)
+            dark = [
+                [b if c in ("27.5", "Positive") else c for c, b in zip(row, blank, strict=True)]
+                for row in body
+            ]
+            parts = zip("ENS", (body, dark, dark), strict=True)
+            header = [*header, draw(WORDS) + " 3"]
+            body = [[*row, gene] for gene, rows in parts for row in rows]
+    order = draw(st.permutations(range(len(header))))
+    return as_csv([[row[k] for k in order] for row in (header, *draw(st.permutations(body)))])
+
+
+@given(changed_tables())
+@example(lines("pool,Zyklus,Quantity", "{pool},{value},0"))
+def test_no_change_of_headings_columns_targets_or_order_clears_the_positive(decode, results):
+    assert_not_cleared(decode, results)
+
+
+@given(st.integers(0, 2), WORDS, st.permutations(range(3)))
+def test_no_change_to_a_pick_list_clears_the_positive(decode, column, word, order):
+    header, *body = cells(PICKS)
+    header[column] = word
+    assert_not_cleared(
+        decode, BY_WELL, as_csv([[row[k] for k in order] for row in (header, *body)])
+    )
+
+
+def test_a_merged_name_holds_for_all_its_rows(decode):
+    sheet = (book := openpyxl.Workbook()).active
+    sheet.append(["pool", "Ct"])
+    for k, (pool, value) in enumerate(zip(POOLS, CT, strict=True)):
+        for row in ([pool, "Undetermined"], [None, value], [None, value]):
+            sheet.append(row)
+        sheet.merge_cells(f"A{3 * k + 2}:A{3 * k + 4}")
+    assert decode(saved(book.save)).called("positive") == ["S6"]
+
+
+def test_an_error_cell_in_xls_is_not_a_blank(decode):
+    sheet = (book := xlwt.Workbook()).add_sheet("Results")
+    for k, row in enumerate(cells(EXPORTS["Rotor-Gene"])):
+        for column, cell in enumerate(row):
+            if cell == "27.5":
+                sheet.row(k).set_cell_error(column, "#NULL!")
+            else:
+                sheet.write(k, column, cell)
+    with pytest.raises(gtlib.InputError, match="#NULL!"):
+        decode(saved(book.save))
+
+
+@pytest.mark.parametrize(
+    ("results", "cause"),
+    [
+        (lines("pool,value", "{pool},{value}", no="999"), "most wells read 999"),
+        (lines("pool,Zyklus,load", "{pool},{value},0"), "'Zyklus' may hold Ct"),
+        (lines("pool,Ct DENV-1,Ct DENV-2", "{pool},{value},Undetermined"), "--target"),
+        (lines("pool,Gen,Ct", "{pool},E,{value}\n{pool},N,Undetermined"), "Gen E"),
+        (lines("Well,Ct", "{k},{value}"), "running numbers"),
+        (lines("Ct,Name des Pools", "{value},{pool}").replace("P1\n", "P2\n", 1), "says 'P2'"),
+    ],
+)
+def test_what_is_not_positively_known_is_refused_by_name(decode, results, cause):
+    with pytest.raises(gtlib.InputError, match=cause):
+        decode(results)
+
+
+def test_an_outvoted_well_is_named_and_its_sample_retested(decode):
+    report = decode(lines("pool,Ct 1,Ct 2,Ct 3", "{pool},{value},Undetermined,Undetermined"))
+    assert report.called("retest") == ["S6"]
+    assert all(POOLS[k] in " ".join(report.warnings) for k in np.flatnonzero(HIT))
+
+
+def test_names_and_wells_that_disagree_are_refused(decode):
+    design = "Sample,Pool,Destination Well\n" + "".join(
+        f"{sample},P{well[1:]},{well}\n" for sample, well in TRANSFERS
+    )
+    results = lines("Well,Sample,Ct", "{well},{pool},{value}")
+    assert decode(results, design).called("positive") == ["S6"]
+    with pytest.raises(gtlib.InputError, match="well A2 is named P1"):
+        decode(results.replace("A1,P1", "A2,P1").replace("A2,P2", "A1,P2"), design)
+
+
+def test_an_unknown_column_that_may_tell_racks_apart_is_refused(decode):
+    rows = (f"{'LR'[int(s[1:]) > 8]},B{(int(s[1:]) - 1) % 8 + 1},{w},50\n" for s, w in TRANSFERS)
+    picks = "{},Source Well,Destination Well,Volume\n" + "".join(rows)
+    assert decode(BY_WELL, picks.format("Source Rack")).called("positive") == ["L:B6"]
+    with pytest.raises(gtlib.InputError, match="'Gestell'"):
+        decode(BY_WELL, picks.format("Gestell"))
+
+
+def test_a_failed_transfer_is_not_in_the_pool(decode):
+    log = "Sample,Destination Well,Volume,Status\n" + "".join(
+        f"{s},{w},50,{'Clot' if s == 'S3' else 'OK'}\n" for s, w in TRANSFERS
+    )
+    report = decode(BY_WELL, log)
+    assert (report.called("positive"), report.called("untested")) == (["S6"], ["S3"])
+    assert "shows as failed" in " ".join(report.warnings)
+
+
+@pytest.mark.parametrize(
+    ("names", "wells"),
+    [
+        ("Sample ID,Location\nx1,C3\nx2,B7\nx3,A1\nx4,H12\n", ["C3", "B7", "A1", "H12"]),
+        ("Sample ID,Ward\nx1,east\nx2,east\nx3,west\nx4,west\n", ["A1", "A2", "A3", "A4"]),
+        ("Sample ID,Platz\nx1,C3\nx2,B7\nx3,A1\nx4,H12\n", "'Platz'"),
+        ("Probe\nx1\nx2\nx3\nx4\n", "'Probe' may be a heading"),
+    ],
+)
+def test_a_robot_gets_no_invented_well(command, tmp_path, names, wells):
+    (tmp_path / "names.csv").write_text(names)
+    picks = tmp_path / "picks.csv"
+    status, out, error = command(
+        "design", "grid", "--pools", 4, "--names", tmp_path / "names.csv", "--pick-list", picks
+    )
+    if isinstance(wells, str):
+        assert status == 2 and wells in error and not picks.exists()
+        return
+    taken = {row[0]: row[2] for row in cells(picks.read_text(encoding="utf-8-sig"))[1:]}
+    assert [taken[f"x{k}"] for k in (1, 2, 3, 4)] == wells
+    assert ("in order" in out + error) == ("Ward" in names)
+
+
+@pytest.mark.parametrize("name", ["nCoVPC", "CPOS", "K+"])
+def test_a_dead_positive_control_is_seen(decode, name):
+    results = lines("pool,target,Ct", "{pool},N1,Undetermined") + f"{name},,Undetermined\n"
+    assert not decode(results).called("negative")
+
+
+def test_an_unknown_control_is_listed_and_can_be_named(decode):
+    results = lines("pool,Ct", "{pool},Undetermined") + "Ref-7,Undetermined\n"
+    assert "--positive-control. Set aside: Ref-7" in decode(results).warnings[-1]
+    assert not decode(results, positive_control="ref-7").called("negative")
+    with pytest.raises(gtlib.InputError, match="no well is named 'Ref-8'"):
+        decode(results, positive_control="Ref-8")
+
+
+def test_a_known_internal_control_needs_no_target(decode):
+    results = lines("pool,target,Ct", "{pool},RNase P,24\n{pool},N1,{value}")
+    assert decode(results).called("positive") == ["S6"]
+
+
+def test_retests_of_another_target_in_the_same_dye_are_refused(decode):
+    other = "Well,Fluor,Target,Content,Sample,Cq\nA1,FAM,FluA,Unkn,S6,NaN\n"
+    with pytest.raises(gtlib.InputError, match="FluA"):
+        decode(EXPORTS["CFX"], retests=[other])
+
+
+def test_rounds_of_retests_add_up_and_none_counts_twice(decode):
+    first, second = "sample,Ct\nS6,25.5\n", "sample,Ct\nS2,Undetermined\n"
+    both = decode(PLAIN, retests=[first, second])
+    assert both.retested[5] == [25.5] and np.isnan(both.retested[1]).all()
+    carried = as_csv(outputs.retest_rows(both))
+    for files in ([carried], [first, second, carried]):
+        assert repr(sorted(decode(PLAIN, retests=files).retested.items())) == repr(
+            sorted(both.retested.items())
+        )
+
+
+def test_stripped_zeros_are_restored_only_where_that_is_unambiguous(decode):
+    design, retests = DESIGN.replace("S", "00"), ["sample,Ct\n6,25.5\n"]
+    assert decode(PLAIN, design, retests).retested == {5: [25.5]}
+    with pytest.raises(gtlib.InputError, match="leading zeros"):
+        decode(PLAIN, design.replace("0016", "06"), retests)
