@@ -10,16 +10,18 @@ from conftest import ROOT
 import gtlib
 from gtlib.claims import register
 from gtlib.claims.causes import CAUSES
-from gtlib.claims.judgement import by_reading
+from gtlib.claims.judgement import by_reading, judge
 from gtlib.claims.page import main_claims
-from gtlib.claims.rivals import OURS
-from gtlib.claims.rules import beats
+from gtlib.claims.rivals import OURS, PUBLISHED
+from gtlib.claims.rules import all_near, beats
 from gtlib.claims.verdicts import Check, verdict
 from gtlib.experiments.sweeps import FOUR_PANELS, SWEEPS
 from gtlib.report.tables import TABLES, published
 
 CLAIMS = {claim.name: claim for section in register.SECTIONS.values() for claim in section}
-WITHOUT_A_RULE = {"error-bound", "earlier-method"}
+WITHOUT_A_RULE = {"earlier-method"}
+SHARES = ["hit_cutoff", "repaired", "whole_plate", "within_error_bound", "repaired_with_one_missed"]
+SHARES += ["repaired_given_assumptions", "kept_given_assumptions"]
 RANK = {"cape": 0, "mmer": 1, "dist-d": 1, "rl": 2}
 
 
@@ -29,24 +31,20 @@ def made_up(cases, right, stages=(None,)):
     for case in cases:
         hard = 50 / case.n + case.error_fraction + 10 * case.noise_level
         for method, rank in RANK.items():
-            rank = rank if right else 2 - rank
-            rate = 1 - 0.01 * rank
+            rate = 1 - 0.01 * (rank if right else 2 - rank)
             scores = {
-                "rrmse": (1 + rank * hard) * hard
-                if right
-                else 9 + rank - (3 + (method == "rl") * 0.5 + (method == "mmer") * 0.2) * hard,
+                "rrmse": ((1 + rank * hard) * hard) ** (1 if right else -1),
                 **dict.fromkeys(["sensitivity", "specificity"], rate),
                 "separation": 2 * rate,
-                **dict.fromkeys(["hit_cutoff", "repaired", "whole_plate"], float(right)),
-                **dict.fromkeys(
-                    ["repaired_given_assumptions", "kept_given_assumptions"], float(right)
-                ),
+                **dict.fromkeys(SHARES, float(right)),
                 "planted_left": 0 if right else 4,
+                "left_by_stage_1": 1,
                 "false_alarms": 0.05 if right else 0.2,
             }
             for stage in stages:
                 level = 0 if stage is None else 2.0**-stage if right else stage * (1 + case.r)
                 counts = ["ln_f_ape", "errors_before", "true_detections", "false_detections"]
+                counts += ["errors_after", "planted_left"] if stage is not None else []
                 rows.append(
                     case.describe()
                     | scores
@@ -65,7 +63,7 @@ def world(request):
 
     tables = {name: sweep(name) for name in ("fig6", "table1", "table2", "tableS1", "tableS2")}
     gaps = {
-        "scale": ["printed", "unit"],
+        "scale": ["printed", "unit", "edge"],
         "optimal": right,
         "condition_holds": True,
         "speed_up": 99 * right,
@@ -100,13 +98,38 @@ def test_each_rule_can_pass_and_can_fail(name, world, monkeypatch):
     for section in (register.lognormal, register.dilution):
         monkeypatch.setattr(section, "published", printed)
     trials = pd.concat([evidence[n].assign(experiment=n) for n in CLAIMS[name].notebooks])
-    assert verdict(CLAIMS[name].checks(trials)) == ("reproduced" if right else "not reproduced")
+    holds = right != (name == "lognormal-benefit")  # by ratios, the opposite of lognormal-gap
+    assert verdict(CLAIMS[name].checks(trials)) == ("reproduced" if holds else "not reproduced")
 
 
-def test_a_verdict_that_differs_from_ours_is_marked_as_a_flip():
-    ours, rival = ({"fig6": made_up(SWEEPS["fig6"].cases(), right)} for right in (True, False))
-    found = by_reading({OURS: ours, "same": ours, "rival": rival})
-    assert found.groupby("reading").flips.sum().to_dict() == {OURS: 0, "same": 0, "rival": 2}
+def with_uncentred(trials, like):
+    """Uncentred baselines that score as the method `like` does, but for a hair."""
+    twin = trials[trials.method == like].eval("rrmse = 1.001 * rrmse")
+    return pd.concat([trials, *(twin.assign(method=f"{m}-uncentred") for m in ("rl", "mmer"))])
+
+
+@pytest.mark.parametrize(("like", "passes"), [("cape", True), ("rl", False)])
+def test_a_verdict_says_when_a_method_that_repairs_nothing_passes_too(like, passes):
+    trials = with_uncentred(made_up(SWEEPS["fig6"].cases(), True).drop(columns="stage"), like)
+    claim = judge({"fig6": trials}).set_index("id").loc["matched-cutoff"]
+    assert (claim.verdict, claim.control_passes) == ("reproduced", passes)
+
+
+def test_only_a_reading_that_changes_the_published_verdict_is_a_flip():
+    right, wrong = ({"fig6": made_up(SWEEPS["fig6"].cases(), side)} for side in (True, False))
+
+    def flips(thinned):
+        found = by_reading({PUBLISHED: right, OURS: thinned, "same": right, "rival": wrong})
+        return found[found.flips].reading.tolist()
+
+    assert flips(right) == ["rival", "rival"]
+    assert flips(wrong) == []  # the thinning did that, and not the reading
+
+
+def test_a_row_of_a_table_matches_only_if_all_its_numbers_do():
+    rates = [("sensitivity", 0.99, 1.0), ("specificity", 0.99, 1.0)]
+    assert all_near([*rates, ("rrmse", 0.012, 0.01)]).outcome == "holds"
+    assert all_near([*rates, ("rrmse", 0.013, 0.01)]).outcome == "fails"
 
 
 def test_settings_in_which_all_are_perfect_do_not_count():

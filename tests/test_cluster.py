@@ -57,6 +57,14 @@ def test_the_same_numbers_even_when_a_worker_is_killed(cluster, tmp_path, monkey
         assert_same_numbers(remote, local)
     assert workers[0].wait(5) != 0
 
+    own = [lambda plate: plate.design.T @ plate.readings]
+    assert_same_numbers(
+        *(
+            gtlib.run_trials(cases[:2], own, compute=compute, **options)
+            for compute in (gtlib.Compute(scheduler=address), gtlib.Compute(jobs=1))
+        )
+    )
+
     for name, how in (("here", ["--jobs", 1]), ("there", ["--scheduler", address])):
         assert (
             run_gtlib(

@@ -7,7 +7,7 @@ import pytest
 from statsmodels.stats.diagnostic import lilliefors
 
 import gtlib
-from gtlib.experiments.penalties import select_for
+from gtlib.experiments.penalties import for_plate, select_for
 from gtlib.model.mistakes import Scene
 from gtlib.model.simulation import measure, stream
 from gtlib.paper import debiasing, selection
@@ -45,6 +45,13 @@ def test_closed_form_is_the_optimum_at_unit_variance_only():
     printed = debiasing.constraint_bounds(80, 200, h=2)
     assert printed.mu3 == pytest.approx(1.67, abs=0.005)
     assert not debiasing.closed_form_applies(A, printed.mu3)
+
+
+@pytest.mark.parametrize(("n", "stored"), [(200, 0.708842), (400, 0.690382), (500, 0.684669)])
+def test_the_debiasing_matrix_is_the_one_that_the_authors_stored(n, stored):
+    """The factors are those of the matrices in Shuvayan21/DRLT-for-MMEs, at p = 500."""
+    A = np.random.default_rng(n).choice([-1.0, 1.0], (n, 500))
+    np.testing.assert_allclose(debiasing.debiasing_weights(A), stored * A, atol=2e-6)
 
 
 def test_adding_constraints_lazily_solves_the_whole_programme():
@@ -207,3 +214,40 @@ def test_decode_finds_the_positives_and_the_wrong_pools(method, given):
     assert set(truth.wrong_pools()) <= set(found.suspect_pools)
     assert found.probability is None
     assert found.sigma == pytest.approx(plate.sigma, rel=0.6)
+
+
+def test_cape_as_printed_scores_its_repairs_with_the_centred_fit():
+    analysis, _ = analysed(gtlib.Case(error_count=16, cutoff_fraction=0.4))
+    printed, centred, ours = (
+        analysis.cape(**way).stages[1] for way in ({"printed": True}, {"centred": True}, {})
+    )
+    assert (printed.design == centred.design).all() and (printed.design != ours.design).any()
+    assert not np.allclose(printed.fit.beta, centred.fit.beta)  # its loads come from (z, B̂)
+
+
+def test_a_fresh_plate_gets_the_penalties_in_proportion_to_its_noise():
+    case = SMALL.replace(redraw=True)
+    (chosen,) = select_for([case], 1, 2, gtlib.Compute(1))
+    plates = [gtlib.simulate(case, 1, trial)[0] for trial in range(4)]
+    ratios = [for_plate(case, chosen, plate).lambda1 / plate.sigma for plate in plates]
+    assert len({plate.sigma for plate in plates}) == 4 and ratios == pytest.approx([ratios[0]] * 4)
+    assert for_plate(SMALL, chosen, plates[0]) == chosen
+
+
+def test_the_grid_goes_past_its_cap_only_where_that_binds():
+    loud = gtlib.Case(noise_level=0.2)
+    cases = [
+        case.replace(lambda_rule=rule) for case in (SMALL, loud) for rule in ("steady", "capped")
+    ]
+    quiet, same, lifted, capped = select_for(cases, 1, 1, gtlib.Compute(1))
+    assert quiet == same and lifted.lambda1 > capped.lambda1 == pytest.approx(np.exp(7))
+
+
+def test_on_a_separated_plate_every_wrong_pool_is_far_from_its_plan():
+    def nearest(separated, trial):
+        case = gtlib.Case(errors="perm", error_count=4, redraw=True, separated=separated)
+        plate, truth = gtlib.simulate(case, 1, trial)
+        gaps = np.abs((truth.actual - truth.planned) @ truth.loads)[truth.wrong_pools()]
+        return gaps.min() / plate.sigma
+
+    assert min(nearest(True, k) for k in range(30)) > 6 > min(nearest(False, k) for k in range(30))

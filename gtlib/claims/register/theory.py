@@ -225,7 +225,8 @@ CLAIMS: list[Claim] = [
         "At the experiments' sizes and the bound's own λ, it holds with κ = 1, its strictest form, "
         "as often as it says.",
         _within_error_bound,
-        "premise",
+        "collapse",
+        caveat="A design's own κ is smaller, so a plate outside this form does not refute it.",
         premises=_how_loose,
     ),
     Claim(

@@ -1,0 +1,97 @@
+"""A reader's own function beside the paper's methods."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.optimize
+from conftest import assert_same_numbers
+
+import gtlib
+
+CASES = [gtlib.Case(n=20, p=60, positives=k, redraw=True) for k in (2, 3)]
+
+
+def run(*methods, **compute):
+    compute = gtlib.Compute(**{"jobs": 1} | compute)
+    return gtlib.run_trials(CASES, methods, trials=3, lambda_step=2, compute=compute)
+
+
+def nnls(plate, shrink=1.0):
+    return shrink * scipy.optimize.nnls(plate.design, plate.readings)[0]
+
+
+def test_it_meets_the_same_plates_and_is_scored_like_ours():
+    trials = run("rl", nnls).query("positives == 3 and trial == 2").set_index("method")
+    plate, truth = gtlib.simulate(CASES[1], seed=1, trial=2)
+    error = np.linalg.norm(nnls(plate) - truth.loads) / np.linalg.norm(truth.loads)
+    assert trials.rrmse["nnls"] == pytest.approx(error)
+    assert trials.rrmse["rl"] == run("rl").rrmse.iloc[-1]
+
+
+def test_its_own_calls_count():
+    trials = run(lambda plate: (np.zeros(60), np.ones(60, dtype=bool)))
+    assert trials[["rrmse", "sensitivity", "specificity"]].drop_duplicates().values.tolist() == [
+        [1, 1, 0]
+    ]
+
+
+def test_lambdas_and_partials_run_on_workers_each_under_its_own_name_and_colour():
+    methods = "cape", partial(nnls, shrink=0.5), lambda p: nnls(p), lambda p: 2 * nnls(p)
+    trials = run(*methods, jobs=2)
+    assert_same_numbers(trials, run(*methods))
+    assert list(trials.method.unique()) == ["cape", "nnls, shrink=0.5", "lambda", "lambda 2"]
+    curves = gtlib.plot_sweep(trials, x="positives", y="rrmse").axes[0].get_lines()
+    assert len({str(curve.get_color()) for curve in curves}) == 4
+
+
+def test_it_sees_no_truth_and_cannot_change_the_next_methods_plate():
+    def vandal(plate):
+        assert set(vars(plate)) - set(vars(gtlib.simulate(CASES[0])[0])) == {"settings"}
+        plate.design[:], plate.readings[:] = 0, 0
+        return np.zeros(60)
+
+    after = run(vandal, "cape", nnls).query("method != 'vandal'")
+    assert sorted(after.rrmse) == sorted(run("cape", nnls).rrmse)
+
+
+@pytest.mark.parametrize(
+    ("answer", "cause"),
+    [
+        (lambda: np.zeros(59), r"shape \(60,\), not \(59,\)"),
+        (lambda: np.full(60, np.nan), "loads"),
+        (lambda: (np.zeros(60), np.full(60, 0.5)), "True or False"),
+        (lambda: 1 / 0, "ZeroDivisionError"),
+    ],
+)
+def test_a_bad_answer_names_the_method_and_the_plate(answer, cause):
+    def mine(plate):
+        return answer()
+
+    with pytest.raises(gtlib.InputError, match=rf"'mine'.*positives=2.*trial=0\): .*{cause}"):
+        run(mine)
+
+
+def test_an_edited_function_is_never_served_its_old_numbers(tmp_path):
+    for value in (0, 1):
+
+        def mine(plate, value=value):
+            return np.full(60, 1e6 * value)
+
+        def task(case, value=value):
+            return [{"value": value}]
+
+        assert set(run(mine, cache_dir=tmp_path).rrmse > 1) == {bool(value)}
+        compute = gtlib.Compute(jobs=1, cache_dir=tmp_path)
+        assert compute.map(task, [(CASES[0],)], "study") == [[{"value": value}]]
+
+
+def test_a_paired_ratio_is_exact_where_the_plates_explain_all_the_spread():
+    errors = np.random.default_rng(0).exponential(size=40)
+    trials = pd.concat(
+        pd.DataFrame({"n": 1, "method": name, "rrmse": factor * errors})
+        for name, factor in (("cape", 1), ("mine", 0.9))
+    )
+    (ratio,) = gtlib.paired(trials, ["n"]).itertuples()
+    assert (ratio.low, ratio.value, ratio.high) == pytest.approx((0.9, 0.9, 0.9))
