@@ -31,7 +31,7 @@ CAUSES = {
     ),
     "false-alarms": (
         "False detections have a floor",
-        "They start at about one a stage, near the published 1.6, and stay there: each reshuffle "
+        "They start at about one a stage, near the published 1.6, and fall little: each reshuffle "
         "tests new pairs. True detections and errors do drop (`table3-readings`).",
     ),
     "ceiling": (

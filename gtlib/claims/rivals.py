@@ -12,7 +12,7 @@ from gtlib.experiments.sweeps import parameters_of, sweep_of
 from gtlib.model.case import Case
 from gtlib.notebook import Run
 
-PUBLISHED, OURS = "as published", "our reading"
+PUBLISHED, OURS = "full run", "our reading"
 
 
 def _other_n(case: Case) -> Case:

@@ -53,8 +53,9 @@ def paper_table(table_id: str, summary: pd.DataFrame) -> pd.DataFrame:
     values = ours.set_index([*keys, "metric", "method"]).value.to_dict()
     printed = theirs.set_index([*keys, "metric", "method"]).published.to_dict()
     digits = {"table3": 2, "tableS1": 3, "tableS2": 3}.get(table_id, 4)
-    rows = []
-    for key in dict.fromkeys(cell[:-2] for cell in [*printed, *values]):
+    rows, lines = [], list(dict.fromkeys(cell[:-2] for cell in [*printed, *values]))
+    groups = [key[0] for key in lines]
+    for key in sorted(lines, key=lambda key: groups.index(key[0])):
         names = [error_label(part) if isinstance(part, str) else f"{part:g}" for part in key]
         paper = {_HEADINGS.get(k, k): name for k, name in zip(keys, names, strict=True)}
         own = dict.fromkeys(paper, "") | {"Source": "ours"}
@@ -71,20 +72,20 @@ def paper_table(table_id: str, summary: pd.DataFrame) -> pd.DataFrame:
 
 
 def latex(table_id: str, summary: pd.DataFrame) -> str:
-    """A `tabular` that needs only booktabs."""
+    """A `tabular` that needs no package."""
     table = paper_table(table_id, summary)
     headings = [r"\shortstack{" + _typeset(heading, r"\\") + "}" for heading in table]
     lines = [
         f"% {table_id}: each published row, then our means of {summary.trials.max()} trials, "
         f"at theta = {summary.theta.max():g}",
         rf"\begin{{tabular}}{{{'r' * len(headings)}}}",
-        r"\toprule",
-        " & ".join(headings) + r" \\ \midrule",
+        r"\hline",
+        " & ".join(headings) + r" \\ \hline",
         *(
-            " & ".join(row) + (r" \\ \addlinespace" if "ours" in row else r" \\")
+            " & ".join(row) + (r" \\[3pt]" if "ours" in row else r" \\")
             for row in table.itertuples(index=False)
         ),
-        r"\bottomrule",
+        r"\hline",
         r"\end{tabular}",
     ]
     return "\n".join(lines) + "\n"

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from PIL import Image
 
 # From seaborn's colour-blind palette. Loading seaborn takes a second, so it waits for a figure.
@@ -121,7 +122,7 @@ def picture(width: float, height: float, caption: str = "", title: str = "") -> 
     """A styled figure with room added for its title and caption. Sizes are in inches."""
     import seaborn as sns
 
-    lines = textwrap.wrap(caption.replace(" = ", "\u00a0=\u00a0"), int(width * 16))
+    lines = textwrap.wrap(caption.replace(" = ", "\u00a0=\u00a0"), int(width * 15))
     below = 0.155 * len(lines) + 0.1 * bool(lines)
     style = sns.axes_style("ticks") | sns.plotting_context("paper")
     style |= {"axes.spines.top": False, "axes.spines.right": False, "axes.grid": True}
@@ -137,4 +138,10 @@ def picture(width: float, height: float, caption: str = "", title: str = "") -> 
         figure.text(0.5, 1 - 0.1 / whole, title, ha="center", va="top", size=12, weight="bold")
         yield figure
         for legend in figure.legends if title else ():
+            box = legend.get_window_extent().transformed(figure.transFigure.inverted())
+            if box.y1 < 1 - above / whole:
+                continue
             legend.set_bbox_to_anchor((0, 0, 1, 1 - above / whole))
+            # The layout leaves no room for a legend that is anchored.
+            if isinstance(engine := figure.get_layout_engine(), ConstrainedLayoutEngine):
+                engine.set(rect=(0, below / whole, 1, height / whole - 1.15 * box.height))

@@ -1,5 +1,6 @@
 """One experiment under several readings, side by side."""
 
+import textwrap
 from collections.abc import Mapping
 
 import pandas as pd
@@ -19,7 +20,10 @@ def variants(
     summary = summarise(stacked, ["variant", "pools", "method"], metrics, ["mean", "median"])
     summary = summary[(summary.statistic == "mean") | (summary.metric == "rrmse")]
     places = {variant: place for place, variant in enumerate(trials)}
-    names = [f"{variant}\n{frame.pools.iloc[0]} pools" for variant, frame in trials.items()]
+    names = [
+        f"{textwrap.fill(variant, 14)}\n{frame.pools.iloc[0]} pools"
+        for variant, frame in trials.items()
+    ]
     count = stacked.method.nunique()
     with picture(
         10.5, 5.6, f"{name}: {caption} Bars are 95% bootstrap intervals.", title
@@ -34,7 +38,7 @@ def variants(
                 axes.vlines(x, dots.low, dots.high, color=look.colour)
                 axes.plot(x, dots.value, look.marker or "_", color=look.colour, label=look.label)
             axes.set_ylabel(f"{statistic.capitalize()} RRMSE")
-            axes.set_xticks(list(places.values()), [n.replace(", ", ",\n") for n in names])
+            axes.set_xticks(list(places.values()), names)
             plain_log_axis(axes)
         figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=4)
     return summary, figure
