@@ -163,12 +163,14 @@ def test_comparisons_are_paired_and_need_enough_trials():
 
 
 def test_the_stored_verdicts_are_current():
-    claims = pd.read_csv(ROOT / "data" / "results" / "claims.csv")
+    claims = pd.read_csv(ROOT / "data" / "results" / "claims.csv").fillna("")
     assert claims.claim.tolist() == [claim.claim for claim in CLAIMS.values()]
     assert {claim.cause for claim in CLAIMS.values()} == {"", *CAUSES}
     readme = (ROOT / "README.md").read_text()
     for claim in main_claims(claims).itertuples():
-        assert f"[{claim.verdict}](docs/verdicts.md#{claim.id})" in readme
+        mark = " †" if claim.control_passes else ""
+        cells = f"[{claim.verdict}](docs/verdicts.md#{claim.id}){mark} | {claim.like_for_like}"
+        assert f"{cells.strip()} |" in readme
 
 
 def test_published_tables_match_the_paper_digit_by_digit(real_data):

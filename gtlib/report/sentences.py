@@ -59,7 +59,8 @@ def repair_sentences(repair: pd.DataFrame) -> list[str]:
     if len(few):
         sentences.append(
             f"With up to {few.index.max():.0%} of the pools wrong, repairing them lowers a typical "
-            f"plate's error by at most {max(few.max(), 0):.0%}, over tolerating or dropping them."
+            f"plate's error by about {max(few.max(), 0):.0%}, against the better of tolerating and "
+            "dropping them."
         )
     for share, own in tenth.items():
         sentences += [

@@ -16,14 +16,14 @@ from gtlib.runner.kernels import kernel_environment
 _LARGEST_MESSAGE = 2**31
 
 
-def copy_notebooks(folder: Path) -> list[str]:
+def copy_notebooks(workspace: Path) -> list[str]:
     """Give an installed copy's user notebooks to edit, and the example plate. Edits are kept.
 
     Returns the names of the copies whose cells differ from the installed ones.
     """
     patterns = ("notebooks/*.ipynb", "notebooks/*.md", "data/examples/*.csv")
     originals = [path for pattern in patterns for path in RESOURCES.glob(pattern)]
-    copies = {folder / path.relative_to(RESOURCES): path for path in originals}
+    copies = {workspace / path.relative_to(RESOURCES): path for path in originals}
     write_whole({copy: path.read_bytes() for copy, path in copies.items() if not copy.exists()})
     return [copy.name for copy, path in copies.items() if _cells(copy) != _cells(path)]
 

@@ -14,23 +14,23 @@ from gtlib.runner.order import Order, refuse_bad_order
 from gtlib.runner.steps import run_steps
 
 
-def reproduce(order: Order) -> int:
-    """Run or check what `order` asks for. Returns the exit status."""
-    steps = steps_for(order.ids)
-    refuse_bad_order(order, steps)
-    if order.scheduler:
-        connect(order.scheduler).close()
-    with _only_run_in(order.build):
-        if order.check:
+def reproduce(request: Order) -> int:
+    """Run or check what `request` asks for. Returns the exit status."""
+    steps = steps_for(request.ids)
+    refuse_bad_order(request, steps)
+    if request.scheduler:
+        connect(request.scheduler).close()
+    with _only_run_in(request.build):
+        if request.check:
             from gtlib.runner.compare import check
 
-            return check(order, steps)
-        run_steps(order, steps, order.root, order.build, order.cache)
+            return check(request, steps)
+        run_steps(request, steps, request.root, request.build, request.cache)
         print("Writing the report", flush=True)
         from gtlib.runner.report import write_report
 
-        report = write_report(order.root, order.build, order.mode)
-    print(f"Results: {order.root / 'figures'} and {order.root / 'data' / 'results'}")
+        report = write_report(request.root, request.build, request.mode)
+    print(f"Results: {request.root / 'figures'} and {request.root / 'data' / 'results'}")
     print(f"Report: {report}")
     return 0
 

@@ -38,7 +38,7 @@ class Listing(NamedTuple):
     failed: tuple[int, ...] = ()  # the lines of transfers that did not happen
 
 
-def by_headings(table: Table, header: Row, body: list[Row]) -> Listing | None:
+def by_headings(header: Row, body: list[Row], table: Table | None = None) -> Listing | None:
     """None unless the header names both sides."""
     headings = [names.heading(cell) for cell in header.cells]
 
@@ -83,7 +83,7 @@ def by_headings(table: Table, header: Row, body: list[Row]) -> Listing | None:
         for column in [] if named else sorted(set(unknown) - set(others)):
             cells = [body[k].cell(column) for k in done]
             if ledger.splits_in_blocks([found[k][0] for k in done], cells):
-                raise table.error(
+                raise (table or Table("the design", body)).error(
                     f"the column {header.cell(column)!r} differs between lines with one {side} "
                     f"well. If it tells racks apart, head it '{side} rack'; otherwise remove it",
                     header.line,

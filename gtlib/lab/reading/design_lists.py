@@ -38,7 +38,7 @@ def _list_lines(table: Table) -> Listing:
         known = [
             k for k, text in enumerate(headings) if _LIST_HEADING.fullmatch(text) and len(text) < 20
         ]
-        listing = by_headings(table, row, rows[place + 1 :])
+        listing = by_headings(row, rows[place + 1 :], table)
         if not listing and (
             row.filled < 2 or not known or known[0] > 1 or re.search(r"\d", headings[0])
         ):
