@@ -82,7 +82,10 @@ def _optimal(gaps: pd.DataFrame, scale: str) -> list[Check]:
 
 
 def _exactly_where(gaps: pd.DataFrame, scale: str) -> list[Check]:
-    return all_true((gaps.optimal == gaps.condition_holds)[gaps.scale == scale].tolist())
+    """Sufficient, and necessary. One counterexample refutes either."""
+    own = gaps[gaps.scale == scale].astype({"optimal": bool, "condition_holds": bool})
+    sides = own.groupby("condition_holds")
+    return all_true([(side.optimal == holds).all() for holds, side in sides])
 
 
 def _excluded_sizes(gaps: pd.DataFrame) -> str:
@@ -170,8 +173,8 @@ CLAIMS: list[Claim] = [
         "τ/(1+τ) ≤ μ₃ ≤ 1 is necessary and sufficient for the closed form to be optimal.",
         "Remark on Theorem 2",
         ("theorem2",),
-        "With μ₃ set on either side of τ/(1+τ), at unit variance, the closed form is optimal "
-        "exactly where the condition holds.",
+        "With μ₃ set on either side of τ/(1+τ), at unit variance, there are two checks: the closed "
+        "form is optimal wherever the condition holds, and nowhere else.",
         partial(_exactly_where, scale="edge"),
         "other-constraints",
         {
