@@ -130,5 +130,5 @@ def with_marks(claims: pd.DataFrame, readings: pd.DataFrame) -> pd.DataFrame:
         kinds = pd.read_csv(SEEDS_FILE).groupby("id").verdict.nunique()
         unsteady = kinds.index[kinds > 1].tolist()
     return claims.assign(
-        flips_under=claims.id.map(flips).fillna(""), borderline=claims.id.isin(unsteady)
+        flips_under=[flips.get(name, "") for name in claims.id], borderline=claims.id.isin(unsteady)
     )
