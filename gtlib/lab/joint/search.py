@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gtlib.arrays import Mask, Matrix, Vector
-from gtlib.compiled import inner_kernel, kernel
+from gtlib.compiled import by_reference, inner_kernel, kernel
 
 
 class Surrogate(NamedTuple):
@@ -115,6 +115,7 @@ def _sweep(
     sweeps: int,
     rng: np.random.Generator,
 ) -> None:
+    model, fit = by_reference(model), by_reference(fit)
     n, p = model.design.shape
     for extra in extra_noise:
         _rebuild(model, fit, on, extra)
