@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 import gtlib
 from gtlib.model import designs
-from gtlib.model.mistakes import ERROR_CHOICES, ERROR_MODELS, Scene, flip
+from gtlib.model.mistakes import ERROR_CHOICES, ERROR_MODELS, ErrorModel, Scene, flip
 
 
 def overlaps(design):
@@ -137,3 +137,22 @@ def test_neighbours_in_a_sweep_share_their_plate(errors):
     assert set(larger[1].wrong_pools()) & set(truth.wrong_pools())
     denser = gtlib.simulate(base.replace(positives=14), 5, 2)[1]
     assert np.array_equal(denser.loads[truth.loads > 0], truth.loads[truth.loads > 0])
+
+
+@pytest.mark.parametrize("name", ERROR_MODELS)
+def test_a_model_for_many_rows_agrees_with_its_rows_one_by_one(name):
+    rng, model = np.random.default_rng(3), ERROR_MODELS[name]
+    planned = (rng.random((12, 30)) < np.linspace(0, 0.9, 12)[:, None]).astype(float)
+    loads, rows = rng.exponential(size=30) * (rng.random(30) < 0.6), np.arange(12)
+    scene = Scene(planned, loads, loads > 0, rows[::2])
+    by_row = ErrorModel(name, lambda scene, row: model.perturbations(scene, row))
+    found = []
+    for options in (model.options(scene, rows), by_row.options(scene, rows)):
+        exists = ~np.isnan(options.shifts)
+        picks = np.where(exists, np.abs(options.shifts), -1).argmax(axis=1)
+        shifts = (options.rows(picks) - planned) @ loads
+        assert shifts[exists.any(axis=1)] == pytest.approx(
+            options.shifts[rows, picks][exists.any(axis=1)]
+        )
+        found.append(options.shifts[exists])
+    assert found[0] == pytest.approx(found[1])

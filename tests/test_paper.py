@@ -4,6 +4,8 @@ from itertools import pairwise, product
 import cvxpy as cp
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from statsmodels.stats.diagnostic import lilliefors
 
 import gtlib
@@ -17,6 +19,7 @@ from gtlib.paper.detection import debias_errors, debias_loads
 from gtlib.paper.distance_decoder import allowance, distance_decode
 from gtlib.paper.methods import PAPER_METHODS, Analysis
 from gtlib.paper.settings import Settings
+from gtlib.plate import Observation
 from gtlib.solver.lasso import LassoFit
 
 SMALL = gtlib.Case(n=20, p=60, positives=2, theta=0.3)
@@ -251,3 +254,26 @@ def test_on_a_separated_plate_every_wrong_pool_is_far_from_its_plan():
         return gaps.min() / plate.sigma
 
     assert min(nearest(True, k) for k in range(30)) > 6 > min(nearest(False, k) for k in range(30))
+
+
+@given(
+    seed=st.integers(0, 10**6),
+    centring=st.sampled_from(["pairs", "reference", "mean"]),
+    p=st.sampled_from([63, 64, 65, 130]),
+    theta=st.sampled_from([0.01, 0.1, 0.5]),
+)
+def test_the_compiled_tests_equal_the_papers_formulae(seed, centring, p, theta):
+    rng = np.random.default_rng(seed)
+    design = (rng.random((rng.integers(4, 40), p)) < theta).astype(float)
+    plate = Observation(design, rng.normal(size=len(design)), 0.7, reference=1.0)
+    system = centre(plate, theta, centring)
+    fit = gtlib.robust_lasso(system.A, system.y, 2, 1)
+    A, n = system.A, len(system.A)
+    weights, residual = debiasing.debiasing_weights(A), system.y - A @ fit.beta - fit.delta
+    for debias, start, linear in (
+        (debias_loads, fit.beta, weights.T / n),
+        (debias_errors, fit.delta, np.eye(n) - A @ weights.T / n),
+    ):
+        found, error = debias(system, fit), system.sigma * np.linalg.norm(linear, axis=1)
+        assert found.estimate == pytest.approx(start + linear @ residual)
+        assert found.statistic * error == pytest.approx(found.estimate * (error > 0), abs=1e-9)

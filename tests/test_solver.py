@@ -109,3 +109,34 @@ def test_an_unfinished_solve_says_so():
 def test_bad_input_is_named(arguments, message):
     with pytest.raises(gtlib.InputError, match=message):
         gtlib.robust_lasso(*arguments)
+
+
+def assert_optimal(A, y, lambdas, fit):
+    residual = y - A @ fit.beta - fit.delta
+    for values, slopes, penalty in zip(
+        (fit.beta, fit.delta), (residual @ A, residual), lambdas, strict=True
+    ):
+        assert np.abs(slopes).max() <= penalty * (1 + 1e-7)
+        assert slopes[values != 0] == pytest.approx(penalty * np.sign(values[values != 0]))
+
+
+@given(seed=st.integers(0, 10**6), strength=st.sampled_from([1e-3, 0.03, 0.3]), warm=st.booleans())
+def test_large_bases_meet_the_optimality_conditions(seed, strength, warm):
+    rng = np.random.default_rng(seed)
+    n, p = rng.integers(15, 90, 2)
+    A = (rng.random((n, p)) < rng.uniform(0.05, 0.6)).astype(float)
+    A[:, -3:] = A[:, :3] + A[:, 1:4] * rng.integers(2)  # dependent columns, to enter together
+    y = A @ rng.exponential(size=p) ** 3 + rng.standard_cauchy(n)
+    lambdas = strength * np.abs(y @ A).max() / 10, rng.choice([0.1, 1, 10])
+    fit = gtlib.robust_lasso(A, y, *lambdas, start=50 * rng.normal(size=p) if warm else None)
+    assert_optimal(A, y, lambdas, fit)
+
+
+@pytest.mark.parametrize("unit", [1e-30, 1, 1e30])
+def test_a_matrix_that_its_sketch_describes_badly_is_still_solved_exactly(unit):
+    rng = np.random.default_rng(5)
+    A = rng.normal(size=(201, 5003))
+    A[:, 0] *= 300  # every other entry is then a few codes at most
+    A[7] = 0
+    y = A[:, 1:9].sum(axis=1) + rng.standard_t(2, len(A)) / 10
+    assert_optimal(unit * A, y, (4 * unit, 0.2), gtlib.robust_lasso(unit * A, y, 4 * unit, 0.2))

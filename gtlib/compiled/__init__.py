@@ -17,6 +17,7 @@ import numpy as np
 from filelock import FileLock
 
 from gtlib.activity import doing
+from gtlib.compiled.instructions import COMPILING
 from gtlib.compiled.linking import PartCompiler, WholeCompiler
 from gtlib.compiled.references import by_reference
 
@@ -36,14 +37,16 @@ _OPTIONS = {
 
 def kernel(function: Function) -> Function:
     """A function that Python calls. It is compiled on first use, and kept on disk."""
-    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+    if not COMPILING:
         return np.errstate(all="ignore")(function)  # as silent as the compiled arithmetic
     name = function.__qualname__
     # Numba's disk cache misses edits to a callee in another file, but its file names follow
     # __qualname__. Kernels only call kernels of their own folder.
     function.__qualname__ += "_" + _folder_digest(Path(function.__code__.co_filename).parent)
     try:
-        dispatcher = _njit(cache=True, _nrt=True, pipeline_class=WholeCompiler, **_OPTIONS)(function)
+        dispatcher = _njit(cache=True, _nrt=True, pipeline_class=WholeCompiler, **_OPTIONS)(
+            function
+        )
     except RuntimeError:  # nowhere to write a cache: compile in each process instead
         return cast(Function, _njit(_nrt=True, pipeline_class=WholeCompiler, **_OPTIONS)(function))
 
@@ -68,10 +71,12 @@ def allocating_kernel(function: Function) -> Function:
 
 
 def _inner(function: Function, allocates: bool) -> Function:
-    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+    if not COMPILING:
         return function
     # A wrapper for Python would take longer to compile than most of these functions.
-    dispatcher = _njit(_nrt=allocates, no_cpython_wrapper=True, pipeline_class=PartCompiler, **_OPTIONS)(function)
+    dispatcher = _njit(
+        _nrt=allocates, no_cpython_wrapper=True, pipeline_class=PartCompiler, **_OPTIONS
+    )(function)
     template = dispatcher.get_call_template
     # Otherwise each constant argument, such as 0 or −1, would get a compiled copy of its own.
     dispatcher.get_call_template = lambda args, kws: template(
@@ -82,7 +87,9 @@ def _inner(function: Function, allocates: bool) -> Function:
 
 @cache
 def _folder_digest(folder: Path) -> str:
-    return _digest([path for own in (Path(__file__).parent, folder) for path in sorted(own.glob("*.py"))])[:10]
+    return _digest(
+        [path for own in (Path(__file__).parent, folder) for path in sorted(own.glob("*.py"))]
+    )[:10]
 
 
 def _digest(paths: list[Path]) -> str:

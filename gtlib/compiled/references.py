@@ -3,14 +3,15 @@
 Numba would pass the hundreds of numbers that it holds, which is slow to compile and to run.
 """
 
-from collections.abc import Callable
 from typing import Any, TypeVar
 
 from llvmlite import ir
-from numba.core import cgutils, config, types
+from numba.core import cgutils, types
 from numba.core.imputils import impl_ret_borrowed, lower_getattr_generic
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
+
+from gtlib.compiled.instructions import compiled_as
 
 Fields = TypeVar("Fields")
 
@@ -38,7 +39,7 @@ register_model(_Reference)(models.OpaqueModel)
 class _FieldTypes(AttributeTemplate):
     key = _Reference
 
-    def generic_resolve(self, reference: _Reference, name: str) -> Any:
+    def generic_resolve(self, reference: _Reference, name: str) -> Any:  # type: ignore[override]
         return reference.field(name) if name in reference.target.fields else None
 
 
@@ -64,16 +65,10 @@ def _stored(builder: Any, target: Any, fields: Any) -> Any:
     return start
 
 
-def _by_reference(_: Any, fields: Any) -> Any:
+@compiled_as(_Reference, lambda _, builder, fields: _stored(builder, *fields))
+def by_reference(fields: Fields) -> Fields:
     """The same fields, for the calling kernel to hand down. It must not be returned.
 
-    It does not keep the arrays alive, so they must be the kernel's arguments or views of them.
+    It does not keep the arrays alive, so they must be that kernel's arguments, or views of them.
     """
-    return _Reference(fields)(fields), lambda _, builder, __, values: _stored(
-        builder, fields, values[0]
-    )
-
-
-by_reference: Callable[[Fields], Fields] = (
-    (lambda fields: fields) if config.DISABLE_JIT else intrinsic(_by_reference)
-)
+    return fields

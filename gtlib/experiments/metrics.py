@@ -15,8 +15,9 @@ if TYPE_CHECKING:
 _RESAMPLES = 1000
 
 
-def rrmse(estimate: Vector, loads: Vector) -> float:
-    return float(np.linalg.norm(estimate - loads) / np.linalg.norm(loads))
+def rrmse(estimate: Vector, loads: Vector) -> Any:
+    """Here and in `call_scores`, several estimates in rows give a list of values."""
+    return np.sqrt(((estimate - loads) ** 2).sum(axis=-1) / (loads @ loads)).tolist()
 
 
 def erased(estimate: Vector, loads: Vector) -> Mask:
@@ -24,13 +25,14 @@ def erased(estimate: Vector, loads: Vector) -> Mask:
     return (loads > 0) & (estimate < 0.1 * loads)
 
 
-def call_scores(called: Mask, loads: Vector) -> dict[str, float]:
+def call_scores(called: Mask, loads: Vector) -> dict[str, Any]:
     positive = loads > 0
-    negatives = np.count_nonzero(~positive)
+    positives = np.count_nonzero(positive)
+    found, cleared = (called & positive).sum(axis=-1), (~(called | positive)).sum(axis=-1)
     return {
-        "sensitivity": np.count_nonzero(called & positive) / np.count_nonzero(positive),
-        "specificity": np.count_nonzero(~called & ~positive) / negatives if negatives else np.nan,
-        "exact": float(np.array_equal(called, positive)),
+        "sensitivity": (found / positives).tolist(),
+        "specificity": (cleared / (len(loads) - positives or np.nan)).tolist(),
+        "exact": (1.0 * (found + cleared == len(loads))).tolist(),
     }
 
 

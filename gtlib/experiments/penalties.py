@@ -13,6 +13,7 @@ estimated    as on a real plate: λ and σ both from each plate's own readings
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, replace
+from functools import partial
 
 import numpy as np
 
@@ -40,12 +41,14 @@ def _pilots(case: Case, seed: int, numbers: range) -> list[Observation]:
 def cross_validate(case: Case, seed: int, lambda_step: float) -> Rows:
     """The pairs that each rule would try, in its order."""
     pilot = centre(_pilots(case, seed, range(1))[0], case.theta, case.centring)
-    grid, size = penalty_grid(lambda_step, _LIFTED_CAP), len(penalty_grid(lambda_step))
-    residuals = selection.held_out_residuals(pilot, grid, stream(seed, "folds", len(pilot.y)))
-    near = capped = selection.near_best(residuals[:size, :size], grid[:size], pilot.sigma)
-    if size - 1 in capped[0]:
+    grid, folds = penalty_grid(lambda_step), partial(stream, seed, "folds", len(pilot.y))
+    residuals = selection.held_out_residuals(pilot, grid, folds())
+    near = capped = selection.near_best(residuals, grid, pilot.sigma)
+    minimum = selection.rank_pairs(residuals)
+    if len(grid) - 1 in capped[0]:
+        grid = penalty_grid(lambda_step, _LIFTED_CAP)
+        residuals = selection.held_out_residuals(pilot, grid, folds(), residuals)
         near = selection.near_best(residuals, grid, pilot.sigma)
-    minimum = selection.rank_pairs(residuals[:size, :size])
     return [{"steady": near, "unscreened": near, "capped": capped, "minimum": minimum}]
 
 
@@ -82,7 +85,7 @@ def select_for(
 ) -> list[Selection]:
     """NaN for the rules whose λ is not one for the whole case."""
     penalty_grid(lambda_step)
-    plain = [case.replace(**{name: getattr(Case, name) for name in _LATER}) for case in cases]
+    plain = [case.in_effect(**{name: getattr(Case, name) for name in _LATER}) for case in cases]
     piloted = [case for case in plain if case.lambda_rule in PILOTED]
     shared = int(seed), float(lambda_step)
     arguments = [(case.replace(lambda_rule="steady"), *shared) for case in piloted]

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from gtlib.arrays import Mask, Matrix
 from gtlib.experiments.compute import Rows
 from gtlib.experiments.penalties import for_plate
 from gtlib.experiments.trials import analyses, settings_for
@@ -22,10 +21,12 @@ def stage_history(
     rows = []
     for trial, analysis, truth in analyses(case, selection, seed, trials):
         for method in methods:
-            planted = wrong = _wrong(truth, truth.planned)
-            for number, stage in enumerate(PAPER_METHODS[method](analysis).stages):
-                hits = wrong[stage.flagged].any(axis=1)
-                before, wrong = wrong, _wrong(truth, stage.design)
+            stages = PAPER_METHODS[method](analysis).stages
+            wrong_after = truth.are_wrong(*(stage.design for stage in stages))
+            planted = wrong_after[0]
+            for number, (stage, wrong) in enumerate(zip(stages, wrong_after, strict=True)):
+                before = wrong_after[max(number - 1, 0)]
+                hits = before[stage.flagged].any(axis=1)
                 rows.append(
                     {"trial": trial, "method": method, "stage": number}
                     | {"ln_f_ape": math.log(stage.f_ape), "errors_before": before.sum()}
@@ -34,10 +35,6 @@ def stage_history(
                     | {"spoilt": (~planted & wrong).sum()}
                 )
     return rows
-
-
-def _wrong(truth: Truth, design: Matrix) -> Mask:
-    return np.bincount(truth.wrong_pools(design), minlength=len(design)) > 0
 
 
 def cancelling_errors(

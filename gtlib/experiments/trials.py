@@ -13,7 +13,8 @@ from gtlib.experiments.compute import Compute, Rows, Task
 from gtlib.experiments.metrics import call_scores, erased, rrmse, separation
 from gtlib.experiments.oracle import oracle
 from gtlib.experiments.own_methods import Method, OwnMethod, own_methods
-from gtlib.experiments.penalties import for_plate, select_for
+from gtlib.experiments.penalties import PILOTED, for_plate, select_for
+from gtlib.experiments.shipping import is_ours
 from gtlib.model.case import Case
 from gtlib.model.simulation import Truth, simulate, stream
 from gtlib.paper.decoder import as_loads, tuned_analysis
@@ -68,48 +69,51 @@ def analyses(
         yield trial, *analysis_of(case, selection, seed, trial)
 
 
-def _scores(
-    analysis: Analysis, truth: Truth, loads: Vector, called: Mask | None
-) -> dict[str, float]:
-    """`*_by_size` call by a threshold on the loads, as do the others without `called`."""
-    by_size = call_scores(loads > analysis.load_threshold, truth.loads)
+def _scores(analysis: Analysis, truth: Truth, answers: list[tuple[Vector, Mask | None]]) -> Rows:
+    """Of some loads and calls. `*_by_size` call by a threshold, as do answers without calls."""
+    if not answers:
+        return []
+    loads = np.array([own for own, _ in answers])
+    large = loads > analysis.load_threshold
+    called = np.array([large[k] if own is None else own for k, (_, own) in enumerate(answers)])
+    by_size = call_scores(large, truth.loads)
     scores = {
         "rrmse": rrmse(loads, truth.loads),
-        **(by_size if called is None else call_scores(called, truth.loads)),
+        **call_scores(called, truth.loads),
         "sensitivity_by_size": by_size["sensitivity"],
         "specificity_by_size": by_size["specificity"],
-        "erased": float(erased(loads, truth.loads).any()),
+        "erased": (1.0 * erased(loads, truth.loads).any(axis=1)).tolist(),
     }
     if analysis.settings.errors == "dilution":
-        scores["separation"] = separation(loads, truth.loads)
-    return scores
+        scores["separation"] = [separation(own, truth.loads) for own in loads]
+    return [dict(zip(scores, row, strict=True)) for row in zip(*scores.values(), strict=True)]
 
 
-def _paper_scores(analysis: Analysis, truth: Truth, method: str) -> dict[str, float]:
-    estimate = PAPER_METHODS[method](analysis)
-    scores = _scores(analysis, truth, estimate.loads, estimate.positive)
-    if estimate.stages:
-        planted, wrong = truth.wrong_pools(), truth.wrong_pools(estimate.design)
-        scores["planted_left"] = np.isin(planted, wrong).sum()
-        scores["left_by_stage_1"] = np.isin(
-            planted, truth.wrong_pools(estimate.stages[1].design)
-        ).sum()
-        scores["hit_cutoff"] = len(estimate.stages[1].flagged) == analysis.settings.max_flagged
-    return scores
+def _paper_scores(analysis: Analysis, truth: Truth, methods: list[str]) -> dict[str, Any]:
+    estimates = [PAPER_METHODS[method](analysis) for method in methods]
+    rows = _scores(analysis, truth, [(own.loads, own.positive) for own in estimates])
+    for row, estimate in zip(rows, estimates, strict=True):
+        if estimate.stages:
+            first = estimate.stages[1]
+            planted, left, after_one = truth.are_wrong(truth.planned, estimate.design, first.design)
+            row["planted_left"] = int(np.count_nonzero(planted & left))
+            row["left_by_stage_1"] = int(np.count_nonzero(planted & after_one))
+            row["hit_cutoff"] = len(first.flagged) == analysis.settings.max_flagged
+    return dict(zip(methods, rows, strict=True))
 
 
 def _dist_d(case: Case, plate: Observation, truth: Truth, best: bool) -> dict[str, float]:
     if case.retention is None:
         raise InputError("Dist-D needs a case with errors='dilution' and a retention")
     outcomes = truth.actual @ truth.loads > 0  # its measurements: Boolean, and free of noise
-    choices = [allowance(case.pools, case.theta, case.retention)]
-    if best:
-        choices = np.unique(plate.design[~outcomes].sum(axis=0)).tolist()
-    scores = [call_scores(distance_decode(plate.design, outcomes, e), truth.loads) for e in choices]
-    chosen = max(scores, key=lambda score: score["sensitivity"] + score["specificity"])
+    missed = plate.design[~outcomes].sum(axis=0)
+    choices = np.unique(missed) if best else [allowance(case.pools, case.theta, case.retention)]
+    scores = call_scores(distance_decode(plate.design, outcomes, np.c_[choices]), truth.loads)
+    pick = np.add(scores["sensitivity"], scores["specificity"]).argmax()
+    chosen = {name: values[pick] for name, values in scores.items()}
     # It has one calling rule only, which stands in both pairs of columns.
     chosen |= {f"{rate}_by_size": chosen[rate] for rate in ("sensitivity", "specificity")}
-    return chosen | {"separation": separation(-plate.design[~outcomes].sum(axis=0), truth.loads)}
+    return chosen | {"separation": separation(-missed, truth.loads)}
 
 
 # Scorers outside the paper's own methods. "oracle" and "dist-d-best" use the truth.
@@ -123,13 +127,11 @@ _OTHERS: dict[str, Callable[[Case, Observation, Truth], dict[str, float]]] = {
 def score_trials(
     case: Case, selection: Selection, seed: int, trials: int, methods: tuple[str, ...]
 ) -> Rows:
-    rows = []
+    rows, papers = [], [method for method in methods if method in PAPER_METHODS]
     for trial, analysis, truth in analyses(case, selection, seed, trials):
+        scored = _paper_scores(analysis, truth, papers)
         for method in methods:
-            if method in PAPER_METHODS:
-                scores = _paper_scores(analysis, truth, method)
-            else:
-                scores = _OTHERS[method](case, analysis.plate, truth)
+            scores = scored.get(method) or _OTHERS[method](case, analysis.plate, truth)
             rows.append({"trial": trial, "method": method, **scores})
     return rows
 
@@ -137,12 +139,12 @@ def score_trials(
 def score_own_trials(
     case: Case, selection: Selection, seed: int, trials: int, methods: tuple[OwnMethod, ...]
 ) -> Rows:
-    return [
-        {"trial": trial, "method": method.label}
-        | _scores(analysis, truth, *method.answer(analysis, case, seed, trial))
-        for trial, analysis, truth in analyses(case, selection, seed, trials)
-        for method in methods
-    ]
+    rows = []
+    for trial, analysis, truth in analyses(case, selection, seed, trials):
+        answers = [method.answer(analysis, case, seed, trial) for method in methods]
+        for method, scores in zip(methods, _scores(analysis, truth, answers), strict=True):
+            rows.append({"trial": trial, "method": method.label, **scores})
+    return rows
 
 
 def check_run(cases: Sequence[Case], trials: int, seed: int) -> None:
@@ -162,6 +164,12 @@ def tidy(labels: Sequence[dict[str, Any]], results: Sequence[Rows]) -> "pd.DataF
     return pd.concat([labelled.drop(columns=rows.columns, errors="ignore"), rows], axis=1)
 
 
+def _in_effect(case: Case, selection: Selection) -> tuple[Case, Selection]:
+    """Without what no longer matters once λ is chosen, so that equal trials run only once."""
+    rule = "steady" if case.lambda_rule in PILOTED else case.lambda_rule
+    return case.in_effect(lambda_rule=rule), replace(selection, screened=False)
+
+
 def run_study(
     task: Task,
     cases: Sequence[Case],
@@ -175,7 +183,8 @@ def run_study(
     cases, compute = list(cases), compute or Compute()
     check_run(cases, trials, seed)
     chosen = list(zip(cases, select_for(cases, seed, lambda_step, compute), strict=True))
-    results = compute.map(task, [(*c, int(seed), int(trials), *extra) for c in chosen], "trials")
+    plain = [_in_effect(*pair) for pair in chosen] if is_ours(task) else chosen
+    results = compute.map(task, [(*c, int(seed), int(trials), *extra) for c in plain], "trials")
     return tidy([case.describe() | asdict(selection) for case, selection in chosen], results)
 
 

@@ -13,9 +13,8 @@ def assumptions_met(
 ) -> Mask:
     """A1, then A2, for each flagged pool. A repair that gives the true load is no rival."""
     scene, gap = Scene(planned, loads, loads > 0, flagged), 2 * (K + 1) * sigma
-    shifts, apart = (actual[flagged] - planned[flagged]) @ loads, []
-    for pool, shift in zip(flagged, shifts, strict=True):
-        rivals = [model.perturbations(scene, pool).shifts for model in models_for(errors)]
-        distances = np.abs(np.concatenate(rivals) - shift)
-        apart.append(not np.any((distances > 1e-9 * loads.max()) & (distances < gap)))
-    return np.array([np.abs(shifts) >= gap, apart], dtype=bool)
+    shifts = (actual[flagged] - planned[flagged]) @ loads
+    rivals = np.hstack([model.options(scene, flagged).shifts for model in models_for(errors)])
+    distances = np.abs(rivals - shifts[:, None])
+    close = (distances > 1e-9 * loads.max()) & (distances < gap)
+    return np.array([np.abs(shifts) >= gap, ~close.any(axis=1)])

@@ -95,6 +95,11 @@ class Case:
             require_choice("a setting's name", name, known)
         return dataclasses.replace(self, **changes)
 
+    def in_effect(self, **changes: Any) -> "Case":
+        """The same plates, with their errors given as a count, so that equal cases are equal."""
+        counted = {"error_count": self.r, "error_fraction": 0} if self.r <= self.n else {}
+        return dataclasses.replace(self, **counted | changes)
+
     @property
     def pools(self) -> int:
         """Physical pools."""

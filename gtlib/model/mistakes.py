@@ -5,7 +5,7 @@ The simulator draws from that list and the corrector searches it, so the two can
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -38,34 +38,58 @@ class Perturbations(NamedTuple):
     flipped: Callable[[int], Indices]  # the entries in which one member differs from b
 
 
-def single_switches(scene: Scene, row: int) -> Perturbations:
+class Options(NamedTuple):
+    """The perturbation sets of several rows."""
+
+    shifts: Matrix  # rows × members; NaN where a row has no such member
+    rows: Callable[[Indices], Matrix]  # what the rows become, given one member of each
+
+
+def _switched(rows: Matrix, *columns: Indices) -> Matrix:
+    rows, each = rows.copy(), np.arange(len(rows))
+    for column in columns:
+        rows[each, column] = 1 - rows[each, column]
+    return rows
+
+
+def _single_switches(scene: Scene, rows: Indices) -> Options:
     """SSM: one sample is left out or put in."""
-    return Perturbations((1 - 2 * scene.planned[row]) * scene.loads, lambda j: np.array([j]))
+    planned = scene.planned[rows]
+    return Options((1 - 2 * planned) * scene.loads, partial(_switched, planned))
 
 
-def adjacent_switches(scene: Scene, row: int) -> Perturbations:
+def _adjacent_switches(scene: Scene, rows: Indices) -> Options:
     """ASM: a sample's neighbour is pipetted in its place. The last sample neighbours the first."""
-    entries = scene.planned[row]
-    following = np.arange(1, len(entries) + 1) % len(entries)
-    left = np.flatnonzero(entries != entries[following])
-    right = following[left]
-    shifts = (entries[right] - entries[left]) * (scene.loads[left] - scene.loads[right])
-    return Perturbations(shifts, lambda k: np.array([left[k], right[k]]))
+    planned = scene.planned[rows]
+    following = np.arange(1, planned.shape[1] + 1) % planned.shape[1]
+    steps = planned[:, following] - planned
+    shifts = np.where(steps == 0, np.nan, steps * (scene.loads - scene.loads[following]))
+    return Options(shifts, lambda left: _switched(planned, left, following[left]))
 
 
-def swaps(scene: Scene, row: int) -> Perturbations:
+def _swaps(scene: Scene, rows: Indices) -> Options:
     """Permutation: the reading belongs to one of the partner rows."""
-    planned, partners = scene.planned, scene.partners
-    shifts = scene.pool_loads[partners] - scene.pool_loads[row]
-    return Perturbations(shifts, lambda k: (planned[partners[k]] != planned[row]).nonzero()[0])
+    shifts = scene.pool_loads[scene.partners] - scene.pool_loads[rows, None]
+    return Options(shifts, lambda picks: scene.planned[scene.partners[picks]])
 
 
-def dilutions(scene: Scene, row: int) -> Perturbations:
+def _dilutions(scene: Scene, rows: Indices) -> Options:
     """Dilution: any subset of the pool's positives fails to reach it."""
-    members = np.flatnonzero(scene.positive & (scene.planned[row] == 1))
-    members = members[np.argsort(-scene.loads[members], kind="stable")[:_MOST_DROPPED]]
-    subsets = _nonempty_subsets(len(members))
-    return Perturbations(-(subsets @ scene.loads[members]), lambda k: members[subsets[k] == 1])
+    planned, positives = scene.planned[rows], scene.positive.nonzero()[0]
+    positives = positives[(-scene.loads[positives]).argsort(kind="stable")]
+    absent = planned[:, positives] != 1
+    counts = np.minimum(len(positives) - absent.sum(axis=1), _MOST_DROPPED)
+    subsets = _nonempty_subsets(int(counts.max(initial=0)))
+    members = positives[absent.argsort(axis=1, kind="stable")[:, : subsets.shape[1]]]
+    shifts = -scene.loads[members] @ subsets.T
+    shifts[np.arange(1, len(subsets) + 1) >= 2 ** counts[:, None]] = np.nan
+
+    def diluted(picks: Indices) -> Matrix:
+        left = planned.copy()
+        left[np.arange(len(rows))[:, None], members] *= 1 - subsets[picks].astype(left.dtype)
+        return left
+
+    return Options(shifts, diluted)
 
 
 @cache
@@ -74,10 +98,46 @@ def _nonempty_subsets(size: int) -> Matrix:
 
 
 @dataclass(frozen=True)
+class PerturbationSets:
+    """A model that is written for many rows at once, which is quicker, and asked about one."""
+
+    of: Callable[[Scene, Indices], Options]
+
+    def __call__(self, scene: Scene, row: int) -> Perturbations:
+        (shifts,), become = self.of(scene, np.array([row]))
+        members = (~np.isnan(shifts)).nonzero()[0]
+        return Perturbations(
+            shifts[members], lambda k: (become(members[k, None]) != scene.planned[row]).nonzero()[1]
+        )
+
+
+single_switches = PerturbationSets(_single_switches)
+adjacent_switches = PerturbationSets(_adjacent_switches)
+swaps = PerturbationSets(_swaps)
+dilutions = PerturbationSets(_dilutions)
+
+
+@dataclass(frozen=True)
 class ErrorModel:
     label: str
     perturbations: Callable[[Scene, int], Perturbations]
     paired: bool = False  # the mistake hits the row and one of its partners
+
+    def options(self, scene: Scene, rows: Indices) -> Options:
+        if isinstance(self.perturbations, PerturbationSets):
+            return self.perturbations.of(scene, rows)
+        sets = [self.perturbations(scene, row) for row in rows]
+        shifts = np.full((len(rows), max((len(own.shifts) for own in sets), default=0)), np.nan)
+        for line, own in zip(shifts, sets, strict=True):
+            line[: len(own.shifts)] = own.shifts
+
+        def become(picks: Indices) -> Matrix:
+            changed = scene.planned[rows]
+            for line, own, pick in zip(changed, sets, picks, strict=True):
+                line[:] = flip(line, own.flipped(pick)) if own.shifts.size else line
+            return changed
+
+        return Options(shifts, become)
 
 
 ERROR_MODELS = {
@@ -108,23 +168,24 @@ def corrupt(
     rank and its own random numbers, so more errors, rows or positives keep the earlier mistakes.
     """
     actual, models = planned.copy(), models_for(errors)
-    base = int(rng.integers(2**62))
+    base, least, positive = int(rng.integers(2**62)), 1e-9 * loads.max(), loads > 0
     waiting, left = np.argsort(rng.random(len(rows))), count
     while left > 0 and waiting.size:
         own, row = np.random.default_rng([base, waiting[0]]), int(rows[waiting[0]])
         waiting = waiting[1:]
-        scene = Scene(planned, loads, loads > 0, rows[waiting])
+        scene = Scene(planned, loads, positive, rows[waiting])
         for model in (models[m] for m in own.permutation(len(models))):
-            options = model.perturbations(scene, row)
-            effective = np.flatnonzero(np.abs(options.shifts) > 1e-9 * loads.max())
+            (shifts,), become = model.options(scene, np.array([row]))
+            members = (~np.isnan(shifts)).nonzero()[0]
+            effective = (np.abs(shifts[members]) > least).nonzero()[0]
             if effective.size and left > model.paired:
-                pick = int(effective[0])  # partners already stand in random order
+                pick = effective[0]  # partners already stand in random order
                 if model.paired:
                     actual[scene.partners[pick]] = planned[row]
                     waiting = np.delete(waiting, pick)
                 else:
-                    pick = int(effective[own.random(len(options.shifts))[effective].argmin()])
-                actual[row] = flip(planned[row], options.flipped(pick))
+                    pick = effective[own.random(len(members))[effective].argmin()]
+                actual[row] = become(members[pick, None])
                 left -= 1 + model.paired
                 break
     if left > 0:

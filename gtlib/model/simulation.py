@@ -2,11 +2,13 @@
 
 import hashlib
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from gtlib.arrays import Indices, Matrix, Vector
+from gtlib.arrays import Indices, Mask, Matrix, Vector
 from gtlib.checks import InputError, require_whole
 from gtlib.model.assumptions import assumptions_met
 from gtlib.model.case import Case
@@ -17,6 +19,7 @@ from gtlib.plate import Observation
 
 REFERENCE_READINGS = 50
 _MOST_ATTEMPTS = 5000
+_REMEMBERED = 128  # designs and signals: the next case of a sweep meets the same ones
 
 
 def stream(seed: int, *identity: object) -> np.random.Generator:
@@ -31,12 +34,14 @@ class Truth:
     actual: Matrix
     loads: Vector
 
+    def are_wrong(self, *designs: Matrix) -> Mask:
+        """For each design, which of its rows give a pool the wrong load."""
+        pool_loads = np.array([design @ self.loads for design in designs])
+        return np.abs(pool_loads - self.actual @ self.loads) > 1e-9 * self.loads.max()
+
     def wrong_pools(self, design: Matrix | None = None) -> Indices:
-        """Rows of `design` (the plan, by default) that give a pool the wrong load."""
-        shifts = (
-            self.planned if design is None else design
-        ) @ self.loads - self.actual @ self.loads
-        return np.flatnonzero(np.abs(shifts) > 1e-9 * self.loads.max())
+        """Those rows of `design`, which is the plan by default."""
+        return self.are_wrong(self.planned if design is None else design).nonzero()[1]
 
 
 def simulate(case: Case, seed: int = 0, trial: int = 0) -> tuple[Observation, Truth]:
@@ -50,9 +55,9 @@ def simulate(case: Case, seed: int = 0, trial: int = 0) -> tuple[Observation, Tr
 def measure(case: Case, truth: Truth, rng: np.random.Generator) -> Observation:
     typical = _typical(truth)
     noise = NOISE_MODELS[case.noise]
-    places = _places(case)
+    places, back = _places(case.pools, case.construction)
     measured = noise((truth.actual @ truth.loads)[places], typical, case.noise_level, rng)
-    readings = measured.readings[np.argsort(places)]
+    readings = measured.readings[back]
     reference = None
     if case.centring == "reference":
         everyone = np.full(REFERENCE_READINGS, truth.loads.sum())
@@ -61,7 +66,7 @@ def measure(case: Case, truth: Truth, rng: np.random.Generator) -> Observation:
 
 
 def _typical(truth: Truth) -> float:
-    return float(np.mean(truth.planned @ truth.loads)) or float(truth.loads.mean())
+    return float((truth.planned @ truth.loads).mean()) or float(truth.loads.mean())
 
 
 def draw_truth(case: Case, seed: int, draw: int | None) -> Truth:
@@ -70,12 +75,18 @@ def draw_truth(case: Case, seed: int, draw: int | None) -> Truth:
     Neighbours in a sweep share all that they can: more pools, positives or errors are added to
     those of the smaller case, and a lower retention drops the same samples and more.
     """
-    truth = _cached_truth(case, seed, draw)
+    if draw is not None:
+        return _truth(case, seed, draw)
+    truth = _fixed_truth(case, seed)
     return Truth(truth.planned.copy(), truth.actual.copy(), truth.loads.copy())
 
 
 @lru_cache(maxsize=1)
-def _cached_truth(case: Case, seed: int, draw: int | None) -> Truth:
+def _fixed_truth(case: Case, seed: int) -> Truth:
+    return _truth(case, seed, None)
+
+
+def _truth(case: Case, seed: int, draw: int | None) -> Truth:
     for attempt in range(_MOST_ATTEMPTS):
         truth = _drawn(case, seed, (draw, attempt) if attempt else draw)
         if not case.separated or _is_separated(case, truth):
@@ -94,32 +105,49 @@ def _is_separated(case: Case, truth: Truth) -> bool:
 
 
 def _drawn(case: Case, seed: int, draw: object) -> Truth:
-    places = _places(case)
-    rng = stream(seed, "design", draw, case.p, case.theta)
-    drawn = make_design(case.construction, case.pools, case.p, case.theta, rng)
-    planned = drawn[np.argsort(places)]
-
-    rng = stream(seed, "signal", draw, case.p)
-    loads = np.zeros(case.p)
-    support = rng.permutation(case.p)[: case.positives]
-    if case.load_range == "paper":
-        loads[support] = rng.uniform(100, 1000, case.positives)
-    else:
-        loads[support] = 10 ** rng.uniform(1, 5, case.positives)
-
+    places, back = _places(case.pools, case.construction)
+    planned = _design(case.construction, case.pools, case.p, case.theta, seed, draw).astype(float)
+    loads = _loads(case.p, case.positives, case.load_range, seed, draw).copy()
     rng = stream(seed, "errors", draw, *_sweep_identity(case))
     if case.retention is not None:
-        return Truth(planned, dilute(drawn, case.retention, rng)[np.argsort(places)], loads)
+        return Truth(planned, dilute(planned[places], case.retention, rng)[back], loads)
     first_rows = places[places < case.n]
     return Truth(planned, corrupt(planned, loads, case.errors, case.r, first_rows, rng), loads)
 
 
-def _places(case: Case) -> Indices:
-    """Where each pool goes, in the order of drawing: pair by pair, so that pairs outlast n."""
-    places, half = np.arange(case.pools), case.pools // 2
-    if case.construction == "bernoulli":
+@lru_cache(maxsize=_REMEMBERED)
+def _loads(p: int, positives: int, load_range: str, seed: int, draw: object) -> Vector:
+    rng, loads = stream(seed, "signal", draw, p), np.zeros(p)
+    support = rng.permutation(p)[:positives]
+    if load_range == "paper":
+        loads[support] = rng.uniform(100, 1000, positives)
+    else:
+        loads[support] = 10 ** rng.uniform(1, 5, positives)
+    return loads
+
+
+def _design(construction: str, pools: int, p: int, *rest: Any) -> NDArray[np.uint8]:
+    return np.unpackbits(_packed_design(construction, pools, p, *rest), axis=1, count=p)
+
+
+@lru_cache(maxsize=_REMEMBERED)
+def _packed_design(
+    construction: str, pools: int, p: int, theta: float, seed: int, draw: object
+) -> NDArray[np.uint8]:
+    drawn = make_design(construction, pools, p, theta, stream(seed, "design", draw, p, theta))
+    return np.packbits(drawn > 0, axis=1)[_places(pools, construction)[1]]
+
+
+@cache
+def _places(pools: int, construction: str) -> tuple[Indices, Indices]:
+    """Where each pool goes, in the order of drawing, and the way back.
+
+    They are drawn pair by pair, so that pairs outlast n.
+    """
+    places, half = np.arange(pools), pools // 2
+    if construction == "bernoulli":
         places[: 2 * half] = places[: 2 * half].reshape(2, half).T.ravel()
-    return places
+    return places, np.argsort(places)
 
 
 def _sweep_identity(case: Case) -> tuple[object, ...]:

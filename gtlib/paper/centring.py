@@ -17,7 +17,7 @@ class Centred:
     sigma: float  # of the noise in y
     pools: Indices  # for each row, the one or two pools behind it
 
-    def keep(self, rows: Mask) -> "Centred":
+    def keep(self, rows: Mask | Indices) -> "Centred":
         return Centred(self.A[rows], self.y[rows], self.sigma, self.pools[rows])
 
 
@@ -34,13 +34,11 @@ def centre(
     spread = math.sqrt(theta * (1 - theta))
     order = np.arange(len(z)) if order is None else order
     if centring == "pairs":
-        half = len(z) // 2
-        first, second = order[:half], order[half : 2 * half]
+        first, second = halves = order[: len(z) // 2 * 2].reshape(2, -1)
         A, y = B[first], z[first] - z[second]
         A -= B[second]
         A *= 1 / (math.sqrt(2) * spread)
-        pairs = np.column_stack([first, second])
-        return Centred(A, y / (math.sqrt(2) * spread), sigma / spread, pairs)
+        return Centred(A, y / (math.sqrt(2) * spread), sigma / spread, halves.T)
     if centring == "mean":
         A, y = B - B.mean(axis=0), z - z.mean()
     elif plate.reference is None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gtlib.arrays import Indices, Matrix, Vector
-from gtlib.model.mistakes import Scene, flip, models_for
+from gtlib.model.mistakes import Scene, models_for
 
 
 def correct(current: Matrix, readings: Vector, rows: Indices, scene: Scene, errors: str) -> Matrix:
@@ -12,19 +12,21 @@ def correct(current: Matrix, readings: Vector, rows: Indices, scene: Scene, erro
     The candidates are the planned row, the row as it stands, and the perturbations of the planned
     row, so a wrong repair can be undone. Ties go to them in that order.
     """
-    corrected = current.copy()
-    misfits = readings[rows] - scene.planned[rows] @ scene.loads
-    standing = np.abs(readings[rows] - current[rows] @ scene.loads)
+    planned, chosen, each = scene.planned[rows], current[rows], np.arange(len(rows))
+    misfits = readings[rows] - planned @ scene.loads
+    best = np.abs(readings[rows] - chosen @ scene.loads)
     tie = 1e-9 * np.abs(readings).max()
-    for row, misfit, best in zip(rows.tolist(), misfits, standing, strict=True):
-        if abs(misfit) <= best + tie:
-            corrected[row], best = scene.planned[row], abs(misfit)
-        for model in models_for(errors):
-            options = model.perturbations(scene, row)
-            if options.shifts.size:
-                prediction_errors = np.abs(misfit - options.shifts)
-                pick = int((prediction_errors <= prediction_errors.min() + tie).argmax())
-                if prediction_errors[pick] < best - tie:
-                    best = prediction_errors[pick]
-                    corrected[row] = flip(scene.planned[row], options.flipped(pick))
+    better = np.abs(misfits) <= best + tie
+    chosen[better], best[better] = planned[better], np.abs(misfits[better])
+    for model in models_for(errors):
+        options = model.options(scene, rows)
+        if options.shifts.size:
+            prediction_errors = np.abs(misfits[:, None] - options.shifts)
+            least = np.fmin.reduce(prediction_errors, axis=1, keepdims=True)
+            picks = (prediction_errors <= least + tie).argmax(axis=1)
+            picked = prediction_errors[each, picks]
+            better = picked < best - tie
+            chosen[better], best[better] = options.rows(picks)[better], picked[better]
+    corrected = current.copy()
+    corrected[rows] = chosen
     return corrected

@@ -1,6 +1,7 @@
 """The debiasing matrix W: Theorem 2's closed form, and the programme that it claims to solve."""
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -28,16 +29,21 @@ def constraint_bounds(n: int, p: int, h: float = 1.0) -> Bounds:
     )
 
 
+@cache
+def usable_mu3(n: int, p: int) -> float:
+    mu3 = constraint_bounds(n, p).mu3
+    if mu3 >= 1:
+        raise InputError(
+            f"the paper's debiasing needs more than {8 * math.log(n):.0f} samples for {n} "
+            f"centred rows (μ₃ < 1), and there are {p}; use method 'joint'"
+        )
+    return mu3
+
+
 def row_scales(centred: Matrix, mu3: float | None = None) -> Vector:
     """The factors p(1 − μ₃)/‖aᵢ‖² that turn A's rows into W's. A zero row stays zero."""
     n, p = centred.shape
-    if mu3 is None:
-        mu3 = constraint_bounds(n, p).mu3
-        if mu3 >= 1:
-            raise InputError(
-                f"the paper's debiasing needs more than {8 * math.log(n):.0f} samples for {n} "
-                f"centred rows (μ₃ < 1), and there are {p}; use method 'joint'"
-            )
+    mu3 = usable_mu3(n, p) if mu3 is None else mu3
     norms = np.einsum("ij,ij->i", centred, centred)
     return np.divide(p * (1 - mu3), norms, out=np.zeros(n), where=norms > 0)
 

@@ -3,15 +3,16 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from statistics import NormalDist
 
 import numpy as np
 
 from gtlib.arrays import Indices, Matrix, Vector
 from gtlib.checks import InputError
+from gtlib.paper import closed_form
 from gtlib.paper.centring import Centred
-from gtlib.paper.debiasing import debiasing_weights, optimal_weights, row_scales
+from gtlib.paper.debiasing import debiasing_weights, optimal_weights, usable_mu3
 from gtlib.paper.settings import Settings
 from gtlib.solver.lasso import LassoFit, solve
 
@@ -35,6 +36,7 @@ class Detection:
         return self._refit()
 
 
+@cache
 def threshold(level: float) -> float:
     return NormalDist().inv_cdf(1 - level / 2)
 
@@ -51,12 +53,17 @@ def _weights(A: Matrix, debiasing: str) -> Matrix:
 
 
 def _standardised(estimate: Vector, error: Vector) -> Debiased:
-    statistic = np.divide(estimate, error, out=np.zeros_like(estimate), where=error > 0)
-    return Debiased(estimate, statistic)
+    return Debiased(estimate, estimate / np.where(error > 0, error, np.inf))
 
 
 def _residual(system: Centred, fit: LassoFit) -> Vector:
     return system.y - fit.beta @ system.A.T - fit.delta
+
+
+def _quickly(terms: Callable[..., Matrix], system: Centred, fit: LassoFit) -> Matrix:
+    n, p = system.A.shape
+    arrays = (np.ascontiguousarray(a, float) for a in (system.A, system.y, fit.beta, fit.delta))
+    return terms(*arrays, p * (1 - usable_mu3(n, p)) / n)
 
 
 def debias_loads(system: Centred, fit: LassoFit, debiasing: str = "closed-form") -> Debiased:
@@ -64,6 +71,9 @@ def debias_loads(system: Centred, fit: LassoFit, debiasing: str = "closed-form")
 
     Here and in `debias_errors`, `system.y` and `fit` may hold one row for each of many draws.
     """
+    if debiasing == "closed-form" and system.y.ndim == 1:
+        shift, variance = _quickly(closed_form.load_terms, system, fit)
+        return _standardised(fit.beta + shift, system.sigma * np.sqrt(variance))
     weights, n = _weights(system.A, debiasing), len(system.A)
     error = system.sigma * np.sqrt(np.einsum("ij,ij->j", weights, weights)) / n
     return _standardised(fit.beta + _residual(system, fit) @ weights / n, error)
@@ -71,12 +81,12 @@ def debias_loads(system: Centred, fit: LassoFit, debiasing: str = "closed-form")
 
 def debias_errors(system: Centred, fit: LassoFit, debiasing: str = "closed-form") -> Debiased:
     """δ̂ + Mr with M = I − AWᵀ/n, whose covariance is σ²MMᵀ."""
+    if debiasing == "closed-form" and system.y.ndim == 1:
+        shift, variance = _quickly(closed_form.error_terms, system, fit)
+        if not math.isnan(variance[0]):
+            return _standardised(fit.delta + shift, system.sigma * np.sqrt(variance))
     A, n = system.A, len(system.A)
-    if debiasing == "closed-form":
-        mixing = A @ A.T  # symmetric, so half the work of AWᵀ
-        mixing *= -row_scales(A) / n
-    else:
-        mixing = -A @ _weights(A, debiasing).T / n
+    mixing = A @ _weights(A, debiasing).T / -n
     mixing.flat[:: n + 1] += 1
     error = system.sigma * np.sqrt(np.einsum("ij,ij->i", mixing, mixing))
     return _standardised(fit.delta + _residual(system, fit) @ mixing.T, error)
@@ -91,15 +101,16 @@ def detect(system: Centred, fit: LassoFit, settings: Settings, *, repeat: bool =
     n = len(system.y)
     limit = min(settings.max_flagged, n - 2)
     first_pass = statistic = debias_errors(system, fit, settings.debiasing).statistic
-    strength, kept = np.zeros(n), system
-    while (rejected := np.abs(statistic) > threshold(settings.level)).any():
-        strength[np.flatnonzero(strength == 0)[rejected]] = np.abs(statistic[rejected])
-        strength[np.argsort(-strength, kind="stable")[limit:]] = 0
-        kept = system.keep(strength == 0)
-        lambda1 = settings.lambda1 * math.sqrt(len(kept.y) / n)
+    strength, kept, rows = np.zeros(n), system, np.arange(n)
+    while (rejected := (np.abs(statistic) > threshold(settings.level)).nonzero()[0]).size:
+        strength[rows[rejected]] = np.abs(statistic[rejected])
+        strength[(-strength).argsort(kind="stable")[limit:]] = 0
+        rows = (strength == 0).nonzero()[0]
+        kept = system.keep(rows)
+        lambda1 = settings.lambda1 * math.sqrt(len(rows) / n)
         refit = partial(solve, kept.A, kept.y, lambda1, settings.lambda2, fit.beta, settings.solver)
-        if not repeat or np.count_nonzero(strength) == limit:
-            return Detection(np.flatnonzero(strength), first_pass, kept, refit)
+        if not repeat or n - len(rows) == limit:
+            return Detection(strength.nonzero()[0], first_pass, kept, refit)
         fit = refit()
         statistic = debias_errors(kept, fit, settings.debiasing).statistic
-    return Detection(np.flatnonzero(strength), first_pass, kept, lambda: fit)
+    return Detection(strength.nonzero()[0], first_pass, kept, lambda: fit)

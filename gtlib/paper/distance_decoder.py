@@ -16,6 +16,9 @@ def allowance(pools: int, theta: float, retention: float, margin: float = MARGIN
     return (1 + margin) * (1 - retention) * theta * pools
 
 
-def distance_decode(design: Matrix, outcomes: Mask, allowed: float) -> Mask:
-    """A sample is positive when at most `allowed` of its pools are negative."""
+def distance_decode(design: Matrix, outcomes: Mask, allowed: float | Matrix) -> Mask:
+    """A sample is positive when at most `allowed` of its pools are negative.
+
+    A column of allowances gives a row of calls for each.
+    """
     return np.count_nonzero(design[~outcomes], axis=0) <= allowed + 1e-9

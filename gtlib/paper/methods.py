@@ -15,7 +15,7 @@ from gtlib.checks import InputError
 from gtlib.model.mistakes import Scene
 from gtlib.paper.centring import Centred, centre
 from gtlib.paper.correction import correct
-from gtlib.paper.detection import Detection, debias_loads, detect, fit_centred, threshold
+from gtlib.paper.detection import Debiased, Detection, debias_loads, detect, fit_centred, threshold
 from gtlib.paper.settings import Settings
 from gtlib.plate import Observation
 from gtlib.solver.lasso import LassoFit, solve
@@ -52,7 +52,8 @@ class Analysis:
         if plate.scale != "load" or plate.sigma is None:
             raise InputError("the paper's methods need readings as loads, and their noise level")
         self.plate, self.settings, self.sigma = plate, settings, plate.sigma
-        self._shuffles = [rng.permutation(len(plate.readings)) for _ in range(settings.max_stages)]
+        pools = np.arange(len(plate.readings))
+        self._shuffles = rng.permuted(np.tile(pools, (settings.max_stages, 1)), axis=1)
         self._stages: dict[tuple[bool, bool, tuple[int, ...]], Stage] = {}
         self.system = self._centre(plate.design)
         self.fit = fit_centred(self.system, settings)
@@ -64,7 +65,7 @@ class Analysis:
     @cached_property
     def load_threshold(self) -> Vector:
         """The test's cut-off times σ/‖aⱼ‖, the error that a load would have if fitted alone."""
-        norms = np.maximum(np.linalg.norm(self.system.A, axis=0), 1e-12)
+        norms = np.sqrt(np.einsum("ij,ij->j", self.system.A, self.system.A) + 1e-24)
         return threshold(self.settings.level) * self.system.sigma / norms
 
     @cached_property
@@ -72,8 +73,12 @@ class Analysis:
         return self._fit_pools(self.plate.design, self.fit.beta)
 
     @cached_property
+    def _debiased(self) -> Debiased:
+        return debias_loads(self.system, self.fit, self.settings.debiasing)
+
+    @cached_property
     def _positive_on_all(self) -> Mask:
-        return self._significant(self.system, self.fit)
+        return np.abs(self._debiased.statistic) > threshold(self.settings.level)
 
     @cached_property
     def _positive_on_kept(self) -> Mask:
@@ -87,20 +92,19 @@ class Analysis:
     def rl(self, centred: bool = True) -> Estimate:
         """The robust Lasso, on (y, A) or on (z, B)."""
         fit = self.fit if centred else self.uncentred_fit
-        flagged = self.system.pools[fit.delta != 0] if centred else np.flatnonzero(fit.delta)
-        return Estimate(fit.beta, self._positive_on_all, np.unique(flagged), self.plate.design)
+        flagged = self.system.pools[fit.delta != 0] if centred else fit.delta.nonzero()[0]
+        return Estimate(fit.beta, self._positive_on_all, _in_order(flagged), self.plate.design)
 
     def odrlt(self) -> Estimate:
         """The debiased robust Lasso, with one pass of the error test and no row removed."""
-        loads = debias_loads(self.system, self.fit, self.settings.debiasing)
         cut = threshold(self.settings.level)
-        flagged = np.unique(self.system.pools[np.abs(self.detection.statistic) > cut])
-        return Estimate(loads.estimate, np.abs(loads.statistic) > cut, flagged, self.plate.design)
+        flagged = _in_order(self.system.pools[np.abs(self.detection.statistic) > cut])
+        return Estimate(self._debiased.estimate, self._positive_on_all, flagged, self.plate.design)
 
     def mmer(self, centred: bool = True) -> Estimate:
         """The robust Lasso without the rows that Algorithm 2 flags."""
         fit = self.detection.fit if centred else self._unflagged_fit
-        flagged = np.unique(self.system.pools[self.detection.flagged])
+        flagged = _in_order(self.system.pools[self.detection.flagged])
         return Estimate(fit.beta, self._positive_on_kept, flagged, self.plate.design)
 
     def cape(self, guarded: bool = False, centred: bool = False, printed: bool = False) -> Estimate:
@@ -135,10 +139,12 @@ class Analysis:
             if number > 0 and epsilon is not None and abs(change) <= epsilon * self.sigma**2:
                 break
         last = stages[-1]
-        system = self._centre(last.design)
-        fit = last.fit if centred else fit_centred(system, settings, self.detection.fit.beta)
-        positive = self._significant(system, fit)
-        changed = np.flatnonzero((last.design != self.plate.design).any(axis=1))
+        changed, positive = np.zeros(0, np.intp), self._positive_on_all
+        if last.design is not self.plate.design:
+            system = self._centre(last.design)
+            fit = last.fit if centred else fit_centred(system, settings, self.detection.fit.beta)
+            positive = self._significant(system, fit)
+            changed = (last.design != self.plate.design).any(axis=1).nonzero()[0]
         return Estimate(last.fit.beta, positive, changed, last.design, tuple(stages))
 
     def _run_stage(self, before: Stage, number: int, centred: bool, printed: bool) -> Stage:
@@ -169,9 +175,9 @@ class Analysis:
             positive &= self._significant(found.kept, found.fit)
         scene = Scene(plate.design, loads, positive, flagged.ravel())
         design = correct(before.design, plate.readings, flagged.ravel(), scene, settings.errors)
-        if np.array_equal(design[flagged], before.design[flagged]):
-            fit = before.fit
-        elif centred:  # always the first pairing, so that f_ape moves only when the matrix does
+        if (design[flagged] == before.design[flagged]).all():
+            return Stage(before.design, before.fit, before.f_ape, *test)
+        if centred:  # always the first pairing, so that f_ape moves only when the matrix does
             fit = fit_centred(self._centre(design), settings, loads)
         else:
             fit = self._fit_pools(design, loads)
@@ -193,11 +199,16 @@ class Analysis:
         return centre(plate, self.settings.theta, self.settings.centring, order)
 
     def _f_ape(self, design: Matrix, fit: LassoFit) -> float:
-        return float(np.mean((self.plate.readings - design @ fit.beta) ** 2))
+        misfit = self.plate.readings - design @ fit.beta
+        return float(misfit @ misfit) / len(misfit)
 
     def _significant(self, system: Centred, fit: LassoFit) -> Mask:
         statistic = debias_loads(system, fit, self.settings.debiasing).statistic
         return np.abs(statistic) > threshold(self.settings.level)
+
+
+def _in_order(pools: Indices) -> Indices:
+    return np.sort(pools, axis=None)
 
 
 def _refit(design: Matrix, readings: Vector, flagged: Indices, support: Mask) -> Vector:

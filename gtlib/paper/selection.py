@@ -38,15 +38,23 @@ def penalty_grid(step: float = 0.25, cap: float = 7) -> Vector:
     return np.exp(np.arange(1, cap + 1e-9, step))
 
 
-def held_out_residuals(system: Centred, grid: Vector, rng: np.random.Generator) -> Matrix:
-    """For each (λ₁, λ₂) and row, the row's residual when its fold is left out of the fit."""
-    n = len(system.y)
+def held_out_residuals(
+    system: Centred, grid: Vector, rng: np.random.Generator, known: Matrix | None = None
+) -> Matrix:
+    """For each (λ₁, λ₂) and row, the row's residual when its fold is left out of the fit.
+
+    `known` is the answer for a first part of the grid, with the same folds.
+    """
+    n, size = len(system.y), 0 if known is None else len(known)
     fold_of = rng.permutation(n) % FOLDS
     residuals = np.empty((len(grid), len(grid), n))
     for fold in range(min(FOLDS, n)):
         held = fold_of == fold
-        betas = solve_grid(system.A[~held], system.y[~held], grid)
-        residuals[..., held] = system.y[held] - betas @ system.A[held].T
+        betas = solve_grid(system.A[~held], system.y[~held], grid, size)
+        fits = betas.reshape(-1, betas.shape[-1]) @ system.A[held].T
+        residuals[..., held] = system.y[held] - fits.reshape(len(grid), len(grid), -1)
+    if known is not None:
+        residuals[:size, :size] = known
     return residuals
 
 

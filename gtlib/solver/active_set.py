@@ -4,8 +4,8 @@ Each round solves the problem exactly on the basis, then admits the worst violat
 optimality conditions. The objective falls in every round, so ties and duplicate columns cannot
 make it cycle, and it can start from any earlier solution.
 
-Pooling matrices often have many optima. Ties go to the earlier variable, so that a processor's
-rounding does not choose among them.
+Pooling matrices often have many optima. Near-ties are settled by the variables' order, so that a
+processor's rounding does not choose among them.
 """
 
 from typing import NamedTuple
@@ -13,16 +13,29 @@ from typing import NamedTuple
 import numpy as np
 
 from gtlib.arrays import Indices, Mask, Matrix, Vector
-from gtlib.compiled import allocating_kernel, inner_kernel, kernel
+from gtlib.compiled import allocating_kernel, by_reference, inner_kernel, kernel
+from gtlib.compiled.lanes import WIDTH
 from gtlib.solver import cholesky
-from gtlib.solver.basis import Basis, admit, empty_basis, evict, refresh_misfit, restart
-from gtlib.solver.cholesky import add_multiple, add_rows, dot, dot_rows
+from gtlib.solver.basis import (
+    COLUMNS,
+    INLIERS,
+    Basis,
+    admit,
+    admit_columns,
+    empty_basis,
+    evict,
+    refresh_misfit,
+    restart,
+)
+from gtlib.solver.products import add_rows, dot, dot_rows
+from gtlib.solver.sketch import Sketch, correlate, sketch_and_norms
 
 _TOLERANCE = 1e-9  # on the optimality conditions, relative to the penalty
 _ROUNDING = 2e-14  # what float64 can resolve of a gradient, relative to ‖aⱼ‖‖y‖
 _TIE = 1e-10  # relative; closer than this, two gradients or two steps differ by rounding alone
 _DUST = 1e-12  # a variable that adds less than this share of ‖y‖ to the fit counts as zero
 _ROUNDS_PER_FACTORISATION = 200
+_ROUGH_ROUNDS = 40  # after these, false candidates from the sketch cannot hold up a solve
 
 
 class Workspace(NamedTuple):
@@ -31,34 +44,31 @@ class Workspace(NamedTuple):
     gradient: Vector  # [A, I]ᵀ(y − Aβ − δ)
     pull: Vector  # minus the objective's gradient on the basis columns
     step: Vector
-    fit_step: Vector
+    fit_step: Vector  # this and the next are in the basis's order of the rows
     delta_step: Vector
     candidates: Indices
     scores: Vector
     rows: Indices  # all of them
+    sketch: Sketch
 
 
 @allocating_kernel
-def _workspace(A: Matrix, y: Vector) -> Workspace:
+def _workspace(basis: Basis) -> Workspace:
+    A, y, room, length = basis.A, basis.y, basis.spare.size, basis.misfit.size
     n, p = A.shape
-    norms = np.zeros(p + n)
-    for i in range(n):
-        for j in range(p):
-            norms[j] += A[i, j] ** 2
-    for j in range(p + n):
-        norms[j] = np.sqrt(norms[j]) if j < p else 1.0
-    room = min(n, p) + 1
+    sketch, norms = sketch_and_norms(A)
     return Workspace(
-        np.sqrt(dot(y, y)),
+        np.sqrt(dot(y, y, n)),
         norms,
-        np.empty(p + n),
-        np.empty(room),
-        np.empty(room),
-        np.empty(n),
-        np.empty(n),
-        np.empty(p + n, np.intp),
-        np.empty(p + n),
+        np.zeros(p + n),
+        np.zeros(room),
+        np.zeros(room),
+        np.zeros(length),
+        np.zeros(length),
+        np.zeros(p + n, np.intp),
+        np.zeros(p + n),
         np.arange(n),
+        sketch,
     )
 
 
@@ -71,27 +81,51 @@ def _clear_dust(work: Workspace, values: Vector) -> None:
 
 
 @inner_kernel
+def _nearer(
+    basis: Basis,
+    work: Workspace,
+    variable: int,
+    step: float,
+    noise: float,
+    limit: float,
+    blocker: int,
+) -> tuple[float, int]:
+    """The limit and its blocker, or this variable if it reaches zero clearly before that."""
+    size = basis.sign[variable] * work.norms[variable]
+    speed, room = -size * step, max(size * basis.value[variable] - _DUST * work.size, 0.0)
+    if room < limit * speed * (1.0 - _TIE) and speed > noise:
+        return room / speed, variable
+    return limit, blocker
+
+
+@inner_kernel
 def _advance(basis: Basis, work: Workspace, limit: float, noise: float) -> tuple[float, int]:
     """Move along (step, delta_step) until `limit`, or until a variable reaches zero.
 
     Returns the distance and that variable, or −1. Components below `noise` never block.
     """
-    n, p = basis.A.shape
-    blocker, dust = -1, _DUST * work.size
-    for m in range(basis.counts[0] + n):
-        i = m - basis.counts[0]
-        variable = basis.members[m] if i < 0 else p + i
-        speed = -basis.sign[variable] * (work.step[m] if i < 0 else work.delta_step[i])
-        if speed > 0.0 and speed * work.norms[variable] > noise:
-            room = basis.sign[variable] * basis.value[variable]
-            room = room if room * work.norms[variable] > dust else 0.0
-            if room < limit * speed * (1.0 - _TIE):
-                limit, blocker = room / speed, variable
+    members, order, value = basis.members, basis.order, basis.value
+    step, delta_step = work.step, work.delta_step
+    (n, p), k, inliers = basis.A.shape, basis.counts[COLUMNS], basis.counts[INLIERS]
+    blocker = -1
+    for m in range(k):
+        limit, blocker = _nearer(basis, work, members[m], step[m], noise, limit, blocker)
+    for place in range(inliers, n):
+        variable = p + order[place]
+        limit, blocker = _nearer(basis, work, variable, delta_step[place], noise, limit, blocker)
     if 0.0 < limit < np.inf:
-        for m in range(basis.counts[0]):
-            basis.value[basis.members[m]] += limit * work.step[m]
-        add_multiple(basis.value[p:], limit, work.delta_step)
+        for m in range(k):
+            value[members[m]] += limit * step[m]
+        for place in range(inliers, n):
+            value[p + order[place]] += limit * delta_step[place]
     return limit, blocker
+
+
+@inner_kernel
+def _evict_column(basis: Basis, work: Workspace, variable: int) -> None:
+    pull = work.pull
+    for m in range(evict(basis, variable), basis.counts[COLUMNS]):
+        pull[m] = pull[m + 1]
 
 
 @inner_kernel
@@ -100,69 +134,70 @@ def _newton_step(basis: Basis, work: Workspace) -> None:
 
     Such a column would block at once, and dropping it here spares working out the step's fit.
     """
-    stuck = 0
-    while stuck >= 0:
-        k, stuck = basis.counts[0], -1
+    spare, pull, k = basis.spare, work.pull, -1
+    while k != basis.counts[COLUMNS]:
+        k = basis.counts[COLUMNS]
         for m in range(k):
-            work.step[m] = work.pull[m]
-        cholesky.solve_transposed(basis.factor, k, work.step)
-        cholesky.solve(basis.factor, k, work.step)
+            spare[m] = pull[m]
+        cholesky.solve_transposed(basis.factor.upper, 0, k, spare, basis.solved)
+        cholesky.solve(basis.factor, k, basis.solved, work.step)
         for m in range(k - 1, -1, -1):
             variable = basis.members[m]
-            speed = -basis.sign[variable] * work.step[m] * work.norms[variable]
-            if stuck < 0 and basis.value[variable] == 0.0 and speed > _DUST * work.size:
-                stuck = variable
-        if stuck >= 0:
-            for m in range(evict(basis, stuck), k - 1):
-                work.pull[m] = work.pull[m + 1]
+            if basis.value[variable] != 0.0:
+                break
+            if -basis.sign[variable] * work.step[m] * work.norms[variable] > _DUST * work.size:
+                _evict_column(basis, work, variable)
 
 
 @inner_kernel
 def _descend(basis: Basis, work: Workspace, lambda1: float, lambda2: float) -> None:
     """Minimise over the basis with its signs fixed, evicting variables that reach zero."""
-    n, p = basis.A.shape
-    row_signs, delta, residual = basis.sign[p:], basis.value[p:], work.gradient[p:]
-    for i in range(n):
-        residual[i] = basis.misfit[i] if row_signs[i] == 0.0 else lambda2 * row_signs[i]
-    dot_rows(work.pull, basis.columns, basis.slots, residual, basis.counts[0])
-    for m in range(basis.counts[0]):
-        work.pull[m] -= lambda1 * basis.sign[basis.members[m]]
+    A, members, order, misfit = basis.A, basis.members, basis.order, basis.misfit
+    pull, fit_step, delta_step, residual = work.pull, work.fit_step, work.delta_step, basis.atom
+    n, p = A.shape
+    row_signs, delta, k = basis.sign[p:], basis.value[p:], basis.counts[COLUMNS]
+    for place in range(n):
+        inlier = place < basis.counts[INLIERS]
+        residual[place] = misfit[place] if inlier else lambda2 * row_signs[order[place]]
+    dot_rows(pull, basis.columns, basis.slots, k, residual, n)
+    for m in range(k):
+        pull[m] -= lambda1 * basis.sign[members[m]]
     while True:
         _newton_step(basis, work)
-        k = basis.counts[0]
-        work.fit_step[:] = 0.0
-        add_rows(work.fit_step, basis.columns, basis.slots, work.step, k)
-        for i in range(n):
-            target = basis.misfit[i] - work.fit_step[i] - lambda2 * row_signs[i]
-            work.delta_step[i] = 0.0 if row_signs[i] == 0.0 else target - delta[i]
+        k, inliers = basis.counts[COLUMNS], basis.counts[INLIERS]
+        fit_step[inliers & -WIDTH :] = 0.0
+        add_rows(fit_step, inliers, basis.columns, basis.slots, work.step, k)
+        for place in range(inliers, n):
+            target = misfit[place] - fit_step[place] - lambda2 * row_signs[order[place]]
+            delta_step[place] = target - delta[order[place]]
         distance, blocker = _advance(basis, work, 1.0, _DUST * work.size)
-        add_multiple(basis.misfit, -distance, work.fit_step)
         if blocker < 0:
             break
+        for place in range(inliers, n):
+            misfit[place] -= distance * fit_step[place]
         for m in range(k):
-            work.pull[m] *= 1.0 - distance
+            pull[m] *= 1.0 - distance
         if blocker >= p:
-            excess = basis.misfit[blocker - p] - lambda2 * basis.sign[blocker]
+            excess = misfit[basis.places[blocker - p]] - lambda2 * basis.sign[blocker]
             for m in range(k):
-                work.pull[m] += excess * basis.A[blocker - p, basis.members[m]]
+                pull[m] += excess * A[blocker - p, members[m]]
             evict(basis, blocker)
         else:
-            for m in range(evict(basis, blocker), k - 1):
-                work.pull[m] = work.pull[m + 1]
-    for i in range(n):
-        residual[i] = basis.misfit[i] - delta[i]
+            _evict_column(basis, work, blocker)
+    refresh_misfit(basis)
+    for place in range(n):
+        work.gradient[p + order[place]] = misfit[place] - delta[order[place]]
 
 
 @inner_kernel
 def _exchange(basis: Basis, work: Workspace, variable: int, sign: float) -> None:
     """Bring in a dependent variable, along the direction that leaves the fit unchanged."""
-    n, p = basis.A.shape
     amount = 0.0
     while True:
-        for m in range(basis.counts[0]):
+        for m in range(basis.counts[COLUMNS]):
             work.step[m] = -sign * basis.spare[m]
-        for i in range(n):
-            work.delta_step[i] = 0.0 if basis.sign[p + i] == 0.0 else sign * basis.atom[i]
+        for place in range(basis.counts[INLIERS], basis.y.size):
+            work.delta_step[place] = sign * basis.atom[place]
         distance, blocker = _advance(basis, work, np.inf, 1e-9 * work.norms[variable])
         if blocker < 0:
             break
@@ -176,80 +211,141 @@ def _exchange(basis: Basis, work: Workspace, variable: int, sign: float) -> None
 
 @inner_kernel
 def _price(
-    basis: Basis, work: Workspace, lambda1: float, lambda2: float, rounding: float
+    basis: Basis, work: Workspace, lambda1: float, lambda2: float, rough: bool
 ) -> tuple[int, bool]:
     """List the worst violators outside the basis; say whether those inside are stationary."""
-    n, p = basis.A.shape
-    work.gradient[:p] = 0.0
-    add_rows(work.gradient[:p], basis.A, work.rows, work.gradient[p:], n)
-    batch = 6 + (basis.counts[0] + basis.counts[1]) // 4
+    gradient, norms, scores, candidates = work.gradient, work.norms, work.scores, work.candidates
+    (n, p), sign, rounding = basis.A.shape, basis.sign, _ROUNDING * work.size
+    if rough:
+        correlate(work.sketch, gradient[p:], gradient)
+        lambda1 *= 1.003  # so that the sketch's error makes few false candidates
+    else:
+        gradient[:p] = 0.0
+        add_rows(gradient, 0, basis.A, work.rows, gradient[p:], n)
+    batch = WIDTH + (basis.counts[COLUMNS] + n - basis.counts[INLIERS]) // 6
     found, stationary = 0, True
-    for variable in range(basis.value.size):
-        penalty = lambda1 if variable < p else lambda2
-        allowed = _TOLERANCE * penalty + rounding * work.norms[variable]
-        if basis.sign[variable] != 0.0:
-            if not abs(work.gradient[variable] - penalty * basis.sign[variable]) <= allowed:
-                stationary = False
-        elif abs(work.gradient[variable]) > penalty + allowed:
-            score = (abs(work.gradient[variable]) - penalty) / work.norms[variable]
-            beaten = score - _TIE * abs(work.gradient[variable]) / work.norms[variable]
-            place = found
-            while place > 0 and work.scores[place - 1] < beaten:
-                work.scores[place] = work.scores[place - 1]
-                work.candidates[place] = work.candidates[place - 1]
+    for variable in range(p + n):
+        penalty, slope = lambda1 if variable < p else lambda2, gradient[variable]
+        allowed = _TOLERANCE * penalty + rounding * norms[variable]
+        stationary &= (sign[variable] == 0.0) | (abs(slope - penalty * sign[variable]) <= allowed)
+        if (sign[variable] == 0.0) & (abs(slope) > penalty + allowed):
+            score = (abs(slope) - penalty) / norms[variable]
+            beaten, place = score - _TIE * abs(slope) / norms[variable], found
+            while place > 0 and scores[place - 1] < beaten:
+                scores[place], candidates[place] = scores[place - 1], candidates[place - 1]
                 place -= 1
-            work.scores[place], work.candidates[place] = score, variable
+            scores[place], candidates[place] = score, variable
             found = min(found + 1, batch)
     return found, stationary
 
 
 @inner_kernel
-def _violation_sign(
+def _still_violates(
     basis: Basis, work: Workspace, variable: int, lambda1: float, lambda2: float
-) -> float:
-    """The sign with which a variable should enter now, or zero if it no longer should."""
-    n, p = basis.A.shape
-    if variable >= p:
-        gradient, penalty = work.gradient[variable], lambda2
-    else:
-        gradient, penalty = 0.0, lambda1
+) -> bool:
+    """After a descent, which brings only the rows' gradient up to date."""
+    A, gradient = basis.A, work.gradient
+    n, p = A.shape
+    if variable < p:
+        slope = 0.0
         for i in range(n):
-            gradient += basis.A[i, variable] * work.gradient[p + i]
-    return np.sign(gradient) if abs(gradient) > penalty * (1.0 + _TOLERANCE) else 0.0
+            slope += A[i, variable] * gradient[p + i]
+        gradient[variable] = slope
+    return abs(gradient[variable]) > (lambda1 if variable < p else lambda2) * (1.0 + _TOLERANCE)
+
+
+@inner_kernel
+def _enter(
+    basis: Basis, work: Workspace, variables: Indices, lambda1: float, lambda2: float
+) -> None:
+    """Admit those that are independent, or else exchange one. The basis is at its optimum."""
+    gradient, p, first, columns = work.gradient, basis.A.shape[1], variables[0], 0
+    free, together = basis.counts[INLIERS] - basis.counts[COLUMNS], variables.size > 2
+    for variable in variables:
+        sign = np.sign(gradient[variable])
+        if variable < p and together:
+            variables[columns] = variable
+            columns += 1
+        elif admit(basis, variable, sign) and variable >= p:
+            basis.value[variable] = gradient[variable] - lambda2 * sign
+    for place in range(0, columns, WIDTH):
+        admit_columns(basis, variables[place : min(place + WIDTH, columns)], gradient)
+    if free == basis.counts[INLIERS] - basis.counts[COLUMNS]:
+        sign = np.sign(work.gradient[first])
+        if not admit(basis, first, sign) and _still_violates(basis, work, first, lambda1, lambda2):
+            _exchange(basis, work, first, sign)
 
 
 @inner_kernel
 def _optimise(basis: Basis, work: Workspace, lambda1: float, lambda2: float, rounds: int) -> bool:
     """Run until the optimality conditions hold; False if `rounds` were not enough."""
-    rounding = _ROUNDING * work.size
-    refresh_misfit(basis)
-    for done in range(1, rounds + 1):
-        if done % _ROUNDS_PER_FACTORISATION == 0:  # sheds the rounding error of many updates
-            for variable in range(basis.value.size):
-                work.scores[variable] = basis.value[variable]
-            restart(basis, work.scores)
-            refresh_misfit(basis)
+    candidates, found, taken, done = work.candidates, 0, 0, 0
+    while True:
         _descend(basis, work, lambda1, lambda2)
-        found, stationary = _price(basis, work, lambda1, lambda2, rounding)
-        if found == 0 and stationary:
-            return True
-        moved = pending = False
-        for variable in work.candidates[:found]:
-            sign = np.sign(work.gradient[variable])
-            if moved:
-                sign = _violation_sign(basis, work, variable, lambda1, lambda2)
-            if sign != 0.0 and not admit(basis, variable, sign):
-                if pending:  # an exchange only descends from the optimum on the basis
-                    _descend(basis, work, lambda1, lambda2)
-                    moved, pending = True, False
-                    sign = _violation_sign(basis, work, variable, lambda1, lambda2)
-                    if sign == 0.0:
-                        continue
-                    pending = admit(basis, variable, sign)
-                if not pending:
-                    _exchange(basis, work, variable, sign)
-            pending = pending or sign != 0.0
-    return False
+        # Candidates for which the basis had no room get their turn before the next pass over A.
+        room, count = max(basis.counts[INLIERS] - basis.counts[COLUMNS], 1), 0
+        while taken < found and count < room:
+            candidates[count] = candidates[taken]
+            count += _still_violates(basis, work, candidates[taken], lambda1, lambda2)
+            taken += 1
+        if count == 0:
+            rough = work.sketch.codes.size > 0 and done < _ROUGH_ROUNDS and room > WIDTH
+            if rough:
+                found, stationary = _price(basis, work, lambda1, lambda2, True)
+            if not rough or found == 0:
+                found, stationary = _price(basis, work, lambda1, lambda2, False)
+            taken = count = min(found, room)
+            done += 1
+            if (found == 0 and stationary) or done == rounds:
+                return found == 0 and stationary
+            if done % _ROUNDS_PER_FACTORISATION == 0:  # sheds the rounding error of many updates
+                restart(basis, basis.value, candidates)
+                refresh_misfit(basis)
+                found = count = 0
+        if count > 0:
+            _enter(basis, work, candidates[:count], lambda1, lambda2)
+
+
+@inner_kernel
+def _begin(
+    basis: Basis, work: Workspace, start: Vector, first: Vector, lambda1: float, lambda2: float
+) -> None:
+    """From the clear loads of `start`: those that fitted another problem's noise only mislead."""
+    (n, p), support, count, outliers = basis.A.shape, work.candidates, 0, 0
+    for j in range(p):
+        first[j] = start[j] if abs(start[j]) * work.norms[j] ** 2 > lambda1 else 0.0
+        support[count] = j
+        count += first[j] != 0.0
+    for i in range(n if count > 0 else 0):
+        misfit = basis.y[i]
+        for j in support[:count]:
+            misfit -= basis.A[i, j] * first[j]
+        first[p + i] = np.sign(misfit) * max(abs(misfit) - lambda2, 0.0)
+        outliers += first[p + i] != 0.0
+    if count + outliers > n:  # they leave no room for the loads, the better half of the start
+        first[p:] = 0.0
+    _clear_dust(work, first)
+    restart(basis, first, work.candidates)
+    refresh_misfit(basis)
+
+
+@inner_kernel
+def _follow(
+    basis: Basis,
+    work: Workspace,
+    penalties: Matrix,
+    start: Vector,
+    rounds: int,
+    solutions: Matrix,
+    converged: Mask,
+) -> None:
+    basis, work = by_reference(basis), by_reference(work)
+    _begin(basis, work, start, solutions[0], penalties[0, 0], penalties[0, 1])
+    for index in range(len(penalties)):
+        converged[index] = _optimise(basis, work, penalties[index, 0], penalties[index, 1], rounds)
+        for variable in range(basis.value.size):
+            solutions[index, variable] = basis.value[variable]
+        _clear_dust(work, solutions[index])
 
 
 @kernel
@@ -261,29 +357,10 @@ def solve_path(
     The first starts from the loads `start`, and each later one from the one before.
     """
     n, p = A.shape
-    basis, work = empty_basis(A, y), _workspace(A, y)
+    basis = empty_basis(A, y)
+    work = _workspace(basis)
     solutions = np.zeros((len(penalties), p + n))
     converged = np.zeros(len(penalties), np.bool_)
-    if not dot(work.norms, work.norms) + dot(y, y) < np.inf:  # fast maths would drop isfinite
-        return solutions, converged
-    first = solutions[0]
-    if dot(start, start) > 0.0:
-        started = 0
-        for j in range(p):
-            first[j] = start[j]
-            started += start[j] != 0.0
-        for i in range(n):
-            misfit = y[i] - dot(A[i], start)
-            first[p + i] = np.sign(misfit) * max(abs(misfit) - penalties[0, 1], 0.0)
-        _clear_dust(work, first)
-        restart(basis, first)
-        if basis.counts[0] < started:
-            # Too many outliers left no room for the loads, which are the better half of the start.
-            first[p:] = 0.0
-            restart(basis, first)
-    for index in range(len(penalties)):
-        converged[index] = _optimise(basis, work, penalties[index, 0], penalties[index, 1], rounds)
-        for variable in range(p + n):
-            solutions[index, variable] = basis.value[variable]
-        _clear_dust(work, solutions[index])
+    if dot(work.norms, work.norms, p) + work.size < np.inf:  # fast maths would drop isfinite
+        _follow(basis, work, penalties, start, rounds, solutions, converged)
     return solutions, converged

@@ -3,17 +3,22 @@
 An outlier row's δ is free, so the row drops out of the normal equations. The identity block of
 [A, I] is therefore never stored, and the factor is only as large as the support of β.
 Variables are numbered as in [A, I]: column j is j, and row i's δ is p + i.
+
+The rows are kept in an order with the inliers first, since most work needs only one of the kinds.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from gtlib.arrays import Indices, Matrix, Vector
 from gtlib.compiled import allocating_kernel, inner_kernel
+from gtlib.compiled.lanes import WIDTH, filled, get, plus, put
 from gtlib.solver import cholesky
-from gtlib.solver.cholesky import add_rows, dot, dot_rows
+from gtlib.solver.cholesky import Factor
+from gtlib.solver.products import add_rows, dot, dot_panel, dot_rows
+
+COLUMNS, INLIERS = range(2)  # places in `Basis.counts`
 
 # A variable is dependent when less than this share of its squared norm lies outside the basis.
 _INDEPENDENT = 1e-11
@@ -24,134 +29,203 @@ _DOUBTFUL = 1e-5
 class Basis(NamedTuple):
     A: Matrix
     y: Vector
-    counts: Indices  # columns in the basis, and outlier rows
+    counts: Indices
     members: Indices  # which columns, in the factor's order
     slots: Indices  # where in `columns` each is stored, so that deleting one moves no data
+    order: Indices  # of the rows, in `columns`, `misfit` and `atom`
+    places: Indices  # of each row in that order
     columns: Matrix
-    factor: Matrix  # RᵀR is the Gram matrix of the members over the inlier rows
+    factor: Factor  # of the members' Gram matrix over the inlier rows
     value: Vector  # β, then δ
     sign: Vector  # zero for a variable outside the basis
     misfit: Vector  # y − Aβ
+    atom: Vector  # scratch, as are the rest
     solved: Vector
     spare: Vector
-    atom: Vector
+    panel: Matrix
+    crossed: Matrix
 
 
 @allocating_kernel
 def empty_basis(A: Matrix, y: Vector) -> Basis:
     n, p = A.shape
-    room = min(n, p) + 1
+    # An odd number of cache lines in a row spreads the rows over the cache.
+    room, length = (min(n, p) + 3 * WIDTH) & -WIDTH | WIDTH, (n + WIDTH - 1) & -WIDTH
     return Basis(
         A,
         y,
         np.zeros(2, np.intp),
         np.zeros(room, np.intp),
         np.arange(room),
-        np.empty((room, n)),
-        np.empty((room, room)),
+        np.arange(n),
+        np.arange(n),
+        np.empty((room, length)),
+        Factor(np.empty((room, room)), np.zeros(room), np.zeros(room), np.zeros(room)),
         np.zeros(p + n),
         np.zeros(p + n),
-        np.empty(n),
-        np.empty(room),
-        np.empty(room),
-        np.empty(n),
+        np.zeros(length),
+        np.zeros(length),
+        np.zeros(room),
+        np.zeros(room),
+        np.empty((n, WIDTH)),
+        np.empty((room, WIDTH)),
     )
 
 
 @inner_kernel
 def refresh_misfit(basis: Basis) -> None:
-    for i in range(basis.y.size):
-        basis.misfit[i] = basis.y[i]
-    for m in range(basis.counts[0]):
-        basis.spare[m] = -basis.value[basis.members[m]]
-    add_rows(basis.misfit, basis.columns, basis.slots, basis.spare, basis.counts[0])
+    misfit, spare, k = basis.misfit, basis.spare, basis.counts[COLUMNS]
+    for place, row in enumerate(basis.order):
+        misfit[place] = basis.y[row]
+    for m in range(k):
+        spare[m] = -basis.value[basis.members[m]]
+    add_rows(misfit, 0, basis.columns, basis.slots, spare, k)
+
+
+@inner_kernel
+def _solve_row(basis: Basis, row: int) -> None:
+    """`solved` ← U⁻ᵀ times the members' entries in a row."""
+    A, members, spare, k = basis.A, basis.members, basis.spare, basis.counts[COLUMNS]
+    for m in range(k):
+        spare[m] = A[row, members[m]]
+    cholesky.solve_transposed(basis.factor.upper, 0, k, spare, basis.solved)
+
+
+@inner_kernel
+def _move_row(basis: Basis, row: int, new: int) -> None:
+    columns, misfit, old, other = basis.columns, basis.misfit, basis.places[row], basis.order[new]
+    basis.order[old], basis.order[new] = other, row
+    basis.places[other], basis.places[row] = old, new
+    misfit[old], misfit[new] = misfit[new], misfit[old]
+    for slot in basis.slots[: basis.counts[COLUMNS]]:
+        columns[slot, old], columns[slot, new] = columns[slot, new], columns[slot, old]
 
 
 @inner_kernel
 def _remainder(basis: Basis, variable: int) -> None:
     """`atom` ← the variable's fit on the basis less its column; `spare` ← the coefficients."""
-    n, p = basis.A.shape
-    k = basis.counts[0]
-    for m in range(k):
-        basis.spare[m] = basis.solved[m]
-    cholesky.solve(basis.factor, k, basis.spare)
-    for i in range(n):
-        basis.atom[i] = -basis.A[i, variable] if variable < p else -1.0 * (i == variable - p)
-    add_rows(basis.atom, basis.columns, basis.slots, basis.spare, k)
+    A, atom, k = basis.A, basis.atom, basis.counts[COLUMNS]
+    p = A.shape[1]
+    cholesky.solve(basis.factor, k, basis.solved, basis.spare)
+    for place, row in enumerate(basis.order):
+        atom[place] = -A[row, variable] if variable < p else -1.0 * (row == variable - p)
+    add_rows(atom, 0, basis.columns, basis.slots, basis.spare, k)
 
 
 @inner_kernel
 def admit(basis: Basis, variable: int, sign: float) -> bool:
     """Add a variable if it is independent of the basis; else leave its `_remainder` behind."""
-    n, p = basis.A.shape
-    k = basis.counts[0]
-    row_signs = basis.sign[p:]
+    A, atom, solved, weights = basis.A, basis.atom, basis.solved, basis.factor.weights
+    p, k, inliers = A.shape[1], basis.counts[COLUMNS], basis.counts[INLIERS]
     if variable < p:
         column = basis.columns[basis.slots[k]]
-        for i in range(n):
-            column[i] = basis.A[i, variable]
-        for i in range(n):
-            basis.atom[i] = column[i] if row_signs[i] == 0.0 else 0.0
-        norm = dot(basis.atom, basis.atom)
-        dot_rows(basis.solved, basis.columns, basis.slots, basis.atom, k)
+        put(column, column.size - WIDTH, 0.0)
+        for place, row in enumerate(basis.order):
+            column[place] = A[row, variable]
+            atom[place] = column[place] if place < inliers else 0.0
+        norm = dot(atom, atom, inliers)
+        dot_rows(basis.spare, basis.columns, basis.slots, k, atom, inliers)
+        cholesky.solve_transposed(basis.factor.upper, 0, k, basis.spare, solved)
     else:
         norm = 1.0
-        for m in range(k):
-            basis.solved[m] = basis.A[variable - p, basis.members[m]]
-    cholesky.solve_transposed(basis.factor, k, basis.solved)
-    slack = norm - dot(basis.solved[:k], basis.solved[:k])
-    full = k + basis.counts[1] >= n
-    if full or slack <= _DOUBTFUL * norm:
+        _solve_row(basis, variable - p)
+    slack = norm
+    for m in range(k):
+        slack -= solved[m] * solved[m] * weights[m]
+    if k >= inliers or slack <= _DOUBTFUL * norm:
         _remainder(basis, variable)
-        slack = 0.0
-        for i in range(n):
-            slack += basis.atom[i] ** 2 if row_signs[i] == 0.0 else 0.0
-        if full or slack <= _INDEPENDENT * norm:
+        slack = dot(atom, atom, inliers)
+        if k >= inliers or slack <= _INDEPENDENT * norm:
             return False
     if variable < p:
-        for m in range(k):
-            basis.factor[m, k] = basis.solved[m]
-        basis.factor[k, k] = math.sqrt(slack)
+        cholesky.append(basis.factor, k, solved, slack)
         basis.members[k] = variable
-        basis.counts[0] += 1
+        basis.counts[COLUMNS] += 1
     else:
-        cholesky.downdate(basis.factor, k, basis.solved, slack, basis.spare)
-        basis.counts[1] += 1
+        cholesky.downdate(basis.factor, k, solved, slack)
+        _move_row(basis, variable - p, inliers - 1)
+        basis.counts[INLIERS] -= 1
     basis.sign[variable] = sign
     return True
 
 
 @inner_kernel
+def admit_columns(basis: Basis, variables: Indices, signs: Vector) -> None:
+    """Up to eight at once, at a fraction of the cost. It passes over any that `admit` would doubt.
+
+    Each takes the sign of its entry in `signs`.
+    """
+    A, columns, slots, panel = basis.A, basis.columns, basis.slots, basis.panel
+    crossed, solved, upper = basis.crossed, basis.solved, basis.factor.upper
+    first, inliers, count = basis.counts[COLUMNS], basis.counts[INLIERS], variables.size
+    for place, row in enumerate(basis.order):
+        for lane in range(WIDTH):
+            panel[place, lane] = A[row, variables[min(lane, count - 1)]]
+    for lane in range(count):
+        column = columns[slots[first + lane]]
+        put(column, column.size - WIDTH, 0.0)
+        for place in range(len(panel)):
+            column[place] = panel[place, lane]
+    dot_panel(crossed, columns, slots, first + count, panel, inliers)
+    cholesky.solve_panel(upper, first, crossed)
+    for lane in range(count):
+        k, rest = basis.counts[COLUMNS], filled(0.0)
+        norm = crossed[first + lane, lane]
+        for m in range(k):
+            solved[m] = crossed[m, lane]
+            rest = plus(rest, solved[m] * basis.factor.weights[m], get(crossed, (m, 0)))
+        put(crossed, (k, 0), plus(get(crossed, (first + lane, 0)), -1.0, rest))
+        if k < inliers and crossed[k, lane] > _DOUBTFUL * norm:
+            cholesky.append(basis.factor, k, solved, crossed[k, lane])
+            slots[k], slots[first + lane] = slots[first + lane], slots[k]
+            basis.members[k] = variables[lane]
+            basis.sign[variables[lane]] = np.sign(signs[variables[lane]])
+            basis.counts[COLUMNS] += 1
+
+
+@inner_kernel
 def evict(basis: Basis, variable: int) -> int:
     """Set a variable to zero and remove it. Returns its position if it was a column."""
-    p = basis.A.shape[1]
-    k = basis.counts[0]
+    members, slots, p, k = basis.members, basis.slots, basis.A.shape[1], basis.counts[COLUMNS]
     basis.value[variable] = basis.sign[variable] = 0.0
     if variable >= p:
-        for m in range(k):
-            basis.spare[m] = basis.A[variable - p, basis.members[m]]
-        cholesky.update(basis.factor, 0, k, basis.spare)
-        basis.counts[1] -= 1
+        _solve_row(basis, variable - p)
+        cholesky.update(basis.factor, 0, k, basis.solved, 1.0)
+        _move_row(basis, variable - p, basis.counts[INLIERS])
+        basis.counts[INLIERS] += 1
         return -1
-    position = 0
-    while basis.members[position] != variable:
-        position += 1
-    cholesky.delete(basis.factor, k, position, basis.spare)
-    freed = basis.slots[position]
+    position = k - 1
+    while members[position] != variable:
+        position -= 1
+    cholesky.delete(basis.factor, k, position, basis.spare, basis.solved)
+    freed = slots[position]
     for m in range(position, k - 1):
-        basis.members[m], basis.slots[m] = basis.members[m + 1], basis.slots[m + 1]
-    basis.slots[k - 1] = freed
-    basis.counts[0] -= 1
+        members[m], slots[m] = members[m + 1], slots[m + 1]
+    slots[k - 1] = freed
+    basis.counts[COLUMNS] -= 1
     return position
 
 
 @inner_kernel
-def restart(basis: Basis, start: Vector) -> None:
+def restart(basis: Basis, start: Vector, waiting: Indices) -> None:
     """Factorise afresh at `start` (β, then δ), zeroing any dependent variable."""
-    basis.counts[:] = 0
-    basis.value[:] = 0.0
-    basis.sign[:] = 0.0
+    n, p = basis.A.shape
+    basis.counts[COLUMNS], basis.counts[INLIERS], count = 0, n, 0
     # Rows go first: with no column in the factor they cost nothing.
-    for variable in range(start.size - 1, -1, -1):
-        if start[variable] != 0.0 and admit(basis, variable, np.sign(start[variable])):
-            basis.value[variable] = start[variable]
+    for variable in range(p + n):
+        basis.sign[variable] = 0.0
+        if variable >= p and start[variable] != 0.0:
+            admit(basis, variable, np.sign(start[variable]))
+    # The largest loads go first: they seldom leave, and deleting is cheapest near the end.
+    for variable in range(p):
+        if start[variable] != 0.0:
+            place = count
+            while place > 0 and abs(start[waiting[place - 1]]) < 0.999 * abs(start[variable]):
+                waiting[place] = waiting[place - 1]
+                place -= 1
+            waiting[place], count = variable, count + 1
+    for place in range(0, count, WIDTH):
+        if basis.counts[COLUMNS] < basis.counts[INLIERS]:
+            admit_columns(basis, waiting[place : min(place + WIDTH, count)], start)
+    for variable in range(p + n):
+        basis.value[variable] = start[variable] * abs(basis.sign[variable])

@@ -1,133 +1,144 @@
-"""O(k²) edits of an upper-triangular R with RᵀR = G, held in the top-left k × k of a buffer."""
+"""O(k²) edits of G = UᵀDU, for a unit upper-triangular U in the top-left k × k of a buffer.
 
-import math
+Up to the next multiple of eight, the buffer is zero past k and below the diagonal. So no loop needs
+a remainder, and a vector may hold any finite numbers past k.
+"""
 
-from gtlib.arrays import Indices, Matrix, Vector
+from typing import NamedTuple
+
+from gtlib.arrays import Matrix, Vector
 from gtlib.compiled import inner_kernel
+from gtlib.compiled.lanes import WIDTH, filled, get, plus, put, total
+
+
+class Factor(NamedTuple):
+    upper: Matrix
+    weights: Vector  # the diagonal of D⁻¹
+    gains: Vector  # scratch, as is the next
+    sums: Vector
 
 
 @inner_kernel
-def dot(left: Vector, right: Vector) -> float:
-    total = 0.0
-    for i in range(left.size):
-        total += left[i] * right[i]
-    return total
+def solve_transposed(upper: Matrix, first: int, k: int, x: Vector, out: Vector) -> None:
+    """out ← U⁻ᵀx, for an x that is zero before `first`. Overwrites x."""
+    for i in range(first & -4, k, 4):
+        a = x[i]
+        b = x[i + 1] - a * upper[i, i + 1]
+        c = x[i + 2] - a * upper[i, i + 2] - b * upper[i + 1, i + 2]
+        d = x[i + 3] - a * upper[i, i + 3] - b * upper[i + 1, i + 3] - c * upper[i + 2, i + 3]
+        out[i], out[i + 1], out[i + 2], out[i + 3] = a, b, c, d
+        for j in range((i + 4) & -WIDTH, k, WIDTH):
+            some = plus(plus(get(x, j), -a, get(upper, (i, j))), -b, get(upper, (i + 1, j)))
+            put(x, j, plus(plus(some, -c, get(upper, (i + 2, j))), -d, get(upper, (i + 3, j))))
 
 
 @inner_kernel
-def add_multiple(target: Vector, factor: float, source: Vector) -> None:
-    for i in range(target.size):
-        target[i] += factor * source[i]
+def solve(factor: Factor, k: int, x: Vector, out: Vector) -> None:
+    """out ← U⁻¹D⁻¹x."""
+    upper, weights, last = factor.upper, factor.weights, (k - 1) & -WIDTH
+    for j in range(0, k, WIDTH):
+        put(out, j, 0.0)
+    for i in range((k - 1) & -4, -1, -4):
+        sa = sb = sc = sd = filled(0.0)
+        for j in range(last, ((i + 4) & -WIDTH) - 1, -WIDTH):
+            some = get(out, j)
+            sa, sb = plus(sa, some, get(upper, (i, j))), plus(sb, some, get(upper, (i + 1, j)))
+            sc, sd = plus(sc, some, get(upper, (i + 2, j))), plus(sd, some, get(upper, (i + 3, j)))
+        d = x[i + 3] * weights[i + 3] - total(sd)
+        c = x[i + 2] * weights[i + 2] - total(sc) - upper[i + 2, i + 3] * d
+        b = x[i + 1] * weights[i + 1] - total(sb) - upper[i + 1, i + 3] * d
+        b -= upper[i + 1, i + 2] * c
+        a = x[i] * weights[i] - total(sa) - upper[i, i + 3] * d - upper[i, i + 2] * c
+        out[i], out[i + 1], out[i + 2], out[i + 3] = a - upper[i, i + 1] * b, b, c, d
 
 
 @inner_kernel
-def _rotate(upper: Vector, lower: Vector, cos: float, sin: float) -> None:
-    for i in range(upper.size):
-        upper[i], lower[i] = cos * upper[i] + sin * lower[i], cos * lower[i] - sin * upper[i]
+def solve_panel(upper: Matrix, k: int, panel: Matrix) -> None:
+    """panel ← U⁻ᵀpanel, in its first k rows."""
+    for i in range(0, k, 4):
+        a = b = c = d = filled(0.0)
+        for j in range(i):
+            some = get(panel, (j, 0))
+            a, b = plus(a, upper[j, i], some), plus(b, upper[j, i + 1], some)
+            c, d = plus(c, upper[j, i + 2], some), plus(d, upper[j, i + 3], some)
+        a = plus(get(panel, (i, 0)), -1.0, a)
+        b = plus(get(panel, (i + 1, 0)), -1.0, plus(b, upper[i, i + 1], a))
+        c = plus(plus(c, upper[i, i + 2], a), upper[i + 1, i + 2], b)
+        c = plus(get(panel, (i + 2, 0)), -1.0, c)
+        d = plus(plus(plus(d, upper[i, i + 3], a), upper[i + 1, i + 3], b), upper[i + 2, i + 3], c)
+        put(panel, (i, 0), a)
+        put(panel, (i + 1, 0), b)
+        put(panel, (i + 2, 0), c)
+        put(panel, (i + 3, 0), plus(get(panel, (i + 3, 0)), -1.0, d))
 
 
 @inner_kernel
-def add_rows(target: Vector, rows: Matrix, which: Indices, factors: Vector, k: int) -> None:
-    """target += Σ factors[m] × rows[which[m]] over m < k; four at a time, to spare stores."""
-    for m in range(0, k - 3, 4):
-        a, b, c, d = rows[which[m]], rows[which[m + 1]], rows[which[m + 2]], rows[which[m + 3]]
-        fa, fb, fc, fd = factors[m], factors[m + 1], factors[m + 2], factors[m + 3]
-        for i in range(target.size):
-            target[i] += fa * a[i] + fb * b[i] + fc * c[i] + fd * d[i]
-    for m in range(k - k % 4, k):
-        add_multiple(target, factors[m], rows[which[m]])
+def append(factor: Factor, k: int, solved: Vector, slack: float) -> None:
+    """Add a column g to G, given `solved` = U⁻ᵀg and the new entry of D."""
+    upper, weights = factor.upper, factor.weights
+    if k % WIDTH == 0:
+        for i in range(k + WIDTH):
+            put(upper, (i, k), 0.0)
+    for i in range(k):
+        upper[i, k] = solved[i] * weights[i]
+    upper[k, k], weights[k] = 1.0, 1.0 / slack
 
 
 @inner_kernel
-def dot_rows(out: Vector, rows: Matrix, which: Indices, x: Vector, k: int) -> None:
-    """out[m] ← rows[which[m]] · x for m < k; four at a time, to spare loads."""
-    for m in range(0, k - 3, 4):
-        a, b, c, d = rows[which[m]], rows[which[m + 1]], rows[which[m + 2]], rows[which[m + 3]]
-        sa = sb = sc = sd = 0.0
-        for i in range(x.size):
-            sa, sb, sc, sd = sa + a[i] * x[i], sb + b[i] * x[i], sc + c[i] * x[i], sd + d[i] * x[i]
-        out[m], out[m + 1], out[m + 2], out[m + 3] = sa, sb, sc, sd
-    for m in range(k - k % 4, k):
-        out[m] = dot(rows[which[m]], x)
+def _multiply(factor: Factor, first: int, k: int, solved: Vector) -> None:
+    """The last step of a change of rank one (Gill, Golub, Murray and Saunders, 1974)."""
+    upper, gains, sums = factor.upper, factor.gains, factor.sums
+    for j in range(first & -WIDTH, k, WIDTH):
+        put(sums, j, 0.0)
+    for i in range((k - 1) & -4, (first & -4) - 1, -4):
+        sa, sb, sc, sd = solved[i], solved[i + 1], solved[i + 2], solved[i + 3]
+        ga, gb, gc, gd = gains[i], gains[i + 1], gains[i + 2], gains[i + 3]
+        for j in range(i & -WIDTH, k, WIDTH):
+            below, row = get(sums, j), get(upper, (i + 3, j))
+            put(upper, (i + 3, j), plus(row, gd, below))
+            below, row = plus(below, sd, row), get(upper, (i + 2, j))
+            put(upper, (i + 2, j), plus(row, gc, below))
+            below, row = plus(below, sc, row), get(upper, (i + 1, j))
+            put(upper, (i + 1, j), plus(row, gb, below))
+            below, row = plus(below, sb, row), get(upper, (i, j))
+            put(upper, (i, j), plus(row, ga, below))
+            put(sums, j, plus(below, sa, row))
 
 
 @inner_kernel
-def solve_transposed(factor: Matrix, k: int, x: Vector) -> None:
-    """x ← R⁻ᵀx, four rows at a time."""
-    for i in range(0, k - 3, 4):
-        a, b, c, d = factor[i, i:k], factor[i + 1, i:k], factor[i + 2, i:k], factor[i + 3, i:k]
-        xa = x[i] / a[0]
-        xb = (x[i + 1] - xa * a[1]) / b[1]
-        xc = (x[i + 2] - xa * a[2] - xb * b[2]) / c[2]
-        xd = (x[i + 3] - xa * a[3] - xb * b[3] - xc * c[3]) / d[3]
-        x[i], x[i + 1], x[i + 2], x[i + 3] = xa, xb, xc, xd
-        rest, a, b, c, d = x[i + 4 : k], a[4:], b[4:], c[4:], d[4:]
-        for j in range(rest.size):
-            rest[j] -= xa * a[j] + xb * b[j] + xc * c[j] + xd * d[j]
-    for i in range(k - k % 4, k):
-        x[i] /= factor[i, i]
-        for j in range(i + 1, k):
-            x[j] -= x[i] * factor[i, j]
+def update(factor: Factor, first: int, k: int, solved: Vector, weight: float) -> None:
+    """G ← G + xxᵀ/weight, given `solved` = U⁻ᵀx, which is zero before `first`."""
+    weights, gains = factor.weights, factor.gains
+    for i in range(first & -4, k):
+        share = solved[i] * weights[i]
+        before, weight = weight, weight + solved[i] * share
+        gains[i], weights[i] = share / weight, weights[i] * before / weight
+    _multiply(factor, first, k, solved)
 
 
 @inner_kernel
-def solve(factor: Matrix, k: int, x: Vector) -> None:
-    """x ← R⁻¹x, four rows at a time."""
-    for i in range(k - 1, k - k % 4 - 1, -1):
-        for j in range(i + 1, k):
-            x[i] -= factor[i, j] * x[j]
-        x[i] /= factor[i, i]
-    for i in range(k - k % 4 - 4, -1, -4):
-        rest, start = x[i + 4 : k], i + 4
-        a, b = factor[i, start:k], factor[i + 1, start:k]
-        c, d = factor[i + 2, start:k], factor[i + 3, start:k]
-        sa = sb = sc = sd = 0.0
-        for j in range(rest.size):
-            sa, sb = sa + a[j] * rest[j], sb + b[j] * rest[j]
-            sc, sd = sc + c[j] * rest[j], sd + d[j] * rest[j]
-        a, b, c, d = factor[i, i:], factor[i + 1, i:], factor[i + 2, i:], factor[i + 3, i:]
-        xd = (x[i + 3] - sd) / d[3]
-        xc = (x[i + 2] - sc - c[3] * xd) / c[2]
-        xb = (x[i + 1] - sb - b[3] * xd - b[2] * xc) / b[1]
-        x[i] = (x[i] - sa - a[3] * xd - a[2] * xc - a[1] * xb) / a[0]
-        x[i + 1], x[i + 2], x[i + 3] = xb, xc, xd
-
-
-@inner_kernel
-def update(factor: Matrix, start: int, k: int, x: Vector) -> None:
-    """G ← G + xxᵀ for an x that is zero before `start`. Overwrites x."""
-    for i in range(start, k):
-        if x[i] != 0.0:
-            length = math.sqrt(factor[i, i] ** 2 + x[i] ** 2)
-            _rotate(factor[i, i:k], x[i:k], factor[i, i] / length, x[i] / length)
-
-
-@inner_kernel
-def downdate(factor: Matrix, k: int, solved: Vector, slack: float, spare: Vector) -> None:
-    """G ← G − xxᵀ, given `solved` = R⁻ᵀx and `slack` = 1 − ‖solved‖² > 0."""
-    spare[:k] = 0.0
-    length = math.sqrt(slack)
+def downdate(factor: Factor, k: int, solved: Vector, slack: float) -> None:
+    """G ← G − xxᵀ, given `solved` = U⁻ᵀx and `slack` = 1 − xᵀG⁻¹x > 0."""
+    weights, gains = factor.weights, factor.gains
     for i in range(k - 1, -1, -1):
-        slack += solved[i] ** 2
-        longer = math.sqrt(slack)
-        _rotate(spare[i:k], factor[i, i:k], length / longer, solved[i] / longer)
-        length = longer
+        share = solved[i] * weights[i]
+        after, slack = slack, slack + solved[i] * share
+        gains[i], weights[i] = -share / after, weights[i] * slack / after
+    _multiply(factor, 0, k, solved)
 
 
 @inner_kernel
-def _copy(target: Vector, source: Vector) -> None:
-    for i in range(target.size):
-        target[i] = source[i]
-
-
-@inner_kernel
-def delete(factor: Matrix, k: int, position: int, spare: Vector) -> None:
+def delete(factor: Factor, k: int, position: int, spare: Vector, solved: Vector) -> None:
     """Remove one row and column of G; the later ones move up."""
-    _copy(spare[position : k - 1], factor[position, position + 1 : k])
-    for i in range(position):
-        row = factor[i, position:k]
-        for j in range(row.size - 1):
-            row[j] = row[j + 1]
-    for i in range(position, k - 1):
-        _copy(factor[i, i : k - 1], factor[i + 1, i + 1 : k])
-    update(factor, position, k - 1, spare)
+    upper, weights = factor.upper, factor.weights
+    weight = weights[position]
+    put(spare, position & -WIDTH, 0.0)
+    for j in range(position, k - 1):
+        spare[j], weights[j] = upper[position, j + 1], weights[j + 1]
+    for i in range(k):
+        source = i + (i >= position)
+        for j in range(max(i, position), k - 1, WIDTH):
+            put(upper, (i, j), get(upper, (source, j + 1)))
+        put(upper, (i, k - 1), 0.0)
+    solve_transposed(upper, position, k - 1, spare, solved)
+    update(factor, position, k - 1, solved, weight)

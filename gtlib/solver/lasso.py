@@ -20,6 +20,10 @@ from gtlib.solver.active_set import solve_path
 SOLVERS = ("active-set", "cvxpy")
 _MAX_ROUNDS = 5000
 
+# glibc hands freed memory back to the system, to be faulted in again by the next solve, until it
+# has once freed a block this large. The block is never touched, so it costs nothing.
+np.empty(30_000_000, np.uint8)
+
 
 class ConvergenceWarning(RuntimeWarning):
     """A solver or sampler stopped before it could vouch for its answer."""
@@ -84,18 +88,19 @@ def solve(
     return LassoFit(solutions[0, :p], solutions[0, p:], bool(converged[0]))
 
 
-def solve_grid(A: Matrix, y: Vector, grid: Vector) -> Matrix:
+def solve_grid(A: Matrix, y: Vector, grid: Vector, known: int = 0) -> Matrix:
     """β for every (λ₁, λ₂) in `grid` × `grid`, an increasing geometric sequence.
 
     Pairs with one ratio λ₂/λ₁ lie on one Lasso path, along which the basis changes least. Once
     δ is zero, a larger λ₂ changes nothing, which settles more than half of the grid.
+    Pairs among the first `known` values are left at zero.
     """
     size, p = len(grid), A.shape[1]
-    betas, start = np.empty((size, size, p)), np.zeros(p)
+    betas, start = np.zeros((size, size, p)), np.zeros(p)
     unsettled = np.ones(size, dtype=bool)
     for offset in range(1 - size, size):
         first = np.arange(size - 1 - max(offset, 0), max(-offset, 0) - 1, -1)
-        first = first[unsettled[first]]
+        first = first[unsettled[first] & (first + max(offset, 0) >= known)]
         if not first.size:
             continue
         penalties = np.column_stack([grid[first], grid[first + offset]])

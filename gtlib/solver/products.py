@@ -1,0 +1,65 @@
+"""Sums of products, four rows at a time to spare loads and stores."""
+
+from gtlib.arrays import Indices, Matrix, Vector
+from gtlib.compiled import inner_kernel
+from gtlib.compiled.lanes import WIDTH, filled, get, plus, put, total
+
+
+@inner_kernel
+def dot(left: Vector, right: Vector, size: int) -> float:
+    found = 0.0
+    for i in range(size):
+        found += left[i] * right[i]
+    return found
+
+
+@inner_kernel
+def _four(which: Indices, m: int, k: int) -> tuple[int, int, int, int]:
+    """Past the end, the last stands in."""
+    return which[m], which[min(m + 1, k - 1)], which[min(m + 2, k - 1)], which[min(m + 3, k - 1)]
+
+
+@inner_kernel
+def add_rows(
+    target: Vector, first: int, rows: Matrix, which: Indices, factors: Vector, k: int
+) -> None:
+    """target += Σ factors[m] × rows[which[m]] over m < k, from `first` or a little before it."""
+    size = rows.shape[1]
+    for m in range(0, k, 4):
+        a, b, c, d = _four(which, m, k)
+        fa, fb = factors[m], factors[m + 1] if m + 1 < k else 0.0
+        fc, fd = factors[m + 2] if m + 2 < k else 0.0, factors[m + 3] if m + 3 < k else 0.0
+        for i in range(first & -WIDTH, size & -WIDTH, WIDTH):
+            some = plus(plus(get(target, i), fa, get(rows, (a, i))), fb, get(rows, (b, i)))
+            put(target, i, plus(plus(some, fc, get(rows, (c, i))), fd, get(rows, (d, i))))
+        for i in range(size & -WIDTH, size):
+            target[i] += fa * rows[a, i] + fb * rows[b, i] + fc * rows[c, i] + fd * rows[d, i]
+
+
+@inner_kernel
+def dot_rows(out: Vector, rows: Matrix, which: Indices, k: int, x: Vector, size: int) -> None:
+    """out[m] ← rows[which[m]] · x for m < k, where x is zero from `size` on."""
+    for m in range(0, k, 4):
+        a, b, c, d = _four(which, m, k)
+        sa = sb = sc = sd = filled(0.0)
+        for i in range(0, size, WIDTH):
+            some = get(x, i)
+            sa, sb = plus(sa, some, get(rows, (a, i))), plus(sb, some, get(rows, (b, i)))
+            sc, sd = plus(sc, some, get(rows, (c, i))), plus(sd, some, get(rows, (d, i)))
+        out[m], out[m + 1], out[m + 2], out[m + 3] = total(sa), total(sb), total(sc), total(sd)
+
+
+@inner_kernel
+def dot_panel(out: Matrix, rows: Matrix, which: Indices, k: int, panel: Matrix, size: int) -> None:
+    """`dot_rows` for each of the panel's eight columns, over its first `size` rows."""
+    for m in range(0, k, 4):
+        a, b, c, d = _four(which, m, k)
+        sa = sb = sc = sd = filled(0.0)
+        for i in range(size):
+            some = get(panel, (i, 0))
+            sa, sb = plus(sa, rows[a, i], some), plus(sb, rows[b, i], some)
+            sc, sd = plus(sc, rows[c, i], some), plus(sd, rows[d, i], some)
+        put(out, (m, 0), sa)
+        put(out, (m + 1, 0), sb)
+        put(out, (m + 2, 0), sc)
+        put(out, (m + 3, 0), sd)
