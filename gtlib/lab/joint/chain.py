@@ -31,6 +31,7 @@ from gtlib.lab.joint.plate_moves import update_load_shape, update_noise, update_
 from gtlib.lab.joint.state import (
     BACKGROUND,
     BLUR,
+    CEILING,
     CLEAN,
     FLOOR,
     HEAT,
@@ -59,7 +60,7 @@ class Draws(NamedTuple):
 def start_chain(data: Data, loads: Vector, parts: Vector) -> Chain:
     p, n = data.planned.shape
     priors, support = data.priors, np.flatnonzero(loads)
-    room = min(MOST_OPTIONS, p * p) + 4 * p + 3 * n
+    room = min(MOST_OPTIONS, p * p) + 4 * p + 4 * n
     log_odds = np.log(np.maximum(priors.kinds, 1e-300) / priors.kinds.sum() / PRIOR_COUNT)
     log_odds[STRAY] = math.log(0.03)  # generous while warming up: repairs begin as strays
     parts = np.clip(parts, priors.parts[:, LOW], priors.parts[:, HIGH])
@@ -80,7 +81,7 @@ def start_chain(data: Data, loads: Vector, parts: Vector) -> Chain:
         fit=np.empty(n),
         ceiling=np.empty(n),
         stray=np.empty(n),
-        table=np.zeros((n, 6)),
+        table=np.zeros((n, CEILING + 1)),
         log_odds=log_odds,
         globals=np.array([*parts, log_mean, priors.log_spread, 1, 1, data.scale], dtype=float),
         trial=np.empty(n),

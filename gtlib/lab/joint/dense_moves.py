@@ -15,38 +15,43 @@ from gtlib.lab.joint.state import BACKGROUND, BLUR, HEAT, PRECISION, Chain, Data
 
 
 @inner_kernel
+def _tally(data: Data, chain: Chain) -> None:
+    """Two rows of `weights`: how many positives each pool holds, and its reading's precision."""
+    n = chain.fit.size
+    counts, precisions = chain.weights[:n], chain.weights[n : 2 * n]
+    for pool in range(n):
+        precision = chain.table[chain.reading[pool], PRECISION] / chain.globals[BLUR] ** 2
+        counts[pool], precisions[pool] = 0.0, precision * (pool < data.pooled)
+    for sample in chain.positives[: chain.size[0]]:
+        row = chain.actual[sample]
+        for pool in range(n):
+            counts[pool] += row[pool]
+
+
+@inner_kernel
 def _without(data: Data, chain: Chain, sample: int) -> None:
     """Describe the state in which the other positives have taken over the load of `sample`.
 
-    `weights` gets three rows: the share of them in each pool, its precision, and its weighted
-    residual, cut off so that a wrong pool has little say.
+    `weights` gets two more rows: the share of them in each pool, and its weighted residual, cut
+    off so that a wrong pool has little say.
     """
-    n, load = chain.fit.size, chain.loads[sample]
-    others = chain.size[0] - (load > 0.0)
+    n, load, own, weights = chain.fit.size, chain.loads[sample], chain.actual[sample], chain.weights
+    others, background = chain.size[0] - (load > 0.0), chain.globals[BACKGROUND]
+    levels, reading, expected = data.levels, chain.reading, chain.expected
     for pool in range(n):
-        chain.weights[pool] = 0.0
-    for place in range(chain.size[0]):
-        if chain.positives[place] != sample:
-            row = chain.actual[chain.positives[place]]
-            for pool in range(n):
-                chain.weights[pool] += row[pool] / others
-    for pool in range(n):
-        reading = chain.reading[pool]
-        precision = (
-            (pool < data.pooled) * chain.table[reading, PRECISION] / chain.globals[BLUR] ** 2
-        )
-        residual = data.levels[reading] - chain.globals[BACKGROUND] - chain.expected[pool]
-        residual += load * (chain.actual[sample, pool] - chain.weights[pool])
+        share, precision = (weights[pool] - (load > 0.0) * own[pool]) / others, weights[n + pool]
+        residual = levels[reading[pool]] - background - expected[pool] + load * (own[pool] - share)
         most = 4.0 * math.sqrt(precision)
-        chain.weights[n + pool] = precision
-        chain.weights[2 * n + pool] = min(max(residual * precision, -most), most)
+        weights[2 * n + pool] = share
+        weights[3 * n + pool] = min(max(residual * precision, -most), most)
 
 
 @inner_kernel
 def switch_with_others(data: Data, chain: Chain, rng: np.random.Generator) -> None:
     """A newcomer's load is drawn near its least-squares value, and comes equally from the rest."""
     n, parts, described = chain.fit.size, chain.globals, False
-    shares, precisions, pulls = chain.weights[:n], chain.weights[n : 2 * n], chain.weights[2 * n :]
+    precisions, shares, pulls = chain.weights[n:], chain.weights[2 * n :], chain.weights[3 * n :]
+    _tally(data, chain)
     for sample in range(chain.loads.size):
         load, own = chain.loads[sample], chain.actual[sample]
         others = chain.size[0] - (load > 0.0)
@@ -77,15 +82,24 @@ def switch_with_others(data: Data, chain: Chain, rng: np.random.Generator) -> No
             if chain.positives[place] != sample:
                 new = old - shift / others
                 log_ratio += load_prior(parts, new) - load_prior(parts, old) if new > 0 else -np.inf
+        margin = (log_ratio + rng.standard_exponential()) / parts[HEAT]
         for pool in range(n):
-            chain.trial[pool] = shifted(chain.expected[pool], shift * (own[pool] - shares[pool]))
-            log_ratio += parts[HEAT] * (pool_fit(chain, pool, chain.trial[pool]) - chain.fit[pool])
-        if log_ratio > -rng.standard_exponential():
+            margin += chain.ceiling[pool] - chain.fit[pool]
+        for pool in range(n):
+            if not margin >= 0.0:  # the remaining pools cannot save it
+                break
+            load_now = shifted(chain.expected[pool], shift * (own[pool] - shares[pool]))
+            chain.trial[pool] = pool_fit(chain, pool, load_now)
+            margin -= chain.ceiling[pool] - chain.trial[pool]
+        if margin >= 0.0:
             for place in range(chain.size[0]):
                 if chain.positives[place] != sample:
                     chain.loads[chain.positives[place]] -= shift / others
             set_load(chain, sample, 0.0 if load > 0.0 else amount)
             for pool in range(n):
-                chain.expected[pool] = chain.trial[pool]
-                chain.fit[pool] = pool_fit(chain, pool, chain.trial[pool])
+                chain.expected[pool] = shifted(
+                    chain.expected[pool], shift * (own[pool] - shares[pool])
+                )
+                chain.fit[pool] = chain.trial[pool]
+            _tally(data, chain)
             described = False

@@ -6,10 +6,22 @@ import numpy as np
 
 from gtlib.compiled import inner_kernel
 from gtlib.lab.joint.model import density, log_choice, planned_load, refit_pool
-from gtlib.lab.joint.state import ADJACENT, CLEAN, DROP, FLIP, HEAT, PEAK, SWAP, Chain, Data
+from gtlib.lab.joint.state import (
+    ADJACENT,
+    BACKGROUND,
+    CLEAN,
+    DROP,
+    FLIP,
+    HEAT,
+    PEAK,
+    SWAP,
+    Chain,
+    Data,
+)
 
 MOST_OPTIONS = 5000  # past this many options, a pool is offered no more double drops
 _ROUTINE_VISITS = 0.04  # how often a pool is revisited when its plan already fits
+_NEGLIGIBLE = 14.0  # in log weight
 
 
 @inner_kernel
@@ -34,16 +46,21 @@ def _restore(data: Data, chain: Chain, pool: int) -> None:
 
 
 @inner_kernel
-def _offer(
-    chain: Chain, pools: int, size: int, kind: int, first: int, second: int, fit: float
-) -> int:
-    """Append a repair to the options, unless it is negligible beside leaving the pool alone."""
-    weight = chain.globals[HEAT] * fit + chain.log_odds[kind]
-    if weight < chain.weights[0] - 14.0:
-        return size
-    chain.weights[size] = weight + log_choice(kind, second, chain.size[0], pools)
+def _listed(chain: Chain, size: int, kind: int, first: int, second: int, weight: float) -> int:
+    chain.weights[size] = weight
     chain.options[size, 0], chain.options[size, 1], chain.options[size, 2] = kind, first, second
     return size + 1
+
+
+@inner_kernel
+def _offer(chain: Chain, size: int, kind: int, first: int, second: int, fit: float) -> int:
+    """Append an edit to the options, unless it is negligible beside leaving the pool alone."""
+    weight = chain.globals[HEAT] * fit + chain.log_odds[kind]
+    if weight < chain.weights[0] - _NEGLIGIBLE:
+        return size
+    return _listed(
+        chain, size, kind, first, second, weight + log_choice(kind, second, chain.size[0], 1)
+    )
 
 
 @inner_kernel
@@ -51,32 +68,46 @@ def _list_repairs(data: Data, chain: Chain, pool: int) -> int:
     """Fill `options` and `weights` for a pool that stands as planned; returns their number."""
     p, load, planned = chain.loads.size, chain.expected[pool], data.planned[:, pool]
     allowed, positives = data.priors.kinds, chain.positives[: chain.size[0]]
-    table, parts, pools, trace = chain.table, chain.globals, data.pooled, 1e-10 * load
+    table, parts, trace = chain.table, chain.globals, 1e-10 * load
     chain.weights[0], chain.options[0, 0], size = parts[HEAT] * chain.fit[pool], CLEAN, 1
     for sample in positives:
         flipped = load + (1.0 - 2.0 * planned[sample]) * chain.loads[sample]
         fit = density(table, parts, pool, flipped * (flipped > trace))
         if allowed[FLIP] > 0.0:
-            size = _offer(chain, pools, size, FLIP, sample, -1, fit)
+            size = _offer(chain, size, FLIP, sample, -1, fit)
         for neighbour in ((sample + 1) % p, (sample + p - 1) % p):
             if allowed[ADJACENT] > 0.0 and planned[neighbour] != planned[sample]:
                 both = flipped + (1.0 - 2.0 * planned[neighbour]) * chain.loads[neighbour]
                 both_fit = density(table, parts, pool, both * (both > trace))
-                size = _offer(chain, pools, size, ADJACENT, sample, neighbour, both_fit)
+                size = _offer(chain, size, ADJACENT, sample, neighbour, both_fit)
         if allowed[DROP] > 0.0 and planned[sample]:
-            size = _offer(chain, pools, size, DROP, sample, -1, fit)
+            before, size = size, _offer(chain, size, DROP, sample, -1, fit)
+            if size == before and flipped + parts[BACKGROUND] < data.levels[pool]:
+                continue  # one drop is already too much
             for other in positives:
                 if other > sample and planned[other] and size < MOST_OPTIONS:
                     both = flipped - chain.loads[other]
                     both_fit = density(table, parts, pool, both * (both > trace))
-                    size = _offer(chain, pools, size, DROP, sample, other, both_fit)
-    if allowed[SWAP] > 0.0:
-        for other in range(pools):
-            if other != pool and chain.kind[other] == CLEAN:
-                fit = density(table, parts, pool, chain.expected[other]) - chain.fit[other]
-                if fit + table[other, PEAK] > chain.fit[pool] - 14.0 / parts[HEAT]:
-                    fit += density(table, parts, other, load)
-                    size = _offer(chain, pools, size, SWAP, other, -1, fit)
+                    size = _offer(chain, size, DROP, sample, other, both_fit)
+    return _list_swaps(data, chain, pool, size) if allowed[SWAP] > 0.0 else size
+
+
+@inner_kernel
+def _list_swaps(data: Data, chain: Chain, pool: int, size: int) -> int:
+    table, parts, load, heat = chain.table, chain.globals, chain.expected[pool], chain.globals[HEAT]
+    least = chain.fit[pool] - (_NEGLIGIBLE + chain.log_odds[SWAP]) / heat
+    prior, if_blank = chain.log_odds[SWAP] + log_choice(SWAP, -1, 1, data.pooled), np.inf
+    for other in range(data.pooled):
+        if other == pool or chain.kind[other] != CLEAN:
+            continue
+        fit = density(table, parts, pool, chain.expected[other]) - chain.fit[other]
+        if fit + table[other, PEAK] < least:
+            continue
+        if data.blank[other] and if_blank == np.inf:  # the same for every blank reading
+            if_blank = density(table, parts, other, load)
+        fit += if_blank if data.blank[other] else density(table, parts, other, load)
+        if fit >= least:
+            size = _listed(chain, size, SWAP, other, -1, heat * fit + prior)
     return size
 
 
@@ -85,8 +116,11 @@ def _draw(chain: Chain, size: int, rng: np.random.Generator) -> int:
     weights, top, total = chain.weights, -np.inf, 0.0
     for option in range(size):
         top = max(top, weights[option])
+    last = share = np.inf
     for option in range(size):
-        total += math.exp(weights[option] - top)
+        if weights[option] != last:  # runs of empty pools weigh the same
+            last, share = weights[option], math.exp(weights[option] - top)
+        total += share
         weights[option] = total
     mark, option = total * rng.random(), 0
     while weights[option] < mark and option < size - 1:

@@ -27,7 +27,8 @@ def pass_loads_on(data: Data, chain: Chain, rng: np.random.Generator) -> None:
         log_ratio = math.log(degree / (data.pools_start[heir + 1] - data.pools_start[heir]))
         choice = rng.random()
         if choice < 0.4:
-            try_loads(data, chain, sample, 0.0, heir, chain.loads[sample], log_ratio, rng)
+            log_ratio += rng.standard_exponential()
+            try_loads(data, chain, sample, 0.0, heir, chain.loads[sample], log_ratio)
         elif choice < 0.85:
             _pass_on_in_pairs(data, chain, sample, heir, log_ratio, rng)
         elif data.priors.kinds[SWAP] > 0.0:

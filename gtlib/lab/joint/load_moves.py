@@ -56,17 +56,17 @@ def try_loads(
     first_load: float,
     second: int,
     second_load: float,
-    log_ratio: float,
-    rng: np.random.Generator,
+    allowance: float,
 ) -> bool:
-    """Accept or reject new loads for two samples; `log_ratio` holds all but the likelihood.
+    """Accept or reject new loads for two samples.
 
+    `allowance` is the log ratio of all but the likelihood, less the log of a uniform draw.
     Most proposals are hopeless, and are dropped once the remaining pools cannot save them.
     """
     one, two = chain.actual[first], chain.actual[second]
     one_shift = first_load - chain.loads[first]
     two_shift = second_load - chain.loads[second] if second != first else 0.0
-    margin = (log_ratio + rng.standard_exponential()) / chain.globals[HEAT]
+    margin = allowance / chain.globals[HEAT]
     pools = chain.touched[: _list_pools(data, chain, first, second)]
     for pool in pools:
         margin += chain.ceiling[pool] - chain.fit[pool]
@@ -110,19 +110,33 @@ def random_pool(data: Data, sample: int, rng: np.random.Generator) -> int:
 
 
 @inner_kernel
+def _is_hopeless(data: Data, chain: Chain, sample: int, needed: float) -> bool:
+    """Whether no load for a negative could raise the likelihood by the factor `needed`."""
+    room, ceiling, fit = 0.0, chain.ceiling, chain.fit
+    for pool in data.pools_of[data.pools_start[sample] : data.pools_start[sample + 1]]:
+        room += ceiling[pool] - fit[pool]
+    least = max(1.0 - chain.globals[HEAT] * room / 8.0, 0.0) ** 8  # under e^(−heat × room)
+    return chain.anchors[sample, 1] == 0 and needed * least > 1.0
+
+
+@inner_kernel
 def switch_samples(data: Data, chain: Chain, rng: np.random.Generator) -> None:
     """Offer each positive no load, and each negative a load, as often as `data.visits` says."""
     p, parts = chain.loads.size, chain.globals
     mean, spread, width = parts[LOG_MEAN], parts[LOG_SPREAD], _GUESS_WIDTH + 0.5 * parts[SCATTER]
-    known_count, prior_odds = -1, 0.0
+    known_count, prior_odds, best_odds = -1, 0.0, 0.0
     for sample in range(p):
         load, visits = chain.loads[sample], data.visits[sample]
-        if chain.anchors[sample, 0] > 0 or (load == 0.0 and rng.random() >= visits):
+        draw = rng.random()  # decides both whether a negative is visited, and whether it changes
+        if chain.anchors[sample, 0] > 0 or (load == 0.0 and draw >= visits):
             continue
         others = chain.size[0] - (load > 0.0)
         if others != known_count:
             known_count = others
             prior_odds = count_odds(chain, others)
+            best_odds = 2.0 * math.exp(prior_odds)  # as half of the offers come from the prior
+        if load == 0.0 and not data.dense and _is_hopeless(data, chain, sample, draw / best_odds):
+            continue
         # Half of the offers are what one of the sample's pools lacks, half come from the prior.
         pool = random_pool(data, sample, rng)
         reading = chain.reading[pool]
@@ -136,15 +150,15 @@ def switch_samples(data: Data, chain: Chain, rng: np.random.Generator) -> None:
             log_load = guess + width * rng.standard_normal()
         else:
             log_load = mean + spread * rng.standard_normal()
-        log_ratio = prior_odds - math.log(visits)
+        offered = 1.0  # the density of the offer, over the prior's
         if guided:
             gap = ((log_load - mean) / spread) ** 2 - ((log_load - guess) / width) ** 2
-            log_ratio -= math.log(0.5 + 0.5 * spread / width * math.exp(min(0.5 * gap, 600)))
+            offered = 0.5 + 0.5 * spread / width * math.exp(min(0.5 * gap, 600))
         if load > 0.0:
-            try_loads(data, chain, sample, 0.0, sample, 0.0, -log_ratio, rng)
+            offer, allowance = 0.0, math.log(visits * offered / draw) - prior_odds
         else:
-            offer = math.exp(log_load)
-            try_loads(data, chain, sample, offer, sample, offer, log_ratio, rng)
+            offer, allowance = math.exp(log_load), prior_odds - math.log(offered * draw)
+        try_loads(data, chain, sample, offer, sample, offer, allowance)
 
 
 @inner_kernel
@@ -162,7 +176,9 @@ def adjust_loads(data: Data, chain: Chain, rng: np.random.Generator) -> None:
             offer = load * math.exp(log_ratio)
         if offer > 0.0:
             log_ratio += load_prior(chain.globals, offer) - load_prior(chain.globals, load)
-            try_loads(data, chain, sample, offer, sample, offer, log_ratio, rng)
+            try_loads(
+                data, chain, sample, offer, sample, offer, log_ratio + rng.standard_exponential()
+            )
 
         load, other = chain.loads[sample], chain.positives[int(rng.random() * count)]
         total = load + chain.loads[other]
@@ -172,4 +188,12 @@ def adjust_loads(data: Data, chain: Chain, rng: np.random.Generator) -> None:
             log_ratio -= load_prior(chain.globals, load) + load_prior(
                 chain.globals, chain.loads[other]
             )
-            try_loads(data, chain, sample, offer, other, total - offer, log_ratio, rng)
+            try_loads(
+                data,
+                chain,
+                sample,
+                offer,
+                other,
+                total - offer,
+                log_ratio + rng.standard_exponential(),
+            )

@@ -24,8 +24,10 @@ from gtlib.lab.joint.state import (
     BINARY,
     BLANK,
     BLUR,
+    CEILING,
     CENTRE,
     CLEAN,
+    CLEAN_IF_EMPTY,
     COUNTS,
     CT,
     DOUBT,
@@ -48,6 +50,7 @@ from gtlib.lab.joint.state import (
     SCALE,
     SCATTER,
     STRAY,
+    STRAY_DENSITY,
     SWAP,
     VALUE,
     Chain,
@@ -90,6 +93,19 @@ def _steadied(signal: float, scatter: float, floor: float) -> float:
 
 
 @inner_kernel
+def _ct_density(table: Matrix, parts: Vector, reading: int, mean: float) -> float:
+    """Not its logarithm. A blank well gets the tail of the same t(4)."""
+    limit = parts[LIMIT]
+    variance = (parts[SCATTER] * parts[BLUR]) ** 2 + FEW_COPIES**2 * limit / (mean + limit)
+    gap = math.log(mean) - table[reading, VALUE]
+    squared = 1.0 / (4.0 * variance + gap * gap)
+    if table[reading, BLANK]:
+        x = gap * math.sqrt(squared)
+        return 0.25 * (1.0 - x) ** 2 * (2.0 + x)
+    return 12.0 * (variance * squared) ** 2 * math.sqrt(squared)
+
+
+@inner_kernel
 def density(table: Matrix, parts: Vector, reading: int, load: float) -> float:
     return _density(table, parts, reading, load) if load > 0.0 else table[reading, IF_EMPTY]
 
@@ -109,14 +125,7 @@ def _density(table: Matrix, parts: Vector, reading: int, load: float) -> float:
         poisson = mean if value == 0.0 else mean - value + value * math.log(value / mean)
         relative = 0.5 * (math.log((value + 0.5) / (mean + 0.5)) / scatter) ** 2
         return peak - poisson * relative / (poisson + relative + 1e-300) / parts[BLUR] ** 2
-    limit = parts[LIMIT]
-    variance = (scatter * parts[BLUR]) ** 2 + FEW_COPIES**2 * limit / (mean + limit)
-    if table[reading, BLANK]:
-        gap = math.log(mean / limit)
-        x = gap / math.sqrt(4.0 * variance + gap * gap)
-        return math.log(0.25 * (1.0 - x) ** 2 * (2.0 + x) + 1e-300)  # the tail of t(4)
-    tail = 1.0 + 0.25 * (value - math.log(mean)) ** 2 / variance
-    return math.log(0.375) - 0.5 * math.log(variance * tail**5)
+    return math.log(_ct_density(table, parts, reading, mean) + 1e-300)
 
 
 @inner_kernel
@@ -138,7 +147,9 @@ def _tabulate(data: Data, chain: Chain, reading: int) -> None:
         sensitivity, specificity = data.priors.sensitivity, data.priors.specificity
         row[VALUE] = math.log(1.0 - sensitivity if blank else sensitivity)
         row[IF_EMPTY] = math.log(specificity if blank else 1.0 - specificity)
-    elif not blank:
+    elif blank:
+        row[VALUE] = math.log(parts[LIMIT])
+    else:
         variance = (scatter * level) ** 2 + FEW_COPIES**2 * parts[LIMIT] * level
         row[VALUE], row[PEAK] = math.log(level), math.log(0.375 / (scatter * parts[BLUR]))
     row[PRECISION] = row[FACTOR] ** 2 / variance
@@ -148,14 +159,21 @@ def _tabulate(data: Data, chain: Chain, reading: int) -> None:
 
 @inner_kernel
 def pool_fit(chain: Chain, pool: int, load: float) -> float:
-    fit = density(chain.table, chain.globals, chain.reading[pool], load)
-    return log_sum(fit, chain.stray[pool]) if chain.kind[pool] == CLEAN else fit
+    table, parts, reading = chain.table, chain.globals, chain.reading[pool]
+    if chain.kind[pool] != CLEAN:
+        return density(table, parts, reading, load)
+    if load <= 0.0:
+        return table[pool, CLEAN_IF_EMPTY]
+    if parts[SCALE] == CT:
+        mean = parts[BACKGROUND] + load * table[pool, FACTOR]
+        return math.log(_ct_density(table, parts, pool, mean) + table[pool, STRAY_DENSITY])
+    return log_sum(_density(table, parts, pool, load), chain.stray[pool])
 
 
 @inner_kernel
 def refit_pool(chain: Chain, pool: int) -> None:
     chain.fit[pool] = pool_fit(chain, pool, chain.expected[pool])
-    chain.ceiling[pool] = log_sum(chain.table[chain.reading[pool], PEAK], chain.stray[pool])
+    chain.ceiling[pool] = chain.table[chain.reading[pool], CEILING]
 
 
 @inner_kernel
@@ -165,7 +183,9 @@ def refit_plate(data: Data, chain: Chain) -> float:
         _tabulate(data, chain, reading)
         failed = math.log(FAILED_WELLS) + density(chain.table, chain.globals, reading, 0.0)
         unrelated = math.log(1.0 - FAILED_WELLS) + data.stray[reading]
-        chain.stray[reading] = chain.log_odds[STRAY] + log_sum(failed, unrelated)
+        stray, row = chain.log_odds[STRAY] + log_sum(failed, unrelated), chain.table[reading]
+        chain.stray[reading], row[STRAY_DENSITY] = stray, math.exp(stray) + 1e-300
+        row[CLEAN_IF_EMPTY], row[CEILING] = log_sum(row[IF_EMPTY], stray), log_sum(row[PEAK], stray)
     for pool in range(chain.fit.size):
         refit_pool(chain, pool)
     return log_likelihood(chain)

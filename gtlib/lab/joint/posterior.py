@@ -18,6 +18,7 @@ _SPARSE_DEGREE = 12  # pools a sample, up to which a design counts as sparse
 _SPARSE_SHARE = 0.05  # or, on a large plate, this share of its pools
 _SAME_SCORE = 6.0  # scouts this close in log posterior mass count as equally good
 _WORTH_A_RUNG = 15.0
+_UNSETTLED_FACTOR = 3  # on a noisy plate no explanation settles, so more scouts must share it
 _SEARCH_WORK = 4e8  # pools × samples² × sweeps, for one step of one search
 _SAMPLING_WORK = 14_000
 _HEATS = 1.0, 0.76, 0.58
@@ -149,9 +150,9 @@ def _scout(
         best = ends[0]
         rivals = [end for end in ends if end.score > best.score - _SAME_SCORE]
         alike = [end for end in ends if end.is_like(best)]
-        # Tempering weighs rival explanations. Without it, scouts must agree on a settled one.
+        # Tempering weighs rival explanations. Without it, scouts must agree on one.
         support = max(len(alike), len(rivals) * shape.tempered)
-        if support >= enough and (shape.sparse or best.is_settled):
+        if support >= enough * (1 if shape.sparse or best.is_settled else _UNSETTLED_FACTOR):
             break
     gap = _WORTH_A_RUNG if shape.tempered else _SAME_SCORE
     worthy = [end for end in ends if end.score > best.score - gap or end.is_like(best)]

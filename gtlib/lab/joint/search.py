@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gtlib.arrays import Mask, Matrix, Vector
+from gtlib.arrays import Indices, Mask, Matrix, Vector
 from gtlib.compiled import by_reference, inner_kernel, kernel
+from gtlib.compiled.lanes import WIDTH, filled, get, plus, put
 
 
 class Surrogate(NamedTuple):
@@ -25,18 +26,14 @@ class Surrogate(NamedTuple):
 
 
 class _Fit(NamedTuple):
+    """Padded with zeros, for the lanes."""
+
     precision: Matrix  # C⁻¹, for the covariance C of the readings given the atoms that are on
     energy: Vector  # aᵀC⁻¹a for each atom a
     match: Vector  # aᵀC⁻¹(z − E z)
     cross: Vector
     sums: NDArray[np.float32]
-
-
-@inner_kernel
-def _add(target: Vector, factor: float, source: Vector) -> None:
-    """The solver has the same, but a kernel may call only those of its own folder."""
-    for i in range(target.size):
-        target[i] += factor * source[i]
+    rows: Indices
 
 
 @inner_kernel
@@ -50,10 +47,12 @@ def _correlate(design: NDArray[np.float32], fit: _Fit, both: Vector) -> None:
         wc, wd = np.float32(both[p + i + 2]), np.float32(both[p + i + 3])
         for j in range(p):
             sums[j] += wa * a[j] + wb * b[j] + wc * c[j] + wd * d[j]
+    for i in range(n - n % 4, n):
+        a, wa = design[i], np.float32(both[p + i])
+        for j in range(p):
+            sums[j] += wa * a[j]
     for j in range(p):
         both[j] = sums[j]
-        for i in range(n - n % 4, n):
-            both[j] += both[p + i] * design[i, j]
 
 
 @inner_kernel
@@ -62,19 +61,33 @@ def _switch(
 ) -> None:
     """Turn an atom on, or with both arguments negated, off: a Sherman-Morrison update."""
     n, p = design.shape
-    fit.cross[:] = 0.0
-    solved = fit.cross[p:]
+    precision, cross, match, energy, rows = (
+        fit.precision,
+        fit.cross,
+        fit.match,
+        fit.energy,
+        fit.rows,
+    )
+    rows[0], count = atom - p, int(atom >= p)
+    for i in range(n if atom < p else 0):
+        rows[count] = i
+        count += design[i, atom] != 0.0
+    for j in range(0, n, WIDTH):
+        some = filled(0.0)
+        for i in rows[:count]:
+            some = plus(some, 1.0, get(precision, (i, j)))
+        put(cross, p + j, some)
+    _correlate(design, fit, cross)
+    gain = variance / (1.0 + variance * energy[atom])
+    shift = mean + gain * (match[atom] - mean * energy[atom])
+    for other in range(0, p + n, WIDTH):
+        some = get(cross, other)
+        put(match, other, plus(get(match, other), -shift, some))
+        put(energy, other, plus(get(energy, other), some, plus(filled(0.0), -gain, some)))
     for i in range(n):
-        if i == atom - p or (atom < p and design[i, atom] != 0.0):
-            _add(solved, 1.0, fit.precision[i])
-    _correlate(design, fit, fit.cross)
-    gain = variance / (1.0 + variance * fit.energy[atom])
-    shift = mean + gain * (fit.match[atom] - mean * fit.energy[atom])
-    for other in range(p + n):
-        fit.match[other] -= shift * fit.cross[other]
-        fit.energy[other] -= gain * fit.cross[other] ** 2
-    for i in range(n):
-        _add(fit.precision[i], -gain * solved[i], solved)
+        factor = -gain * cross[p + i]
+        for j in range(0, n, WIDTH):
+            put(precision, (i, j), plus(get(precision, (i, j)), factor, get(cross, p + j)))
 
 
 @inner_kernel
@@ -99,11 +112,11 @@ def anneal(
 ) -> Vector:
     """Metropolis sweeps over `on` at each added noise variance. Returns the atoms' coefficients."""
     n, p = model.design.shape
-    fit = _Fit(
-        np.empty((n, n)), np.empty(p + n), np.empty(p + n), np.empty(p + n), np.empty(p, np.float32)
-    )
+    sums, rows = np.empty(p, np.float32), np.empty(n + 1, np.intp)
+    energy, match, cross = np.zeros((3, p + n + 2 * WIDTH))
+    fit = _Fit(np.empty((n, n + -n % WIDTH)), energy, match, cross, sums, rows)
     _sweep(model, fit, on, extra_noise, sweeps, rng)
-    return np.where(on, model.mean + model.variance * fit.match, 0)
+    return np.where(on, model.mean + model.variance * fit.match[: p + n], 0)
 
 
 @kernel

@@ -20,7 +20,7 @@ PARTS = 5
 # Columns of `Priors.parts`: a part is log-normal, cut off at its bounds. Equal bounds fix it.
 LOW, HIGH, CENTRE, DOUBT = range(4)
 # Columns of `Chain.table`, which holds what a reading's density needs under the present globals.
-VALUE, PEAK, BLANK, FACTOR, PRECISION, IF_EMPTY = range(6)
+VALUE, PEAK, BLANK, FACTOR, PRECISION, IF_EMPTY, STRAY_DENSITY, CLEAN_IF_EMPTY, CEILING = range(9)
 
 
 class Priors(NamedTuple):
