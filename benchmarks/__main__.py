@@ -8,6 +8,7 @@ from benchmarks import accuracy, assays, paper, scaling, solver, waits
 
 BENCHMARKS = {
     "solver": solver.single_solves,
+    "solver-release": solver.against_the_release,
     "selection": solver.selection,
     "waits": waits.short_waits,
     "paper": waits.whole_run,

@@ -4,9 +4,11 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from pathlib import Path
 from statistics import median
+from typing import NamedTuple
 
 import psutil
 
@@ -24,16 +26,33 @@ def seconds(work: Callable[[], object], budget: float = 0.5) -> float:
     return median(times)
 
 
-def in_new_process(*arguments: str, env: dict[str, str] | None = None) -> tuple[float, float, str]:
-    """Run Python: its seconds, the peak resident GB of it and its children together, its output."""
-    started, peak = time.perf_counter(), 0
-    command = [sys.executable, *arguments]
-    with psutil.Popen(command, env=env, stdout=subprocess.PIPE, text=True) as process:
+class Cost(NamedTuple):
+    seconds: float
+    gigabytes: float  # the peak resident memory of a process and its children together
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.0f} s, {self.gigabytes:.2f} GB"
+
+
+def costs_of_python(
+    *arguments: str, env: dict[str, str], files: Sequence[Path] = ()
+) -> tuple[Cost, Cost]:
+    """Until all of `files` are there, and until the end."""
+    started, peak, early = time.perf_counter(), 0, None
+    command = [sys.executable, "-P", *arguments]
+    with psutil.Popen(command, env=env, stdout=subprocess.DEVNULL) as process:
         while process.poll() is None:
             with suppress(psutil.Error):
                 family = [process, *process.children(recursive=True)]
                 peak = max(peak, sum(member.memory_info().rss for member in family))
-            time.sleep(0.1)
-        if process.returncode:
-            raise RuntimeError(f"{' '.join(command)} failed")
-        return time.perf_counter() - started, peak / 1e9, process.stdout.read()
+            time.sleep(0.2)
+            cost = Cost(time.perf_counter() - started, peak / 1e9)
+            early = early or (cost if all(path.exists() for path in files) else None)
+    if process.returncode:
+        raise RuntimeError(f"{' '.join(command)} failed")
+    return early or cost, cost
+
+
+def printed_by(program: str, *arguments: object, env: dict[str, str]) -> list[float]:
+    command = [sys.executable, "-P", "-c", program, *map(str, arguments)]
+    return [float(word) for word in subprocess.check_output(command, env=env).split()]

@@ -5,6 +5,7 @@ tolerance that brings its objective within 1e-7 of the optimum, and the quicker 
 sparse matrix.
 """
 
+import pickle
 import time
 import warnings
 from collections.abc import Callable
@@ -18,7 +19,8 @@ from scipy import sparse
 from sklearn import linear_model
 
 import gtlib
-from benchmarks.measure import Table, seconds
+from benchmarks.measure import Table, printed_by, seconds
+from benchmarks.release import RELEASE, both_versions
 from gtlib.arrays import Matrix, Vector
 from gtlib.paper.centring import centre
 from gtlib.paper.selection import penalty_grid
@@ -76,6 +78,10 @@ def _peer_seconds(peer: Callable[..., Any], A: Matrix, y: Vector, *lambdas: floa
     return min(times)
 
 
+def _shape(rows: int, p: int, _: int, centred: bool) -> str:
+    return f"{rows} × {p}, {'centred' if centred else '0/1'}"
+
+
 def single_solves() -> Table:
     warnings.simplefilter("ignore")
     for size in SIZES:
@@ -93,10 +99,27 @@ def single_solves() -> Table:
         medians = {name: float(np.median(found)) for name, found in times.items() if found}
         ours = medians.pop("gtlib")
         ratios = {name: f"{found / ours:.1f}×" for name, found in medians.items()}
-        shape = f"{size[0]} × {size[1]}, {'centred' if size[3] else '0/1'}"
-        yield {"Size": shape, "gtlib": f"{1e3 * ours:.2f} ms"} | {
+        yield {"Size": _shape(*size), "gtlib": f"{1e3 * ours:.2f} ms"} | {
             name: ratios.get(name, "not run") for name in (*PEERS, "cvxpy")
         }
+
+
+_SOLVE = """
+import gtlib, pickle, sys, timeit
+for problem in pickle.load(open(sys.argv[1], "rb")):
+    print(min(timeit.repeat(lambda: gtlib.robust_lasso(*problem), number=1, repeat=20)))
+"""
+
+
+def against_the_release() -> Table:
+    """The versions take turns, three times, on the same plates."""
+    with both_versions() as (scratch, environments):
+        problems = [problem(*size, seed) for size in SIZES for seed in range(3)]
+        (scratch / "problems").write_bytes(pickle.dumps(problems))
+        times = [printed_by(_SOLVE, scratch / "problems", env=env) for env in 3 * environments]
+    then, now = np.reshape(times, (3, 2, len(SIZES), 3)).min(axis=0)
+    for size, ratios in zip(SIZES, then / now, strict=True):
+        yield {"Size": _shape(*size), RELEASE: f"{np.median(ratios):.1f}×"}
 
 
 def _peer_paths(

@@ -1,17 +1,13 @@
-"""Each wait, against the first release's in the same run. Both start with nothing compiled."""
+"""Each wait, against the last release's in the same run."""
 
-import os
-import subprocess
-import tarfile
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
+import numpy as np
 
-from benchmarks.measure import Table, in_new_process
+import gtlib
+from benchmarks.measure import Cost, Table, costs_of_python, printed_by
+from benchmarks.release import RELEASE, both_versions
 from gtlib.files import RESOURCES
+from gtlib.runner.catalogue import PAPER_STEPS
 
-RELEASE = "e6753a5"
 _EXAMPLE = [
     str(RESOURCES / f"data/examples/simulated_{name}.csv") for name in ("design", "results")
 ]
@@ -28,56 +24,48 @@ print(statistics.median(times), exact)
 """
 
 
-@contextmanager
-def _both_versions() -> Iterator[tuple[Path, dict[str, dict[str, str]]]]:
-    """A scratch folder, and the environment that runs each version."""
-    with tempfile.TemporaryDirectory() as name:
-        scratch = Path(name)
-        subprocess.run(
-            ["git", "archive", "-o", scratch / "old.tar", RELEASE], cwd=RESOURCES, check=True
-        )
-        with tarfile.open(scratch / "old.tar") as archive:
-            archive.extractall(scratch / "old", filter="data")
-        environments = {
-            version: os.environ
-            | {"PYTHONPATH": str(root), "NUMBA_CACHE_DIR": str(scratch / version)}
-            for version, root in ((RELEASE, scratch / "old"), ("now", RESOURCES))
-        }
-        yield scratch, environments
+def _both_costs(*arguments: str) -> list[tuple[Cost, Cost]]:
+    """For each version: until the paper's results are written, and until the end."""
+    results = [name for step in PAPER_STEPS for name in step.results if "readings" not in name]
+    with both_versions() as (scratch, environments):
+        return [
+            costs_of_python(
+                *("-m", "gtlib", *arguments, "--out", str(out)),
+                env=env,
+                files=[out / "figures" / f"{name}.png" for name in results],
+            )
+            for out, env in zip((scratch / "then", scratch / "now"), environments, strict=True)
+        ]
 
 
-def _compared(work: str, *arguments: str) -> dict[str, str]:
-    with _both_versions() as (scratch, environments):
-        (then, then_memory, _), (now, memory, _) = (
-            in_new_process("-P", "-m", "gtlib", *arguments, "--out", f"{scratch}/{k}", env=env)
-            for k, env in enumerate(environments.values())
-        )
-    return {
-        "Work": work,
-        RELEASE: f"{then:.0f} s, {then_memory:.2f} GB",
-        "Now": f"{now:.0f} s, {memory:.2f} GB",
-        "Speed-up": f"{then / now:.2f}×",
-    }
+def _row(wait: str, then: Cost, now: Cost) -> dict[str, str]:
+    ratio = then.seconds / now.seconds
+    return {"Wait": wait, RELEASE: str(then), "Now": str(now), "Speed-up": f"{ratio:.2f}×"}
+
+
+def first_decode() -> Table:
+    """The pair with the median ratio, of five."""
+    pairs = [[end for _, end in _both_costs("decode", *_EXAMPLE)] for _ in range(5)]
+    pairs.sort(key=lambda pair: pair[0].seconds / pair[1].seconds)
+    yield _row("The first `gtlib decode`", *pairs[2])
 
 
 def short_waits() -> Table:
-    yield _compared("The first `gtlib decode`", "decode", *_EXAMPLE)
-    yield _compared("`--quick`", "reproduce", "--quick")
+    yield from first_decode()
+    yield _row("`--quick`", *(end for _, end in _both_costs("reproduce", "--quick")))
 
 
 def whole_run() -> Table:
-    yield _compared("The whole run", "reproduce")
+    paper, whole = zip(*_both_costs("reproduce"), strict=True)
+    yield _row("The paper's 25 results", *paper)
+    yield _row("The whole run", *whole)
 
 
 def decoder() -> Table:
     """Median times on the same plates, with σ estimated. Positives and errors grow in step."""
-    import numpy as np
-
-    import gtlib
-
     dense = gtlib.Case(reading="literal", errors="any", redraw=True)
     lab = dense.replace(construction="reed-solomon", noise="ct", noise_level=0.3, load_range="wide")
-    with _both_versions() as (scratch, environments):
+    with both_versions() as (scratch, environments):
         for name, base, scale in (
             ("Reed-Solomon, Ct", lab, "ct"),
             ("Bernoulli(0.5), loads", dense, "load"),
@@ -93,17 +81,16 @@ def decoder() -> Table:
                     readings=[plate.readings for plate, _ in drawn],
                     loads=[truth.loads for _, truth in drawn],
                 )
-                arguments = "-P", "-c", _DECODE, str(scratch / "plates.npz"), scale
                 (then, was_exact), (now, exact) = (
-                    map(float, in_new_process(*arguments, env=env)[2].split())
-                    for env in environments.values()
+                    printed_by(_DECODE, scratch / "plates.npz", scale, env=env)
+                    for env in environments
                 )
                 smallest = smallest or now
                 yield {
                     "Plate": name,
                     "Size": f"{case.n} × {case.p}",
                     "Time": f"{now:.2f} s",
-                    f"Against {RELEASE}": f"{now / then:.2f}×",
+                    "Speed-up": f"{then / now:.2f}×",
                     "Growth": f"{now / smallest:.0f}×",
                     "Exact, then and now": f"{was_exact:g} and {exact:g} of {count}",
                 }

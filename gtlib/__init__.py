@@ -12,7 +12,7 @@ from typing import Any
 from gtlib import fingerprint as _fingerprint  # noqa: F401  (must be taken before the rest loads)
 from gtlib import released as _released
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _STUB = Path(__file__).with_suffix(".pyi").read_text("utf-8")
 HOMES = {name: home for home, name in re.findall(r"(?m)^from (\S+) import (\w+)", _STUB)}

@@ -25,8 +25,11 @@ def workspace() -> Path | None:
     return next(around, Path.cwd() / "gtlib-lab")
 
 
-def write_whole(contents: Mapping[Path, bytes]) -> None:
-    """Write every file beside its target first, so that a full disk replaces none of them."""
+def write_whole(contents: Mapping[Path, bytes], durable: bool = True) -> None:
+    """Write every file beside its target first, so that a full disk replaces none of them.
+
+    Only a `durable` file is also whole after a power cut, which takes a wait for the disk.
+    """
     staged = {path: path.with_name(f".{path.name}.{uuid.uuid4().hex}.partial") for path in contents}
     try:
         for path, partial in staged.items():
@@ -34,7 +37,8 @@ def write_whole(contents: Mapping[Path, bytes]) -> None:
             with partial.open("wb") as file:
                 file.write(contents[path])
                 file.flush()
-                os.fsync(file.fileno())
+                if durable:
+                    os.fsync(file.fileno())
         for path, partial in staged.items():
             partial.replace(path)
     finally:

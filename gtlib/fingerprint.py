@@ -76,8 +76,18 @@ def imported_by(source: str) -> set[str]:
 def code_digest(modules: Iterable[str], on_disk: bool = False) -> str:
     """Of these modules and all that they import: as they were loaded, or as they are now."""
     used = _closure(frozenset(modules))
-    texts = (_PATHS[name].read_text("utf-8") if on_disk else _AT_IMPORT[name] for name in used)
+    texts = (_text_now(_PATHS[name]) if on_disk else _AT_IMPORT[name] for name in used)
     return hashlib.sha256("".join(map(meaning, texts)).encode()).hexdigest()[:16]
+
+
+def _text_now(path: Path) -> str:
+    status = path.stat()
+    return _text(path, status.st_mtime_ns, status.st_size)
+
+
+@cache
+def _text(path: Path, *_version: int) -> str:
+    return path.read_text("utf-8")
 
 
 @cache

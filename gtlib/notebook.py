@@ -127,7 +127,7 @@ class Run:
             picture = self.output / "figures" / f"{result_id}.png"
             files[picture] = figure.encoded("png", 80 if self.quick else 120)
             figure.set_layout_engine(None)  # already laid out, which is half of the cost
-            files[picture.with_suffix(".pdf")] = figure.encoded("pdf")
+            files[picture.with_suffix(".pdf")] = figure.encoded("pdf", draft=self.quick)
         return files
 
     def save_page(self, name: str, markdown: str) -> None:

@@ -13,7 +13,8 @@ VENV = ROOT / ".venv"
 
 def install(extras: list[str]) -> None:
     # The checkout's path counts: a moved environment would import the old one.
-    recipe = b"".join((ROOT / name).read_bytes() for name in ("pyproject.toml", "constraints.txt"))
+    names = "pyproject.toml", "constraints.txt", "gtlib/__init__.py"  # the last has the version
+    recipe = b"".join((ROOT / name).read_bytes() for name in names)
     digest = hashlib.sha256(recipe + bytes(ROOT)).hexdigest()[:16]
     stamps = [VENV / f"installed-{extra}" for extra in ("gtlib", *extras)]
     python = VENV / "bin" / "python"

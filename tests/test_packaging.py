@@ -6,7 +6,7 @@ import sys
 import sysconfig
 import tomllib
 import venv
-from importlib.metadata import distributions
+from importlib.metadata import distributions, version
 
 import pytest
 import yaml
@@ -59,11 +59,8 @@ def test_a_labs_commands_use_nothing_that_windows_lacks():
 
 
 def test_one_version_and_every_public_name():
-    assert (
-        gtlib.__version__
-        == PROJECT["version"]
-        == yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"]
-    )
+    assert gtlib.__version__ == version("gtlib")
+    assert "version" not in PROJECT | yaml.safe_load((ROOT / "CITATION.cff").read_text())
     assert all(getattr(gtlib, name) is not None for name in gtlib.__all__)
 
 

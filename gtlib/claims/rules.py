@@ -14,6 +14,7 @@ from gtlib.arrays import Vector
 from gtlib.claims.verdicts import Check
 from gtlib.experiments.metrics import bootstrap
 from gtlib.model.case import Case
+from gtlib.report.as_published import with_papers_calls
 
 # `r` stands for the ways of asking for errors: two shares can round to one count.
 _SETTING = [f.name for f in fields(Case) if f.name not in ("error_fraction", "error_count")] + ["r"]
@@ -141,9 +142,9 @@ def all_near(cells: Sequence[tuple[str, Vector | float, float]]) -> Check:
 
 
 def matches(trials: pd.DataFrame, published: pd.DataFrame) -> list[Check]:
-    """A check for each row of the published table. RL calls by a threshold, as in our tables."""
+    """A check for each row of the published table, with calls as in ours."""
     x, checks = published.columns[0], []
-    trials = pd.concat([by_threshold(trials[trials.method == "rl"]), trials[trials.method != "rl"]])
+    trials = with_papers_calls(trials)
     for _, group in trials.groupby([k for k in _SETTING if k in trials], dropna=False, sort=False):
         row = published[np.isclose(published[x], group[x].iloc[0])].itertuples()
         if cells := [(c.metric, estimate(group, c.metric, c.method), c.published) for c in row]:

@@ -43,6 +43,6 @@ def load(folder: Path, key: str) -> Any | None:
 def store(folder: Path, key: str, text: str) -> None:
     body = text.encode()
     try:
-        write_whole({folder / f"{key}.json": _checksum(key, body) + b"\n" + body})
+        write_whole({folder / f"{key}.json": _checksum(key, body) + b"\n" + body}, durable=False)
     except OSError as error:
         warnings.warn(f"finished work could not be cached: {error.strerror}", stacklevel=2)

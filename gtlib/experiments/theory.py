@@ -158,14 +158,18 @@ def _is_feasible(A: Matrix, weights: Matrix, bounds: debiasing.Bounds) -> bool:
     return bool(np.all(np.array(debiasing.constraint_values(A, weights)) <= np.add(bounds, 1e-9)))
 
 
+def _differences(n: int, p: int, theta: float, seed: int) -> Matrix:
+    design = bernoulli(2 * n, p, theta, stream(seed, "theorem2", n, p, theta))
+    return design[:n] - design[n:]
+
+
 def debiasing_gap(n: int, p: int, theta: float, scale: str, seed: int) -> Rows:
     """Theorem 2's closed form against the programme's optimum, on one matrix.
 
     The "printed" scale divides by 2θ(1−θ), with the supplement's bounds; "unit" by its root.
     """
-    design = bernoulli(2 * n, p, theta, stream(seed, "theorem2", n, p, theta))
     h = 1 / (2 * theta * (1 - theta))
-    A = (design[:n] - design[n:]) * (h if scale == "printed" else math.sqrt(h))
+    A = _differences(n, p, theta, seed) * (h if scale == "printed" else math.sqrt(h))
     bounds = debiasing.constraint_bounds(n, p, h if scale == "printed" else 1)
     import cvxpy  # noqa: F401  (so that its import is not timed)
 
@@ -200,8 +204,7 @@ def debiasing_gaps(
 
 def condition_edge(n: int, p: int, theta: float, ratio: float, seed: int) -> Rows:
     """Whether the closed form is optimal when μ₃ is `ratio` times τ/(1+τ), at unit variance."""
-    design = bernoulli(2 * n, p, theta, stream(seed, "theorem2", n, p, theta))
-    A = (design[:n] - design[n:]) / math.sqrt(2 * theta * (1 - theta))
+    A = _differences(n, p, theta, seed) / math.sqrt(2 * theta * (1 - theta))
     tau = debiasing.coherence(A)
     bounds = debiasing.constraint_bounds(n, p)._replace(mu3=min(ratio * tau / (1 + tau), 0.999))
     closed = debiasing.debiasing_weights(A, bounds.mu3)

@@ -11,6 +11,7 @@ import numpy as np
 from gtlib.checks import InputError, require_choice, require_flag, require_number, some
 from gtlib.lab.controls import Controls
 from gtlib.lab.decoding import decode
+from gtlib.lab.joint.classical import Classical
 from gtlib.lab.joint.prepare import Assay
 from gtlib.lab.matching import Matched, match
 from gtlib.lab.plate import Plate
@@ -97,7 +98,7 @@ def _doubting(plate: Plate, matched: Matched, retested: Readings) -> Plate:
     """Retest whoever could be positive, were the outvoted wells right."""
     design, empty = matched.design.matrix, ~matched.missing
     empty[[*plate.positive_pools, *matched.doubtful]] = False
-    possible = (empty @ design == 0) & design[list(matched.doubtful)].any(axis=0)
+    possible = Classical.of(design, ~empty).possible & design[list(matched.doubtful)].any(axis=0)
     possible[list(retested)] = False
     return plate.with_retests(possible, "a well of its pool amplified and was set aside")
 

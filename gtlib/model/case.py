@@ -83,16 +83,13 @@ class Case:
         if self.retention is not None and self.errors != "dilution":
             raise InputError("retention needs errors='dilution'")
         # Seeds and cache keys come from these values, so 1, 1.0 and np.int64(1) must agree.
-        for field in dataclasses.fields(self):
-            value = getattr(self, field.name)
-            for kind in (int, float, bool):
-                if value is not None and field.type in (kind, kind | None):
-                    object.__setattr__(self, field.name, kind(round(value + 0, 12)))
+        for name, kind in _NUMBERS.items():
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, kind(round(value + 0, 12)))
 
     def replace(self, **changes: Any) -> "Case":
-        known = [field.name for field in dataclasses.fields(self)]
         for name in changes:
-            require_choice("a setting's name", name, known)
+            require_choice("a setting's name", name, vars(self))
         return dataclasses.replace(self, **changes)
 
     def in_effect(self, **changes: Any) -> "Case":
@@ -123,4 +120,12 @@ class Case:
     def describe(self) -> dict[str, Any]:
         """The settings as columns of a tidy frame."""
         derived = {"pools": self.pools, "r": self.r, "sparsity": self.positives / self.p}
-        return dataclasses.asdict(self) | derived
+        return vars(self) | derived
+
+
+_NUMBERS = {
+    field.name: kind
+    for field in dataclasses.fields(Case)
+    for kind in (int, float, bool)
+    if field.type in (kind, kind | None)
+}

@@ -7,6 +7,7 @@ from gtlib.report.style import BLUE, LOOKS, Picture, picture
 from gtlib.report.tables import TABLES, published
 
 CALLING = "RL calls by a threshold on its loads, and the others by the paper's test."
+_BY_THRESHOLD = "rl"
 _METHODS = ("rl", "odrlt", "mmer", "cape", "dist-d")
 _RATES = ("sensitivity", "specificity")
 _HEADINGS = {
@@ -34,14 +35,18 @@ def as_in_paper(trials: pd.DataFrame) -> pd.DataFrame:
     """The fixed plate and the paper's methods, where there are any; see `CALLING`."""
     trials = trials[trials.redraw == trials.redraw.min()]
     trials = trials[trials.method.isin(_METHODS)] if trials.method.isin(_METHODS).any() else trials
-    rates = {
-        rate: trials[rate].mask(trials.method == "rl", trials[f"{rate}_by_size"])
-        for rate in _RATES
-        if rate in trials
-    }
-    if "rrmse" in trials:
-        rates["rrmse"] = trials.rrmse.mask(trials.method == "odrlt")  # it gives calls, not loads
-    return trials.assign(**rates)
+    if "rrmse" in trials:  # ODRLT gives calls, not loads
+        trials = trials.assign(rrmse=trials.rrmse.mask(trials.method == "odrlt"))
+    return with_papers_calls(trials)
+
+
+def with_papers_calls(trials: pd.DataFrame) -> pd.DataFrame:
+    """See `CALLING`."""
+    own = trials.method == _BY_THRESHOLD
+    rates = (rate for rate in _RATES if rate in trials)
+    return trials.assign(
+        **{rate: trials[rate].mask(own, trials[f"{rate}_by_size"]) for rate in rates}
+    )
 
 
 def paper_table(table_id: str, summary: pd.DataFrame) -> pd.DataFrame:
@@ -63,7 +68,7 @@ def paper_table(table_id: str, summary: pd.DataFrame) -> pd.DataFrame:
         for metric, method in dict.fromkeys(cell[-2:] for cell in printed):
             heading = _HEADINGS[metric] + ("" if table_id == "table3" else f" {LOOKS[method].name}")
             value = values.get((*key, metric, method))
-            if method == "rl":
+            if method == _BY_THRESHOLD:
                 value = values.get((*key, f"{metric}_by_size", method), value)
             for row, number in ((paper, printed.get((*key, metric, method))), (own, value)):
                 row[heading] = "" if number is None else f"{number:.{digits}f}"
@@ -106,7 +111,7 @@ def table_picture(table_id: str, summary: pd.DataFrame, trials: pd.DataFrame) ->
         f"{table_id}: Each published row, with our means under it. {describe_settings(shown)}. "
         f"{describe_trials(shown).replace('point is', 'mean is over')}"
     )
-    if "rl" in set(shown.method):
+    if _BY_THRESHOLD in set(shown.method):
         caption += f" {CALLING}"
     (rows, columns), line = table.shape, 0.23
     with picture(max(0.75 * columns, 6.5), line * (rows + 2.6), caption) as figure:

@@ -24,17 +24,14 @@ def variants(
         f"{textwrap.fill(variant, 14)}\n{frame.pools.iloc[0]} pools"
         for variant, frame in trials.items()
     ]
-    count = stacked.method.nunique()
+    count, looks = stacked.method.nunique(), looks_for(stacked.method.unique())
     with picture(
         10.5, 5.6, f"{name}: {caption} Bars are 95% bootstrap intervals.", title
     ) as figure:
         panels = summary[summary.metric == "rrmse"].groupby("statistic")
         for axes, (statistic, part) in zip(figure.subplots(2, sharex=True), panels, strict=True):
             for k, (method, dots) in enumerate(part.groupby("method", sort=False)):
-                look, x = (
-                    looks_for(stacked.method.unique())[method],
-                    dots.variant.map(places) + 0.1 * (k - (count - 1) / 2),
-                )
+                look, x = looks[method], dots.variant.map(places) + 0.1 * (k - (count - 1) / 2)
                 axes.vlines(x, dots.low, dots.high, color=look.colour)
                 axes.plot(x, dots.value, look.marker or "_", color=look.colour, label=look.label)
             axes.set_ylabel(f"{statistic.capitalize()} RRMSE")

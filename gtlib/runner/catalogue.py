@@ -22,6 +22,10 @@ class Step:
     reads: tuple[str, ...] = ()  # the notebooks whose trials it uses
 
     @property
+    def quick_cost(self) -> int:
+        return 2 + 2 * len(self.results) + self.cost // 10
+
+    @property
     def path(self) -> Path:
         return notebook_path(self.notebook)
 

@@ -18,6 +18,8 @@ _VARIABLES = {
     "OPENBLAS_NUM_THREADS": "1",
     "PYTHONWARNINGS": "ignore:resource_tracker",  # `close` leaves it a clean-up on purpose
 }
+# What outlives a reset is the libraries, which the collector need not search again and again.
+_RESET = "%reset -f\n__import__('gc').collect(); __import__('gc').freeze()"
 
 
 class NotebookError(RuntimeError):
@@ -73,7 +75,7 @@ class Kernel:
         client.start_channels()
         try:
             client.wait_for_ready(timeout=120)
-            client.execute_interactive("%reset -f", store_history=False)
+            client.execute_interactive(_RESET, store_history=False)
             papermill.execute_notebook(
                 _literal(notebook),
                 _literal(executed),

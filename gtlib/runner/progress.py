@@ -4,20 +4,35 @@ import json
 import os
 import platform
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
-from gtlib.runner.catalogue import STEPS, Step
+from gtlib.runner.catalogue import PAPER_STEPS, STEPS, Step
+
+
+def costs_of(steps: Sequence[Step], quick: bool) -> dict[str, int]:
+    costs = {step.notebook: step.quick_cost if quick else step.cost for step in steps}
+    for source in STEPS:  # one that is not run is simulated by the first notebook to read it
+        readers = [step.notebook for step in steps if source.notebook in step.reads]
+        if readers and not quick and source.notebook not in costs:
+            costs[readers[0]] += source.cost
+    return costs
+
+
+def longest_first(steps: Sequence[Step], costs: Mapping[str, int]) -> list[Step]:
+    """So that two kernels end together. The paper's results still come before the rest."""
+
+    def ahead(step: Step) -> int:
+        readers = (other for other in steps if step.notebook in other.reads)
+        return costs[step.notebook] + max(map(ahead, readers), default=0)
+
+    paper = {step.notebook for step in PAPER_STEPS}
+    return sorted(steps, key=lambda step: (step.notebook not in paper, -ahead(step)))
 
 
 class Progress:
     def __init__(self, steps: Sequence[Step], quick: bool) -> None:
-        # A quick run is mostly drawing, which goes by the number of results.
-        self._costs = {s.notebook: 2 + len(s.results) if quick else s.cost for s in steps}
-        for source in STEPS:  # one that is not run is simulated by the first notebook to read it
-            readers = [s.notebook for s in steps if source.notebook in s.reads]
-            if readers and not quick and source.notebook not in self._costs:
-                self._costs[readers[0]] += source.cost
+        self._costs = costs_of(steps, quick)
         self._seconds: dict[str, float] = {}
         self._begun, self._started = 0, time.monotonic()
 

@@ -1,7 +1,6 @@
 """Execute the steps of an order, and publish each one's results when it has finished."""
 
 import json
-import os
 import queue
 import sys
 import threading
@@ -11,21 +10,24 @@ from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 
+from joblib import cpu_count
+
 from gtlib.files import RESOURCES, write_whole
 from gtlib.parameters import PLUMBING, declared_parameters, defaults_of, edited_defaults
 from gtlib.runner import manifest, stored, warm
 from gtlib.runner.catalogue import Step
 from gtlib.runner.execute import Kernel
 from gtlib.runner.order import QUICK, Order
-from gtlib.runner.progress import Progress
+from gtlib.runner.progress import Progress, costs_of, longest_first
 
 _PUBLISHING = threading.Lock()  # two kernels may finish at once, and there is one manifest
 
 
 def run_steps(order: Order, steps: list[Step], root: Path, build: Path, cache: Path) -> None:
-    """A quick run is mostly drawing, which workers cannot share, so it gets a second kernel."""
-    two = order.quick and len(steps) > 2 and min(order.jobs or 2, os.cpu_count() or 1) > 1
-    order = replace(order, jobs=1) if two else order
+    """A notebook's workers sit idle while it draws, so two notebooks share the cores instead."""
+    costs, cores = costs_of(steps, order.quick), order.jobs or cpu_count()
+    lanes = 1 + ((cores == 2 or cores > 3) and 2 * max(costs.values()) < sum(costs.values()))
+    order = replace(order, jobs=cores // 2) if lanes == 2 else order
     progress, idle = Progress(steps, order.quick), queue.SimpleQueue[Kernel]()
 
     def run(step: Step) -> None:
@@ -36,26 +38,23 @@ def run_steps(order: Order, steps: list[Step], root: Path, build: Path, cache: P
         finally:
             idle.put(kernel)
 
-    with ThreadPoolExecutor(1 + two) as pool, ExitStack() as kernels:
-        for lane in range(1 + two):
+    with ThreadPoolExecutor(lanes) as pool, ExitStack() as kernels:
+        for lane in range(lanes):
             idle.put(kernels.enter_context(closing(Kernel(order.build / "scratch" / f"{lane}"))))
         decodes = any(step.notebook in ("joint", "plate", "plan") for step in steps)
         warm.start(warm.PARTS if decodes else ["solver"])
-        running: set[Future[None]] = set()
-        for step in steps:
-            if len(running) > two:
-                running = _await_one(running)
-            running.add(pool.submit(run, step))
-        while running:
-            running = _await_one(running)
+        waiting = longest_first(steps, costs) if lanes == 2 else list(steps)
+        running: dict[Future[None], Step] = {}
+        while waiting or running:
+            unfinished = {step.notebook for step in (*waiting, *running.values())}
+            ready = [step for step in waiting if unfinished.isdisjoint(step.reads)]
+            for step in ready[: lanes - len(running)]:
+                waiting.remove(step)
+                running[pool.submit(run, step)] = step
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                future.result()
+                del running[future]
     write_whole({build / "timings.json": progress.timings()})
-
-
-def _await_one(running: set[Future[None]]) -> set[Future[None]]:
-    done, running = wait(running, return_when=FIRST_COMPLETED)
-    for future in done:
-        future.result()
-    return running
 
 
 def _run_step(

@@ -4,10 +4,22 @@ import subprocess
 import sys
 from collections.abc import Iterable
 
+import numpy as np
+
 import gtlib
 
+
+def _paper() -> None:
+    from gtlib.paper import closed_form
+
+    A, y = np.ones((1, 1)), np.ones(1)
+    gtlib.robust_lasso(A, y, 1, 1)
+    for terms in (closed_form.load_terms, closed_form.error_terms):
+        terms(A, y, y, y, 1.0)
+
+
 PARTS = {
-    "solver": lambda: gtlib.robust_lasso([[1.0]], [1.0], 1, 1),
+    "solver": _paper,
     "decoder": lambda: gtlib.decode([[1, 0], [1, 1], [0, 1]], [5.0, 5.0, 0.0]),
 }
 

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
@@ -51,7 +52,7 @@ def decode_jointly(
     effort: int = 1,
 ) -> Plate:
     """Every row must have a reading. The last `assay.retests` rows are single samples."""
-    data = prepare(plate, assay)
+    data, unused = prepare(plate, assay), deepcopy(rng)
     quiet = quiet_pools(plate, data.pooled, assay.may_read_late)
     posterior = sample_posterior(data, quiet, rng, effort)
     draws, own = posterior.draws, posterior.probability
@@ -81,7 +82,8 @@ def decode_jointly(
         pools = replace(
             plate, design=plate.design[: data.pooled], readings=plate.readings[: data.pooled]
         )
-        before = decode_jointly(pools, replace(assay, retests=0), rng, risk).calls
+        # The same random numbers give the very calls that the user saw before the retests.
+        before = decode_jointly(pools, replace(assay, retests=0), unused, risk).calls
         calls, reasons, contradicted = after_retests(evidence, before, calls, reasons)
     else:
         contradicted = np.zeros(len(calls), dtype=bool)

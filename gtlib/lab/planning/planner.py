@@ -89,9 +89,8 @@ def plan(
     )
     notes = [
         f"Means over {plates} simulated plates, with 95% intervals. Tests include the retests that "
-        "gtlib decode asks for, and "
-        f""
-        f"missed positives those lost to dilution. {len(screened)} designs were screened."
+        "gtlib decode asks for, and missed positives those lost to dilution. "
+        f"{len(screened)} designs were screened."
     ]
     if dorfman:
         notes.append(
