@@ -142,7 +142,8 @@ class Analysis:
         changed, positive = np.zeros(0, np.intp), self._positive_on_all
         if last.design is not self.plate.design:
             system = self._centre(last.design)
-            fit = last.fit if centred else fit_centred(system, settings, self.detection.fit.beta)
+            start = self.detection.fit.beta if settings.centring == "pairs" else last.tested_loads
+            fit = last.fit if centred else fit_centred(system, settings, start)
             positive = self._significant(system, fit)
             changed = (last.design != self.plate.design).any(axis=1).nonzero()[0]
         return Estimate(last.fit.beta, positive, changed, last.design, tuple(stages))
