@@ -1,0 +1,222 @@
+"""Steps that lower the objective within a basis, or trade one of its variables for another."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gtlib.arrays import Indices, Vector
+from gtlib.compiled import allocating_kernel, inner_kernel
+from gtlib.compiled.lanes import WIDTH
+from gtlib.solver import cholesky
+from gtlib.solver.basis import (
+    COLUMNS,
+    INLIERS,
+    Basis,
+    admit,
+    evict,
+    refresh_misfit,
+)
+from gtlib.solver.products import add_rows, dot, dot_rows
+from gtlib.solver.sketch import Sketch, sketch_and_norms
+
+TIE = 1e-10  # relative; closer than this, two gradients or two steps differ by rounding alone
+DUST = 1e-12  # a variable that adds less than this share of ‖y‖ to the fit counts as zero
+
+
+class Workspace(NamedTuple):
+    size: float  # ‖y‖
+    norms: Vector  # of the columns of [A, I]
+    gradient: Vector  # [A, I]ᵀ(y − Aβ − δ)
+    pull: Vector  # minus the objective's gradient on the basis columns
+    step: Vector
+    delta_step: Vector  # in the basis's order of the rows
+    crossed: Indices  # the outliers that a step has taken to zero, and their entries of it
+    speeds: Vector
+    candidates: Indices
+    scores: Vector
+    rows: Indices  # all of them
+    sketch: Sketch
+
+
+@allocating_kernel
+def workspace_for(basis: Basis) -> Workspace:
+    A, y, room, length = basis.A, basis.y, basis.spare.size, basis.misfit.size
+    n, p = A.shape
+    sketch, norms = sketch_and_norms(A)
+    return Workspace(
+        np.sqrt(dot(y, y, n)),
+        norms,
+        np.zeros(p + n),
+        np.zeros(room),
+        np.zeros(room),
+        np.zeros(length),
+        np.zeros(n, np.intp),
+        np.zeros(n),
+        np.zeros(p + n, np.intp),
+        np.zeros(p + n),
+        np.arange(n),
+        sketch,
+    )
+
+
+@inner_kernel
+def clear_dust(work: Workspace, values: Vector) -> None:
+    dust = DUST * work.size
+    for variable in range(values.size):
+        if abs(values[variable]) * work.norms[variable] <= dust:
+            values[variable] = 0.0
+
+
+@inner_kernel
+def _nearer(
+    basis: Basis,
+    work: Workspace,
+    variable: int,
+    step: float,
+    noise: float,
+    limit: float,
+    blocker: int,
+) -> tuple[float, int]:
+    """The limit and its blocker, or this variable if it reaches zero clearly before that."""
+    size = basis.sign[variable] * work.norms[variable]
+    speed, room = -size * step, max(size * basis.value[variable] - DUST * work.size, 0.0)
+    if room < limit * speed * (1.0 - TIE) and speed > noise:
+        return room / speed, variable
+    return limit, blocker
+
+
+@inner_kernel
+def _advance(basis: Basis, work: Workspace, limit: float, noise: float) -> tuple[float, int]:
+    """Move along (step, delta_step) until `limit`, or until a variable reaches zero.
+
+    Returns the distance and that variable, or −1. Components below `noise` never block.
+    """
+    members, order, value = basis.members, basis.order, basis.value
+    step, delta_step = work.step, work.delta_step
+    (n, p), k, inliers = basis.A.shape, basis.counts[COLUMNS], basis.counts[INLIERS]
+    blocker = -1
+    for m in range(k):
+        limit, blocker = _nearer(basis, work, members[m], step[m], noise, limit, blocker)
+    for place in range(inliers, n):
+        variable = p + order[place]
+        limit, blocker = _nearer(basis, work, variable, delta_step[place], noise, limit, blocker)
+    if 0.0 < limit < np.inf:
+        for m in range(k):
+            value[members[m]] += limit * step[m]
+        for place in range(inliers, n):
+            value[p + order[place]] += limit * delta_step[place]
+    return limit, blocker
+
+
+@inner_kernel
+def _evict_column(basis: Basis, work: Workspace, variable: int) -> None:
+    pull = work.pull
+    for m in range(evict(basis, variable), basis.counts[COLUMNS]):
+        pull[m] = pull[m + 1]
+
+
+@inner_kernel
+def _newton_step(basis: Basis, work: Workspace) -> None:
+    """`step` ← the way to the optimum on the basis, less new columns that would go the wrong way.
+
+    Such a column would block at once, and dropping it here spares working out the step's fit.
+    """
+    spare, pull, k = basis.spare, work.pull, -1
+    while k != basis.counts[COLUMNS]:
+        k = basis.counts[COLUMNS]
+        for m in range(k):
+            spare[m] = pull[m]
+        cholesky.solve_transposed(basis.factor.upper, 0, k, spare, basis.solved)
+        cholesky.solve(basis.factor, k, basis.solved, work.step)
+        for m in range(k - 1, -1, -1):
+            variable = basis.members[m]
+            if basis.value[variable] != 0.0:
+                break
+            if -basis.sign[variable] * work.step[m] * work.norms[variable] > DUST * work.size:
+                _evict_column(basis, work, variable)
+
+
+@inner_kernel
+def _set_out(basis: Basis, work: Workspace, lambda1: float, lambda2: float) -> None:
+    """Give each outlier its best δ, and work out the pull."""
+    order, misfit, residual, (n, p) = basis.order, basis.misfit, basis.atom, basis.A.shape
+    for place in range(basis.counts[INLIERS], n):
+        variable = p + order[place]
+        basis.value[variable] = misfit[place] - lambda2 * basis.sign[variable]
+        if basis.value[variable] * basis.sign[variable] < -DUST * work.size:
+            evict(basis, variable)
+    for place in range(n):
+        residual[place] = misfit[place] - basis.value[p + order[place]]
+    dot_rows(work.pull, basis.columns, basis.slots, basis.counts[COLUMNS], residual, n)
+    for m in range(basis.counts[COLUMNS]):
+        work.pull[m] -= lambda1 * basis.sign[basis.members[m]]
+
+
+@inner_kernel
+def _search_line(basis: Basis, work: Workspace, lambda2: float) -> bool:
+    """Go along `step` while the objective falls. True if no variable had to leave on the way.
+
+    An outlier that turns inlier adds only a little curvature, so the search goes on past it.
+    """
+    A, misfit, pull, delta_step = basis.A, basis.misfit, work.pull, work.delta_step
+    (n, p), k, inliers = A.shape, basis.counts[COLUMNS], basis.counts[INLIERS]
+    delta_step[inliers & -WIDTH :] = 0.0
+    add_rows(delta_step, inliers, basis.columns, basis.slots, work.step, k)
+    for place in range(inliers, n):
+        delta_step[place] = -delta_step[place]
+    slope = curvature = dot(pull, work.step, k)
+    blocker, limit, gone, crossed = p, 1.0, 0.0, 0
+    while blocker >= p and limit > 0.0:
+        distance, blocker = _advance(basis, work, limit, DUST * work.size)
+        slope, gone = slope - distance * curvature, gone + distance
+        if blocker >= p:
+            place = basis.places[blocker - p]
+            work.crossed[crossed], work.speeds[crossed] = blocker, delta_step[place]
+            curvature += delta_step[place] ** 2
+            limit, delta_step[place], crossed = slope / curvature, 0.0, crossed + 1
+    for m in range(k):
+        pull[m] *= 1.0 - gone
+    for place in range(inliers, n):
+        misfit[place] += gone * delta_step[place]
+    for number, variable in enumerate(work.crossed[:crossed]):
+        excess = misfit[basis.places[variable - p]] + gone * work.speeds[number]
+        excess -= lambda2 * basis.sign[variable]
+        for m in range(k):
+            pull[m] += excess * A[variable - p, basis.members[m]]
+        evict(basis, variable)
+    if 0 <= blocker < p:
+        _evict_column(basis, work, blocker)
+    return blocker < 0 and crossed == 0
+
+
+@inner_kernel
+def descend(basis: Basis, work: Workspace, lambda1: float, lambda2: float) -> None:
+    """Minimise over the basis with its signs fixed, evicting variables that reach zero."""
+    _set_out(basis, work, lambda1, lambda2)
+    arrived, p = False, basis.A.shape[1]
+    while not arrived:
+        _newton_step(basis, work)
+        arrived = _search_line(basis, work, lambda2)
+    refresh_misfit(basis)
+    for place, row in enumerate(basis.order):
+        work.gradient[p + row] = basis.misfit[place] - basis.value[p + row]
+
+
+@inner_kernel
+def exchange(basis: Basis, work: Workspace, variable: int, sign: float) -> None:
+    """Bring in a dependent variable, along the direction that leaves the fit unchanged."""
+    amount = 0.0
+    while True:
+        for m in range(basis.counts[COLUMNS]):
+            work.step[m] = -sign * basis.spare[m]
+        for place in range(basis.counts[INLIERS], basis.y.size):
+            work.delta_step[place] = sign * basis.atom[place]
+        distance, blocker = _advance(basis, work, np.inf, 1e-9 * work.norms[variable])
+        if blocker < 0:
+            break
+        amount += distance
+        evict(basis, blocker)
+        if admit(basis, variable, sign):
+            basis.value[variable] = sign * amount
+            break
+    refresh_misfit(basis)
