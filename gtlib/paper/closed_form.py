@@ -41,10 +41,10 @@ def load_terms(A: Matrix, y: Vector, beta: Vector, delta: Vector, gain: float) -
 
 
 @allocating_kernel
-def _where(A: Matrix, sign: float) -> tuple[Bits, float]:
-    """The entries of one sign, as bits, and their value; NaN if they have several."""
-    n, p = A.shape
-    bits, value, differing = np.zeros(((p + 63) // 64, n), np.int64), 0.0, 0
+def _where(A: Matrix, sign: float) -> tuple[Bits, Vector, float]:
+    """The entries of one sign: as bits, each row's count, and their value; NaN if it varies."""
+    (n, p), value, differing = A.shape, 0.0, 0
+    bits, counts = np.zeros(((p + 63) // 64, n), np.int64), np.zeros(n)
     for i in range(n):
         for word in range(len(bits)):
             entries, found = A[i, 64 * word : 64 * word + 64], np.int64(0)
@@ -54,7 +54,16 @@ def _where(A: Matrix, sign: float) -> tuple[Bits, float]:
                 found |= np.int64(sign * entries[j] > 0.0) << j
                 differing += (sign * entries[j] > 0.0) & (entries[j] != value)
             bits[word, i] = found
-    return bits, np.nan if differing else value
+            counts[i] += count_ones(found)
+    return bits, counts, np.nan if differing else value
+
+
+@inner_kernel
+def _add_overlaps(overlaps: Vector, factor: float, own: Bits, i: int, others: Bits) -> None:
+    for word in range(len(own)):
+        mask, words = own[word, i], others[word]
+        for j in range(i):
+            overlaps[j] += factor * np.int32(count_ones(mask & words[j]))
 
 
 @kernel
@@ -63,21 +72,23 @@ def error_terms(A: Matrix, y: Vector, beta: Vector, delta: Vector, gain: float) 
 
     Then AAᵀ, the dearest part, comes from counting bits.
     """
-    terms, work, pull = np.zeros((2, y.size)), np.zeros((2, y.size)), np.zeros((1, beta.size))[0]
-    (high, a), (low, b), overlaps, scales = _where(A, 1.0), _where(A, -1.0), work[0], work[1]
-    for i in range(y.size):
+    n, p = A.shape
+    terms, overlaps, scales, pull = np.zeros((2, n)), np.zeros(n), np.zeros(n), np.zeros(p)
+    (high, highs, a), (low, lows, b) = _where(A, 1.0), _where(A, -1.0)
+    no_zeros = True
+    for i in range(n):
+        no_zeros &= highs[i] + lows[i] == p
+    for i in range(n):
         row, residual, scale = A[i], y[i] - _dot(A[i], beta) - delta[i], _scale(A[i], gain)
-        for j in range(row.size):
+        for j in range(p):
             pull[j] += residual * scale * row[j]
-        overlaps[:i] = 0.0
-        for word in range(len(high)):
-            highs, lows, own_high, own_low = high[word], low[word], high[word, i], low[word, i]
-            for j in range(i):
-                overlaps[j] += (
-                    a * a * np.int32(count_ones(own_high & highs[j]))
-                    + b * b * np.int32(count_ones(own_low & lows[j]))
-                    + a * b * np.int32(count_ones(own_high & lows[j] | own_low & highs[j]))
-                )
+        for j in range(i):
+            overlaps[j] = no_zeros * b * (b * p + (a - b) * (highs[i] + highs[j]))
+        _add_overlaps(overlaps, (a - no_zeros * b) ** 2, high, i, high)
+        if not no_zeros:
+            _add_overlaps(overlaps, b * b, low, i, low)
+            _add_overlaps(overlaps, a * b, low, i, high)
+            _add_overlaps(overlaps, a * b, high, i, low)
         variance = (1.0 - gain * (scale > 0.0)) ** 2
         for j in range(i):
             variance += (scales[j] * overlaps[j]) ** 2

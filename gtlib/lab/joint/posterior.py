@@ -18,6 +18,7 @@ _SPARSE_DEGREE = 12  # pools a sample, up to which a design counts as sparse
 _SPARSE_SHARE = 0.05  # or, on a large plate, this share of its pools
 _SAME_SCORE = 6.0  # scouts this close in log posterior mass count as equally good
 _WORTH_A_RUNG = 15.0
+_HOPELESS = 45.0
 _UNSETTLED_FACTOR = 3  # on a noisy plate no explanation settles, so more scouts must share it
 _SEARCH_WORK = 4e8  # pools × samples² × sweeps, for one step of one search
 _SAMPLING_WORK = 14_000
@@ -58,6 +59,11 @@ class _Shape:
     @property
     def large(self) -> bool:
         return self.most_effort <= 1
+
+    @property
+    def longest_search(self) -> int:
+        """In sweeps for each step. Past about 60, a new search does as well as a longer one."""
+        return min(self.most_effort, max(self.most_effort // 2, 60), 200)
 
     @property
     def tempered(self) -> bool:
@@ -137,14 +143,18 @@ def _scout(
         effort, 4
     )
     most = (8 if shape.large else 32) * min(effort, 4)
-    ends: list[_End] = []
+    ends, leading = list[_End](), -np.inf
     for number, kind in zip(range(most), cycle(_start_kinds(data.scale, shape))):
-        wanted = 4 if shape.sparse else int(4 * 1.5**number)
-        sweeps = max(min(wanted, shape.most_effort, 200), 2)
+        sweeps = max(min(4 if shape.sparse else int(4 * 1.5**number), shape.longest_search), 2)
         start = start_of(kind, data, quiet, number, sweeps, rng)
         scout = Ladder(data, [start_chain(data, start.loads, start.parts)], [1.0])
-        settling, count = (80, 40) if shape.sparse else (30, 20)
-        draws = scout.run(rng, count, 1, settling, start.blurs)
+        # A scout that will find the truth is among the leaders almost at once.
+        early = scout.run(rng, 3, 1, 5, start.blurs).score.mean()
+        leading = max(leading, early)
+        if not shape.sparse and early < leading - _HOPELESS:
+            continue
+        settling, count = (72, 40) if shape.sparse else (22, 20)
+        draws = scout.run(rng, count, 1, settling)
         ends.append(_End(draws.score.mean(), draws.detectable.mean(axis=0), scout.coldest))
         ends.sort(key=lambda end: -end.score)
         best = ends[0]
