@@ -36,6 +36,6 @@ def compiled_as(result: Any, emit: Callable[..., Any]) -> Callable[[Function], F
 
 
 @compiled_as(types.int64, lambda _, builder, word: builder.ctpop(word[1]))
-def count_ones(word: int) -> int:
+def count_ones(word: Any) -> int:
     """Of a 64-bit word."""
     return (int(word) % 2**64).bit_count()
