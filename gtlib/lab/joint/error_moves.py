@@ -1,10 +1,9 @@
 """Gibbs moves on what happened to each pool."""
 
-import math
-
 import numpy as np
 
 from gtlib.compiled import inner_kernel
+from gtlib.lab.joint.arithmetic import exp
 from gtlib.lab.joint.model import density, log_choice, planned_load, refit_pool
 from gtlib.lab.joint.state import (
     ADJACENT,
@@ -119,7 +118,7 @@ def _draw(chain: Chain, size: int, rng: np.random.Generator) -> int:
     last = share = np.inf
     for option in range(size):
         if weights[option] != last:  # runs of empty pools weigh the same
-            last, share = weights[option], math.exp(weights[option] - top)
+            last, share = weights[option], exp(weights[option] - top)
         total += share
         weights[option] = total
     mark, option = total * rng.random(), 0

@@ -1,10 +1,9 @@
 """Moves that hand a load to another sample, so that a chain visits explanations that look alike."""
 
-import math
-
 import numpy as np
 
 from gtlib.compiled import inner_kernel
+from gtlib.lab.joint.arithmetic import log
 from gtlib.lab.joint.load_moves import random_pool, set_load, shifted, try_loads
 from gtlib.lab.joint.model import log_choice, pool_fit, refit_pool
 from gtlib.lab.joint.state import CLEAN, HEAT, SWAP, Chain, Data
@@ -24,7 +23,7 @@ def pass_loads_on(data: Data, chain: Chain, rng: np.random.Generator) -> None:
         heir = data.samples_of[start + int(rng.random() * (data.samples_start[pool + 1] - start))]
         if chain.loads[heir] > 0.0:
             continue
-        log_ratio = math.log(degree / (data.pools_start[heir + 1] - data.pools_start[heir]))
+        log_ratio = log(degree / (data.pools_start[heir + 1] - data.pools_start[heir]))
         choice = rng.random()
         if choice < 0.4:
             log_ratio += rng.standard_exponential()

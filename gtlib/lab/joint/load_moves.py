@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from gtlib.compiled import inner_kernel
+from gtlib.lab.joint.arithmetic import exp, log
 from gtlib.lab.joint.model import count_odds, information, load_prior, pool_fit
 from gtlib.lab.joint.state import (
     BACKGROUND,
@@ -134,7 +135,7 @@ def switch_samples(data: Data, chain: Chain, rng: np.random.Generator) -> None:
         if others != known_count:
             known_count = others
             prior_odds = count_odds(chain, others)
-            best_odds = 2.0 * math.exp(prior_odds)  # as half of the offers come from the prior
+            best_odds = 2.0 * exp(prior_odds)  # as half of the offers come from the prior
         if load == 0.0 and not data.dense and _is_hopeless(data, chain, sample, draw / best_odds):
             continue
         # Half of the offers are what one of the sample's pools lacks, half come from the prior.
@@ -143,9 +144,9 @@ def switch_samples(data: Data, chain: Chain, rng: np.random.Generator) -> None:
         lacking = (data.levels[reading] - parts[BACKGROUND]) / chain.table[reading, FACTOR]
         lacking += chain.actual[sample, pool] * load - chain.expected[pool]
         guided = lacking > 1e-9 * chain.expected[pool]
-        guess = math.log(lacking) if guided else 0.0
+        guess = log(lacking) if guided else 0.0
         if load > 0.0:
-            log_load = math.log(load)
+            log_load = log(load)
         elif guided and rng.random() < 0.5:
             log_load = guess + width * rng.standard_normal()
         else:
@@ -153,11 +154,11 @@ def switch_samples(data: Data, chain: Chain, rng: np.random.Generator) -> None:
         offered = 1.0  # the density of the offer, over the prior's
         if guided:
             gap = ((log_load - mean) / spread) ** 2 - ((log_load - guess) / width) ** 2
-            offered = 0.5 + 0.5 * spread / width * math.exp(min(0.5 * gap, 600))
+            offered = 0.5 + 0.5 * spread / width * exp(min(0.5 * gap, 600))
         if load > 0.0:
-            offer, allowance = 0.0, math.log(visits * offered / draw) - prior_odds
+            offer, allowance = 0.0, log(visits * offered / draw) - prior_odds
         else:
-            offer, allowance = math.exp(log_load), prior_odds - math.log(offered * draw)
+            offer, allowance = exp(log_load), prior_odds - log(offered * draw)
         try_loads(data, chain, sample, offer, sample, offer, allowance)
 
 
@@ -173,7 +174,7 @@ def adjust_loads(data: Data, chain: Chain, rng: np.random.Generator) -> None:
             offer, log_ratio = load + width * rng.standard_normal(), 0.0
         else:
             log_ratio = chain.globals[LOG_SPREAD] * rng.random() ** 2 * rng.standard_normal()
-            offer = load * math.exp(log_ratio)
+            offer = load * exp(log_ratio)
         if offer > 0.0:
             log_ratio += load_prior(chain.globals, offer) - load_prior(chain.globals, load)
             try_loads(

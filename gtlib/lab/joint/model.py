@@ -18,6 +18,7 @@ import numpy as np
 
 from gtlib.arrays import Matrix, Vector
 from gtlib.compiled import inner_kernel
+from gtlib.lab.joint.arithmetic import exp, log
 from gtlib.lab.joint.state import (
     ADJACENT,
     BACKGROUND,
@@ -79,8 +80,8 @@ def log_sum(a: float, b: float) -> float:
     gap = abs(a - b)
     if gap > 10.0:
         return max(a, b)
-    x = math.exp(-gap)
-    return max(a, b) + (x * (6.0 + x) / (6.0 + 4.0 * x) if x < 0.2 else math.log(1.0 + x))
+    x = exp(-gap)
+    return max(a, b) + (x * (6.0 + x) / (6.0 + 4.0 * x) if x < 0.2 else log(1.0 + x))
 
 
 @inner_kernel
@@ -89,7 +90,7 @@ def _steadied(signal: float, scatter: float, floor: float) -> float:
     x = abs(scatter * signal / floor)
     if x < 0.05:
         return signal / floor * (1.0 - x * x / 6.0)
-    return math.copysign(math.log(x + math.sqrt(1.0 + x * x)), signal) / scatter
+    return math.copysign(log(x + math.sqrt(1.0 + x * x)), signal) / scatter
 
 
 @inner_kernel
@@ -97,7 +98,7 @@ def _ct_density(table: Matrix, parts: Vector, reading: int, mean: float) -> floa
     """Not its logarithm. A blank well gets the tail of the same t(4)."""
     limit = parts[LIMIT]
     variance = (parts[SCATTER] * parts[BLUR]) ** 2 + FEW_COPIES**2 * limit / (mean + limit)
-    gap = math.log(mean) - table[reading, VALUE]
+    gap = log(mean) - table[reading, VALUE]
     squared = 1.0 / (4.0 * variance + gap * gap)
     if table[reading, BLANK]:
         x = gap * math.sqrt(squared)
@@ -122,10 +123,10 @@ def _density(table: Matrix, parts: Vector, reading: int, load: float) -> float:
     mean = parts[BACKGROUND] + load
     if parts[SCALE] == COUNTS:
         # Of two noises in turn, the squared distances add as resistors in parallel do.
-        poisson = mean if value == 0.0 else mean - value + value * math.log(value / mean)
-        relative = 0.5 * (math.log((value + 0.5) / (mean + 0.5)) / scatter) ** 2
+        poisson = mean if value == 0.0 else mean - value + value * log(value / mean)
+        relative = 0.5 * (log((value + 0.5) / (mean + 0.5)) / scatter) ** 2
         return peak - poisson * relative / (poisson + relative + 1e-300) / parts[BLUR] ** 2
-    return math.log(_ct_density(table, parts, reading, mean) + 1e-300)
+    return log(_ct_density(table, parts, reading, mean) + 1e-300)
 
 
 @inner_kernel
@@ -142,16 +143,16 @@ def _tabulate(data: Data, chain: Chain, reading: int) -> None:
         row[PEAK] = 0.0 if blank else -0.5 * math.log(2.0 * math.pi * variance * parts[BLUR] ** 2)
     elif data.scale == COUNTS:  # relative to Poisson's peak; `data.stray` carries the same offset
         variance = level + 1.0 + (scatter * level) ** 2
-        row[PEAK] = -0.5 * math.log(1.0 + scatter**2 * level)
+        row[PEAK] = -0.5 * log(1.0 + scatter**2 * level)
     elif data.scale == BINARY:
         sensitivity, specificity = data.priors.sensitivity, data.priors.specificity
         row[VALUE] = math.log(1.0 - sensitivity if blank else sensitivity)
-        row[IF_EMPTY] = math.log(specificity if blank else 1.0 - specificity)
+        row[IF_EMPTY] = log(specificity if blank else 1.0 - specificity)
     elif blank:
-        row[VALUE] = math.log(parts[LIMIT])
+        row[VALUE] = log(parts[LIMIT])
     else:
         variance = (scatter * level) ** 2 + FEW_COPIES**2 * parts[LIMIT] * level
-        row[VALUE], row[PEAK] = math.log(level), math.log(0.375 / (scatter * parts[BLUR]))
+        row[VALUE], row[PEAK] = log(level), math.log(0.375 / (scatter * parts[BLUR]))
     row[PRECISION] = row[FACTOR] ** 2 / variance
     if data.scale != BINARY:
         row[IF_EMPTY] = _density(chain.table, parts, reading, 0.0)
@@ -166,7 +167,7 @@ def pool_fit(chain: Chain, pool: int, load: float) -> float:
         return table[pool, CLEAN_IF_EMPTY]
     if parts[SCALE] == CT:
         mean = parts[BACKGROUND] + load * table[pool, FACTOR]
-        return math.log(_ct_density(table, parts, pool, mean) + table[pool, STRAY_DENSITY])
+        return log(_ct_density(table, parts, pool, mean) + table[pool, STRAY_DENSITY])
     return log_sum(_density(table, parts, pool, load), chain.stray[pool])
 
 
@@ -184,7 +185,7 @@ def refit_plate(data: Data, chain: Chain) -> float:
         failed = math.log(FAILED_WELLS) + density(chain.table, chain.globals, reading, 0.0)
         unrelated = math.log(1.0 - FAILED_WELLS) + data.stray[reading]
         stray, row = chain.log_odds[STRAY] + log_sum(failed, unrelated), chain.table[reading]
-        chain.stray[reading], row[STRAY_DENSITY] = stray, math.exp(stray) + 1e-300
+        chain.stray[reading], row[STRAY_DENSITY] = stray, exp(stray) + 1e-300
         row[CLEAN_IF_EMPTY], row[CEILING] = log_sum(row[IF_EMPTY], stray), log_sum(row[PEAK], stray)
     for pool in range(chain.fit.size):
         refit_pool(chain, pool)
@@ -238,16 +239,16 @@ def is_detectable(data: Data, chain: Chain, sample: int) -> bool:
 @inner_kernel
 def count_odds(chain: Chain, others: int) -> float:
     """Log prior odds that a sample is positive, when `others` of the rest are."""
-    odds = math.log((others + 1) / (chain.loads.size - others - 1 + PRIOR_COUNT))
+    odds = log((others + 1) / (chain.loads.size - others - 1 + PRIOR_COUNT))
     # Each anchor was one choice among the positives.
-    return odds + chain.size[1] * math.log(others / (others + 1)) if chain.size[1] else odds
+    return odds + chain.size[1] * log(others / (others + 1)) if chain.size[1] else odds
 
 
 @inner_kernel
 def load_prior(parts: Vector, load: float) -> float:
     """Log density of a positive's load."""
-    z = (math.log(load) - parts[LOG_MEAN]) / parts[LOG_SPREAD]
-    return -0.5 * z * z - math.log(load * parts[LOG_SPREAD] * math.sqrt(2.0 * math.pi))
+    z = (log(load) - parts[LOG_MEAN]) / parts[LOG_SPREAD]
+    return -0.5 * z * z - log(load * parts[LOG_SPREAD] * math.sqrt(2.0 * math.pi))
 
 
 @inner_kernel
@@ -258,18 +259,16 @@ def globals_prior(data: Data, chain: Chain) -> float:
     smallest = priors.smallest_load
     if data.scale == LOAD:
         smallest = smallest * parts[FLOOR] + parts[BACKGROUND]
-    if parts[LOG_MEAN] < math.log(smallest):
+    if parts[LOG_MEAN] < log(smallest):
         return IMPOSSIBLE
     total = -0.5 * ((parts[LOG_MEAN] - priors.log_mean) / MEAN_DOUBT) ** 2
-    total -= (
-        0.5 * (math.log(parts[LOG_SPREAD] / priors.log_spread) / SPREAD_DOUBTS[data.scale]) ** 2
-    )
+    total -= 0.5 * (log(parts[LOG_SPREAD] / priors.log_spread) / SPREAD_DOUBTS[data.scale]) ** 2
     for part in range(PARTS):
         bounds = priors.parts[part]
         if not bounds[LOW] <= parts[part] <= bounds[HIGH]:
             return IMPOSSIBLE
         if bounds[DOUBT] < np.inf:
-            total -= 0.5 * (math.log(parts[part] / bounds[CENTRE]) / bounds[DOUBT]) ** 2
+            total -= 0.5 * (log(parts[part] / bounds[CENTRE]) / bounds[DOUBT]) ** 2
     for place in range(chain.size[0]):
         total += load_prior(parts, chain.loads[chain.positives[place]])
     return total
@@ -283,14 +282,14 @@ def log_choice(kind: int, second: int, positives: int, pools: int) -> float:
     uniform draws among them. That keeps its prior the same however many negatives there are.
     """
     if kind == FLIP:
-        return -math.log(positives)
+        return -log(positives)
     if kind == ADJACENT:
-        return -math.log(2 * positives)
+        return -log(2 * positives)
     if kind == DROP and second < 0:
-        return math.log((1.0 - DOUBLE_DROPS) / positives)
+        return log((1.0 - DOUBLE_DROPS) / positives)
     if kind == DROP:
-        return math.log(2 * DOUBLE_DROPS / positives**2)
-    return math.log(2 / pools) if kind == SWAP else 0.0
+        return log(2 * DOUBLE_DROPS / positives**2)
+    return log(2 / pools) if kind == SWAP else 0.0
 
 
 @inner_kernel
@@ -300,10 +299,10 @@ def odds_prior(data: Data, chain: Chain) -> float:
     for kind in range(1, KINDS):
         if data.priors.kinds[kind] > 0.0:
             total += data.priors.kinds[kind] * chain.log_odds[kind]
-            odds += math.exp(chain.log_odds[kind])
+            odds += exp(chain.log_odds[kind])
             weight += data.priors.kinds[kind]
     for pool in range(data.pooled):
         if chain.kind[pool] != CLEAN and chain.reading[pool] >= pool:
             total += chain.log_odds[chain.kind[pool]]
     rest = chain.fit.size + PRIOR_COUNT + 1.0
-    return total + (1.0 - weight) * math.log(odds) - rest * math.log(1.0 + odds)
+    return total + (1.0 - weight) * log(odds) - rest * log(1.0 + odds)

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from gtlib.arrays import Indices, Mask, Matrix, Vector
 from gtlib.compiled import by_reference, inner_kernel, kernel
 from gtlib.compiled.lanes import WIDTH, filled, get, plus, put
+from gtlib.lab.joint.arithmetic import exp
 
 
 class Surrogate(NamedTuple):
@@ -142,6 +143,6 @@ def _sweep(
                     continue
                 gain = mean * (match - 0.5 * mean * energy) + direction * model.log_odds[atom]
                 gain += 0.5 * variance * (match - mean * energy) ** 2 / spread
-                if gain > -12.0 and rng.random() * math.sqrt(spread) < math.exp(gain):
+                if gain > -12.0 and rng.random() * math.sqrt(spread) < exp(gain):
                     _switch(model.design, fit, atom, mean, variance)
                     on[atom] = not on[atom]
