@@ -29,6 +29,7 @@ class _Job:
     arguments: tuple[Any, ...]
     module: str  # the task's, if it is one of ours
     code_version: str
+    cache_dir: Path | None  # where another notebook may have finished it meanwhile
 
 
 @dataclass(frozen=True)
@@ -55,8 +56,16 @@ class Compute:
         folder, module = self.cache_dir if ours else None, task.__module__ if is_ours(task) else ""
         keys = [cache.task_key(task, a) if ours else str(k) for k, a in enumerate(arguments)]
         done = {key: folder and cache.load(folder, key) for key in keys}
+        sent = task if module else Shipped(task)
         waiting = [
-            _Job(key, task if module else Shipped(task), args, module, cache.code_version(module))
+            _Job(
+                key,
+                sent,
+                args,
+                module,
+                cache.code_version(module),
+                None if self.scheduler else folder,
+            )
             for key, args in dict(zip(keys, arguments, strict=True)).items()
             if done[key] is None
         ]
@@ -108,6 +117,8 @@ def _run(job: _Job) -> tuple[str, str]:
             "gtlib's code or libraries differ from those this run started with; "
             "restart the kernel and any workers on one version"
         )
+    if job.cache_dir and (rows := cache.load(job.cache_dir, job.key)) is not None:
+        return job.key, json.dumps(rows)
     with _thread_pools().limit(limits=1):  # threaded BLAS sums in an order set by the core count
         return job.key, json.dumps(job.task(*job.arguments), default=lambda number: number.item())
 

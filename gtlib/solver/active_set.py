@@ -91,8 +91,8 @@ def _enter(
             columns += 1
         else:
             admit(basis, variable, np.sign(gradient[variable]))
-    for place in range(0, columns, WIDTH):
-        admit_columns(basis, variables[place : min(place + WIDTH, columns)], gradient)
+    if columns > 0:
+        admit_columns(basis, variables[:columns], gradient)
     if free == basis.counts[INLIERS] - basis.counts[COLUMNS]:
         sign = np.sign(work.gradient[first])
         if not admit(basis, first, sign) and _still_violates(basis, work, first, lambda1, lambda2):

@@ -102,6 +102,21 @@ def _move_row(basis: Basis, row: int, new: int) -> None:
 
 
 @inner_kernel
+def _fetch(basis: Basis, variables: Indices) -> None:
+    """Copy columns into the free slots, a few rows at a time, so that A is read only once."""
+    A, order, columns, last = basis.A, basis.order, basis.columns, basis.y.size - 1
+    slots = basis.slots[basis.counts[COLUMNS] :]
+    for place in range(0, columns.shape[1], 4):
+        a, b = A[order[min(place, last)]], A[order[min(place + 1, last)]]
+        c, d = A[order[min(place + 2, last)]], A[order[min(place + 3, last)]]
+        for m in range(variables.size):
+            j, own = np.uintp(variables[m]), columns[np.uintp(slots[m]), place:]
+            own[0], own[1], own[2], own[3] = a[j], b[j], c[j], d[j]
+    for slot in slots[: variables.size]:
+        columns[slot, last + 1 :] = 0.0
+
+
+@inner_kernel
 def _remainder(basis: Basis, variable: int) -> None:
     """`atom` ← the variable's fit on the basis less its column; `spare` ← the coefficients."""
     A, atom, k = basis.A, basis.atom, basis.counts[COLUMNS]
@@ -118,10 +133,10 @@ def admit(basis: Basis, variable: int, sign: float) -> bool:
     A, atom, solved, weights = basis.A, basis.atom, basis.solved, basis.factor.weights
     p, k, inliers = A.shape[1], basis.counts[COLUMNS], basis.counts[INLIERS]
     if variable < p:
+        basis.members[k] = variable
+        _fetch(basis, basis.members[k : k + 1])
         column = basis.columns[basis.slots[k]]
-        put(column, column.size - WIDTH, 0.0)
-        for place, row in enumerate(basis.order):
-            column[place] = A[row, variable]
+        for place in range(column.size):
             atom[place] = column[place] if place < inliers else 0.0
         norm = dot(atom, atom, inliers)
         dot_rows(basis.spare, basis.columns, basis.slots, k, atom, inliers)
@@ -139,7 +154,6 @@ def admit(basis: Basis, variable: int, sign: float) -> bool:
             return False
     if variable < p:
         cholesky.append(basis.factor, k, solved, slack)
-        basis.members[k] = variable
         basis.counts[COLUMNS] += 1
     else:
         cholesky.downdate(basis.factor, k, solved, slack)
@@ -151,21 +165,29 @@ def admit(basis: Basis, variable: int, sign: float) -> bool:
 
 @inner_kernel
 def admit_columns(basis: Basis, variables: Indices, signs: Vector) -> None:
-    """Up to eight at once, at a fraction of the cost. It passes over any that `admit` would doubt.
+    """Many at once, at a fraction of the cost. It passes over any that `admit` would doubt.
 
     Each takes the sign of its entry in `signs`.
     """
-    A, columns, slots, panel = basis.A, basis.columns, basis.slots, basis.panel
+    slots, first = basis.slots, basis.counts[COLUMNS]
+    variables = variables[: basis.counts[INLIERS] - first]
+    _fetch(basis, variables)
+    for start in range(0, variables.size, WIDTH):
+        some, k = variables[start : start + WIDTH], basis.counts[COLUMNS]
+        for m in range(some.size):
+            slots[k + m], slots[first + start + m] = slots[first + start + m], slots[k + m]
+        _admit_panel(basis, some, signs)
+
+
+@inner_kernel
+def _admit_panel(basis: Basis, variables: Indices, signs: Vector) -> None:
+    columns, slots, panel = basis.columns, basis.slots, basis.panel
     crossed, solved, upper = basis.crossed, basis.solved, basis.factor.upper
     first, inliers, count = basis.counts[COLUMNS], basis.counts[INLIERS], variables.size
-    for place, row in enumerate(basis.order):
-        for lane in range(WIDTH):
-            panel[place, lane] = A[row, variables[min(lane, count - 1)]]
-    for lane in range(count):
-        column = columns[slots[first + lane]]
-        put(column, column.size - WIDTH, 0.0)
-        for place in range(len(panel)):
-            column[place] = panel[place, lane]
+    for lane in range(WIDTH):
+        column = columns[slots[first + min(lane, count - 1)]]
+        for place in range(inliers):
+            panel[place, lane] = column[place]
     dot_panel(crossed, columns, slots, first + count, panel, inliers)
     cholesky.solve_panel(upper, first, crossed)
     for lane in range(count):
@@ -175,7 +197,7 @@ def admit_columns(basis: Basis, variables: Indices, signs: Vector) -> None:
             solved[m] = crossed[m, lane]
             rest = plus(rest, solved[m] * basis.factor.weights[m], get(crossed, (m, 0)))
         put(crossed, (k, 0), plus(get(crossed, (first + lane, 0)), -1.0, rest))
-        if k < inliers and crossed[k, lane] > _DOUBTFUL * norm:
+        if crossed[k, lane] > _DOUBTFUL * norm:
             cholesky.append(basis.factor, k, solved, crossed[k, lane])
             slots[k], slots[first + lane] = slots[first + lane], slots[k]
             basis.members[k] = variables[lane]
@@ -224,8 +246,6 @@ def restart(basis: Basis, start: Vector, waiting: Indices) -> None:
                 waiting[place] = waiting[place - 1]
                 place -= 1
             waiting[place], count = variable, count + 1
-    for place in range(0, count, WIDTH):
-        if basis.counts[COLUMNS] < basis.counts[INLIERS]:
-            admit_columns(basis, waiting[place : min(place + WIDTH, count)], start)
+    admit_columns(basis, waiting[:count], start)
     for variable in range(p + n):
         basis.value[variable] = start[variable] * abs(basis.sign[variable])
