@@ -78,14 +78,24 @@ class Run:
         return Path(str(self.output_dir or project_root() / "build" / "by-hand"))
 
     def trials(
-        self, cases: Sequence[Case], methods: Sequence[str | Method] = DEFAULT_METHODS
+        self,
+        cases: Sequence[Case],
+        methods: Sequence[str | Method] = DEFAULT_METHODS,
+        first: int | None = None,
     ) -> pd.DataFrame:
-        return run_trials(cases, listed("methods", methods), **self._options(self.n_trials))
+        return run_trials(
+            cases, listed("methods", methods), first=first, **self._options(self.n_trials)
+        )
 
     def study(
-        self, task: Task, cases: Sequence[Case], trials: int | None = None, *extra: Any
+        self,
+        task: Task,
+        cases: Sequence[Case],
+        trials: int | None = None,
+        *extra: Any,
+        first: int | None = None,
     ) -> pd.DataFrame:
-        return run_study(task, cases, *extra, **self._options(trials or self.n_trials))
+        return run_study(task, cases, *extra, first=first, **self._options(trials or self.n_trials))
 
     def _options(self, trials: int) -> dict[str, Any]:
         shared = {"seed": self.seed, "lambda_step": self.lambda_step, "compute": self.compute}

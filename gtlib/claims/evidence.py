@@ -27,6 +27,7 @@ class Variation:
 
     cases: Callable[[list[Case]], list[Case]] = list
     cape: str = "cape"  # the method that stands for CAPE
+    first: int | None = None  # only so many of the trials
 
 
 def trials_of(
@@ -56,12 +57,13 @@ def trials_of(
     # Asked for as the notebooks ask, to share their cache.
     which = [] if how.cape == "cape" else [(how.cape,)]
     if notebook in STAGED:
-        trials = run.study(stages.stage_history, cases, None, *which)
+        trials = run.study(stages.stage_history, cases, None, *which, first=how.first)
     else:
         methods = [how.cape if m == "cape" else m for m in listed("methods", given["methods"])]
-        trials = run.trials(cases, methods)
+        trials = run.trials(cases, methods, how.first)
     if hidden := how.cases(given.get("cancelling_cases", [])):
-        trials = pd.concat([trials, run.study(stages.cancelling_errors, hidden, None, *which)])
+        repairs = run.study(stages.cancelling_errors, hidden, None, *which, first=how.first)
+        trials = pd.concat([trials, repairs])
     return trials.assign(method=trials.method.replace(how.cape, "cape"))
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from gtlib.claims.evidence import SCORED, STAGED, Evidence, Variation, own_changes, trials_of
 from gtlib.claims.rules import by_threshold, uncentred_baselines
-from gtlib.experiments.sweeps import parameters_of, sweep_of
+from gtlib.experiments.sweeps import sweep_of
 from gtlib.model.case import Case
 from gtlib.notebook import Run
 
@@ -62,7 +62,4 @@ def _rerun(name: str, run: Run, plates: int, changes: dict[str, Any], reading: s
         return [change(case) for case in cases]
 
     changes = own_changes(name, run.chosen() | changes | {"redraw": True})
-    if reading != OURS:  # whose plates are the first of those already run
-        changes["n_trials"] = min(plates, parameters_of(name, changes)["n_trials"])
-    trials = trials_of(name, run, changes, Variation(thinned, cape))
-    return trials[trials.trial < plates]
+    return trials_of(name, run, changes, Variation(thinned, cape, plates))

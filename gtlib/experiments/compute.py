@@ -83,6 +83,11 @@ class Compute:
                 report(what, count, len(waiting))
         return [done[key] or [] for key in keys]
 
+    def has(self, task: Task, arguments: tuple[Any, ...]) -> bool:
+        """Whether that result is cached."""
+        key = cache.task_key(task, arguments)
+        return bool(self.cache_dir and (self.cache_dir / f"{key}.json").exists())
+
     def on_cores(self, function: Callable[[Item], Made], items: Sequence[Item]) -> Iterator[Made]:
         """`function(item)` for each item, on this machine, in the order that they finish."""
         from joblib import Parallel, delayed

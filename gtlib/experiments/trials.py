@@ -178,13 +178,22 @@ def run_study(
     seed: int = SEED,
     lambda_step: float = 0.25,
     compute: Compute | None = None,
+    first: int | None = None,
 ) -> "pd.DataFrame":
-    """`task(case, selection, seed, trials, *extra)` for every case, as one tidy frame."""
+    """`task(case, selection, seed, trials, *extra)` for every case, as one tidy frame.
+
+    With `first`, only so many of the trials; they are taken from the whole, where that is cached.
+    """
     cases, compute = list(cases), compute or Compute()
     check_run(cases, trials, seed)
     chosen = list(zip(cases, select_for(cases, seed, lambda_step, compute), strict=True))
     plain = [_in_effect(*pair) for pair in chosen] if is_ours(task) else chosen
-    results = compute.map(task, [(*c, int(seed), int(trials), *extra) for c in plain], "trials")
+    tasks = [(*pair, int(seed), int(trials), *extra) for pair in plain]
+    if first is not None and first < trials:
+        tasks = [a if compute.has(task, a) else (*a[:3], int(first), *extra) for a in tasks]
+    results = compute.map(task, tasks, "trials")
+    if first is not None:
+        results = [[row for row in rows if row["trial"] < first] for rows in results]
     return tidy([case.describe() | asdict(selection) for case, selection in chosen], results)
 
 
@@ -196,6 +205,7 @@ def run_trials(
     seed: int = SEED,
     lambda_step: float = 0.25,
     compute: Compute | None = None,
+    first: int | None = None,
 ) -> "pd.DataFrame":
     """One row for each case, trial and method, with its RRMSE, sensitivity and specificity.
 
@@ -212,7 +222,7 @@ def run_trials(
     own = own_methods([method for method in methods if callable(method)], taken=known)
     study = partial(run_study, trials=trials, seed=seed, lambda_step=lambda_step, compute=compute)
     parts = [
-        study(task, cases, group)
+        study(task, cases, group, first=first)
         for task, group in ((score_trials, names), (score_own_trials, own))
         if group
     ]

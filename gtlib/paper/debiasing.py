@@ -95,18 +95,19 @@ def optimal_weights(centred: Matrix, bounds: Bounds | None = None) -> Matrix | N
     bounds = bounds or constraint_bounds(n, p)
     W = cp.Variable((n, p))
     constraints = [cp.norm(W, axis=0) <= math.sqrt(n * bounds.c0)]
-    # Each family reads |target − left Wᵀ right| ≤ bound, entry by entry.
+    # Each family reads |target − left Wᵀ right| ≤ bound, entry by entry. A row of C2 holds all
+    # of W, so few of those are added at a time.
     families = [
-        (np.eye(p), np.eye(p), A / n, bounds.mu1),
-        (A / p, A / p, A / n, bounds.mu2),
-        (np.eye(n), A / p, np.eye(n), bounds.mu3),
+        (np.eye(p), np.eye(p), A / n, bounds.mu1, n + p),
+        (A / p, A / p, A / n, bounds.mu2, n),
+        (np.eye(n), A / p, np.eye(n), bounds.mu3, n + p),
     ]
     weights = np.zeros((n, p))
     while True:
         known = len(constraints)
-        for target, left, right, bound in families:
+        for target, left, right, bound, most in families:
             excess = np.abs(target - left @ weights.T @ right) - bound
-            worst = np.argsort(-excess, axis=None)[: n + p]
+            worst = np.argsort(-excess, axis=None)[:most]
             rows, columns = np.unravel_index(worst[excess.flat[worst] > 1e-6], excess.shape)
             if rows.size:
                 entries = cp.sum(cp.multiply(left[rows], right[:, columns].T @ W), axis=1)
