@@ -1,6 +1,8 @@
 """The `gtlib` command. Each subcommand imports what it needs only once it is chosen."""
 
 import argparse
+import atexit
+import gc
 import io
 import os
 import signal
@@ -75,6 +77,7 @@ def _fail(message: str, status: int) -> int:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    atexit.register(gc.freeze)  # Python's last collection takes up to a second, for nothing
     argv = list(sys.argv[1:] if argv is None else argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")

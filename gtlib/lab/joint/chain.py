@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from gtlib.arrays import Mask, Matrix, Vector
 from gtlib.compiled import allocating_kernel, by_reference, inner_kernel, kernel
+from gtlib.lab.joint.arithmetic import log
 from gtlib.lab.joint.dense_moves import switch_with_others
 from gtlib.lab.joint.error_moves import MOST_OPTIONS, repair_pools
 from gtlib.lab.joint.identity_moves import pass_loads_on
@@ -215,7 +216,7 @@ def _run(
             if rung > 0 and (rung + sweep) % 2 == 0:
                 other = stack.globals[rungs[rung - 1]]
                 gap = other[HEAT] - chain.globals[HEAT]
-                if gap * (own - colder) > -rng.standard_exponential():
+                if gap * (own - colder) > log(rng.random()):
                     other[HEAT], chain.globals[HEAT] = chain.globals[HEAT], other[HEAT]
                     rungs[rung - 1], rungs[rung] = rungs[rung], rungs[rung - 1]
             colder = own

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from gtlib.compiled import inner_kernel
+from gtlib.lab.joint.arithmetic import log
 from gtlib.lab.joint.load_moves import set_load, shifted
 from gtlib.lab.joint.model import count_odds, load_prior, pool_fit
 from gtlib.lab.joint.state import BACKGROUND, BLUR, HEAT, PRECISION, Chain, Data
@@ -82,7 +83,7 @@ def switch_with_others(data: Data, chain: Chain, rng: np.random.Generator) -> No
             if chain.positives[place] != sample:
                 new = old - shift / others
                 log_ratio += load_prior(parts, new) - load_prior(parts, old) if new > 0 else -np.inf
-        margin = (log_ratio + rng.standard_exponential()) / parts[HEAT]
+        margin = (log_ratio - log(rng.random())) / parts[HEAT]
         for pool in range(n):
             margin += chain.ceiling[pool] - chain.fit[pool]
         for pool in range(n):

@@ -26,7 +26,7 @@ def pass_loads_on(data: Data, chain: Chain, rng: np.random.Generator) -> None:
         log_ratio = log(degree / (data.pools_start[heir + 1] - data.pools_start[heir]))
         choice = rng.random()
         if choice < 0.4:
-            log_ratio += rng.standard_exponential()
+            log_ratio -= log(rng.random())
             try_loads(data, chain, sample, 0.0, heir, chain.loads[sample], log_ratio)
         elif choice < 0.85:
             _pass_on_in_pairs(data, chain, sample, heir, log_ratio, rng)
@@ -83,7 +83,7 @@ def _pass_on_in_pairs(
         log_ratio += chain.globals[HEAT] * (
             pool_fit(chain, pool, chain.trial[pool]) - chain.fit[pool]
         )
-    if log_ratio > -rng.standard_exponential():
+    if log_ratio > log(rng.random()):
         for pool in range(chain.fit.size):
             chain.expected[pool] = chain.trial[pool]
             refit_pool(chain, pool)
@@ -121,7 +121,7 @@ def _pass_on_by_swap(
             refit_pool(chain, pool)
         gain = chain.globals[HEAT] * (chain.fit[left] + chain.fit[joined] - before)
         gain += -prior if swapped else prior
-        if sign > 0.0 and gain + log_ratio > -rng.standard_exponential():
+        if sign > 0.0 and gain + log_ratio > log(rng.random()):
             set_load(chain, sample, 0.0)
             set_load(chain, heir, load)
             return

@@ -177,9 +177,7 @@ def adjust_loads(data: Data, chain: Chain, rng: np.random.Generator) -> None:
             offer = load * exp(log_ratio)
         if offer > 0.0:
             log_ratio += load_prior(chain.globals, offer) - load_prior(chain.globals, load)
-            try_loads(
-                data, chain, sample, offer, sample, offer, log_ratio + rng.standard_exponential()
-            )
+            try_loads(data, chain, sample, offer, sample, offer, log_ratio - log(rng.random()))
 
         load, other = chain.loads[sample], chain.positives[int(rng.random() * count)]
         total = load + chain.loads[other]
@@ -196,5 +194,5 @@ def adjust_loads(data: Data, chain: Chain, rng: np.random.Generator) -> None:
                 offer,
                 other,
                 total - offer,
-                log_ratio + rng.standard_exponential(),
+                log_ratio - log(rng.random()),
             )

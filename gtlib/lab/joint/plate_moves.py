@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from gtlib.compiled import inner_kernel
+from gtlib.lab.joint.arithmetic import log
 from gtlib.lab.joint.model import (
     globals_prior,
     log_likelihood,
@@ -31,7 +32,7 @@ def update_load_shape(data: Data, chain: Chain, rng: np.random.Generator) -> Non
     before, step = globals_prior(data, chain), 1.0 / math.sqrt(1.0 + chain.size[0])
     chain.globals[LOG_MEAN] += 1.5 * step * data.priors.log_spread**0.5 * rng.standard_normal()
     chain.globals[LOG_SPREAD] *= math.exp(0.5 * step * rng.standard_normal())
-    if globals_prior(data, chain) - before < -rng.standard_exponential():
+    if globals_prior(data, chain) - before < log(rng.random()):
         chain.globals[LOG_MEAN], chain.globals[LOG_SPREAD] = mean, spread
 
 
@@ -44,7 +45,7 @@ def update_odds(data: Data, chain: Chain, rng: np.random.Generator) -> None:
             odds = chain.log_odds[kind]
             chain.log_odds[kind] += rng.standard_normal()
             after = odds_prior(data, chain)
-            if after - before < -rng.standard_exponential():
+            if after - before < log(rng.random()):
                 chain.log_odds[kind] = odds
             else:
                 before = after
@@ -66,9 +67,6 @@ def update_noise(data: Data, chain: Chain, rng: np.random.Generator) -> None:
     after = globals_prior(data, chain) + odds_prior(data, chain)
     if after < -1e20:
         values[place] = old
-    elif (
-        after + chain.globals[HEAT] * refit_plate(data, chain) - before
-        < -rng.standard_exponential()
-    ):
+    elif after + chain.globals[HEAT] * refit_plate(data, chain) - before < log(rng.random()):
         values[place] = old
         refit_plate(data, chain)
