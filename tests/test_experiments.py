@@ -76,6 +76,21 @@ def test_the_cache_serves_finished_work_and_survives_damage(tmp_path):
     assert len(computed) == 11
 
 
+def test_equal_plates_and_the_first_of_finished_trials_are_not_computed_again(tmp_path):
+    counts = []
+    compute = gtlib.Compute(1, "", tmp_path, lambda what, done, _: done and counts.append(what))
+    options = {"trials": 4, "lambda_step": 2, "compute": compute}
+    # Swaps come in pairs, so the first two shares are both two errors.
+    cases = gtlib.vary(CASES[0].replace(errors="perm"), error_fraction=[0.05, 0.1, 0.2])
+    whole = gtlib.run_trials(cases, ["cape"], **options)
+    assert counts.count("trials") == 2 and whole.error_fraction.nunique() == 3
+    taken = gtlib.run_trials(cases, ["cape"], first=2, **options)
+    assert counts.count("trials") == 2
+    fresh = gtlib.run_trials(cases, ["cape"], first=2, **options | {"compute": gtlib.Compute(1)})
+    for part in (taken, fresh):
+        assert_same_numbers(part, whole.query("trial < 2").reset_index(drop=True))
+
+
 def test_a_cache_that_cannot_be_written_only_warns(tmp_path):
     (tmp_path / "file").touch()
     with pytest.warns(UserWarning, match="could not be cached"):
@@ -127,8 +142,13 @@ def test_the_meaning_of_code_is_what_it_does(edited, same):
     assert (meaning(edited) == meaning("def f(x): return 2 * x")) == same
 
 
-def test_the_numerics_run_without_compiling():
-    program = "from gtlib import *; print(robust_lasso([[1]] * 3, [10, 10, 50], 1, 1).beta[0])"
-    variables = os.environ | {"NUMBA_DISABLE_JIT": "1"}
-    shown = subprocess.check_output([sys.executable, "-c", program], env=variables)
-    assert float(shown.split()[0]) == pytest.approx(10)
+def test_the_numerics_give_the_same_without_compiling():
+    program = (
+        "import gtlib; case = gtlib.Case(n=20, p=60, positives=2, lambda_rule='anchor'); "
+        "print(gtlib.run_trials([case], ['cape'], trials=1, compute=gtlib.Compute(1)).rrmse[0])"
+    )
+    plain, compiled = (
+        float(subprocess.check_output([sys.executable, "-c", program], env=os.environ | variables))
+        for variables in ({"NUMBA_DISABLE_JIT": "1"}, {})
+    )
+    assert plain == pytest.approx(compiled) and compiled < 0.2

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
 import gtlib
-from gtlib.lab.joint import chain, diagnostics, model, starts, state
+from gtlib.lab.joint import arithmetic, chain, diagnostics, model, starts, state
 from gtlib.lab.joint.prepare import Assay, prepare
 from gtlib.model import designs
 from gtlib.model.noise import load_to_ct
@@ -127,6 +127,18 @@ def densities(readings, scale, load, background, scatter, floor=1.0, limit=1.0):
     walker = chain.start_chain(data, np.zeros(1), np.ones(state.PARTS))
     walker.globals[:4] = background, scatter, floor, limit
     return np.array(_densities(data, walker, float(load)))
+
+
+@numba.njit
+def _log_and_exp(x, power):
+    return arithmetic.log(x), arithmetic.exp(power)
+
+
+@given(st.floats(-690, 690))
+def test_the_samplers_logarithm_and_exponential(power):
+    log, exp = _log_and_exp(np.exp(power), power)
+    assert log == pytest.approx(power, abs=1e-8)
+    assert exp == pytest.approx(np.exp(power), rel=1e-8, abs=0)
 
 
 def test_the_noise_model_against_scipy():

@@ -7,6 +7,7 @@ import re
 import shutil
 import signal
 import subprocess
+import time
 from contextlib import closing
 
 import psutil
@@ -15,10 +16,11 @@ from conftest import gtlib_command, run_gtlib, wait_until
 
 from gtlib.files import write_whole
 from gtlib.parameters import listed
+from gtlib.runner import steps
 from gtlib.runner.catalogue import STEPS
 from gtlib.runner.compare import difference
 from gtlib.runner.execute import Kernel
-from gtlib.runner.order import typed
+from gtlib.runner.order import Order, typed
 from gtlib.runner.progress import Progress
 from gtlib.runner.report import write_report
 
@@ -183,15 +185,40 @@ def test_a_run_that_runs_out_of_room_stops_cleanly_and_resumes(finished):
 
 
 def test_progress_counts_the_experiments_that_the_figures_simulate(capsys):
-    steps = {step.notebook: step for step in STEPS}
+    by_name = {step.notebook: step for step in STEPS}
     shown = []
     for names in (["EA", "EB", "EC", "ED", "figures", "fig6"], ["figures", "fig6"]):
-        progress = Progress([steps[name] for name in names], quick=False)
+        progress = Progress([by_name[name] for name in names], quick=False)
         for name in names:
-            with progress.of(steps[name]):
+            with progress.of(by_name[name]):
                 pass
         shown.append(re.findall(r"(\d+)% done", capsys.readouterr().out)[-1])
     assert shown[0] == shown[1]
+
+
+@pytest.mark.parametrize(("jobs", "most", "each"), [(1, 1, 1), (2, 2, 1), (3, 1, 3), (8, 2, 4)])
+def test_two_notebooks_share_the_cores_and_wait_for_what_they_read(
+    jobs, most, each, monkeypatch, tmp_path
+):
+    running, finished, seen = set(), set(), []
+
+    def pretend(order, step, *_):
+        running.add(step.notebook)
+        time.sleep(0.02)
+        seen.append((len(running), order.jobs, finished >= set(step.reads)))
+        running.remove(step.notebook)
+        finished.add(step.notebook)
+
+    monkeypatch.setattr(steps, "_run_step", pretend)
+    monkeypatch.setattr(steps.warm, "start", list)
+    steps.run_steps(Order(jobs=jobs, out=tmp_path), list(STEPS), tmp_path, tmp_path, tmp_path)
+    counts, workers, ready = zip(*seen, strict=True)
+    assert (len(finished), max(counts), set(workers), all(ready)) == (
+        len(STEPS),
+        most,
+        {each},
+        True,
+    )
 
 
 def test_notebooks_leave_no_file_open(tmp_path):

@@ -1,6 +1,6 @@
 """The one place where Numba is configured, and its disk cache is kept sound.
 
-It uses private parts of Numba, which halve the time to compile. So pyproject.toml admits only the
+It uses private parts of Numba, which more than halve the time to compile. So pyproject.toml admits only the
 versions that were tried.
 """
 
@@ -41,7 +41,7 @@ def kernel(function: Function) -> Function:
         return np.errstate(all="ignore")(function)  # as silent as the compiled arithmetic
     name = function.__qualname__
     # Numba's disk cache misses edits to a callee in another file, but its file names follow
-    # __qualname__. Kernels only call kernels of their own folder.
+    # __qualname__. Kernels only call kernels of this folder and of their own.
     function.__qualname__ += "_" + _folder_digest(Path(function.__code__.co_filename).parent)
     try:
         dispatcher = _njit(cache=True, _nrt=True, pipeline_class=WholeCompiler, **_OPTIONS)(

@@ -6,9 +6,7 @@ from dataclasses import replace
 
 from gtlib.checks import some
 from gtlib.lab import names
-from gtlib.lab.controls import (
-    label,
-)
+from gtlib.lab.controls import label
 from gtlib.lab.reading.design import Design
 from gtlib.lab.reading.layouts import NAMING_ROLES
 from gtlib.lab.reading.result_files import Results

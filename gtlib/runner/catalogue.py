@@ -18,7 +18,7 @@ class Step:
     results: tuple[str, ...]
     about: str
     parameters: dict[str, Any] = field(default_factory=dict)  # set only to narrow it
-    cost: int = 3  # of a full run, roughly in seconds; for the time left
+    cost: int = 3  # of a full run, in seconds on one core; for the order and the time left
     reads: tuple[str, ...] = ()  # the notebooks whose trials it uses
 
     @property
@@ -31,38 +31,38 @@ class Step:
 
 
 PAPER_STEPS = (
-    Step("EA", (), "Experiment A: more errors", cost=30),
-    Step("EB", (), "Experiment B: more measurements", cost=20),
-    Step("EC", (), "Experiment C: more noise", cost=25),
-    Step("ED", (), "Experiment D: more positives", cost=15),
-    Step("figures", tuple(FOUR_PANEL_FIGURES), "The 18 four-panel figures", {}, 15, FOUR_PANELS),
-    Step("fig5", ("fig5",), "Convergence of the stopping function", cost=10),
-    Step("fig6", ("fig6",), "The cut-off matched to the number of errors", cost=50),
-    Step("table1", ("table1", "lognormal-readings"), "Log-normal noise, by noise level", cost=25),
-    Step("table2", ("table2",), "Log-normal noise, by number of pools", cost=8),
-    Step("table3", ("table3", "table3-readings"), "Errors found and left at each stage", cost=8),
-    Step("tableS1", ("tableS1",), "CAPE against Dist-D, by retention", cost=120),
-    Step("tableS2", ("tableS2",), "CAPE against Dist-D, by number of pools", cost=70),
+    Step("EA", (), "Experiment A: more errors", cost=40),
+    Step("EB", (), "Experiment B: more measurements", cost=40),
+    Step("EC", (), "Experiment C: more noise", cost=45),
+    Step("ED", (), "Experiment D: more positives", cost=25),
+    Step("figures", tuple(FOUR_PANEL_FIGURES), "The 18 four-panel figures", {}, 50, FOUR_PANELS),
+    Step("fig5", ("fig5",), "Convergence of the stopping function", cost=17),
+    Step("fig6", ("fig6",), "The cut-off matched to the number of errors", cost=65),
+    Step("table1", ("table1", "lognormal-readings"), "Log-normal noise, by noise level", cost=35),
+    Step("table2", ("table2",), "Log-normal noise, by number of pools", cost=12),
+    Step("table3", ("table3", "table3-readings"), "Errors found and left at each stage", cost=16),
+    Step("tableS1", ("tableS1",), "CAPE against Dist-D, by retention", cost=150),
+    Step("tableS2", ("tableS2",), "CAPE against Dist-D, by number of pools", cost=100),
 )
 _THEORY_STEPS = (
-    Step("theorem1", ("theorem1",), "Rates of repair against Theorem 1's bounds", cost=8),
-    Step("theorem2", ("theorem2",), "The closed form against cvxpy's optimum", cost=15),
+    Step("theorem1", ("theorem1",), "Rates of repair against Theorem 1's bounds", cost=55),
+    Step("theorem2", ("theorem2",), "The closed form against cvxpy's optimum", cost=18),
     Step("calibration", ("calibration",), "ODRLT's real false-alarm rate", cost=8),
-    Step("extensions", ("extensions",), "Uses that the paper claims and does not show"),
+    Step("extensions", ("extensions",), "Uses that the paper claims and does not show", cost=12),
 )
 _JUDGED = tuple(s.notebook for s in (*PAPER_STEPS, *_THEORY_STEPS) if not s.reads)
 STEPS = (
     *PAPER_STEPS,
-    Step("lead", ("lead", "repair"), "When repair pays, and CAPE's lead", {}, 60, ("EA",)),
+    Step("lead", ("lead", "repair"), "When repair pays, and CAPE's lead", {}, 115, ("EA",)),
     *_THEORY_STEPS,
-    Step("readings", ("readings", "equal-pools"), "Other readings of the paper", cost=25),
-    Step("claims", ("claims", "claim-readings"), "A verdict on each claim", {}, 120, _JUDGED),
+    Step("readings", ("readings", "equal-pools"), "Other readings of the paper", cost=75),
+    Step("claims", ("claims", "claim-readings"), "A verdict on each claim", {}, 170, _JUDGED),
     Step("index", (), "The problem, and the way through the notebooks"),
     Step("methods", (), "The paper's methods by hand, checked against gtlib"),
-    Step("own-method", (), "Add your own method", {}, 25, ("EA", "lead")),
-    Step("joint", ("joint", "reliability"), "Our decoder beside the others", cost=250),
+    Step("own-method", (), "Add your own method", {}, 17, ("EA", "lead")),
+    Step("joint", ("joint", "reliability"), "Our decoder beside the others", cost=400),
     Step("plate", (), "Decode a lab's files: the example plate"),
-    Step("plan", ("plan",), "Choose a pooling design", cost=70),
+    Step("plan", ("plan",), "Choose a pooling design", cost=105),
     Step("explorer", (), "The widgets"),
 )
 GROUPS = {"paper": PAPER_STEPS, "all": STEPS}
