@@ -1,6 +1,6 @@
 """The one place where Numba is configured, and its disk cache is kept sound.
 
-It uses private parts of Numba, which more than halve the time to compile. So pyproject.toml admits only the
+This folder uses private parts of Numba, to compile sooner. So pyproject.toml admits only the
 versions that were tried.
 """
 
