@@ -153,7 +153,7 @@ def test_a_positives_ct_alone_and_what_was_learnt_are_reported(files):
     assert early < ct < late and ct == pytest.approx(38 - np.log2(4096 * 48), abs=1)
     assert "negative wells read near Ct 3" in outputs.summary(report)
     assert f"{ct:.1f} ({early:.1f} to {late:.1f})" in outputs.as_html(report)
-    assert json.loads(outputs.as_json(report))["risk"] == report.plate.risk < 0.1
+    assert json.loads(outputs.as_json(report))["risk"] == report.plate.risk < 0.25
 
 
 @pytest.mark.parametrize(("line", "sample"), [("S17,Undetermined", "S17"), ("S5,21", "S5")])

@@ -110,7 +110,7 @@ def test_the_sampler_agrees_with_brute_force(design, readings, errors, sigma, he
     parts = data.priors.parts
     parts[:, state.HIGH] = parts[:, state.LOW]  # no background and no scatter
     start = chain.start_chain(data, np.zeros(4), parts[:, state.LOW])
-    draws = chain.Ladder(data, [start] * len(heats), heats).run(rng, 50_000, 6, 100)
+    draws = chain.Ladder(data, [start] * len(heats), heats).run(rng, 50_000, 24 // len(heats), 100)
     expected = brute_force_probabilities(design, readings, sigma, data, rng)
     assert (draws.loads > 0).mean(axis=0) == pytest.approx(expected, abs=0.03)
 

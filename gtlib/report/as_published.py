@@ -43,7 +43,7 @@ def as_in_paper(trials: pd.DataFrame) -> pd.DataFrame:
 def with_papers_calls(trials: pd.DataFrame) -> pd.DataFrame:
     """See `CALLING`."""
     own = trials.method == _BY_THRESHOLD
-    rates = (rate for rate in _RATES if rate in trials)
+    rates = (rate for rate in _RATES if f"{rate}_by_size" in trials)
     return trials.assign(
         **{rate: trials[rate].mask(own, trials[f"{rate}_by_size"]) for rate in rates}
     )

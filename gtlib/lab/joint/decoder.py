@@ -41,6 +41,8 @@ from gtlib.plate import Observation
 Fate = tuple[int, int, int]  # a kind, then two samples, or the other pool of a swap; −1 pads
 
 SUSPECT_ABOVE = 0.5
+# A usual run gives the risk to a point or so. A requested one gets a longer run, up to this size.
+_AFFORDABLE = 100_000
 _REPAIR_ABOVE = 0.4  # a repair is named when it has this share of its pool's suspicion
 
 
@@ -54,7 +56,8 @@ def decode_jointly(
     """Every row must have a reading. The last `assay.retests` rows are single samples."""
     data, unused = prepare(plate, assay), deepcopy(rng)
     quiet = quiet_pools(plate, data.pooled, assay.may_read_late)
-    posterior = sample_posterior(data, quiet, rng, effort)
+    careful = risk is not None and plate.design.size <= _AFFORDABLE
+    posterior = sample_posterior(data, quiet, rng, max(effort, 4 * careful))
     draws, own = posterior.draws, posterior.probability
     loads = np.divide(draws.loads.mean(axis=0), own, out=0 * own, where=own > 0)
     groups = alike(plate.design, np.nan_to_num(plate.readings, nan=-1), data.pooled)
