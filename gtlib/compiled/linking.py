@@ -45,7 +45,9 @@ class _Part(JITCodeLibrary):
 
 class _Whole(JITCodeLibrary):
     def _optimize_final_module(self) -> None:
-        _relink(self._final_module, "linkonce_odr", "internal")
+        # Not "internal": the JIT would offer such a function, with the arguments that the optimiser
+        # left it, to a later caller of the same name.
+        _relink(self._final_module, "linkonce_odr", "private")
         super()._optimize_final_module()
 
 
