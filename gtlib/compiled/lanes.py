@@ -73,6 +73,11 @@ def _add_up(_: Any, builder: Any, lanes: Any) -> Any:
     return builder.extract_element(value, cgutils.int32_t(0))
 
 
+def _compare(context: Any, builder: Any, *arguments: Any) -> Any:
+    equal = builder.fcmp_ordered("==", *(_in_every_lane(context, builder, a) for a in arguments))
+    return builder.zext(builder.bitcast(equal, ir.IntType(WIDTH)), ir.IntType(64))
+
+
 @compiled_as(_LANES, _load)
 def get(array: Any, place: Place) -> Vector:
     return array[_span(place)].copy()
@@ -96,3 +101,9 @@ def plus(base: Vector, left: Vector | float, right: Vector) -> Vector:
 @compiled_as(types.float64, _add_up)
 def total(lanes: Vector) -> float:
     return lanes.sum()
+
+
+@compiled_as(types.int64, _compare)
+def equal_bits(lanes: Vector, number: float) -> Any:
+    """A bit for each lane that holds `number`."""
+    return (lanes == number) @ (1 << np.arange(WIDTH))

@@ -1,7 +1,7 @@
 """The two debiased tests under Theorem 2's W, compiled, and without forming W or M.
 
 `detection.py` has them as the paper writes them, and tests hold the two together. Row i of W/n is
-`gain` × aᵢ/‖aᵢ‖². Each returns what debiasing adds to the estimate, and its variance over σ².
+`gain` × aᵢ/‖aᵢ‖². Each returns the debiased estimate, and that over its standard error.
 """
 
 import numpy as np
@@ -10,90 +10,121 @@ from numpy.typing import NDArray
 from gtlib.arrays import Matrix, Vector
 from gtlib.compiled import allocating_kernel, inner_kernel, kernel
 from gtlib.compiled.instructions import count_ones
+from gtlib.compiled.lanes import WIDTH, equal_bits, get
+from gtlib.compiled.products import add_rows, dot
 
 Bits = NDArray[np.int64]  # words × rows
 
 
 @inner_kernel
-def _dot(left: Vector, right: Vector) -> float:
-    total = 0.0
-    for j in range(left.size):
-        total += left[j] * right[j]
-    return total
-
-
-@inner_kernel
-def _scale(row: Vector, gain: float) -> float:
-    norm = _dot(row, row)
-    return gain / norm if norm > 0.0 else 0.0
+def _standardise(found: Matrix, sigma: float) -> None:
+    """The second row holds the variances over σ², and then the statistics."""
+    for j in range(found.shape[1]):
+        error = sigma * np.sqrt(found[1, j])
+        found[1, j] = found[0, j] / error if error > 0.0 else 0.0
 
 
 @kernel
-def load_terms(A: Matrix, y: Vector, beta: Vector, delta: Vector, gain: float) -> Matrix:
-    terms = np.zeros((2, beta.size))
-    for i in range(y.size):
-        row, residual = A[i], y[i] - _dot(A[i], beta) - delta[i]
-        scale = _scale(row, gain)
-        for j in range(row.size):
-            terms[0, j] += residual * scale * row[j]
-            terms[1, j] += (scale * row[j]) ** 2
-    return terms
+def load_test(
+    A: Matrix, y: Vector, beta: Vector, delta: Vector, gain: float, sigma: float
+) -> Matrix:
+    n, p = A.shape
+    found = np.zeros((2, p))
+    estimate, variance = found[0], found[1]
+    for i in range(n):
+        row = A[i]
+        norm, residual = dot(row, row, p), y[i] - dot(row, beta, p) - delta[i]
+        scale = gain / norm if norm > 0.0 else 0.0
+        for j in range(p):
+            estimate[j] += residual * scale * row[j]
+            variance[j] += (scale * row[j]) ** 2
+    for j in range(p):
+        estimate[j] += beta[j]
+    _standardise(found, sigma)
+    return found
+
+
+@inner_kernel
+def _first_of_sign(A: Matrix, sign: float) -> float:
+    for i in range(len(A)):
+        for entry in A[i]:
+            if sign * entry > 0.0:
+                return entry
+    return sign
 
 
 @allocating_kernel
-def _where(A: Matrix, sign: float) -> tuple[Bits, Vector, float]:
-    """The entries of one sign: as bits, each row's count, and their value; NaN if it varies."""
-    (n, p), value, differing = A.shape, 0.0, 0
+def _where(A: Matrix, value: float) -> tuple[Bits, Vector]:
+    """The entries of one value: as bits, and each row's count."""
+    n, p = A.shape
     bits, counts = np.zeros(((p + 63) // 64, n), np.int64), np.zeros(n)
     for i in range(n):
         for word in range(len(bits)):
-            entries, found = A[i, 64 * word : 64 * word + 64], np.int64(0)
-            for j in range(entries.size if value == 0.0 else 0):
-                value = entries[j] if sign * entries[j] > 0.0 else value
-            for j in range(entries.size):
-                found |= np.int64(sign * entries[j] > 0.0) << j
-                differing += (sign * entries[j] > 0.0) & (entries[j] != value)
+            found, first, end = np.int64(0), 64 * word, min(64 * word + 64, p)
+            for j in range(first, end & -WIDTH, WIDTH):
+                found |= equal_bits(get(A, (i, j)), value) << (j - first)
+            for j in range(end & -WIDTH, end):
+                found |= np.int64(A[i, j] == value) << (j - first)
             bits[word, i] = found
             counts[i] += count_ones(found)
-    return bits, counts, np.nan if differing else value
+    return bits, counts
 
 
 @inner_kernel
-def _add_overlaps(overlaps: Vector, factor: float, own: Bits, i: int, others: Bits) -> None:
-    for word in range(len(own)):
-        mask, words = own[word, i], others[word]
+def _add_overlaps(overlaps: Vector, factor: float, high: Bits, i: int) -> None:
+    for word in range(len(high)):
+        mask, others = high[word, i], high[word]
         for j in range(i):
-            overlaps[j] += factor * np.int32(count_ones(mask & words[j]))
+            overlaps[j] += factor * np.int32(count_ones(mask & others[j]))
+
+
+@inner_kernel
+def _add_signed_overlaps(overlaps: Vector, factor: float, high: Bits, low: Bits, i: int) -> None:
+    for word in range(len(high)):
+        up, down, ups, downs = high[word, i], low[word, i], high[word], low[word]
+        for j in range(i):
+            alike = count_ones(up & ups[j] | down & downs[j])
+            overlaps[j] += factor * np.int32(alike - count_ones(up & downs[j] | down & ups[j]))
 
 
 @kernel
-def error_terms(A: Matrix, y: Vector, beta: Vector, delta: Vector, gain: float) -> Matrix:
-    """The variances are NaN unless A has one value of each sign, as pairs or a reference give.
+def error_test(
+    A: Matrix, y: Vector, beta: Vector, delta: Vector, gain: float, sigma: float
+) -> Matrix:
+    """Empty unless A holds two values, as a reference gives, or ±a and zero, as pairs give.
 
     Then AAᵀ, the dearest part, comes from counting bits.
     """
-    n, p = A.shape
-    terms, overlaps, scales, pull = np.zeros((2, n)), np.zeros(n), np.zeros(n), np.zeros(p)
-    (high, highs, a), (low, lows, b) = _where(A, 1.0), _where(A, -1.0)
-    no_zeros = True
+    (n, p), a, b = A.shape, _first_of_sign(A, 1.0), _first_of_sign(A, -1.0)
+    (high, highs), (low, lows) = _where(A, a), _where(A, b)
+    found, overlaps, scales, pull = np.zeros((2, n)), np.zeros(n), np.zeros(n), np.zeros(p)
+    estimate, variance, others = found[0], found[1], 1.0 * n * p
     for i in range(n):
-        no_zeros &= highs[i] + lows[i] == p
+        others -= highs[i] + lows[i]
+    if others > 0.0:
+        unknown = others
+        for zeros in _where(A, 0.0)[1]:
+            unknown -= zeros
+        if a != -b or unknown > 0.0:
+            return np.zeros((2, 0))
     for i in range(n):
-        row, residual, scale = A[i], y[i] - _dot(A[i], beta) - delta[i], _scale(A[i], gain)
-        for j in range(p):
-            pull[j] += residual * scale * row[j]
+        norm = a * a * highs[i] + b * b * lows[i]
+        scale = scales[i] = gain / norm if norm > 0.0 else 0.0
         for j in range(i):
-            overlaps[j] = no_zeros * b * (b * p + (a - b) * (highs[i] + highs[j]))
-        _add_overlaps(overlaps, (a - no_zeros * b) ** 2, high, i, high)
-        if not no_zeros:
-            _add_overlaps(overlaps, b * b, low, i, low)
-            _add_overlaps(overlaps, a * b, low, i, high)
-            _add_overlaps(overlaps, a * b, high, i, low)
-        variance = (1.0 - gain * (scale > 0.0)) ** 2
+            overlaps[j] = 0.0 if others else b * (b * p + (a - b) * (highs[i] + highs[j]))
+        if others:
+            _add_signed_overlaps(overlaps, a * a, high, low, i)
+        else:
+            _add_overlaps(overlaps, (a - b) ** 2, high, i)
+        own = (1.0 - gain * (scale > 0.0)) ** 2
         for j in range(i):
-            variance += (scales[j] * overlaps[j]) ** 2
-            terms[1, j] += (scale * overlaps[j]) ** 2
-        terms[0, i], terms[1, i], scales[i] = residual, variance, scale
-    for i in range(y.size):
-        terms[0, i] -= _dot(A[i], pull)
-    return terms
+            own += (scales[j] * overlaps[j]) ** 2
+            variance[j] += (scale * overlaps[j]) ** 2
+        estimate[i], variance[i] = y[i] - dot(A[i], beta, p), own
+    for i in range(n):
+        scales[i] *= estimate[i] - delta[i]
+    add_rows(pull, 0, A, np.arange(n), scales, n)
+    for i in range(n):
+        estimate[i] -= dot(A[i], pull, p)
+    _standardise(found, sigma)
+    return found

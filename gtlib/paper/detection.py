@@ -60,10 +60,11 @@ def _residual(system: Centred, fit: LassoFit) -> Vector:
     return system.y - fit.beta @ system.A.T - fit.delta
 
 
-def _quickly(terms: Callable[..., Matrix], system: Centred, fit: LassoFit) -> Matrix:
+def _quickly(test: Callable[..., Matrix], system: Centred, fit: LassoFit) -> Debiased:
     n, p = system.A.shape
-    arrays = (np.ascontiguousarray(a, float) for a in (system.A, system.y, fit.beta, fit.delta))
-    return terms(*arrays, p * (1 - usable_mu3(n, p)) / n)
+    arrays = [np.ascontiguousarray(a, float) for a in (system.A, system.y, fit.beta, fit.delta)]
+    found = test(*arrays, p * (1 - usable_mu3(n, p)) / n, float(system.sigma))
+    return Debiased(found[0], found[1])
 
 
 def debias_loads(system: Centred, fit: LassoFit, debiasing: str = "closed-form") -> Debiased:
@@ -72,8 +73,7 @@ def debias_loads(system: Centred, fit: LassoFit, debiasing: str = "closed-form")
     Here and in `debias_errors`, `system.y` and `fit` may hold one row for each of many draws.
     """
     if debiasing == "closed-form" and system.y.ndim == 1:
-        shift, variance = _quickly(closed_form.load_terms, system, fit)
-        return _standardised(fit.beta + shift, system.sigma * np.sqrt(variance))
+        return _quickly(closed_form.load_test, system, fit)
     weights, n = _weights(system.A, debiasing), len(system.A)
     error = system.sigma * np.sqrt(np.einsum("ij,ij->j", weights, weights)) / n
     return _standardised(fit.beta + _residual(system, fit) @ weights / n, error)
@@ -82,9 +82,9 @@ def debias_loads(system: Centred, fit: LassoFit, debiasing: str = "closed-form")
 def debias_errors(system: Centred, fit: LassoFit, debiasing: str = "closed-form") -> Debiased:
     """δ̂ + Mr with M = I − AWᵀ/n, whose covariance is σ²MMᵀ."""
     if debiasing == "closed-form" and system.y.ndim == 1:
-        shift, variance = _quickly(closed_form.error_terms, system, fit)
-        if not math.isnan(variance[0]):
-            return _standardised(fit.delta + shift, system.sigma * np.sqrt(variance))
+        found = _quickly(closed_form.error_test, system, fit)
+        if found.estimate.size:
+            return found
     A, n = system.A, len(system.A)
     mixing = A @ _weights(A, debiasing).T / -n
     mixing.flat[:: n + 1] += 1

@@ -14,8 +14,8 @@ def _paper() -> None:
 
     A, y = np.ones((1, 1)), np.ones(1)
     gtlib.robust_lasso(A, y, 1, 1)
-    for terms in (closed_form.load_terms, closed_form.error_terms):
-        terms(A, y, y, y, 1.0)
+    for test in (closed_form.load_test, closed_form.error_test):
+        test(A, y, y, y, 1.0, 1.0)
 
 
 PARTS = {

@@ -13,6 +13,7 @@ import numpy as np
 from gtlib.arrays import Indices, Mask, Matrix, Vector
 from gtlib.compiled import by_reference, inner_kernel, kernel
 from gtlib.compiled.lanes import WIDTH
+from gtlib.compiled.products import add_rows, dot
 from gtlib.solver.basis import (
     COLUMNS,
     INLIERS,
@@ -24,7 +25,6 @@ from gtlib.solver.basis import (
     restart,
 )
 from gtlib.solver.descent import TIE, Workspace, clear_dust, descend, exchange, workspace_for
-from gtlib.solver.products import add_rows, dot
 from gtlib.solver.sketch import correlate
 
 _TOLERANCE = 1e-9  # on the optimality conditions, relative to the penalty

@@ -14,9 +14,9 @@ import numpy as np
 from gtlib.arrays import Indices, Matrix, Vector
 from gtlib.compiled import allocating_kernel, inner_kernel
 from gtlib.compiled.lanes import WIDTH, filled, get, plus, put
+from gtlib.compiled.products import add_rows, dot, dot_panel, dot_rows
 from gtlib.solver import cholesky
 from gtlib.solver.cholesky import Factor
-from gtlib.solver.products import add_rows, dot, dot_panel, dot_rows
 
 COLUMNS, INLIERS = range(2)  # places in `Basis.counts`
 

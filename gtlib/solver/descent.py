@@ -7,6 +7,7 @@ import numpy as np
 from gtlib.arrays import Indices, Vector
 from gtlib.compiled import allocating_kernel, inner_kernel
 from gtlib.compiled.lanes import WIDTH
+from gtlib.compiled.products import add_rows, dot, dot_rows
 from gtlib.solver import cholesky
 from gtlib.solver.basis import (
     COLUMNS,
@@ -16,7 +17,6 @@ from gtlib.solver.basis import (
     evict,
     refresh_misfit,
 )
-from gtlib.solver.products import add_rows, dot, dot_rows
 from gtlib.solver.sketch import Sketch, sketch_and_norms
 
 TIE = 1e-10  # relative; closer than this, two gradients or two steps differ by rounding alone

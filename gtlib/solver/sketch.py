@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from gtlib.arrays import Matrix, Vector
 from gtlib.compiled import allocating_kernel, inner_kernel
-from gtlib.solver.products import dot
+from gtlib.compiled.products import dot
 
 _LARGE = 1_000_000  # entries; fewer stay in the processor's cache
 
