@@ -6,6 +6,7 @@ is paired.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import fields
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -48,11 +49,17 @@ def by_threshold(trials: pd.DataFrame) -> pd.DataFrame:
     return trials.assign(**{rate: trials[f"{rate}_by_size"] for rate in rates})
 
 
+def _varies(column: "pd.Series[Any]") -> bool:
+    values = np.asarray(column.array)
+    return bool((values != values[:1]).any())
+
+
 def settings(trials: pd.DataFrame, metric: str, along: str = "") -> Iterator[pd.DataFrame]:
     """The trials of each setting, once even if two experiments share it; or of each sweep."""
     if metric not in trials:
         return
-    keys = [name for name in _SETTING if name in trials]
+    # Grouping by all the settings, most of them constant, would take longer than judging.
+    keys = [k for k in _SETTING if k in trials and (k in ("redraw", "r") or _varies(trials[k]))]
     within = [name for name in ("method", "stage", "trial", along) if name in trials]
     columns = list(dict.fromkeys([*keys, *within]))
     trials = trials[[*columns, metric]].dropna(subset=metric).drop_duplicates(columns)

@@ -32,12 +32,16 @@ def _checksum(key: str, body: bytes) -> bytes:
     return hashlib.sha256(key.encode() + body).hexdigest().encode()
 
 
-def load(folder: Path, key: str) -> Any | None:
+def load_text(folder: Path, key: str) -> str:
     with suppress(OSError):
         checksum, _, body = (folder / f"{key}.json").read_bytes().partition(b"\n")
         if checksum == _checksum(key, body):
-            return json.loads(body)
-    return None
+            return body.decode()
+    return ""
+
+
+def load(folder: Path, key: str) -> Any | None:
+    return json.loads(load_text(folder, key) or "null")
 
 
 def store(folder: Path, key: str, text: str) -> None:

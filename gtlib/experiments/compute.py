@@ -122,8 +122,8 @@ def _run(job: _Job) -> tuple[str, str]:
             "gtlib's code or libraries differ from those this run started with; "
             "restart the kernel and any workers on one version"
         )
-    if job.cache_dir and (rows := cache.load(job.cache_dir, job.key)) is not None:
-        return job.key, json.dumps(rows)
+    if job.cache_dir and (text := cache.load_text(job.cache_dir, job.key)):
+        return job.key, text
     with _thread_pools().limit(limits=1):  # threaded BLAS sums in an order set by the core count
         return job.key, json.dumps(job.task(*job.arguments), default=lambda number: number.item())
 

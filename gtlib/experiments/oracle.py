@@ -1,6 +1,7 @@
 """The least-squares oracle: the error that is left when nothing but the loads is unknown."""
 
 import numpy as np
+from scipy.linalg import lstsq
 
 from gtlib.arrays import Vector
 from gtlib.model.simulation import Truth
@@ -12,7 +13,8 @@ def oracle(plate: Observation, truth: Truth) -> Vector:
     """Least squares on the true support and the true matrix. It sees the truth."""
     support, loads, weights = truth.loads > 0, np.zeros(len(truth.loads)), reading_weights(plate)
     columns = truth.actual[:, support] * weights[:, None]
-    loads[support] = np.linalg.lstsq(columns, as_loads(plate).readings * weights)[0]
+    readings = as_loads(plate).readings * weights
+    loads[support] = lstsq(columns, readings, 1e-13, check_finite=False, lapack_driver="gelsy")[0]
     return loads
 
 

@@ -88,10 +88,14 @@ def select_for(
     plain = [case.in_effect(**{name: getattr(Case, name) for name in _LATER}) for case in cases]
     piloted = [case for case in plain if case.lambda_rule in PILOTED]
     shared = int(seed), float(lambda_step)
-    arguments = [(case.replace(lambda_rule="steady"), *shared) for case in piloted]
+    arguments = [(as_steady(case), *shared) for case in piloted]
     orders = compute.map(cross_validate, arguments, "choosing λ")
     tasks = [
-        (_screened_as(case), *shared, order[case.lambda_rule])
+        (
+            case if case.lambda_rule == "unscreened" else as_steady(case),
+            *shared,
+            order[case.lambda_rule],
+        )
         for case, (order,) in zip(piloted, orders, strict=True)
     ]
     chosen = compute.map(screen_penalties, tasks, "screening λ")
@@ -99,6 +103,6 @@ def select_for(
     return [found.get(case, Selection(math.nan, math.nan, screened=False)) for case in plain]
 
 
-def _screened_as(case: Case) -> Case:
-    """Rules that differ only in their order of the pairs share the screen's work."""
-    return case if case.lambda_rule == "unscreened" else case.replace(lambda_rule="steady")
+def as_steady(case: Case) -> Case:
+    """The piloted rules differ only in which pair they take, so they share all other work."""
+    return case.replace(lambda_rule="steady") if case.lambda_rule in PILOTED else case

@@ -13,7 +13,7 @@ from gtlib.experiments.compute import Compute, Rows, Task
 from gtlib.experiments.metrics import call_scores, erased, rrmse, separation
 from gtlib.experiments.oracle import oracle
 from gtlib.experiments.own_methods import Method, OwnMethod, own_methods
-from gtlib.experiments.penalties import PILOTED, for_plate, select_for
+from gtlib.experiments.penalties import as_steady, for_plate, select_for
 from gtlib.experiments.shipping import is_ours
 from gtlib.model.case import Case
 from gtlib.model.simulation import Truth, simulate, stream
@@ -166,8 +166,7 @@ def tidy(labels: Sequence[dict[str, Any]], results: Sequence[Rows]) -> "pd.DataF
 
 def _in_effect(case: Case, selection: Selection) -> tuple[Case, Selection]:
     """Without what no longer matters once λ is chosen, so that equal trials run only once."""
-    rule = "steady" if case.lambda_rule in PILOTED else case.lambda_rule
-    return case.in_effect(lambda_rule=rule), replace(selection, screened=False)
+    return as_steady(case).in_effect(), replace(selection, screened=False)
 
 
 def run_study(

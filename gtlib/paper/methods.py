@@ -52,8 +52,7 @@ class Analysis:
         if plate.scale != "load" or plate.sigma is None:
             raise InputError("the paper's methods need readings as loads, and their noise level")
         self.plate, self.settings, self.sigma = plate, settings, plate.sigma
-        pools = np.arange(len(plate.readings))
-        self._shuffles = rng.permuted(np.tile(pools, (settings.max_stages, 1)), axis=1)
+        self._rng, self._shuffles = rng, list[Indices]()
         self._stages: dict[tuple[bool, bool, tuple[int, ...]], Stage] = {}
         self.system = self._centre(plate.design)
         self.fit = fit_centred(self.system, settings)
@@ -153,7 +152,7 @@ class Analysis:
         if number == 0:
             system, tested, found = self.system, self.fit, self.detection
         else:
-            system = self._centre(before.design, self._shuffles[number])
+            system = self._centre(before.design, self._shuffle(number))
             same_rows = settings.centring != "pairs" and number > 1
             tested = fit_centred(
                 system, settings, before.tested_loads if same_rows else before.fit.beta
@@ -183,6 +182,12 @@ class Analysis:
         else:
             fit = self._fit_pools(design, loads)
         return Stage(design, fit, self._f_ape(design, fit), *test)
+
+    def _shuffle(self, stage: int) -> Indices:
+        """The same for every form of CAPE, whichever reaches that stage first."""
+        while len(self._shuffles) <= stage:
+            self._shuffles.append(self._rng.permutation(len(self.plate.readings)))
+        return self._shuffles[stage]
 
     def _fit_pools(self, design: Matrix, start: Vector, without: Indices | None = None) -> LassoFit:
         """The robust Lasso on (z, design). The pair for A is the pair for B/√(θ(1−θ))."""
