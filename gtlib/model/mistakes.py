@@ -5,7 +5,7 @@ The simulator draws from that list and the corrector searches it, so the two can
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import cache, cached_property, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -159,6 +159,11 @@ def flip(row: Vector, entries: Indices) -> Vector:
     return flipped
 
 
+@lru_cache(maxsize=2048)
+def _row_seeds(base: int, row: int) -> np.random.SeedSequence:
+    return np.random.SeedSequence([base, row])
+
+
 def corrupt(
     planned: Matrix, loads: Vector, errors: str, count: int, rows: Indices, rng: np.random.Generator
 ) -> Matrix:
@@ -171,10 +176,10 @@ def corrupt(
     base, least, positive = int(rng.integers(2**62)), 1e-9 * loads.max(), loads > 0
     waiting, left = np.argsort(rng.random(len(rows))), count
     while left > 0 and waiting.size:
-        own, row = np.random.default_rng([base, waiting[0]]), int(rows[waiting[0]])
+        own, row = np.random.default_rng(_row_seeds(base, int(waiting[0]))), int(rows[waiting[0]])
         waiting = waiting[1:]
         scene = Scene(planned, loads, positive, rows[waiting])
-        for model in (models[m] for m in own.permutation(len(models))):
+        for model in [models[m] for m in own.permutation(len(models))] if models[1:] else models:
             (shifts,), become = model.options(scene, np.array([row]))
             members = (~np.isnan(shifts)).nonzero()[0]
             effective = (np.abs(shifts[members]) > least).nonzero()[0]
