@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
 import gtlib
-from gtlib.lab.joint import arithmetic, chain, diagnostics, model, starts, state
+from gtlib.lab.joint import arithmetic, chain, diagnostics, model, posterior, starts, state
 from gtlib.lab.joint.prepare import Assay, prepare
 from gtlib.model import designs
 from gtlib.model.noise import load_to_ct
@@ -197,6 +197,24 @@ def test_hard_and_sparse_plates(case):
         sum(positives(plate) == np.flatnonzero(truth.loads).tolist() for plate, truth in outcomes)
         >= 4
     )
+
+
+@pytest.mark.parametrize(("own", "apart"), [(0, False), (1, False), (4, True)])
+def test_runs_are_apart_when_several_positives_differ(own, apart):
+    samples = np.random.default_rng(0).random((2, 400, 30)) < 0.001
+    samples[..., :6] = samples[0, :, 6 : 6 + own] = True
+    assert posterior._went_apart(samples) == apart
+
+
+def test_only_empty_pools_clear_a_sample_when_the_runs_go_apart(monkeypatch):
+    case = DENSE.replace(theta=0.2, error_count=0)
+    usual, truth = decoded(case)
+    monkeypatch.setattr(posterior, "_went_apart", lambda _: True)
+    plate, _ = decoded(case)
+    empty_pools = (truth.actual @ truth.loads == 0) @ truth.planned
+    assert usual.converged and (usual.calls[empty_pools <= 1] == "negative").any()
+    assert not plate.converged and "did not agree" in " ".join(plate.warnings)
+    assert (plate.calls[empty_pools <= 1] != "negative").all()
 
 
 @pytest.mark.parametrize("case", [LAB, LAB_CT], ids=["loads", "ct"])

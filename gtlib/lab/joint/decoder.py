@@ -67,7 +67,7 @@ def decode_jointly(
     corrected, mistakes = _repair(plate.design, suspects, _tally_fates(posterior, suspects))
 
     lit, likely = positive_rows(plate, data.pooled, quiet), probability > NEGATIVE_BELOW
-    doubts, warnings = doubted(data, quiet, posterior, corrected, loads * likely)
+    doubts, warnings = doubted(data, quiet, posterior, corrected, loads * likely, lit)
     evidence = Evidence(
         plate.design,
         data.pooled,

@@ -9,7 +9,12 @@ from gtlib.lab.joint.state import BACKGROUND, BINARY, COUNTS, HIGH, LOAD, LOW, S
 
 
 def doubted(
-    data: Data, quiet: Quiet, posterior: Posterior, corrected: Matrix, positive_loads: Vector
+    data: Data,
+    quiet: Quiet,
+    posterior: Posterior,
+    corrected: Matrix,
+    positive_loads: Vector,
+    lit: Mask,
 ) -> tuple[Mask, list[str]]:
     """The samples that the readings do not let us clear, whatever the model says, and why."""
     design, bright = data.planned.T, quiet.bright
@@ -21,6 +26,9 @@ def doubted(
     unexplained[data.pooled :] = False
     suspicious = unexplained @ design.astype(float) >= np.maximum(degree / 6, 1)
     samples, reasons = suspicious & (dark == 0), []
+    # Without the model, a pool is empty only if it looks so: the quietest may hold positives.
+    empty = ~(bright | lit) @ design.astype(float)
+    maybe_by_mistake = empty <= np.maximum(degree / 8, 1)  # too few to clear a sample
 
     blamed = (posterior.draws.fates[..., 0] == STRAY).mean(axis=0) > 0.5
     if (count := np.sum(blamed & bright)) >= max(3, bright.sum() / 2):
@@ -34,7 +42,7 @@ def doubted(
         parts[SCATTER] > 0.85 * bounds[SCATTER, HIGH]
     )
     if too_wide and bright.any():
-        samples |= dark <= 1
+        samples |= maybe_by_mistake
         reasons.append(
             "The model explains this plate badly: pools that hold the same samples differ by more "
             "than an assay's noise."
@@ -46,9 +54,9 @@ def doubted(
             "differ too much for a baseline. There may be too many positives for this design."
         )
     if not posterior.confirmed:
-        samples |= dark <= 1
+        samples |= maybe_by_mistake
         reasons.append(
-            "The decoder found its best explanation only once, so it goes by the empty pools "
+            "The decoder's searches did not agree on an explanation, so it goes by the empty pools "
             "instead. There may be too many positives for this design."
         )
     elif posterior.r_hat > MOST_R_HAT:

@@ -18,7 +18,8 @@ _SPARSE_DEGREE = 12  # pools a sample, up to which a design counts as sparse
 _SPARSE_SHARE = 0.05  # or, on a large plate, this share of its pools
 _SAME_SCORE = 6.0  # scouts this close in log posterior mass count as equally good
 _WORTH_A_RUNG = 15.0
-_HOPELESS = 45.0
+_HOPELESS = 45.0  # this far behind the leader after a few sweeps, a scout is dropped
+_APART_R_HAT = 1.4
 _UNSETTLED_FACTOR = 3  # on a noisy plate no explanation settles, so more scouts must share it
 _SEARCH_WORK = 4e8  # pools × samples² × sweeps, for one step of one search
 _SAMPLING_WORK = 14_000
@@ -30,7 +31,7 @@ _PRECISE = 0.027  # the standard error of every probability at which sampling st
 class Posterior:
     draws: Draws
     r_hat: float
-    confirmed: bool  # more than one scout reached the best explanation
+    confirmed: bool  # more than one scout reached the best explanation, and the runs kept to it
 
     @property
     def probability(self) -> Vector:
@@ -113,7 +114,16 @@ def sample_posterior(
             )
             for run, ladder in zip(runs, ladders, strict=True)
         ]
-    return Posterior(_joined(runs), split_r_hat(_events(runs)[0]), confirmed)
+    samples = _events(runs)[0]
+    apart = not shape.sparse and _went_apart(samples)
+    return Posterior(_joined(runs), split_r_hat(samples), confirmed and not apart)
+
+
+def _went_apart(samples: Mask) -> bool:
+    """Whether the two runs hold to different positives. Then the truth is often in neither."""
+    first, second = samples.mean(axis=1)
+    differing = np.abs(first - second).sum() > max(2, 0.05 * (first + second).sum())
+    return bool(differing and split_r_hat(samples) > _APART_R_HAT)
 
 
 def _most_doublings(shape: _Shape, first: Draws) -> int:
