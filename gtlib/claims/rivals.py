@@ -1,11 +1,14 @@
 """The evidence again under the main rival readings of the paper, on fewer settings and plates."""
 
+import math
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from gtlib.checks import require_whole
 from gtlib.claims.evidence import SCORED, STAGED, Evidence, Variation, own_changes, trials_of
 from gtlib.claims.rules import by_threshold, uncentred_baselines
 from gtlib.experiments.sweeps import sweep_of
@@ -35,13 +38,18 @@ RESCORED = {"baselines uncentred": uncentred_baselines, "calls by threshold": by
 
 
 def under_rival_readings(
-    evidence: Evidence, run: Run, plates: int, changes: Mapping[str, Any] | None = None
+    evidence: Evidence,
+    run: Run,
+    plates: int,
+    changes: Mapping[str, Any] | None = None,
+    settings: int = 3,
 ) -> dict[str, Evidence]:
     """Ours comes twice: in full, and thinned like the reruns. Rescoring needs no thinning."""
+    require_whole("the number of settings under a rival reading", settings, 1)
     found: dict[str, Evidence] = {PUBLISHED: evidence}
     for reading in _RERUN:
         found[reading] = dict(evidence) | {
-            name: _rerun(name, run, plates, dict(changes or {}), reading)
+            name: _rerun(name, run, plates, settings, dict(changes or {}), reading)
             for name in (*SCORED, *STAGED, "extensions")
         }
     for reading, rescore in RESCORED.items():
@@ -50,10 +58,12 @@ def under_rival_readings(
     return found
 
 
-def _rerun(name: str, run: Run, plates: int, changes: dict[str, Any], reading: str) -> pd.DataFrame:
-    """On fresh plates, at the ends and the middle of the sweep, and the least and largest θ."""
+def _rerun(
+    name: str, run: Run, plates: int, settings: int, changes: dict[str, Any], reading: str
+) -> pd.DataFrame:
+    """On fresh plates, at `settings` values spread over the sweep, and the least and largest θ."""
     sweep, (change, cape) = sweep_of(name, changes), _RERUN[reading]
-    values = sweep.values[0], sweep.values[len(sweep.values) // 2], sweep.values[-1]
+    values = [sweep.values[math.ceil(k)] for k in np.linspace(0, len(sweep.values) - 1, settings)]
 
     def thinned(cases: list[Case]) -> list[Case]:
         if name != "extensions":

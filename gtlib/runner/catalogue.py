@@ -23,7 +23,7 @@ class Step:
 
     @property
     def quick_cost(self) -> int:
-        return 2 + 2 * len(self.results) + self.cost // 10
+        return 2 + 2 * len(self.results) + self.cost // 20
 
     @property
     def path(self) -> Path:

@@ -12,6 +12,19 @@ from gtlib.runner import manifest
 from gtlib.runner.catalogue import STEPS, Step
 
 QUICK = {"quick": True, "n_trials": 2, "lambda_step": 2.0}
+# Where fewer trials save little, a quick run has fewer settings.
+_QUICK_SETTINGS: dict[str, dict[str, Any]] = {
+    "theorem2": {"sizes": [[10, 25], [20, 60], [10, 400]], "edge_sizes": [[10, 60]]},
+    "claims": {"rival_settings": 1},
+    "joint": {
+        "n_trials": 1,
+        "pool_counts": [80, 160],
+        "error_counts": [0, 16],
+        "positive_counts": [2, 10],
+        "noise_levels": [0.01, 0.03],
+        "lab_positive_counts": [1, 3],
+    },
+}
 # Text, though None by default.
 _NAMES = ("target", "column", "internal_control", "positive_control", "encoding")
 
@@ -29,6 +42,13 @@ class Order:
     @property
     def mode(self) -> str:
         return "quick" if self.quick else "custom" if self.parameters else "full"
+
+    def changes_for(self, step: Step) -> dict[str, Any]:
+        """To the parameters of its notebook, and of those that it reads."""
+        changes: dict[str, Any] = {}
+        for notebook in (step.notebook, *step.reads) if self.quick else ():
+            changes |= QUICK | _QUICK_SETTINGS.get(notebook, {})
+        return changes | self.parameters
 
     @property
     def root(self) -> Path:

@@ -17,7 +17,7 @@ from gtlib.parameters import PLUMBING, declared_parameters, defaults_of, edited_
 from gtlib.runner import manifest, stored, warm
 from gtlib.runner.catalogue import Step
 from gtlib.runner.execute import Kernel
-from gtlib.runner.order import QUICK, Order
+from gtlib.runner.order import Order
 from gtlib.runner.progress import Progress, costs_of, longest_first
 
 _PUBLISHING = threading.Lock()  # two kernels may finish at once, and there is one manifest
@@ -64,7 +64,7 @@ def _run_step(
     # A fresh name, since a kernel orphaned by kill -9 may still write for a moment.
     staging = order.build / "scratch" / f"{step.notebook}-{time.time_ns()}"
     defaults = declared_parameters(step.path)
-    changes = (QUICK if order.quick else {}) | order.parameters
+    changes = order.changes_for(step)
     if edited := edited_defaults(step.notebook):
         print(f"  with your defaults from gtlib-lab/: {', '.join(edited)}", flush=True)
     given = edited | {"jobs": order.jobs, "scheduler": order.scheduler} | step.parameters | changes
