@@ -15,12 +15,12 @@ import pytest
 from conftest import gtlib_command, run_gtlib, wait_until
 
 from gtlib.files import write_whole
-from gtlib.parameters import listed
+from gtlib.parameters import defaults_of, listed
 from gtlib.runner import steps
-from gtlib.runner.catalogue import STEPS
+from gtlib.runner.catalogue import PAPER_STEPS, STEPS
 from gtlib.runner.compare import difference
 from gtlib.runner.execute import Kernel
-from gtlib.runner.order import Order, typed
+from gtlib.runner.order import QUICK, Order, typed
 from gtlib.runner.progress import Progress
 from gtlib.runner.report import write_report
 
@@ -182,6 +182,19 @@ def test_a_run_that_runs_out_of_room_stops_cleanly_and_resumes(finished):
     assert results(finished) == before
     assert run_gtlib("reproduce", *SMALL, "--out", finished).returncode == 0
     assert results(finished) == before
+
+
+def test_only_a_quick_run_drops_settings_and_a_reader_drops_the_same():
+    by_name = {step.notebook: step for step in STEPS}
+    quick = Order(quick=True, parameters={"n_trials": 5})
+    for step in STEPS:
+        own = quick.changes_for(step)
+        declared = [name for book in (step.notebook, *step.reads) for name in defaults_of(book)]
+        assert own["n_trials"] == 5 and own.keys() <= {*QUICK, *declared}
+        assert Order().changes_for(step) == {}
+        assert step not in PAPER_STEPS or own.keys() == QUICK.keys()
+    sizes = [quick.changes_for(by_name[name])["sizes"] for name in ("theorem2", "claims")]
+    assert sizes[0] == sizes[1]
 
 
 def test_progress_counts_the_experiments_that_the_figures_simulate(capsys):
