@@ -27,6 +27,7 @@ from gtlib.paper.selection import penalty_grid
 from gtlib.solver.lasso import solve_grid
 
 ACCURACY = 1e-7
+SEEDS = range(9)
 TOLERANCES = [10.0**-power for power in range(-1, 13)]
 PEERS: dict[str, Callable[..., Any]] = {
     "scikit-learn": partial(linear_model.Lasso, max_iter=100_000),
@@ -83,10 +84,11 @@ def _shape(rows: int, p: int, _: int, centred: bool) -> str:
 
 
 def single_solves() -> Table:
+    """Ratios are taken plate by plate, since a machine's speed drifts."""
     warnings.simplefilter("ignore")
     for size in SIZES:
         times: dict[str, list[float]] = {name: [] for name in ("gtlib", *PEERS, "cvxpy")}
-        for seed in range(3):
+        for seed in SEEDS:
             arguments = problem(*size, seed)
             gtlib.robust_lasso(*arguments)
             times["gtlib"].append(seconds(partial(gtlib.robust_lasso, *arguments)))
@@ -96,11 +98,10 @@ def single_solves() -> Table:
                 reference = partial(gtlib.robust_lasso, *arguments, solver="cvxpy")
                 reference()
                 times["cvxpy"].append(seconds(reference))
-        medians = {name: float(np.median(found)) for name, found in times.items() if found}
-        ours = medians.pop("gtlib")
-        ratios = {name: f"{found / ours:.1f}×" for name, found in medians.items()}
-        yield {"Size": _shape(*size), "gtlib": f"{1e3 * ours:.2f} ms"} | {
-            name: ratios.get(name, "not run") for name in (*PEERS, "cvxpy")
+        ours = np.array(times.pop("gtlib"))
+        yield {"Size": _shape(*size), "gtlib": f"{1e3 * np.median(ours):.2f} ms"} | {
+            name: f"{np.median(found / ours):.1f}×" if found else "not run"
+            for name, found in times.items()
         }
 
 
@@ -114,12 +115,12 @@ for problem in pickle.load(open(sys.argv[1], "rb")):
 def against_the_release() -> Table:
     """The versions take turns, three times, on the same plates."""
     with both_versions() as (scratch, environments):
-        problems = [problem(*size, seed) for size in SIZES for seed in range(3)]
+        problems = [problem(*size, seed) for size in SIZES for seed in SEEDS]
         (scratch / "problems").write_bytes(pickle.dumps(problems))
         times = [printed_by(_SOLVE, scratch / "problems", env=env) for env in 3 * environments]
-    then, now = np.reshape(times, (3, 2, len(SIZES), 3)).min(axis=0)
+    then, now = np.reshape(times, (3, 2, len(SIZES), len(SEEDS))).min(axis=0)
     for size, ratios in zip(SIZES, then / now, strict=True):
-        yield {"Size": _shape(*size), RELEASE: f"{np.median(ratios):.1f}×"}
+        yield {"Size": _shape(*size), RELEASE: f"{np.median(ratios):.2f}×"}
 
 
 def _peer_paths(
