@@ -43,16 +43,15 @@ def _row(wait: str, then: Cost, now: Cost) -> dict[str, str]:
     return {"Wait": wait, RELEASE: str(then), "Now": str(now), "Speed-up": f"{ratio:.2f}×"}
 
 
-def first_decode() -> Table:
-    """The pair with the median ratio, of five."""
-    pairs = [[end for _, end in _both_costs("decode", *_EXAMPLE)] for _ in range(5)]
-    pairs.sort(key=lambda pair: pair[0].seconds / pair[1].seconds)
-    yield _row("The first `gtlib decode`", *pairs[2])
+def _median_pair(count: int, *arguments: str) -> list[Cost]:
+    """Of that many, by their ratio."""
+    pairs = [[end for _, end in _both_costs(*arguments)] for _ in range(count)]
+    return sorted(pairs, key=lambda pair: pair[0].seconds / pair[1].seconds)[count // 2]
 
 
 def short_waits() -> Table:
-    yield from first_decode()
-    yield _row("`--quick`", *(end for _, end in _both_costs("reproduce", "--quick")))
+    yield _row("The first `gtlib decode`", *_median_pair(5, "decode", *_EXAMPLE))
+    yield _row("`--quick`", *_median_pair(3, "reproduce", "--quick"))
 
 
 def whole_run() -> Table:

@@ -234,10 +234,11 @@ def test_two_notebooks_share_the_cores_and_wait_for_what_they_read(
     )
 
 
-def test_notebooks_leave_no_file_open(tmp_path):
+def test_notebooks_leave_no_variable_behind_and_no_file_open(tmp_path):
     import nbformat
 
-    notebook, counts = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell("1")]), []
+    cell = nbformat.v4.new_code_cell("assert 'left' not in globals()\nleft = 1")
+    notebook, counts = nbformat.v4.new_notebook(cells=[cell]), []
     notebook.metadata.kernelspec = {"name": "gtlib", "display_name": "", "language": "python"}
     nbformat.write(notebook, tmp_path / "one.ipynb")
     with closing(Kernel(tmp_path)) as kernel:

@@ -20,6 +20,7 @@ _VARIABLES = {
 }
 # What outlives a reset is the libraries, which the collector need not search again and again.
 _RESET = "%reset -f\n__import__('gc').collect(); __import__('gc').freeze()"
+_PATIENCE = 120  # seconds, for a kernel to start or to clear
 
 
 class NotebookError(RuntimeError):
@@ -71,11 +72,9 @@ class Kernel:
         logging.getLogger("papermill").setLevel(logging.CRITICAL)
         if self._manager is None:
             self._start()
-        client = self._manager.blocking_client()
-        client.start_channels()
+        else:
+            self._clear()
         try:
-            client.wait_for_ready(timeout=120)
-            client.execute_interactive(_RESET, store_history=False)
             papermill.execute_notebook(
                 _literal(notebook),
                 _literal(executed),
@@ -85,11 +84,21 @@ class Kernel:
                 progress_bar=False,
                 stderr_file=sys.stderr,
                 request_save_on_cell_execute=False,
+                start_timeout=_PATIENCE,
             )
         finally:
-            client.stop_channels()
             while self._clients:  # nbclient closes its client only if the kernel is its own
                 self._clients.pop().stop_channels()
+
+    def _clear(self) -> None:
+        """Over the shell channel alone: joining the others takes longer than the reset."""
+        if not self._manager.is_alive():
+            raise NotebookError("the kernel died between two notebooks")
+        client = self._manager.blocking_client()
+        try:
+            client.execute(_RESET, store_history=False, reply=True, timeout=_PATIENCE)
+        finally:
+            client.stop_channels()
 
     def _start(self) -> None:
         from jupyter_client import KernelManager
