@@ -1,4 +1,7 @@
 import itertools
+import os
+import subprocess
+import sys
 
 import numba
 import numpy as np
@@ -347,3 +350,21 @@ def test_any_small_ct_plate_gets_probabilities(seed, pools, samples):
     assert ((plate.probability >= 0) & (plate.probability <= 1)).all()
     assert np.isfinite(plate.loads).all() and not plate.loads[plate.calls == "negative"].any()
     assert plate.untested.tolist() == np.flatnonzero(~design.any(axis=0)).tolist()
+
+
+def test_a_hard_plate_decodes_alike_whichever_instructions_numpy_uses():
+    code = """
+import gtlib
+case = gtlib.Case(n=25, reading="literal", errors="any", error_count=4, redraw=True)
+for trial in (1, 3, 4):
+    plate, _ = gtlib.simulate(case, 901, trial)
+    print(gtlib.decode(plate.design, plate.readings, sigma=plate.sigma).probability.round(6))
+"""
+    optional = np.show_config("dicts")["SIMD Extensions"].get("found", [])
+    usual, plain = (
+        subprocess.check_output(
+            [sys.executable, "-c", code], env=os.environ | {"NPY_DISABLE_CPU_FEATURES": without}
+        )
+        for without in ("", " ".join(optional))
+    )
+    assert usual == plain

@@ -24,8 +24,15 @@ from gtlib.lab.joint.state import (
 )
 from gtlib.solver.lasso import solve
 
+
+def _cooling(first: float, last: float, count: int) -> Vector:
+    """Not `np.geomspace`: its last bit depends on the processor, and a search magnifies that."""
+    powers = np.linspace(math.log10(first), math.log10(last), count)[1:-1]
+    return np.array([first, *(math.pow(10, power) for power in powers), last])
+
+
 _WARM_UP_SWEEPS = 40
-_SHORT_WARM_UP = np.geomspace(2, 1, 12)
+_SHORT_WARM_UP = _cooling(2, 1, 12)
 _WORST_MISFIT = 1.5  # in ln(load): any pool further off than this is simply unexplained
 
 
@@ -49,7 +56,7 @@ def start_of(
         return Start(loads, parts, _SHORT_WARM_UP)
     # From no positives, which suits sparse designs: each shows in its own few pools.
     relative = parts[SCATTER] + (data.scale == LOAD) * parts[FLOOR] / math.exp(data.priors.log_mean)
-    blurs = np.geomspace(max(0.3 / relative, 1.5), 1, _WARM_UP_SWEEPS)
+    blurs = _cooling(max(0.3 / relative, 1.5), 1, _WARM_UP_SWEEPS)
     return Start(np.zeros(len(data.planned)), parts, blurs)
 
 
@@ -145,7 +152,7 @@ def _searched_loads(
         np.repeat([math.log(min(1.2 * total / mean / p, 0.3)), math.log(0.25)], [p, n]),
     )
     on = np.zeros(p + n, dtype=bool)
-    anneal(model, on, np.geomspace(0.2, 0.07, 6), effort, rng)
+    anneal(model, on, _cooling(0.2, 0.07, 6), effort, rng)
     coldest = min(max(np.median(model.noise), 1e-4), 0.02)
-    coefficients = anneal(model, on, np.geomspace(0.05, coldest, 6), 1 + effort // 8, rng)
+    coefficients = anneal(model, on, _cooling(0.05, coldest, 6), 1 + effort // 8, rng)
     return mean * np.maximum(coefficients[:p], 0)
