@@ -13,9 +13,10 @@ dependencies:
   - joblib>=1.5
   - jupyterlab>=4.3
   - latex2mathml>=3.77
+  - lazy-loader>=0.4
   - matplotlib>=3.9
   - nbconvert>=7.16.5
-  - numba>=0.61,<0.69
+  - numba>=0.61
   - numpy>=2.0
   - openpyxl>=3.1
   - pandas>=2.2.2

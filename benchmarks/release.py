@@ -10,7 +10,7 @@ from pathlib import Path
 
 from gtlib.files import RESOURCES
 
-RELEASE = "5035458"
+RELEASE = "1e7b74f"
 
 
 @contextmanager

@@ -40,6 +40,17 @@ def require_finite(name: str, array: NDArray[np.float64]) -> None:
         raise InputError(f"{name}{place} is {array[tuple(place)]}; it must be finite")
 
 
+def require_same_order(first_name: str, first: Any, second_name: str, second: Any) -> None:
+    """Rows are matched by position, so two pandas objects may not list their labels differently."""
+    if not (hasattr(first, "iloc") and hasattr(second, "iloc")):
+        return
+    if set(first.index) == set(second.index) and list(first.index) != list(second.index):
+        raise InputError(
+            f"{first_name} and {second_name} have the same row labels in different orders; "
+            f"pass {second_name}.loc[{first_name}.index]"
+        )
+
+
 def require_choice(name: str, value: Any, choices: Collection[str]) -> None:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} must be one of {', '.join(choices)}; got {value!r}")

@@ -47,8 +47,6 @@ def _reproduce(args: argparse.Namespace) -> int:
     if args.list:
         print(listing())
         return 0
-    # jsonschema would spend seconds on this optional grammar, which no notebook's schema uses.
-    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
     parameters = {name: typed(name, value) for name, value in args.parameter}
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, signal.default_int_handler)

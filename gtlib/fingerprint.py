@@ -32,6 +32,12 @@ def _module_paths() -> dict[str, Path]:
 _PATHS = _module_paths()
 # Read before any numerical module loads. After an edit, memory may hold either version.
 _AT_IMPORT = {name: path.read_text("utf-8") for name, path in _PATHS.items()}
+# The module behind each public name, so that a notebook's digest needs no import.
+HOMES = {
+    line.names[0].name: f"gtlib.{line.module}"
+    for line in ast.parse(Path(__file__).with_name("__init__.pyi").read_text("utf-8")).body
+    if isinstance(line, ast.ImportFrom)
+}
 
 
 @cache

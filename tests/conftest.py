@@ -17,7 +17,6 @@ settings.load_profile("seeded")
 
 # A shell ignores SIGINT for a background job, and our subprocesses would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
-sys.modules.setdefault("rfc3987_syntax", None)  # as `gtlib reproduce` does, to save seconds
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already use every core
 
 ROOT = Path(__file__).resolve().parent.parent

@@ -15,9 +15,9 @@ from gtlib.model.simulation import measure, stream
 from gtlib.paper import debiasing, selection
 from gtlib.paper.centring import centre
 from gtlib.paper.correction import correct
-from gtlib.paper.detection import debias_errors, debias_loads
 from gtlib.paper.distance_decoder import allowance, distance_decode
 from gtlib.paper.methods import PAPER_METHODS, Analysis
+from gtlib.paper.odrlt import debias_errors, debias_loads
 from gtlib.paper.settings import Settings
 from gtlib.plate import Observation
 from gtlib.solver.lasso import LassoFit

@@ -1,10 +1,5 @@
-"""The one place where Numba is configured, and its disk cache is kept sound.
+"""The one place where Numba is configured, and its disk cache is kept sound."""
 
-This folder uses private parts of Numba, to compile sooner. So pyproject.toml admits only the
-versions that were tried.
-"""
-
-import gc
 import hashlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -15,24 +10,19 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from filelock import FileLock
+from numba.extending import register_jitable
 
 from gtlib.activity import doing
 from gtlib.compiled.instructions import COMPILING
-from gtlib.compiled.linking import PartCompiler, WholeCompiler
-from gtlib.compiled.references import by_reference
-
-__all__ = ["allocating_kernel", "by_reference", "inner_kernel", "kernel"]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_njit: Any = numba.njit  # its type stubs leave out the options that save compiling
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     # Reordered sums let loops vectorise. Comparisons with NaN and infinity keep their meaning.
     "fastmath": {"reassoc", "contract", "nsz", "arcp"},
     "error_model": "numpy",
-    "nogil": True,
-    "no_cfunc_wrapper": True,
 }
+_COMPILING = "compiling the numerics, which happens once"
 
 
 def kernel(function: Function) -> Function:
@@ -44,16 +34,14 @@ def kernel(function: Function) -> Function:
     # __qualname__. Kernels only call kernels of this folder and of their own.
     function.__qualname__ += "_" + _folder_digest(Path(function.__code__.co_filename).parent)
     try:
-        dispatcher = _njit(cache=True, _nrt=True, pipeline_class=WholeCompiler, **_OPTIONS)(
-            function
-        )
+        dispatcher = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
     except RuntimeError:  # nowhere to write a cache: compile in each process instead
-        return cast(Function, _njit(_nrt=True, pipeline_class=WholeCompiler, **_OPTIONS)(function))
+        return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
         if not dispatcher.overloads:
-            with _sound_cache(Path(dispatcher.stats.cache_path), name), _compiling():
+            with _sound_cache(Path(dispatcher.stats.cache_path), name), doing(_COMPILING):
                 dispatcher.compile(tuple(map(numba.typeof, arguments)))
         return dispatcher(*arguments)
 
@@ -62,27 +50,20 @@ def kernel(function: Function) -> Function:
 
 def inner_kernel(function: Function) -> Function:
     """A function that only kernels call. It allocates nothing, so it counts no references."""
-    return _inner(function, allocates=False)
+    return register_jitable(_nrt=False, **_OPTIONS)(function)
+
+
+def inlined_kernel(function: Function) -> Function:
+    """An `inner_kernel` that is copied into its callers.
+
+    For a function that is called very often with a tuple of many arrays, which is slow to pass.
+    """
+    return register_jitable(_nrt=False, forceinline=True, **_OPTIONS)(function)
 
 
 def allocating_kernel(function: Function) -> Function:
     """An `inner_kernel` that makes arrays."""
-    return _inner(function, allocates=True)
-
-
-def _inner(function: Function, allocates: bool) -> Function:
-    if not COMPILING:
-        return function
-    # A wrapper for Python would take longer to compile than most of these functions.
-    dispatcher = _njit(
-        _nrt=allocates, no_cpython_wrapper=True, pipeline_class=PartCompiler, **_OPTIONS
-    )(function)
-    template = dispatcher.get_call_template
-    # Otherwise each constant argument, such as 0 or −1, would get a compiled copy of its own.
-    dispatcher.get_call_template = lambda args, kws: template(
-        tuple(map(numba.types.unliteral, args)), kws
-    )
-    return cast(Function, dispatcher)
+    return register_jitable(**_OPTIONS)(function)
 
 
 @cache
@@ -94,18 +75,6 @@ def _folder_digest(folder: Path) -> str:
 
 def _digest(paths: list[Path]) -> str:
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
-
-
-@contextmanager
-def _compiling() -> Iterator[None]:
-    collecting = gc.isenabled()
-    gc.disable()  # the compiler makes millions of objects, and frees few
-    try:
-        with doing("compiling the numerics, which happens once"):
-            yield
-    finally:
-        if collecting:
-            gc.enable()
 
 
 @contextmanager

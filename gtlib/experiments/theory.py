@@ -21,8 +21,8 @@ from gtlib.model.simulation import Truth, simulate, stream
 from gtlib.paper import debiasing
 from gtlib.paper.centring import centre
 from gtlib.paper.correction import correct
-from gtlib.paper.detection import debias_errors, debias_loads, threshold
 from gtlib.paper.methods import Analysis
+from gtlib.paper.odrlt import debias_errors, debias_loads, rejects
 from gtlib.paper.selection import HUBER, Selection
 from gtlib.parameters import listed
 from gtlib.plate import Observation
@@ -146,7 +146,7 @@ def null_statistics(case: Case, selection: Selection, seed: int, trials: int) ->
             ("loads", debias_loads(system, fit).statistic[truth.loads == 0]),
         ):
             pooled[test] += statistic.tolist()
-            alarms = np.mean(np.abs(statistic) > threshold(case.level))
+            alarms = np.mean(rejects(statistic, case.level))
             rows.append({"test": test, "trial": trial, "false_alarms": alarms})
     for test, values in pooled.items():
         points = zip(QUANTILES, np.quantile(values, QUANTILES), strict=True)

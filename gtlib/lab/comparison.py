@@ -17,8 +17,8 @@ from gtlib.lab.decoding import decode
 from gtlib.model.case import Case
 from gtlib.model.simulation import simulate, stream
 from gtlib.paper.decoder import tuned_analysis
-from gtlib.paper.detection import threshold
 from gtlib.paper.methods import PAPER_METHODS
+from gtlib.paper.odrlt import threshold
 from gtlib.plate import Observation
 
 if TYPE_CHECKING:

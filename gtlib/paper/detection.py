@@ -1,30 +1,23 @@
-"""ODRLT, the debiased tests for pooling errors and for loads, and Algorithm 2 on top of it."""
+"""Algorithm 2: find the centred rows that hold a pooling error. Line numbers are the paper's."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
-from statistics import NormalDist
+from functools import cached_property, partial
 
 import numpy as np
 
-from gtlib.arrays import Indices, Matrix, Vector
-from gtlib.checks import InputError
-from gtlib.paper import closed_form
+from gtlib.arrays import Indices, Vector
 from gtlib.paper.centring import Centred
-from gtlib.paper.debiasing import debiasing_weights, optimal_weights, usable_mu3
+from gtlib.paper.odrlt import debias_errors, rejects
 from gtlib.paper.settings import Settings
 from gtlib.solver.lasso import LassoFit, solve
 
 
 @dataclass(frozen=True)
-class Debiased:
-    estimate: Vector
-    statistic: Vector  # the estimate over its standard error
-
-
-@dataclass(frozen=True)
 class Detection:
+    """The rows that were flagged, and the system without them."""
+
     flagged: Indices  # rows of the centred system: the paper's J
     statistic: Vector  # from the first pass, over all rows
     kept: Centred
@@ -32,85 +25,41 @@ class Detection:
 
     @cached_property
     def fit(self) -> LassoFit:
-        """On the kept rows. CAPE's later stages seldom need it."""
+        """On the kept rows. It is solved on demand, as CAPE's later stages seldom need it."""
         return self._refit()
 
 
-@cache
-def threshold(level: float) -> float:
-    return NormalDist().inv_cdf(1 - level / 2)
-
-
-def fit_centred(system: Centred, settings: Settings, start: Vector | None = None) -> LassoFit:
-    return solve(system.A, system.y, settings.lambda1, settings.lambda2, start, settings.solver)
-
-
-def _weights(A: Matrix, debiasing: str) -> Matrix:
-    weights = debiasing_weights(A) if debiasing == "closed-form" else optimal_weights(A)
-    if weights is None:
-        raise InputError("no debiasing matrix meets C0 to C3 for this design; use the closed form")
-    return weights
-
-
-def _standardised(estimate: Vector, error: Vector) -> Debiased:
-    return Debiased(estimate, estimate / np.where(error > 0, error, np.inf))
-
-
-def _residual(system: Centred, fit: LassoFit) -> Vector:
-    return system.y - fit.beta @ system.A.T - fit.delta
-
-
-def _quickly(test: Callable[..., Matrix], system: Centred, fit: LassoFit) -> Debiased:
-    n, p = system.A.shape
-    arrays = [np.ascontiguousarray(a, float) for a in (system.A, system.y, fit.beta, fit.delta)]
-    found = test(*arrays, p * (1 - usable_mu3(n, p)) / n, float(system.sigma))
-    return Debiased(found[0], found[1])
-
-
-def debias_loads(system: Centred, fit: LassoFit, debiasing: str = "closed-form") -> Debiased:
-    """β̂ + Wᵀr/n, whose entry j has standard error σ‖wⱼ‖/n.
-
-    Here and in `debias_errors`, `system.y` and `fit` may hold one row for each of many draws.
-    """
-    if debiasing == "closed-form" and system.y.ndim == 1:
-        return _quickly(closed_form.load_test, system, fit)
-    weights, n = _weights(system.A, debiasing), len(system.A)
-    error = system.sigma * np.sqrt(np.einsum("ij,ij->j", weights, weights)) / n
-    return _standardised(fit.beta + _residual(system, fit) @ weights / n, error)
-
-
-def debias_errors(system: Centred, fit: LassoFit, debiasing: str = "closed-form") -> Debiased:
-    """δ̂ + Mr with M = I − AWᵀ/n, whose covariance is σ²MMᵀ."""
-    if debiasing == "closed-form" and system.y.ndim == 1:
-        found = _quickly(closed_form.error_test, system, fit)
-        if found.estimate.size:
-            return found
-    A, n = system.A, len(system.A)
-    mixing = A @ _weights(A, debiasing).T / -n
-    mixing.flat[:: n + 1] += 1
-    error = system.sigma * np.sqrt(np.einsum("ij,ij->i", mixing, mixing))
-    return _standardised(fit.delta + _residual(system, fit) @ mixing.T, error)
-
-
 def detect(system: Centred, fit: LassoFit, settings: Settings, *, repeat: bool = True) -> Detection:
-    """Algorithm 2: flag rows, refit without them, and test again until none or r_U are flagged.
+    """Flag rows, refit without them, and test again until no more, or r_U, are flagged.
 
-    Past r_U, the rows with the largest absolute statistic stay flagged. λ₁ shrinks with the root
-    of the rows kept, as in the paper's error bound for MMER.
+    Without `repeat` it is one pass of the test, as in Algorithm 3.
     """
     n = len(system.y)
-    limit = min(settings.max_flagged, n - 2)
-    first_pass = statistic = debias_errors(system, fit, settings.debiasing).statistic
-    strength, kept, rows = np.zeros(n), system, np.arange(n)
-    while (rejected := (np.abs(statistic) > threshold(settings.level)).nonzero()[0]).size:
-        strength[rows[rejected]] = np.abs(statistic[rejected])
-        strength[(-strength).argsort(kind="stable")[limit:]] = 0
-        rows = (strength == 0).nonzero()[0]
+    r_U = min(settings.max_flagged, n - 2)
+    strength = np.zeros(n)  # |statistic| for the rows in J, and zero for the others
+    kept, rows = system, np.arange(n)
+    first_pass = statistic = debias_errors(system, fit, settings.debiasing).statistic  # line 3
+    while (rejected := rejects(statistic, settings.level)).any():  # line 13
+        strength[rows[rejected]] = np.abs(statistic[rejected])  # lines 4 and 16
+        strength = keep_strongest(strength, r_U)  # line 9
+        rows = np.flatnonzero(strength == 0)
         kept = system.keep(rows)
-        lambda1 = settings.lambda1 * math.sqrt(len(rows) / n)
-        refit = partial(solve, kept.A, kept.y, lambda1, settings.lambda2, fit.beta, settings.solver)
-        if not repeat or n - len(rows) == limit:
-            return Detection(strength.nonzero()[0], first_pass, kept, refit)
+        refit = partial(_fit_kept, kept, n, settings, fit.beta)
+        if n - len(rows) == r_U or not repeat:  # lines 6 to 10
+            return Detection(np.flatnonzero(strength), first_pass, kept, refit)
         fit = refit()
-        statistic = debias_errors(kept, fit, settings.debiasing).statistic
-    return Detection(strength.nonzero()[0], first_pass, kept, lambda: fit)
+        statistic = debias_errors(kept, fit, settings.debiasing).statistic  # line 12
+    return Detection(np.flatnonzero(strength), first_pass, kept, lambda: fit)
+
+
+def keep_strongest(strength: Vector, r_U: int) -> Vector:
+    """The cut at r_U: all but the r_U largest entries become zero. Ties keep the earlier row."""
+    cut = strength.copy()
+    cut[np.argsort(-strength, kind="stable")[r_U:]] = 0
+    return cut
+
+
+def _fit_kept(kept: Centred, n: int, settings: Settings, start: Vector) -> LassoFit:
+    """λ₁ shrinks with the root of the share of rows kept, as in the error bound for MMER."""
+    lambda1 = settings.lambda1 * math.sqrt(len(kept.y) / n)
+    return solve(kept.A, kept.y, lambda1, settings.lambda2, start, settings.solver)

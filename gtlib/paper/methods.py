@@ -1,10 +1,11 @@
-"""RL, ODRLT, MMER and CAPE (Algorithm 3) on one plate, with their rival readings.
+"""RL, ODRLT, MMER and CAPE on one plate, and the variants that the paper's text allows.
 
 Centring is for the tests alone: CAPE flags pairs on (y, A), and fits its loads on (z, B̂).
 """
 
-import math
-from collections.abc import Callable
+import copy
+import itertools
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,32 +13,20 @@ import numpy as np
 
 from gtlib.arrays import Indices, Mask, Matrix, Vector
 from gtlib.checks import InputError
-from gtlib.model.mistakes import Scene
+from gtlib.paper.cape import Stage, correct_in_stages, f_ape
 from gtlib.paper.centring import Centred, centre
-from gtlib.paper.correction import correct
-from gtlib.paper.detection import Debiased, Detection, debias_loads, detect, fit_centred, threshold
+from gtlib.paper.detection import Detection, detect
+from gtlib.paper.fits import fit_centred, fit_pools
+from gtlib.paper.odrlt import debias_loads, rejects, threshold
 from gtlib.paper.settings import Settings
 from gtlib.plate import Observation
-from gtlib.solver.lasso import LassoFit, solve
-
-_ROUNDING = 1e-9  # relative; a repair that the fit ignores moves f_ape by less
-
-
-@dataclass(frozen=True)
-class Stage:
-    """The state after one stage of CAPE. Stage 0 is the uncorrected plate."""
-
-    design: Matrix
-    fit: LassoFit
-    f_ape: float
-    flagged: Indices  # pools, one row for each flagged centred row
-    statistic: Vector  # ODRLT's, for each centred row of this stage
-    pairing: Indices  # the pools behind each of those rows
-    tested_loads: Vector  # the centred fit behind that statistic, from which the next one starts
+from gtlib.solver.lasso import LassoFit
 
 
 @dataclass(frozen=True)
 class Estimate:
+    """One method's answer."""
+
     loads: Vector
     positive: Mask  # by the test on the debiased loads of the method's centred system
     flagged: Indices  # pools that the method distrusts or has changed
@@ -52,8 +41,7 @@ class Analysis:
         if plate.scale != "load" or plate.sigma is None:
             raise InputError("the paper's methods need readings as loads, and their noise level")
         self.plate, self.settings, self.sigma = plate, settings, plate.sigma
-        self._rng, self._shuffles = rng, list[Indices]()
-        self._stages: dict[tuple[bool, bool, tuple[int, ...]], Stage] = {}
+        self._rng = rng
         self.system = self._centre(plate.design)
         self.fit = fit_centred(self.system, settings)
 
@@ -69,160 +57,100 @@ class Analysis:
 
     @cached_property
     def uncentred_fit(self) -> LassoFit:
-        return self._fit_pools(self.plate.design, self.fit.beta)
-
-    @cached_property
-    def _debiased(self) -> Debiased:
-        return debias_loads(self.system, self.fit, self.settings.debiasing)
-
-    @cached_property
-    def _positive_on_all(self) -> Mask:
-        return np.abs(self._debiased.statistic) > threshold(self.settings.level)
-
-    @cached_property
-    def _positive_on_kept(self) -> Mask:
-        return self._significant(self.detection.kept, self.detection.fit)
-
-    @cached_property
-    def _unflagged_fit(self) -> LassoFit:
-        flagged = self.system.pools[self.detection.flagged]
-        return self._fit_pools(self.plate.design, self.uncentred_fit.beta, flagged)
+        """The robust Lasso on (z, B)."""
+        return self._fit_all_pools(self.plate.design, self.fit.beta)
 
     def rl(self, centred: bool = True) -> Estimate:
         """The robust Lasso, on (y, A) or on (z, B)."""
         fit = self.fit if centred else self.uncentred_fit
         flagged = self.system.pools[fit.delta != 0] if centred else fit.delta.nonzero()[0]
-        return Estimate(fit.beta, self._positive_on_all, _in_order(flagged), self.plate.design)
+        positive = self._test_loads(self.system, self.fit)
+        return Estimate(fit.beta, positive, _in_order(flagged), self.plate.design)
 
     def odrlt(self) -> Estimate:
         """The debiased robust Lasso, with one pass of the error test and no row removed."""
-        cut = threshold(self.settings.level)
-        flagged = _in_order(self.system.pools[np.abs(self.detection.statistic) > cut])
-        return Estimate(self._debiased.estimate, self._positive_on_all, flagged, self.plate.design)
+        level, debiasing = self.settings.level, self.settings.debiasing
+        loads = debias_loads(self.system, self.fit, debiasing)
+        flagged = _in_order(self.system.pools[rejects(self.detection.statistic, level)])
+        return Estimate(loads.estimate, rejects(loads.statistic, level), flagged, self.plate.design)
 
     def mmer(self, centred: bool = True) -> Estimate:
         """The robust Lasso without the rows that Algorithm 2 flags."""
-        fit = self.detection.fit if centred else self._unflagged_fit
-        flagged = _in_order(self.system.pools[self.detection.flagged])
-        return Estimate(fit.beta, self._positive_on_kept, flagged, self.plate.design)
+        found = self.detection
+        flagged = self.system.pools[found.flagged]
+        fit = found.fit
+        if not centred:
+            fit = self._fit_unflagged_pools(self._uncorrected(self.uncentred_fit), found, flagged)
+        positive = self._test_loads(found.kept, found.fit)
+        return Estimate(fit.beta, positive, _in_order(flagged), self.plate.design)
 
     def cape(self, guarded: bool = False, centred: bool = False, printed: bool = False) -> Estimate:
-        """Detect and correct in stages until f_ape settles.
+        """Algorithm 3, in one of its forms.
 
-        The guard, which is not in the paper, discards a stage unless it lowers f_ape. `printed`
-        scores repairs with the fit on (y, A), as Algorithm 1 does. `centred` fits every load there.
+        =========  =====================  ====================
+        Form       Repairs are scored on  The loads come from
+        =========  =====================  ====================
+        default    the unflagged pools    all pools
+        `printed`  the unflagged pairs    all pools
+        `centred`  the unflagged pairs    all pairs
+        =========  =====================  ====================
+
+        `guarded`, which is not in the paper, discards a stage unless it lowers f_ape.
         """
-        settings = self.settings
-        nothing = self.system.pools[:0]
-        fit = self.fit if centred else self.uncentred_fit
-        f_ape = self._f_ape(self.plate.design, fit)
-        stages = [
-            Stage(self.plate.design, fit, f_ape, nothing, np.zeros(0), nothing, self.fit.beta)
-        ]
-        history: tuple[int, ...] = ()
-        for number in range(settings.max_stages):
-            before, attempt = stages[-1], (*history, number)
-            if (centred, printed, attempt) not in self._stages:
-                self._stages[centred, printed, attempt] = self._run_stage(
-                    before, number, centred, printed
-                )
-            after = self._stages[centred, printed, attempt]
-            change = after.f_ape - before.f_ape
-            if guarded and change >= -_ROUNDING * before.f_ape:
-                after = replace(after, design=before.design, fit=before.fit, f_ape=before.f_ape)
-            else:
-                history = attempt
-            stages.append(after)
-            # Stage 1 never stops the loop: Algorithm 3 starts from its result.
-            epsilon = settings.stop_change
-            if number > 0 and epsilon is not None and abs(change) <= epsilon * self.sigma**2:
-                break
-        last = stages[-1]
-        changed, positive = np.zeros(0, np.intp), self._positive_on_all
-        if last.design is not self.plate.design:
-            system = self._centre(last.design)
-            start = self.detection.fit.beta if settings.centring == "pairs" else last.tested_loads
-            fit = last.fit if centred else fit_centred(system, settings, start)
-            positive = self._significant(system, fit)
-            changed = (last.design != self.plate.design).any(axis=1).nonzero()[0]
-        return Estimate(last.fit.beta, positive, changed, last.design, tuple(stages))
+        stages = correct_in_stages(
+            self.plate,
+            self.settings,
+            self._uncorrected(self.fit if centred else self.uncentred_fit),
+            (self.system, self.fit, self.detection),
+            self._shuffles(),
+            scoring_fit=_fit_unflagged_pairs if centred or printed else self._fit_unflagged_pools,
+            final_fit=self._fit_all_pairs if centred else self._fit_all_pools,
+            guarded=guarded,
+        )
+        design, fit = stages[-1].design, stages[-1].fit
+        system, tested = self.system, self.fit
+        if design is not self.plate.design:
+            system = self._centre(design)
+            tested = fit if centred else fit_centred(system, self.settings, self.detection.fit.beta)
+        changed = np.flatnonzero((design != self.plate.design).any(axis=1))
+        return Estimate(fit.beta, self._test_loads(system, tested), changed, design, tuple(stages))
 
-    def _run_stage(self, before: Stage, number: int, centred: bool, printed: bool) -> Stage:
-        plate, settings = self.plate, self.settings
-        if number == 0:
-            system, tested, found = self.system, self.fit, self.detection
-        else:
-            system = self._centre(before.design, self._shuffle(number))
-            same_rows = settings.centring != "pairs" and number > 1
-            tested = fit_centred(
-                system, settings, before.tested_loads if same_rows else before.fit.beta
-            )
-            found = detect(system, tested, settings, repeat=False)
-        flagged = system.pools[found.flagged]
-        test = flagged, found.statistic, system.pools, tested.beta
-        if not flagged.size:
-            return Stage(before.design, before.fit, before.f_ape, *test)
-        if centred or printed:
-            loads = found.fit.beta
-        elif number == 0:
-            loads = self._unflagged_fit.beta
-        else:
-            loads = self._fit_pools(before.design, before.fit.beta, flagged).beta
-        if settings.refit:
-            loads = _refit(before.design, plate.readings, flagged, loads > 0)
-        positive = loads > 0
-        if settings.errors in ("dilution", "any"):
-            positive &= self._significant(found.kept, found.fit)
-        scene = Scene(plate.design, loads, positive, flagged.ravel())
-        design = correct(before.design, plate.readings, flagged.ravel(), scene, settings.errors)
-        if (design[flagged] == before.design[flagged]).all():
-            return Stage(before.design, before.fit, before.f_ape, *test)
-        if centred:  # always the first pairing, so that f_ape moves only when the matrix does
-            fit = fit_centred(self._centre(design), settings, loads)
-        else:
-            fit = self._fit_pools(design, loads)
-        return Stage(design, fit, self._f_ape(design, fit), *test)
+    def _fit_unflagged_pools(self, before: Stage, _: Detection, flagged: Indices) -> LassoFit:
+        readings, start = self.plate.readings, before.fit.beta
+        return fit_pools(before.design, readings, self.settings, start, without=flagged)
 
-    def _shuffle(self, stage: int) -> Indices:
-        """The same for every form of CAPE, whichever reaches that stage first."""
-        while len(self._shuffles) <= stage:
-            self._shuffles.append(self._rng.permutation(len(self.plate.readings)))
-        return self._shuffles[stage]
+    def _fit_all_pools(self, design: Matrix, start: Vector) -> LassoFit:
+        return fit_pools(design, self.plate.readings, self.settings, start)
 
-    def _fit_pools(self, design: Matrix, start: Vector, without: Indices | None = None) -> LassoFit:
-        """The robust Lasso on (z, design). The pair for A is the pair for B/√(θ(1−θ))."""
-        settings, readings = self.settings, self.plate.readings
-        if without is not None:
-            kept = np.ones(len(readings), dtype=bool)
-            kept[without] = False
-            design, readings = design[kept], readings[kept]
-        variance = settings.theta * (1 - settings.theta)
-        penalties = settings.lambda1 * variance, settings.lambda2 * math.sqrt(variance)
-        return solve(design, readings, *penalties, start, settings.solver)
+    def _fit_all_pairs(self, design: Matrix, start: Vector) -> LassoFit:
+        """Always on the first pairing, so that f_ape moves only when the matrix does."""
+        return fit_centred(self._centre(design), self.settings, start)
 
-    def _centre(self, design: Matrix, order: Indices | None = None) -> Centred:
+    def _uncorrected(self, fit: LassoFit) -> Stage:
+        design, none = self.plate.design, self.system.pools[:0]
+        value = f_ape(self.plate.readings, design, fit.beta)
+        return Stage(design, fit, value, none, np.zeros(0), none, self.fit.beta)
+
+    def _shuffles(self) -> Iterator[Indices]:
+        """Stage k takes the generator's k-th permutation, in every form of CAPE."""
+        rng, pools = copy.deepcopy(self._rng), len(self.plate.readings)
+        return itertools.islice((rng.permutation(pools) for _ in itertools.count()), 1, None)
+
+    def _centre(self, design: Matrix) -> Centred:
         plate = replace(self.plate, design=design)
-        return centre(plate, self.settings.theta, self.settings.centring, order)
+        return centre(plate, self.settings.theta, self.settings.centring)
 
-    def _f_ape(self, design: Matrix, fit: LassoFit) -> float:
-        misfit = self.plate.readings - design @ fit.beta
-        return float(misfit @ misfit) / len(misfit)
-
-    def _significant(self, system: Centred, fit: LassoFit) -> Mask:
+    def _test_loads(self, system: Centred, fit: LassoFit) -> Mask:
         statistic = debias_loads(system, fit, self.settings.debiasing).statistic
-        return np.abs(statistic) > threshold(self.settings.level)
+        return rejects(statistic, self.settings.level)
+
+
+def _fit_unflagged_pairs(_: Stage, found: Detection, __: Indices) -> LassoFit:
+    return found.fit
 
 
 def _in_order(pools: Indices) -> Indices:
     return np.sort(pools, axis=None)
-
-
-def _refit(design: Matrix, readings: Vector, flagged: Indices, support: Mask) -> Vector:
-    """Least squares on the support and the unflagged pools, which undoes the Lasso's shrinkage."""
-    trusted = np.setdiff1d(np.arange(len(readings)), flagged)
-    loads = np.zeros(len(support))
-    loads[support] = np.linalg.lstsq(design[np.ix_(trusted, support)], readings[trusted])[0]
-    return loads
 
 
 PAPER_METHODS: dict[str, Callable[[Analysis], Estimate]] = {

@@ -11,7 +11,7 @@ from scipy.special import ndtr
 from gtlib.arrays import Matrix, Vector
 from gtlib.checks import require_number
 from gtlib.paper.centring import Centred
-from gtlib.paper.detection import debias_errors, debias_loads
+from gtlib.paper.odrlt import debias_errors, debias_loads
 from gtlib.solver.lasso import LassoFit, solve, solve_grid
 
 FOLDS = 10

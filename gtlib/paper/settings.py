@@ -1,8 +1,9 @@
 """What the paper's methods are told, besides the plate."""
 
+import math
 from dataclasses import dataclass
 
-from gtlib.checks import require_choice, require_number, require_whole
+from gtlib.checks import require_choice, require_flag, require_number, require_whole
 from gtlib.model.case import CENTRINGS
 from gtlib.model.mistakes import ERROR_CHOICES
 from gtlib.solver.lasso import SOLVERS
@@ -12,6 +13,8 @@ DEBIASINGS = ("closed-form", "programme")
 
 @dataclass(frozen=True)
 class Settings:
+    """`lambda1` and `lambda2` fit the centred rows; see `uncentred_penalties` for the pools."""
+
     lambda1: float
     lambda2: float
     theta: float
@@ -34,7 +37,19 @@ class Settings:
         require_number("level", self.level, 0, 1, exclusive=True)
         require_whole("max_flagged", self.max_flagged, 0)
         require_whole("max_stages", self.max_stages, 1)
+        if self.stop_change is not None:
+            require_number("stop_change", self.stop_change, 0)
+        require_flag("refit", self.refit)
         require_choice("errors", self.errors, ERROR_CHOICES)
         require_choice("centring", self.centring, CENTRINGS)
         require_choice("solver", self.solver, SOLVERS)
         require_choice("debiasing", self.debiasing, DEBIASINGS)
+
+    @property
+    def uncentred_penalties(self) -> tuple[float, float]:
+        """(λ₁, λ₂) for the robust Lasso on a plate's own design and readings, as CAPE uses them.
+
+        They are λ₁θ(1−θ) and λ₂√(θ(1−θ)), which is the centred pair applied to B/√(θ(1−θ)).
+        """
+        variance = self.theta * (1 - self.theta)
+        return self.lambda1 * variance, self.lambda2 * math.sqrt(variance)

@@ -23,6 +23,7 @@ MOVED = {
     "explorer.upload": "lab.widgets.upload",
     "joint": "lab.joint",
     "model.assay": "lab.assay",
+    "paper.closed_form": "solver.debiased_tests",
     "planning": "lab.planning",
     "report.check_figures": "released.check_figures",
     "report.joint_figures": "released.joint_figures",
@@ -47,6 +48,8 @@ NAMES = {
     "lab.retests": dict.fromkeys(["match_retests", "read_retests"], "released.retests"),
     "model.designs": {"lab_design": "lab.designs"},
     "paper.decoder": {"decode_as_published": "lab.published"},
+    "paper.detection": {"fit_centred": "paper.fits"}
+    | dict.fromkeys(["Debiased", "debias_loads", "threshold"], "paper.odrlt"),
     "plate": dict.fromkeys(["Learnt", "Mistake", "Plate"], "lab.plate"),
     "report.plate_figures": {"plot_problem": "released.paper_figures"},
     "report.tables": {"latex": "report.as_published"},

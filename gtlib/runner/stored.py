@@ -5,9 +5,8 @@ import json
 import re
 from typing import Any
 
-import gtlib
 from gtlib.files import write_whole
-from gtlib.fingerprint import code_digest, imported_by, meaning
+from gtlib.fingerprint import HOMES, code_digest, imported_by, meaning
 from gtlib.parameters import edited_defaults, notebook_path, tagged_code
 from gtlib.runner.catalogue import Step
 
@@ -43,7 +42,7 @@ def version(step: Step) -> str:
     """A digest of all that decides the step's results: the library, and a user's defaults too."""
     notebook = load(step)
     code = "\n".join(_code(notebook))
-    named = {gtlib.HOMES.get(name, "") for name in re.findall(r"\bgtlib\.(\w+)", code)}
+    named = {HOMES.get(name, "") for name in re.findall(r"\bgtlib\.(\w+)", code)}
     edits = [edited_defaults(name) for name in (step.notebook, *step.reads)]
     return _digest([origin(step, notebook), code_digest(named | imported_by(code)), edits])
 

@@ -10,11 +10,11 @@ import gtlib
 
 
 def _paper() -> None:
-    from gtlib.paper import closed_form
+    from gtlib.solver import debiased_tests
 
     A, y = np.ones((1, 1)), np.ones(1)
     gtlib.robust_lasso(A, y, 1, 1)
-    for test in (closed_form.load_test, closed_form.error_test):
+    for test in (debiased_tests.load_test, debiased_tests.error_test):
         test(A, y, y, y, 1.0, 1.0)
 
 

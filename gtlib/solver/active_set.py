@@ -11,7 +11,7 @@ processor's rounding does not choose among them.
 import numpy as np
 
 from gtlib.arrays import Indices, Mask, Matrix, Vector
-from gtlib.compiled import by_reference, inner_kernel, kernel
+from gtlib.compiled import inlined_kernel, inner_kernel, kernel
 from gtlib.compiled.lanes import WIDTH
 from gtlib.compiled.products import add_rows, dot
 from gtlib.solver.basis import (
@@ -63,7 +63,7 @@ def _price(
     return found, stationary
 
 
-@inner_kernel
+@inlined_kernel
 def _still_violates(
     basis: Basis, work: Workspace, variable: int, lambda1: float, lambda2: float
 ) -> bool:
@@ -162,7 +162,6 @@ def _follow(
     solutions: Matrix,
     converged: Mask,
 ) -> None:
-    basis, work = by_reference(basis), by_reference(work)
     _begin(basis, work, start, solutions[0], penalties[0, 0], penalties[0, 1])
     for index in range(len(penalties)):
         converged[index] = _optimise(basis, work, penalties[index, 0], penalties[index, 1], rounds)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gtlib.arrays import Indices, Matrix, Vector
-from gtlib.compiled import allocating_kernel, inner_kernel
+from gtlib.compiled import allocating_kernel, inlined_kernel, inner_kernel
 from gtlib.compiled.lanes import WIDTH, filled, get, plus, put
 from gtlib.compiled.products import add_rows, dot, dot_panel, dot_rows
 from gtlib.solver import cholesky
@@ -82,7 +82,7 @@ def refresh_misfit(basis: Basis) -> None:
     add_rows(misfit, 0, basis.columns, basis.slots, spare, k)
 
 
-@inner_kernel
+@inlined_kernel
 def _solve_row(basis: Basis, row: int) -> None:
     """`solved` ← U⁻ᵀ times the members' entries in a row."""
     A, members, spare, k = basis.A, basis.members, basis.spare, basis.counts[COLUMNS]
@@ -91,7 +91,7 @@ def _solve_row(basis: Basis, row: int) -> None:
     cholesky.solve_transposed(basis.factor.upper, 0, k, spare, basis.solved)
 
 
-@inner_kernel
+@inlined_kernel
 def _move_row(basis: Basis, row: int, new: int) -> None:
     columns, misfit, old, other = basis.columns, basis.misfit, basis.places[row], basis.order[new]
     basis.order[old], basis.order[new] = other, row

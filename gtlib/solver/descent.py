@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gtlib.arrays import Indices, Vector
-from gtlib.compiled import allocating_kernel, inner_kernel
+from gtlib.compiled import allocating_kernel, inlined_kernel, inner_kernel
 from gtlib.compiled.lanes import WIDTH
 from gtlib.compiled.products import add_rows, dot, dot_rows
 from gtlib.solver import cholesky
@@ -67,7 +67,7 @@ def clear_dust(work: Workspace, values: Vector) -> None:
             values[variable] = 0.0
 
 
-@inner_kernel
+@inlined_kernel
 def _nearer(
     basis: Basis,
     work: Workspace,
@@ -85,7 +85,7 @@ def _nearer(
     return limit, blocker
 
 
-@inner_kernel
+@inlined_kernel
 def _advance(basis: Basis, work: Workspace, limit: float, noise: float) -> tuple[float, int]:
     """Move along (step, delta_step) until `limit`, or until a variable reaches zero.
 
@@ -108,14 +108,14 @@ def _advance(basis: Basis, work: Workspace, limit: float, noise: float) -> tuple
     return limit, blocker
 
 
-@inner_kernel
+@inlined_kernel
 def _evict_column(basis: Basis, work: Workspace, variable: int) -> None:
     pull = work.pull
     for m in range(evict(basis, variable), basis.counts[COLUMNS]):
         pull[m] = pull[m + 1]
 
 
-@inner_kernel
+@inlined_kernel
 def _newton_step(basis: Basis, work: Workspace) -> None:
     """`step` ← the way to the optimum on the basis, less new columns that would go the wrong way.
 
@@ -136,7 +136,7 @@ def _newton_step(basis: Basis, work: Workspace) -> None:
                 _evict_column(basis, work, variable)
 
 
-@inner_kernel
+@inlined_kernel
 def _set_out(basis: Basis, work: Workspace, lambda1: float, lambda2: float) -> None:
     """Give each outlier its best δ, and work out the pull."""
     order, misfit, residual, (n, p) = basis.order, basis.misfit, basis.atom, basis.A.shape
@@ -152,7 +152,7 @@ def _set_out(basis: Basis, work: Workspace, lambda1: float, lambda2: float) -> N
         work.pull[m] -= lambda1 * basis.sign[basis.members[m]]
 
 
-@inner_kernel
+@inlined_kernel
 def _search_line(basis: Basis, work: Workspace, lambda2: float) -> bool:
     """Go along `step` while the objective falls. True if no variable had to leave on the way.
 

@@ -13,16 +13,14 @@ from gtlib.checks import (
     require_choice,
     require_finite,
     require_number,
+    require_same_order,
     require_whole,
 )
 from gtlib.solver.active_set import solve_path
 
 SOLVERS = ("active-set", "cvxpy")
 _MAX_ROUNDS = 5000
-
-# glibc hands freed memory back to the system, to be faulted in again by the next solve, until it
-# has once freed a block this large. The block is never touched, so it costs nothing.
-np.empty(30_000_000, np.uint8)
+_CVXPY_ZERO = 1e-7  # a variable that adds less than this share of ‖y‖ to the fit is zero
 
 
 class ConvergenceWarning(RuntimeWarning):
@@ -52,6 +50,7 @@ def robust_lasso(
     holds the β of a similar problem. `solver="cvxpy"` is the slow, independent reference.
     A solve that stops early warns, and has `converged=False`.
     """
+    require_same_order("A", A, "y", y)
     A, y = as_floats("A", A, 2), as_floats("y", y, 1)
     if len(y) != len(A):
         raise InputError(f"A has {len(A)} rows but y has {len(y)} entries")
@@ -138,4 +137,8 @@ def _solve_with_cvxpy(A: Matrix, y: Vector, lambda1: float, lambda2: float) -> L
         raise RuntimeError(f"cvxpy found no solution: {problem.status}")
     if problem.status != cp.OPTIMAL:
         _report_failure(A, y)
-    return LassoFit(unit * beta.value, unit * delta.value, problem.status == cp.OPTIMAL)
+    # An interior-point solver gives no exact zeros, and the methods ask which entries are zero.
+    least = _CVXPY_ZERO * np.linalg.norm(y / unit)
+    loads = np.where(np.abs(beta.value) * np.linalg.norm(A, axis=0) > least, beta.value, 0)
+    errors = np.where(np.abs(delta.value) > least, delta.value, 0)
+    return LassoFit(unit * loads, unit * errors, problem.status == cp.OPTIMAL)

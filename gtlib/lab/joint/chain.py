@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gtlib.arrays import Mask, Matrix, Vector
-from gtlib.compiled import allocating_kernel, by_reference, inner_kernel, kernel
+from gtlib.compiled import allocating_kernel, inner_kernel, kernel
 from gtlib.lab.joint.arithmetic import log
 from gtlib.lab.joint.dense_moves import switch_with_others
 from gtlib.lab.joint.error_moves import MOST_OPTIONS, repair_pools
@@ -187,11 +187,11 @@ def _run(
     draws: Draws,
     rng: np.random.Generator,
 ) -> None:
-    data, draws, first = by_reference(data), by_reference(draws), -blurs.size - settling
+    first = -blurs.size - settling
     for sweep in range(first, draws.score.size * every):
         warming, colder = sweep < -settling, 0.0
         for rung in range(rungs.size):
-            chain = by_reference(_rung(by_reference(stack), rungs[rung]))
+            chain = _rung(stack, rungs[rung])
             if sweep <= -settling:
                 chain.globals[BLUR] = blurs[sweep - first] if warming else 1.0
                 refit_plate(data, chain)

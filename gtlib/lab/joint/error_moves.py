@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gtlib.compiled import inner_kernel
+from gtlib.compiled import inlined_kernel, inner_kernel
 from gtlib.lab.joint.arithmetic import exp
 from gtlib.lab.joint.model import density, log_choice, planned_load, refit_pool
 from gtlib.lab.joint.state import (
@@ -23,7 +23,7 @@ _ROUTINE_VISITS = 0.04  # how often a pool is revisited when its plan already fi
 _NEGLIGIBLE = 14.0  # in log weight
 
 
-@inner_kernel
+@inlined_kernel
 def _toggle_edits(chain: Chain, pool: int, anchors: int) -> None:
     for place in range(2):
         sample = chain.edits[pool, place]
@@ -35,7 +35,7 @@ def _toggle_edits(chain: Chain, pool: int, anchors: int) -> None:
                 chain.size[1] += anchors
 
 
-@inner_kernel
+@inlined_kernel
 def _restore(data: Data, chain: Chain, pool: int) -> None:
     _toggle_edits(chain, pool, -1)
     chain.edits[pool, :] = -1
@@ -44,14 +44,14 @@ def _restore(data: Data, chain: Chain, pool: int) -> None:
     refit_pool(chain, pool)
 
 
-@inner_kernel
+@inlined_kernel
 def _listed(chain: Chain, size: int, kind: int, first: int, second: int, weight: float) -> int:
     chain.weights[size] = weight
     chain.options[size, 0], chain.options[size, 1], chain.options[size, 2] = kind, first, second
     return size + 1
 
 
-@inner_kernel
+@inlined_kernel
 def _offer(chain: Chain, size: int, kind: int, first: int, second: int, fit: float) -> int:
     """Append an edit to the options, unless it is negligible beside leaving the pool alone."""
     weight = chain.globals[HEAT] * fit + chain.log_odds[kind]
@@ -62,7 +62,7 @@ def _offer(chain: Chain, size: int, kind: int, first: int, second: int, fit: flo
     )
 
 
-@inner_kernel
+@inlined_kernel
 def _list_repairs(data: Data, chain: Chain, pool: int) -> int:
     """Fill `options` and `weights` for a pool that stands as planned; returns their number."""
     p, load, planned = chain.loads.size, chain.expected[pool], data.planned[:, pool]
@@ -91,7 +91,7 @@ def _list_repairs(data: Data, chain: Chain, pool: int) -> int:
     return _list_swaps(data, chain, pool, size) if allowed[SWAP] > 0.0 else size
 
 
-@inner_kernel
+@inlined_kernel
 def _list_swaps(data: Data, chain: Chain, pool: int, size: int) -> int:
     table, parts, load, heat = chain.table, chain.globals, chain.expected[pool], chain.globals[HEAT]
     least = chain.fit[pool] - (_NEGLIGIBLE + chain.log_odds[SWAP]) / heat
@@ -110,7 +110,7 @@ def _list_swaps(data: Data, chain: Chain, pool: int, size: int) -> int:
     return size
 
 
-@inner_kernel
+@inlined_kernel
 def _draw(chain: Chain, size: int, rng: np.random.Generator) -> int:
     weights, top, total = chain.weights, -np.inf, 0.0
     for option in range(size):

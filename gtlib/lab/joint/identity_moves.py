@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gtlib.compiled import inner_kernel
+from gtlib.compiled import inlined_kernel, inner_kernel
 from gtlib.lab.joint.arithmetic import log
 from gtlib.lab.joint.load_moves import random_pool, set_load, shifted, try_loads
 from gtlib.lab.joint.model import log_choice, pool_fit, refit_pool
@@ -34,7 +34,7 @@ def pass_loads_on(data: Data, chain: Chain, rng: np.random.Generator) -> None:
             _pass_on_by_swap(data, chain, sample, heir, log_ratio, rng)
 
 
-@inner_kernel
+@inlined_kernel
 def _fourth_corner(data: Data, one: int, two: int, heir: int) -> int:
     """The only sample that, with `heir`, fills the same pools as `one` and `two`; else −1."""
     planned, needed = data.planned, -1

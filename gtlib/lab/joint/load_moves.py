@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gtlib.compiled import inner_kernel
+from gtlib.compiled import inlined_kernel, inner_kernel
 from gtlib.lab.joint.arithmetic import exp, log
 from gtlib.lab.joint.model import count_odds, information, load_prior, pool_fit
 from gtlib.lab.joint.state import (
@@ -27,7 +27,7 @@ def shifted(load: float, shift: float) -> float:
     return load + shift if load + shift > 1e-10 * load else 0.0
 
 
-@inner_kernel
+@inlined_kernel
 def _list_pools(data: Data, chain: Chain, first: int, second: int) -> int:
     """Fill `touched` with the pools that hold either sample; returns their number."""
     count, touched = 0, chain.touched
@@ -88,7 +88,7 @@ def try_loads(
     return True
 
 
-@inner_kernel
+@inlined_kernel
 def set_load(chain: Chain, sample: int, load: float) -> None:
     if chain.loads[sample] == 0.0 and load > 0.0:
         chain.positives[chain.size[0]] = sample
@@ -101,7 +101,7 @@ def set_load(chain: Chain, sample: int, load: float) -> None:
     chain.loads[sample] = load
 
 
-@inner_kernel
+@inlined_kernel
 def random_pool(data: Data, sample: int, rng: np.random.Generator) -> int:
     """One of the sample's pools; any pool will do for a sample that has none."""
     start = data.pools_start[sample]
@@ -110,7 +110,7 @@ def random_pool(data: Data, sample: int, rng: np.random.Generator) -> int:
     return data.pools_of[start + int(rng.random() * (data.pools_start[sample + 1] - start))]
 
 
-@inner_kernel
+@inlined_kernel
 def _is_hopeless(data: Data, chain: Chain, sample: int, needed: float) -> bool:
     """Whether no load for a negative could raise the likelihood by the factor `needed`."""
     room, ceiling, fit = 0.0, chain.ceiling, chain.fit

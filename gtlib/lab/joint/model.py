@@ -17,7 +17,7 @@ import math
 import numpy as np
 
 from gtlib.arrays import Matrix, Vector
-from gtlib.compiled import inner_kernel
+from gtlib.compiled import inlined_kernel, inner_kernel
 from gtlib.lab.joint.arithmetic import exp, log
 from gtlib.lab.joint.state import (
     ADJACENT,
@@ -129,7 +129,7 @@ def _density(table: Matrix, parts: Vector, reading: int, load: float) -> float:
     return log(_ct_density(table, parts, reading, mean) + 1e-300)
 
 
-@inner_kernel
+@inlined_kernel
 def _tabulate(data: Data, chain: Chain, reading: int) -> None:
     """What `density` needs of one reading. PEAK bounds it, and PRECISION sizes steps."""
     row, parts, level = chain.table[reading], chain.globals, data.levels[reading]
@@ -158,7 +158,7 @@ def _tabulate(data: Data, chain: Chain, reading: int) -> None:
         row[IF_EMPTY] = _density(chain.table, parts, reading, 0.0)
 
 
-@inner_kernel
+@inlined_kernel
 def pool_fit(chain: Chain, pool: int, load: float) -> float:
     table, parts, reading = chain.table, chain.globals, chain.reading[pool]
     if chain.kind[pool] != CLEAN:
@@ -171,7 +171,7 @@ def pool_fit(chain: Chain, pool: int, load: float) -> float:
     return log_sum(_density(table, parts, pool, load), chain.stray[pool])
 
 
-@inner_kernel
+@inlined_kernel
 def refit_pool(chain: Chain, pool: int) -> None:
     chain.fit[pool] = pool_fit(chain, pool, chain.expected[pool])
     chain.ceiling[pool] = chain.table[chain.reading[pool], CEILING]
@@ -192,7 +192,7 @@ def refit_plate(data: Data, chain: Chain) -> float:
     return log_likelihood(chain)
 
 
-@inner_kernel
+@inlined_kernel
 def log_likelihood(chain: Chain) -> float:
     total = 0.0
     for fit in chain.fit:
@@ -200,7 +200,7 @@ def log_likelihood(chain: Chain) -> float:
     return total
 
 
-@inner_kernel
+@inlined_kernel
 def information(data: Data, chain: Chain, sample: int) -> float:
     """Roughly 1/variance of a sample's load. It ignores the loads, so steps sized by it reverse."""
     total = 1e-300
@@ -209,7 +209,7 @@ def information(data: Data, chain: Chain, sample: int) -> float:
     return total / chain.globals[BLUR] ** 2
 
 
-@inner_kernel
+@inlined_kernel
 def planned_load(data: Data, chain: Chain, pool: int) -> float:
     load = 0.0
     for place in range(chain.size[0]):
@@ -236,7 +236,7 @@ def is_detectable(data: Data, chain: Chain, sample: int) -> bool:
     return squares > CLEAR**2
 
 
-@inner_kernel
+@inlined_kernel
 def count_odds(chain: Chain, others: int) -> float:
     """Log prior odds that a sample is positive, when `others` of the rest are."""
     odds = log((others + 1) / (chain.loads.size - others - 1 + PRIOR_COUNT))

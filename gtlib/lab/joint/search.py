@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gtlib.arrays import Indices, Mask, Matrix, Vector
-from gtlib.compiled import by_reference, inner_kernel, kernel
+from gtlib.compiled import inlined_kernel, inner_kernel, kernel
 from gtlib.compiled.lanes import WIDTH, filled, get, plus, put
 from gtlib.lab.joint.arithmetic import exp
 
@@ -56,7 +56,7 @@ def _correlate(design: NDArray[np.float32], fit: _Fit, both: Vector) -> None:
         both[j] = sums[j]
 
 
-@inner_kernel
+@inlined_kernel
 def _switch(
     design: NDArray[np.float32], fit: _Fit, atom: int, mean: float, variance: float
 ) -> None:
@@ -129,7 +129,6 @@ def _sweep(
     sweeps: int,
     rng: np.random.Generator,
 ) -> None:
-    model, fit = by_reference(model), by_reference(fit)
     n, p = model.design.shape
     for extra in extra_noise:
         _rebuild(model, fit, on, extra)

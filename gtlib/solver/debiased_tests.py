@@ -1,6 +1,6 @@
-"""The two debiased tests under Theorem 2's W, compiled, and without forming W or M.
+"""The fast twins of the two tests in `paper/odrlt.py`, for Theorem 2's W.
 
-`detection.py` has them as the paper writes them, and tests hold the two together. Row i of W/n is
+They form neither W nor M, and a test holds them equal to the formulas there. Row i of W/n is
 `gain` × aᵢ/‖aᵢ‖². Each returns the debiased estimate, and that over its standard error.
 """
 
