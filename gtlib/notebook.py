@@ -13,6 +13,7 @@ from tqdm import tqdm
 from gtlib.checks import require_flag, require_whole
 from gtlib.experiments.compute import Compute, Task
 from gtlib.experiments.own_methods import Method
+from gtlib.experiments.published import TABLES
 from gtlib.experiments.trials import DEFAULT_METHODS, SEED, run_study, run_trials
 from gtlib.files import project_root, write_whole
 from gtlib.injected import refuse_unknown_parameters
@@ -20,7 +21,7 @@ from gtlib.model.case import Case
 from gtlib.parameters import listed
 from gtlib.report.as_published import latex
 from gtlib.report.style import Picture, Result
-from gtlib.report.tables import TABLES, markdown_table
+from gtlib.report.tables import markdown_table
 
 __all__ = ["Run", "listed", "say", "table"]
 
@@ -95,7 +96,8 @@ class Run:
         *extra: Any,
         first: int | None = None,
     ) -> pd.DataFrame:
-        return run_study(task, cases, *extra, first=first, **self._options(trials or self.n_trials))
+        options = self._options(self.n_trials if trials is None else trials)
+        return run_study(task, cases, *extra, first=first, **options)
 
     def _options(self, trials: int) -> dict[str, Any]:
         shared = {"seed": self.seed, "lambda_step": self.lambda_step, "compute": self.compute}

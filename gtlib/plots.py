@@ -1,5 +1,6 @@
 """What notebooks draw with: the house style, grids of curves, and the paper's tables."""
 
+from gtlib.experiments.published import published
 from gtlib.report.as_published import CALLING, as_in_paper, paper_table, table_picture
 from gtlib.report.curves import (
     Panel,
@@ -14,7 +15,7 @@ from gtlib.report.curves import (
 from gtlib.report.plate_figures import draw_matrix, excerpt, mark_entries, plot_stage
 from gtlib.report.sentences import FACTORS, lead_sentence, repair_sentences, rrmse_ranking
 from gtlib.report.style import BLUE, GREEN, GREY, LOOKS, ORANGE, RED, Look, picture
-from gtlib.report.tables import beside_published, published, side_by_side, with_published
+from gtlib.report.tables import beside_published, side_by_side, with_published
 from gtlib.report.variants import variants
 
 __all__ = [

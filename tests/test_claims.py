@@ -13,10 +13,10 @@ from gtlib.claims.causes import CAUSES
 from gtlib.claims.judgement import by_reading, judge
 from gtlib.claims.page import main_claims
 from gtlib.claims.rivals import OURS, PUBLISHED
-from gtlib.claims.rules import all_near, beats
+from gtlib.claims.rules import all_near, beats, matches
 from gtlib.claims.verdicts import Check, verdict
+from gtlib.experiments.published import TABLES, published
 from gtlib.experiments.sweeps import FOUR_PANELS, SWEEPS
-from gtlib.report.tables import TABLES, published
 
 CLAIMS = {claim.name: claim for section in register.SECTIONS.values() for claim in section}
 WITHOUT_A_RULE = {"earlier-method"}
@@ -159,10 +159,62 @@ def test_comparisons_are_paired_and_need_enough_trials():
     ]
     trials = pd.concat(sides).assign(redraw=False, trial=lambda frame: frame.index)
     assert beats(trials, "rrmse", "cape", ["rl"])[0].outcome == "holds"
+    mixed = trials.sample(frac=1, random_state=0)
+    assert beats(mixed, "rrmse", "cape", ["rl"])[0].outcome == "holds"
     assert beats(trials.loc[[0, 1, 2]], "rrmse", "cape", ["rl"])[0].outcome == "unclear"
 
 
-def test_the_stored_verdicts_are_current():
+def test_a_check_is_decided_by_its_whole_interval():
+    def outcome(estimate, low, high):
+        return Check(np.append(estimate, np.linspace(low, high, 1000)), 0, "above").outcome
+
+    assert [outcome(1, -0.1, 2), outcome(-1, -2, 0.1)] == ["unclear", "unclear"]
+    assert [outcome(1, 0.1, 2), outcome(-1, -2, -0.1)] == ["holds", "fails"]
+
+
+def test_near_has_two_sides():
+    outcomes = [Check(side, 1.0, "near", 0.1).outcome for side in (0.8, 0.95, 1.05, 1.2)]
+    assert outcomes == ["fails", "holds", "holds", "fails"]
+
+
+@pytest.mark.parametrize(("metric", "sign"), [("rrmse", 1), ("sensitivity", -1)])
+def test_cape_has_to_beat_the_best_baseline(metric, sign):
+    trials = made_up([gtlib.Case()], True)
+    scores = trials.method.map({"mmer": 1, "cape": 2, "rl": 3}) * sign
+    (check,) = beats(trials.assign(**{metric: scores}), metric, "cape", ["rl", "mmer"])
+    assert check.outcome == "fails"
+
+
+def test_the_verdict_rests_on_fresh_plates_with_the_fixed_one_beside_it():
+    fresh, fixed = (made_up(SWEEPS["fig6"].cases(redraw=own), own) for own in (True, False))
+    trials = with_uncentred(pd.concat([fixed, fresh]).drop(columns="stage"), "rl")
+    claim = judge({"fig6": trials}).set_index("id").loc["matched-cutoff"]
+    assert claim.verdict == "reproduced" and claim.fixed_plate.startswith("not reproduced")
+
+
+def test_like_for_like_takes_the_uncentred_baselines():
+    trials = with_uncentred(made_up(SWEEPS["fig6"].cases(), True).drop(columns="stage"), "cape")
+    trials.loc[trials.method.eq("mmer-uncentred").to_numpy(), "rrmse"] = 0.0
+    claim = judge({"fig6": trials}).set_index("id").loc["matched-cutoff"]
+    assert (claim.verdict, claim.like_for_like) == ("reproduced", "not reproduced")
+
+
+def test_a_published_table_is_matched_with_rl_called_by_its_threshold():
+    trials = made_up([gtlib.Case()], True).assign(specificity=0.5, specificity_by_size=0.9)
+    row = {"n": 80, "metric": "specificity", "method": ["rl", "cape"], "published": [0.9, 0.5]}
+    assert matches(trials, pd.DataFrame(row))[0].outcome == "holds"
+
+
+@pytest.mark.parametrize("notebook", ["fig5", "table3"])
+def test_the_stored_verdicts_are_current(notebook, tmp_path):
+    """Those that are quickest to recompute. `./run_all.sh --check claims` does them all."""
+    trials = gtlib.trials_of(notebook, gtlib.Run(jobs=1, cache_dir=str(tmp_path)), {"redraw": True})
+    found = gtlib.verdicts_on(notebook, trials).claims.set_index("id")[["verdict", "checks"]]
+    stored = pd.read_csv(ROOT / "data" / "results" / "claims.csv", index_col="id")
+    assert len(found) >= 3 and found.equals(stored.loc[found.index, found.columns])
+
+
+def test_the_stored_claims_are_the_registers_and_the_readme_repeats_their_verdicts():
     claims = pd.read_csv(ROOT / "data" / "results" / "claims.csv").fillna("")
     assert claims.claim.tolist() == [claim.claim for claim in CLAIMS.values()]
     assert {claim.cause for claim in CLAIMS.values()} == {"", *CAUSES}

@@ -1,5 +1,6 @@
 """A real Dask scheduler and two workers, on loopback."""
 
+import importlib
 import subprocess
 import sys
 
@@ -64,6 +65,16 @@ def test_the_same_numbers_even_when_a_worker_is_killed(cluster, tmp_path, monkey
             for compute in (gtlib.Compute(scheduler=address), gtlib.Compute(jobs=1))
         )
     )
+
+    # Like a library that is installed here, and not where the workers run.
+    library = tmp_path / "site-packages" / "only_here.py"
+    library.parent.mkdir()
+    library.write_text("def method(plate):\n    return plate.design[0]")
+    monkeypatch.syspath_prepend(library.parent)
+    own = [importlib.import_module("only_here").method]
+    with pytest.raises(gtlib.InputError, match="No module named 'only_here'"):
+        gtlib.run_trials(cases[:2], own, compute=gtlib.Compute(scheduler=address), **options)
+    assert workers[1].poll() is None
 
     for name, how in (("here", ["--jobs", 1]), ("there", ["--scheduler", address])):
         assert (

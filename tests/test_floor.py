@@ -63,7 +63,9 @@ def test_a_clean_plate_keeps_its_positives_and_stays_near_the_classical_count(si
     calls = gtlib.decode(design, read(scale, design @ loads, rng), scale=scale).calls
     retests = np.sum(calls == "retest")
     assert retests <= 1.5 * classical_count(design, positive) + positive.any()
-    assert "negative" not in calls[loads > 0] or scale != "binary"
+    # An amount can hide a positive that is a small part of each of its pools. A yes or no cannot.
+    share = (design * loads / np.maximum(design @ loads, 1)[:, None]).max(axis=0)
+    assert "negative" not in calls[share > (0 if scale == "binary" else 1 / 3)]
     assert "negative" not in calls[(design.sum(axis=0) == 1) & (positive @ design > 0)]
 
 

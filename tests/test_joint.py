@@ -170,9 +170,17 @@ def test_counts_are_close_to_poisson_log_normal(mean, scatter):
 def test_r_hat_tells_agreeing_runs_from_stuck_ones():
     mixed = np.random.default_rng(0).random((2, 1000, 3)) < 0.4
     assert diagnostics.split_r_hat(mixed) == pytest.approx(1, abs=0.005)
-    assert diagnostics.standard_error(mixed) == pytest.approx(np.sqrt(0.24 / 2000), rel=1)
     mixed[0, :900, 1] = True
     assert diagnostics.split_r_hat(mixed) > 1.1
+
+
+def test_the_standard_error_is_the_larger_of_two_estimates():
+    batches = np.tile(np.repeat([True, False], 100), (2, 3))[..., None]  # the runs agree
+    assert diagnostics.standard_error(batches) == pytest.approx(
+        np.std([0, 1] * 6, ddof=1) / 12**0.5
+    )
+    batches[1] = False  # the runs' means are 0.5 and 0
+    assert diagnostics.standard_error(batches) == pytest.approx(0.25)
 
 
 @pytest.mark.parametrize("errors", ["ssm", "asm", "perm", "dilution", "any"])

@@ -1,5 +1,7 @@
 """A reader's own function beside the paper's methods."""
 
+import subprocess
+import sys
 from functools import partial
 
 import numpy as np
@@ -95,3 +97,57 @@ def test_a_paired_ratio_is_exact_where_the_plates_explain_all_the_spread():
     )
     (ratio,) = gtlib.paired(trials, ["n"]).itertuples()
     assert (ratio.low, ratio.value, ratio.high) == pytest.approx((0.9, 0.9, 0.9))
+
+
+def test_calls_alone_are_scored_as_calls():
+    (row, *_) = run(lambda plate: np.ones(60, dtype=bool)).itertuples()
+    assert (row.sensitivity, row.specificity) == (1, 0)
+    assert np.isnan([row.rrmse, row.erased, row.specificity_by_size]).all()
+    with pytest.raises(gtlib.InputError, match="look like calls"):
+        run(lambda plate: np.ones(60))
+
+
+def test_loads_alone_are_not_set_beside_the_papers_test():
+    trials = run("cape", nnls)
+    own = trials[trials.method == "nnls"]
+    assert own[["sensitivity", "specificity", "exact"]].isna().all(axis=None)
+    assert own.specificity_by_size.notna().all()
+    with pytest.warns(UserWarning, match="no specificity for nnls; .* specificity_by_size"):
+        gtlib.plot_sweep(trials, "positives", "specificity")
+
+
+def test_it_is_offered_the_penalties_that_fit_its_design():
+    def lasso(plate):
+        pair = plate.settings.uncentred_penalties
+        return gtlib.robust_lasso(plate.design, plate.readings, *pair).beta
+
+    errors = run("rl-uncentred", lasso).groupby("method").rrmse.apply(list)
+    assert errors["lasso"] == pytest.approx(errors["rl-uncentred"])
+
+
+EDITED_HELPER = """
+import importlib, pathlib, gtlib, numpy as np
+sys.dont_write_bytecode = True
+helper_file = pathlib.Path("helper.py")
+helper_file.write_text("LOAD = 0")
+import helper
+
+def outer(plate):
+    return np.full(60, helper.LOAD)
+
+def inner(plate):
+    import helper as own
+    return np.full(60, own.LOAD)
+
+cases = gtlib.vary(gtlib.Case(n=20, p=60, lambda_rule="anchor"), positives=[2, 3, 4, 5])
+for load in (0, 1e6):
+    helper_file.write_text(f"LOAD = {load}")
+    importlib.reload(helper)
+    trials = gtlib.run_trials(cases, [outer, inner], trials=1, compute=gtlib.Compute(2))
+    print(*set(trials.rrmse > 1))
+"""
+
+
+def test_workers_run_a_helper_module_as_it_is_after_an_edit(tmp_path):
+    command = [sys.executable, "-c", f"import sys{EDITED_HELPER}"]
+    assert subprocess.check_output(command, cwd=tmp_path, text=True) == "False\nTrue\n"

@@ -162,3 +162,8 @@ def test_the_compendium_imports_neither_the_lab_nor_what_is_kept_for_earlier_rel
     for path, used in modules():
         assert "lab" not in used or path.parts[0] in ("lab", "cli.py", "released"), path
         assert "released" not in used or path.parts[0] in ("released", "__init__.py"), path
+
+
+def test_no_drawing_code_decides_a_verdict():
+    for path, used in modules():
+        assert "report" not in used or path.parts[0] != "claims" or path.name == "page.py", path

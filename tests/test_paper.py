@@ -17,7 +17,7 @@ from gtlib.paper.centring import centre
 from gtlib.paper.correction import correct
 from gtlib.paper.distance_decoder import allowance, distance_decode
 from gtlib.paper.methods import PAPER_METHODS, Analysis
-from gtlib.paper.odrlt import debias_errors, debias_loads
+from gtlib.paper.odrlt import debias_errors, debias_loads, debiased_errors, debiased_loads
 from gtlib.paper.settings import Settings
 from gtlib.plate import Observation
 from gtlib.solver.lasso import LassoFit
@@ -270,10 +270,11 @@ def test_the_compiled_tests_equal_the_papers_formulae(seed, centring, p, theta):
     fit = gtlib.robust_lasso(system.A, system.y, 2, 1)
     A, n = system.A, len(system.A)
     weights, residual = debiasing.debiasing_weights(A), system.y - A @ fit.beta - fit.delta
-    for debias, start, linear in (
-        (debias_loads, fit.beta, weights.T / n),
-        (debias_errors, fit.delta, np.eye(n) - A @ weights.T / n),
+    for twin, formula, start, linear in (
+        (debias_loads, debiased_loads, fit.beta, weights.T / n),
+        (debias_errors, debiased_errors, fit.delta, np.eye(n) - A @ weights.T / n),
     ):
-        found, error = debias(system, fit), system.sigma * np.linalg.norm(linear, axis=1)
-        assert found.estimate == pytest.approx(start + linear @ residual)
-        assert found.statistic * error == pytest.approx(found.estimate * (error > 0), abs=1e-9)
+        error = system.sigma * np.linalg.norm(linear, axis=1)
+        for found in (twin(system, fit), formula(system, fit, weights)):
+            assert found.estimate == pytest.approx(start + linear @ residual)
+            assert found.statistic * error == pytest.approx(found.estimate * (error > 0), abs=1e-9)

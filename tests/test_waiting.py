@@ -65,21 +65,3 @@ def test_a_long_decode_says_what_it_is_doing_and_ends_at_ctrl_c(tmp_path, activi
         assert run.wait() == 130
     wait_until(lambda: has_shown(b"interrupted"), "the last line")
     assert b"Traceback" not in shown and not (tmp_path / "out").exists()
-
-
-def test_a_kernels_inner_function_is_still_right_for_a_later_caller(tmp_path):
-    program = """
-import numba, numpy as np
-from gtlib.lab.joint import chain, model, prepare
-from gtlib.plate import Observation
-
-data = prepare.prepare(Observation(np.eye(2), np.array([5.0, 0.1]), 1.0), prepare.Assay())
-ladder = chain.Ladder(data, [chain.start_chain(data, np.zeros(2), np.ones(5))], [1.0])
-ladder.run(np.random.default_rng(0), 5)
-fit = ladder.coldest.fit.sum()
-print(numba.njit(lambda data, own: model.refit_plate(data, own))(data, ladder.coldest) - fit)
-"""
-    variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}  # both are compiled in one process
-    assert (
-        abs(float(subprocess.check_output([sys.executable, "-c", program], env=variables))) < 1e-6
-    )

@@ -7,14 +7,13 @@ import pandas as pd
 from gtlib.checks import require_choice
 from gtlib.claims.causes import CAUSES
 from gtlib.claims.evidence import STUDIES, Evidence
-from gtlib.claims.page import overview
+from gtlib.claims.page import short_table
 from gtlib.claims.register import SECTIONS
 from gtlib.claims.register.claim import Claim
 from gtlib.claims.rivals import OURS, PUBLISHED, RESCORED
 from gtlib.claims.rules import without_repair
 from gtlib.claims.verdicts import IN_PART, REPRODUCED, UNDECIDED, Check, tally, typical, verdict
 from gtlib.files import RESOURCES
-from gtlib.report.tables import markdown_table
 
 # Written by `benchmarks/run.sh verdicts`.
 SEEDS_FILE = RESOURCES / "data" / "benchmarks" / "verdicts-by-seed.csv"
@@ -94,10 +93,7 @@ class Verdicts:
         return "\n".join(f"{row.id}: {row.verdict}" for row in self.claims.itertuples())
 
     def _repr_markdown_(self) -> str:
-        rows = overview(self.claims, "../docs/verdicts.md")
-        return markdown_table(
-            rows[[name for name in ("Claim", "Verdict", "Like for like") if name in rows]]
-        )
+        return short_table(self.claims)
 
 
 def by_reading(readings: Mapping[str, Evidence]) -> pd.DataFrame:

@@ -68,6 +68,12 @@ def overview(claims: pd.DataFrame, page_at: str = "") -> pd.DataFrame:
     return rows.loc[:, (rows != "").any()]
 
 
+def short_table(claims: pd.DataFrame) -> str:
+    """Markdown for the foot of a notebook."""
+    rows = overview(claims, "../docs/verdicts.md")
+    return markdown_table(rows[[c for c in ("Claim", "Verdict", "Like for like") if c in rows]])
+
+
 def page(claims: pd.DataFrame, settings: str) -> str:
     """Markdown: the main claims, all claims by section, the causes, then the details."""
     lines = [

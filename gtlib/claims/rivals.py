@@ -10,7 +10,8 @@ import pandas as pd
 
 from gtlib.checks import require_whole
 from gtlib.claims.evidence import SCORED, STAGED, Evidence, Variation, own_changes, trials_of
-from gtlib.claims.rules import by_threshold, uncentred_baselines
+from gtlib.claims.rules import uncentred_baselines
+from gtlib.experiments.calling import by_threshold
 from gtlib.experiments.sweeps import sweep_of
 from gtlib.model.case import Case
 from gtlib.notebook import Run

@@ -5,7 +5,6 @@ is paired.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -13,12 +12,10 @@ import pandas as pd
 
 from gtlib.arrays import Vector
 from gtlib.claims.verdicts import Check
-from gtlib.experiments.metrics import bootstrap
-from gtlib.model.case import Case
-from gtlib.report.as_published import with_papers_calls
+from gtlib.experiments.calling import with_papers_calls
+from gtlib.experiments.metrics import bootstrap, plate_order
+from gtlib.model.case import SETTINGS
 
-# `r` stands for the ways of asking for errors: two shares can round to one count.
-_SETTING = [f.name for f in fields(Case) if f.name not in ("error_fraction", "error_count")] + ["r"]
 _FEWEST_TRIALS = 5  # a bootstrap of fewer would be confidently wrong
 _AS_GOOD_AS_PERFECT = 0.001
 
@@ -32,7 +29,7 @@ def uncentred_baselines(trials: pd.DataFrame) -> pd.DataFrame:
 def without_repair(trials: pd.DataFrame) -> pd.DataFrame:
     """The control: in CAPE's place the uncentred RL, which detects and repairs nothing."""
     if "stage" in trials:
-        plate = [name for name in (*_SETTING, "experiment", "trial") if name in trials]
+        plate = [name for name in (*SETTINGS, "experiment", "seed", "trial") if name in trials]
         first = trials.sort_values("stage", kind="stable").groupby(plate, dropna=False).ln_f_ape
         still = {"ln_f_ape": first.transform("first"), "spoilt": 0}
         still |= dict.fromkeys(["errors_before", "errors_after", "planted_left"], trials.r)
@@ -41,12 +38,6 @@ def without_repair(trials: pd.DataFrame) -> pd.DataFrame:
     rl = rl.assign(method="cape", planted_left=rl.r, left_by_stage_1=rl.r)
     hidden = trials.dropna(subset="repaired").assign(repaired=0) if "repaired" in trials else None
     return pd.concat([trials[trials.method != "cape"], rl, hidden], ignore_index=True)
-
-
-def by_threshold(trials: pd.DataFrame) -> pd.DataFrame:
-    """With the calls of a threshold on the loads, in place of those of the test."""
-    rates = [rate for rate in ("sensitivity", "specificity") if f"{rate}_by_size" in trials]
-    return trials.assign(**{rate: trials[f"{rate}_by_size"] for rate in rates})
 
 
 def _varies(column: "pd.Series[Any]") -> bool:
@@ -59,8 +50,8 @@ def settings(trials: pd.DataFrame, metric: str, along: str = "") -> Iterator[pd.
     if metric not in trials:
         return
     # Grouping by all the settings, most of them constant, would take longer than judging.
-    keys = [k for k in _SETTING if k in trials and (k in ("redraw", "r") or _varies(trials[k]))]
-    within = [name for name in ("method", "stage", "trial", along) if name in trials]
+    keys = [k for k in SETTINGS if k in trials and (k in ("redraw", "r") or _varies(trials[k]))]
+    within = [name for name in ("method", "stage", "seed", "trial", along) if name in trials]
     columns = list(dict.fromkeys([*keys, *within]))
     trials = trials[[*columns, metric]].dropna(subset=metric).drop_duplicates(columns)
     keys = [name for name in keys if not along or name not in (along, "r")]
@@ -70,9 +61,11 @@ def settings(trials: pd.DataFrame, metric: str, along: str = "") -> Iterator[pd.
 def estimate(
     trials: pd.DataFrame, metric: str, method: str = "", statistic: str = "mean"
 ) -> Vector:
-    values = trials[metric].to_numpy(dtype=float)
+    """The statistic and its resamples. Any two methods' are paired, however the rows are sorted."""
+    order = plate_order(trials)
     if method:
-        values = values[trials["method"].to_numpy() == method]
+        order = order[trials["method"].to_numpy()[order] == method]
+    values = trials[metric].to_numpy(dtype=float)[order]
     return bootstrap(values, statistic) if len(values) >= _FEWEST_TRIALS else np.array([np.nan])
 
 
@@ -152,7 +145,7 @@ def matches(trials: pd.DataFrame, published: pd.DataFrame) -> list[Check]:
     """A check for each row of the published table, with calls as in ours."""
     x, checks = published.columns[0], []
     trials = with_papers_calls(trials)
-    for _, group in trials.groupby([k for k in _SETTING if k in trials], dropna=False, sort=False):
+    for _, group in trials.groupby([k for k in SETTINGS if k in trials], dropna=False, sort=False):
         row = published[np.isclose(published[x], group[x].iloc[0])].itertuples()
         if cells := [(c.metric, estimate(group, c.metric, c.method), c.published) for c in row]:
             checks.append(all_near(cells))

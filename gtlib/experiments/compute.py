@@ -25,8 +25,7 @@ Made = TypeVar("Made")
 @dataclass(frozen=True)
 class _Job:
     key: str
-    task: Task
-    arguments: tuple[Any, ...]
+    work: Callable[[], Rows]
     module: str  # the task's, if it is one of ours
     code_version: str
     cache_dir: Path | None  # where another notebook may have finished it meanwhile
@@ -56,12 +55,10 @@ class Compute:
         folder, module = self.cache_dir if ours else None, task.__module__ if is_ours(task) else ""
         keys = [cache.task_key(task, a) if ours else str(k) for k, a in enumerate(arguments)]
         done = {key: folder and cache.load(folder, key) for key in keys}
-        sent = task if module else Shipped(task)
         waiting = [
             _Job(
                 key,
-                sent,
-                args,
+                functools.partial(task, *args) if ours else Shipped(functools.partial(task, *args)),
                 module,
                 cache.code_version(module),
                 None if self.scheduler else folder,
@@ -125,7 +122,7 @@ def _run(job: _Job) -> tuple[str, str]:
     if job.cache_dir and (text := cache.load_text(job.cache_dir, job.key)):
         return job.key, text
     with _thread_pools().limit(limits=1):  # threaded BLAS sums in an order set by the core count
-        return job.key, json.dumps(job.task(*job.arguments), default=lambda number: number.item())
+        return job.key, json.dumps(job.work(), default=lambda number: number.item())
 
 
 def _exit_with_parent(parent: int) -> None:

@@ -1,17 +1,19 @@
 """Scores of one trial, and intervals over many."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gtlib.arrays import Indices, Mask, Matrix, Vector
-from gtlib.checks import InputError, require_choice
+from gtlib.checks import InputError, require_choice, unknown_name
+from gtlib.model.case import PLATE_SETTINGS, SETTINGS
 
 if TYPE_CHECKING:
     import pandas as pd
 
+STATISTICS = ("mean", "median")
 _RESAMPLES = 1000
 
 
@@ -60,6 +62,7 @@ def bootstrap(values: Vector, statistic: str = "mean") -> Vector:
 
     Equally long samples are resampled alike, so their differences are paired.
     """
+    require_choice("statistic", statistic, STATISTICS)
     size = len(values)
     if statistic == "mean":
         return np.append(values.mean(), _resample_shares(size) @ values)
@@ -76,19 +79,39 @@ def interval(replicates: Vector) -> tuple[float, float, float]:
     return float(f"{replicates[0]:.9g}"), float(f"{low:.9g}"), float(f"{high:.9g}")
 
 
+def plate_order(trials: "pd.DataFrame") -> Indices:
+    """The positions of the rows, by seed and then by trial. Ties keep their order."""
+    keys = [trials[name].to_numpy() for name in ("trial", "seed") if name in trials]
+    return np.lexsort(keys) if keys else np.arange(len(trials))
+
+
+def columns_of(trials: "pd.DataFrame", names: str | Sequence[str]) -> list[str]:
+    """One name or several, as a list without repeats. Each must be a column of `trials`."""
+    found = [names] if isinstance(names, str) else list(dict.fromkeys(names))
+    for name in found:
+        if name not in trials:
+            raise InputError(unknown_name("column", str(name), [str(own) for own in trials]))
+    return found
+
+
+def _groups(trials: "pd.DataFrame", by: list[str]) -> Iterable[tuple[Any, "pd.DataFrame"]]:
+    return trials.groupby(by, sort=False, dropna=False) if by else [((), trials)]
+
+
 def summarise(
     trials: "pd.DataFrame",
-    by: Sequence[str],
-    metrics: Sequence[str],
-    statistics: Sequence[str] = ("mean",),
+    by: str | Sequence[str],
+    metrics: str | Sequence[str],
+    statistics: str | Sequence[str] = ("mean",),
 ) -> "pd.DataFrame":
     """One tidy row for each group, metric and statistic: `value`, `low`, `high` and `trials`."""
     import pandas as pd
 
+    by, metrics = columns_of(trials, by), columns_of(trials, metrics)
+    statistics = [statistics] if isinstance(statistics, str) else list(statistics)
     rows: list[dict[str, Any]] = []
     columns = {metric: trials[metric].to_numpy(dtype=float) for metric in metrics}
-    groups = trials[list(by)].reset_index(drop=True).groupby(list(by), sort=False, dropna=False)
-    for key, group in groups:
+    for key, group in _groups(trials[by].reset_index(drop=True), by):
         for metric in metrics:
             values = columns[metric][group.index]
             values = values[~np.isnan(values)]
@@ -103,26 +126,55 @@ def summarise(
 
 
 def paired(
-    trials: "pd.DataFrame", by: Sequence[str], against: str = "cape", statistic: str = "median"
+    trials: "pd.DataFrame",
+    by: str | Sequence[str],
+    against: str = "cape",
+    statistic: str = "median",
 ) -> "pd.DataFrame":
     """Each other method's RRMSE over that of `against`, with an interval from the same plates."""
     import pandas as pd
 
+    by = [name for name in columns_of(trials, by) if name != "method"]
+    trials = trials.dropna(subset=columns_of(trials, ["method", "rrmse"]))
     require_choice("against", against, list(trials.method.unique()))
     rows = []
-    for key, group in trials.groupby(list(by), sort=False, dropna=False):
-        errors = {
-            name: own.to_numpy(dtype=float)
-            for name, own in group.groupby("method", sort=False).rrmse
-        }
+    for key, group in _groups(trials, by):
+        errors = _errors_by_plate(group)
+        if against not in errors:
+            raise InputError(f"{against} was not run where {dict(zip(by, key, strict=True))}")
         base = errors.pop(against)
         for method, own in errors.items():
-            if len(own) != len(base):
-                raise InputError(f"{method} and {against} were not run on the same plates")
-            value, low, high = interval(bootstrap(own, statistic) / bootstrap(base, statistic))
+            if not own.index.equals(base.index):
+                raise InputError(
+                    f"{method} and {against} were not run on the same plates; "
+                    "their settings, seeds and trial numbers must agree"
+                )
+            ours, theirs = (bootstrap(side.to_numpy(float), statistic) for side in (own, base))
+            value, low, high = interval(ours / theirs)
             rows.append(
                 dict(zip(by, key, strict=True))
                 | {"method": method, "metric": "rrmse_ratio", "statistic": statistic}
                 | {"value": value, "low": low, "high": high, "trials": len(own)}
             )
     return pd.DataFrame(rows)
+
+
+def _errors_by_plate(trials: "pd.DataFrame") -> dict[Any, "pd.Series[float]"]:
+    """Each method's RRMSE, indexed and sorted by what tells its plates apart."""
+    trials = trials if "trial" in trials else trials.assign(trial=trials.index)
+    methods = trials.groupby("method", sort=False)
+    keys = [
+        name
+        for name in ("seed", *SETTINGS, "error_fraction")
+        if name in trials
+        and trials[name].nunique(dropna=False) > 1
+        and (name in ("seed", *PLATE_SETTINGS) or methods[name].nunique(dropna=False).max() > 1)
+    ]
+    errors = {name: own.set_index([*keys, "trial"]).rrmse.sort_index() for name, own in methods}
+    for name, own in errors.items():
+        if own.index.has_duplicates:
+            raise InputError(
+                f"{name} has several rows for one plate; drop the repeats, or add the column that "
+                "tells them apart to `by`"
+            )
+    return errors

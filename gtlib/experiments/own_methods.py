@@ -11,7 +11,6 @@ import numpy as np
 
 from gtlib.arrays import Mask, Vector
 from gtlib.checks import InputError, as_floats, require_finite
-from gtlib.experiments.shipping import Shipped
 from gtlib.model.case import Case
 from gtlib.paper.methods import Analysis
 from gtlib.paper.settings import Settings
@@ -26,17 +25,16 @@ class Given(Observation):
 
 
 Method = Callable[[Given], Any]
+Answer = tuple[Vector | None, Mask | None]  # loads and calls; a method may give only one of them
 
 
 @dataclass(frozen=True)
 class OwnMethod:
     label: str
-    function: Shipped
+    function: Method
 
-    def answer(
-        self, analysis: Analysis, case: Case, seed: int, trial: int
-    ) -> tuple[Vector, Mask | None]:
-        """Its loads, and its calls if it makes any. It works on a copy of the plate."""
+    def answer(self, analysis: Analysis, case: Case, seed: int, trial: int) -> Answer:
+        """Its loads and its calls. It works on a copy of the plate."""
         given = Given(**copy.deepcopy(vars(analysis.plate)), settings=analysis.settings)
         try:
             return _checked(self.function(given), case.p)
@@ -56,7 +54,7 @@ def own_methods(functions: Sequence[Method], taken: Collection[str]) -> tuple[Ow
         while label in found or label in taken:
             number += 1
             label = f"{_name(function)} {number}"
-        found[label] = OwnMethod(label, Shipped(function))
+        found[label] = OwnMethod(label, function)
     return tuple(found.values())
 
 
@@ -67,15 +65,29 @@ def _name(function: Callable[..., Any]) -> str:
     return getattr(function, "__name__", type(function).__name__).strip("<>_") or "method"
 
 
-def _checked(answer: Any, samples: int) -> tuple[Vector, Mask | None]:
-    both = isinstance(answer, tuple | list) and len(answer) == 2 and np.ndim(answer[0]) > 0
-    loads = _one_a_sample("loads", answer[0] if both else answer, samples)
-    if not both:
-        return loads, None
-    calls = _one_a_sample("calls", answer[1], samples)
+def _checked(answer: Any, samples: int) -> Answer:
+    if isinstance(answer, tuple | list) and len(answer) == 2 and np.ndim(answer[0]) > 0:
+        return _loads(answer[0], samples), _calls(answer[1], samples)
+    if np.asarray(answer).dtype == bool:
+        return None, _calls(answer, samples)
+    return _loads(answer, samples), None
+
+
+def _loads(values: Any, samples: int) -> Vector:
+    loads = _one_a_sample("loads", values, samples)
+    if loads.any() and np.isin(loads, (0, 1)).all():
+        raise InputError(
+            "its loads are all 0 or 1, so they look like calls; return calls as True or False, "
+            "alone or after the loads"
+        )
+    return loads
+
+
+def _calls(values: Any, samples: int) -> Mask:
+    calls = _one_a_sample("calls", values, samples)
     if not np.isin(calls, (0, 1)).all():
         raise InputError("calls must be True or False")
-    return loads, calls > 0
+    return calls > 0
 
 
 def _one_a_sample(name: str, values: Any, samples: int) -> Vector:

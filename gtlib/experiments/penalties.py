@@ -19,7 +19,7 @@ import numpy as np
 
 from gtlib.experiments.compute import Compute, Rows
 from gtlib.model.case import Case
-from gtlib.model.simulation import draw_truth, measure, stream
+from gtlib.model.simulation import density, draw_truth, measure, stream
 from gtlib.paper import selection
 from gtlib.paper.centring import Centred, centre
 from gtlib.paper.decoder import as_loads
@@ -40,7 +40,7 @@ def _pilots(case: Case, seed: int, numbers: range) -> list[Observation]:
 
 def cross_validate(case: Case, seed: int, lambda_step: float) -> Rows:
     """The pairs that each rule would try, in its order."""
-    pilot = centre(_pilots(case, seed, range(1))[0], case.theta, case.centring)
+    pilot = centre(_pilots(case, seed, range(1))[0], density(case), case.centring)
     grid, folds = penalty_grid(lambda_step), partial(stream, seed, "folds", len(pilot.y))
     residuals = selection.held_out_residuals(pilot, grid, folds())
     near = capped = selection.near_best(residuals, grid, pilot.sigma)
@@ -55,7 +55,7 @@ def cross_validate(case: Case, seed: int, lambda_step: float) -> Rows:
 def screen_penalties(case: Case, seed: int, lambda_step: float, pairs: list[Pair]) -> Rows:
     count = 0 if case.lambda_rule == "unscreened" else case.screen_draws
     (pilot, *others), draws = _pilots(case, seed, range(1 + count)), None
-    if repeats := [centre(plate, case.theta, case.centring) for plate in others]:
+    if repeats := [centre(plate, density(case), case.centring) for plate in others]:
         draws = replace(repeats[0], y=np.array([repeat.y for repeat in repeats]))
     chosen = selection.first_to_pass(pairs, penalty_grid(lambda_step, _LIFTED_CAP), draws)
     return [asdict(chosen) | {"pilot_sigma": pilot.sigma}]
@@ -74,7 +74,7 @@ def for_plate(case: Case, chosen: Selection, plate: Observation) -> Selection:
         if not case.redraw or math.isnan(ratio):
             return chosen
         return replace(chosen, lambda1=ratio * chosen.lambda1, lambda2=ratio * chosen.lambda2)
-    system = centre(plate, case.theta, case.centring)
+    system = centre(plate, density(case), case.centring)
     if case.lambda_rule == "theory":
         return by_theory(system)
     return Selection(system.sigma * math.sqrt(len(system.y)), HUBER * system.sigma, screened=False)

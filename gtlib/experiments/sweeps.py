@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import gtlib
-from gtlib.checks import require_choice
+from gtlib.checks import InputError, require_choice
 from gtlib.model.case import Case
 from gtlib.parameters import defaults_of, listed, notebook_path, tagged_code
 
@@ -23,7 +23,11 @@ FOUR_PANELS = ("EA", "EB", "EC", "ED")
 def vary(base: Case, **axes: Any) -> list[Case]:
     """`base` under every combination of the given settings, each a list or one value."""
     lists = [listed(name, values) for name, values in axes.items()]
-    return [base.replace(**dict(zip(axes, row, strict=True))) for row in itertools.product(*lists)]
+    cases = [base.replace(**dict(zip(axes, row, strict=True))) for row in itertools.product(*lists)]
+    for name, values in zip(axes, lists, strict=True):
+        if len(values) > 1 and all(name in case.unused for case in cases):
+            raise InputError(f"varying {name} would change nothing, as {cases[0].unused[name]}")
+    return cases
 
 
 @dataclass(frozen=True)
@@ -42,14 +46,16 @@ class Sweep:
         **changes: Any,
     ) -> list[Case]:
         """Every combination. What is not given is as in the experiment's notebook."""
-        axes = {
-            "errors": self.error_models if error_models is None else error_models,
-            "theta": self.thetas if thetas is None else thetas,
-            self.x: self.values if values is None else values,
-        }
-        return vary(
-            self.base.replace(**{k: v for k, v in changes.items() if k not in axes}), **axes
-        )
+        axes: dict[str, Any] = {}
+        for name, own, usual in (
+            ("errors", error_models, self.error_models),
+            ("theta", thetas, self.thetas),
+            (self.x, values, self.values),
+        ):
+            if own is not None and name in changes:
+                raise InputError(f"{name} is given twice: as a list of values, and by name")
+            axes[name] = changes.pop(name, usual) if own is None else own
+        return vary(self.base.replace(**changes), **axes)
 
 
 class _Varied(NamedTuple):

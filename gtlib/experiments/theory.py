@@ -17,7 +17,7 @@ from gtlib.model.assumptions import K, assumptions_met
 from gtlib.model.case import Case
 from gtlib.model.designs import bernoulli
 from gtlib.model.mistakes import Scene
-from gtlib.model.simulation import Truth, simulate, stream
+from gtlib.model.simulation import Truth, density, simulate, stream
 from gtlib.paper import debiasing
 from gtlib.paper.centring import centre
 from gtlib.paper.correction import correct
@@ -50,7 +50,7 @@ def repair_shares(case: Case, seed: int, trials: int) -> Rows:
     for trial in range(trials):
         plate, truth = simulate(case, seed, trial)
         planned, wrong = truth.planned, truth.wrong_pools()
-        system, sigma = centre(plate, case.theta), plate.sigma or 0
+        system, sigma = centre(plate, density(case)), plate.sigma or 0
         hit = np.isin(system.pools, wrong).sum(axis=1) > 0
         flagged, rest = system.pools[hit].ravel(), system.keep(~hit)
         is_wrong = np.isin(flagged, wrong)
@@ -63,7 +63,7 @@ def repair_shares(case: Case, seed: int, trials: int) -> Rows:
         stated = solve(rest.A, rest.y, by_theory(rest).lambda1, 1e12).beta
         shares["accurate_estimate"] = np.array([np.abs(stated - truth.loads).sum() <= sigma])
         pools = rest.pools.ravel()
-        penalty = sigma * math.sqrt(len(rest.y) * case.theta * (1 - case.theta))
+        penalty = sigma * math.sqrt(len(rest.y) * density(case) * (1 - density(case)))
         uncentred = solve(
             planned[pools], plate.readings[pools], penalty, HUBER * sigma, stated
         ).beta
@@ -100,7 +100,7 @@ def _repaired_without_one(
     case: Case, plate: Observation, truth: Truth, hit: Mask, flagged: Indices, start: Vector
 ) -> Mask:
     """Which of `flagged` get their true load, if the robust Lasso's rows keep one wrong pair."""
-    system = centre(plate, case.theta)
+    system = centre(plate, density(case))
     rest = system.keep(~hit | (np.arange(len(hit)) == hit.argmax()))
     penalties = by_theory(rest)
     beta = solve(rest.A, rest.y, penalties.lambda1, penalties.lambda2, start).beta
@@ -111,7 +111,7 @@ def _repaired_without_one(
 
 def _against_the_error_bound(case: Case, plate: Observation, truth: Truth) -> dict[str, Vector]:
     """MMER at the bound's own λ. At unit variance κ ≤ 1, so κ = 1 is its strictest form."""
-    sigma, (n, p) = centre(plate, case.theta).sigma, (case.pools // 2, case.p)
+    sigma, (n, p) = centre(plate, density(case)).sigma, (case.pools // 2, case.p)
     stated = Selection(
         4 * sigma * math.sqrt(n * math.log(p)), 4 * sigma * math.log(n) ** 0.5, False
     )

@@ -7,16 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gtlib.arrays import Mask, Vector
 from gtlib.checks import InputError, require_choice, require_whole
 from gtlib.experiments.compute import Compute, Rows, Task
 from gtlib.experiments.metrics import call_scores, erased, rrmse, separation
 from gtlib.experiments.oracle import oracle
-from gtlib.experiments.own_methods import Method, OwnMethod, own_methods
+from gtlib.experiments.own_methods import Answer, Method, OwnMethod, own_methods
 from gtlib.experiments.penalties import as_steady, for_plate, select_for
 from gtlib.experiments.shipping import is_ours
 from gtlib.model.case import Case
-from gtlib.model.simulation import Truth, simulate, stream
+from gtlib.model.simulation import Truth, density, simulate, stream
 from gtlib.paper.decoder import as_loads, tuned_analysis
 from gtlib.paper.distance_decoder import allowance, distance_decode
 from gtlib.paper.methods import PAPER_METHODS, Analysis
@@ -37,7 +36,7 @@ def settings_for(case: Case, selection: Selection) -> Settings:
     return Settings(
         selection.lambda1,
         selection.lambda2,
-        case.theta,
+        density(case),
         case.max_flagged,
         case.errors,
         case.centring,
@@ -69,24 +68,34 @@ def analyses(
         yield trial, *analysis_of(case, selection, seed, trial)
 
 
-def _scores(analysis: Analysis, truth: Truth, answers: list[tuple[Vector, Mask | None]]) -> Rows:
-    """Of some loads and calls. `*_by_size` call by a threshold, as do answers without calls."""
+def _scores(analysis: Analysis, truth: Truth, answers: list[Answer]) -> Rows:
+    """Of some loads and calls. A score that needs the part that an answer lacks is NaN.
+
+    `*_by_size` call by a threshold on the loads. They never stand in for a method's own calls,
+    since a threshold and a test cannot be compared.
+    """
     if not answers:
         return []
-    loads = np.array([own for own, _ in answers])
-    large = loads > analysis.load_threshold
-    called = np.array([large[k] if own is None else own for k, (_, own) in enumerate(answers)])
-    by_size = call_scores(large, truth.loads)
+    nothing = np.zeros(len(truth.loads))
+    loads = np.array([nothing if own is None else own for own, _ in answers])
+    called = np.array([nothing > 0 if own is None else own for _, own in answers])
+    by_size = call_scores(loads > analysis.load_threshold, truth.loads)
+    of_calls = call_scores(called, truth.loads)
     scores = {
         "rrmse": rrmse(loads, truth.loads),
-        **call_scores(called, truth.loads),
-        "sensitivity_by_size": by_size["sensitivity"],
-        "specificity_by_size": by_size["specificity"],
+        **of_calls,
+        **{f"{name}_by_size": values for name, values in by_size.items()},
         "erased": (1.0 * erased(loads, truth.loads).any(axis=1)).tolist(),
     }
     if analysis.settings.errors == "dilution":
         scores["separation"] = [separation(own, truth.loads) for own in loads]
-    return [dict(zip(scores, row, strict=True)) for row in zip(*scores.values(), strict=True)]
+    return [
+        {
+            name: np.nan if (calls if name in of_calls else own) is None else values[k]
+            for name, values in scores.items()
+        }
+        for k, (own, calls) in enumerate(answers)
+    ]
 
 
 def _paper_scores(analysis: Analysis, truth: Truth, methods: list[str]) -> dict[str, Any]:
@@ -107,7 +116,7 @@ def _dist_d(case: Case, plate: Observation, truth: Truth, best: bool) -> dict[st
         raise InputError("Dist-D needs a case with errors='dilution' and a retention")
     outcomes = truth.actual @ truth.loads > 0  # its measurements: Boolean, and free of noise
     missed = plate.design[~outcomes].sum(axis=0)
-    choices = np.unique(missed) if best else [allowance(case.pools, case.theta, case.retention)]
+    choices = np.unique(missed) if best else [allowance(case.pools, density(case), case.retention)]
     scores = call_scores(distance_decode(plate.design, outcomes, np.c_[choices]), truth.loads)
     pick = np.add(scores["sensitivity"], scores["specificity"]).argmax()
     chosen = {name: values[pick] for name, values in scores.items()}
@@ -185,6 +194,9 @@ def run_study(
     """
     cases, compute = list(cases), compute or Compute()
     check_run(cases, trials, seed)
+    if first is not None:
+        require_whole("first", first, 1)
+    cases = list(dict.fromkeys(cases))  # the same plates twice would narrow the intervals
     chosen = list(zip(cases, select_for(cases, seed, lambda_step, compute), strict=True))
     plain = [_in_effect(*pair) for pair in chosen] if is_ours(task) else chosen
     tasks = [(*pair, int(seed), int(trials), *extra) for pair in plain]
@@ -193,7 +205,8 @@ def run_study(
     results = compute.map(task, tasks, "trials")
     if first is not None:
         results = [[row for row in rows if row["trial"] < first] for rows in results]
-    return tidy([case.describe() | asdict(selection) for case, selection in chosen], results)
+    labels = [case.describe() | asdict(own) | {"seed": int(seed)} for case, own in chosen]
+    return tidy(labels, results)
 
 
 def run_trials(
@@ -208,16 +221,17 @@ def run_trials(
 ) -> "pd.DataFrame":
     """One row for each case, trial and method, with its RRMSE, sensitivity and specificity.
 
-    A method is a name, or your own function of a plate that returns loads, or loads and calls.
+    A method is a name, or your own function of a plate that returns loads, calls, or both.
     """
     import pandas as pd
 
     if isinstance(methods, str) or callable(methods) or not methods:
         raise InputError(f"methods must be a list of names or functions; got {methods!r}")
     known, cases = [*PAPER_METHODS, *_OTHERS], list(cases)
-    names = tuple(method for method in methods if not callable(method))
-    for name in names:
+    given = [method for method in methods if not callable(method)]
+    for name in given:
         require_choice("a method", name, known)
+    names = tuple(dict.fromkeys(given))
     own = own_methods([method for method in methods if callable(method)], taken=known)
     study = partial(run_study, trials=trials, seed=seed, lambda_step=lambda_step, compute=compute)
     parts = [

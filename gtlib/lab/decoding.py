@@ -16,6 +16,7 @@ from gtlib.checks import (
     require_choice,
     require_flag,
     require_number,
+    require_same_order,
     require_whole,
 )
 from gtlib.lab.accounting import unaccounted_warnings
@@ -83,6 +84,8 @@ def decode(
             raise InputError(f"sigma does not apply to the {scale} scale; leave it out")
     if risk is not None:
         require_number("risk", risk, 0, 1, exclusive=True)
+        if method != "joint":
+            raise InputError(f"risk needs probabilities, and {method} has none; use method 'joint'")
     require_flag("blank_control", blank_control)
     rates = {"sensitivity": sensitivity, "specificity": specificity}
     given: dict[str, Any] = {name: rate for name, rate in rates.items() if rate is not None}
@@ -97,6 +100,7 @@ def decode(
         require_number("ct_cutoff", ct_cutoff, 0, LATEST_CT + 1, exclusive=True)
         if scale != "ct":
             raise InputError(f"a Ct cutoff needs Ct results, and these are on the {scale} scale")
+    require_same_order("design", design, "results", results)
     matrix = _checked_design(design)
     readings, read = _checked_results(results, missing, matrix.shape, scale, ct_cutoff)
     names = range(1, len(matrix) + 1) if pool_names is None else list(pool_names)
@@ -152,8 +156,11 @@ def _checked_results(
         )
     read = np.ones(len(readings), dtype=bool) & ~unread
     if missing is not None and np.size(missing):
+        marks = np.asarray(missing)
         try:
-            read[np.asarray(missing)] = False
+            if marks.dtype != bool and np.isin(marks, (0, 1)).all() and marks.size > 2:
+                raise IndexError  # a mask of 0 and 1 would be taken for the first two pools
+            read[marks] = False
         except IndexError:
             raise InputError("missing must be pool indices, or one True or False a pool") from None
     absent = np.isnan(readings)

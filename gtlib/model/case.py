@@ -117,12 +117,36 @@ class Case:
         """The paper's r_U."""
         return self.r if self.matched_cutoff else round_up(self.cutoff_fraction * self.n)
 
+    @property
+    def unused(self) -> dict[str, str]:
+        """The settings that have no effect on this case, each with the reason."""
+        rules = [
+            ("error_fraction", self.error_count is not None, "error_count is set"),
+            ("error_fraction", self.retention is not None, "retention is set"),
+            ("error_count", self.retention is not None, "retention is set"),
+            ("noise_level", self.noise == "counts", "counts have Poisson noise"),
+            ("cutoff_fraction", self.matched_cutoff, "matched_cutoff is set"),
+            ("theta", self.construction != "bernoulli", "only a Bernoulli design uses it"),
+        ]
+        return {name: reason for name, applies, reason in rules if applies}
+
     def describe(self) -> dict[str, Any]:
         """The settings as columns of a tidy frame."""
         derived = {"pools": self.pools, "r": self.r, "sparsity": self.positives / self.p}
         return vars(self) | derived
 
 
+# The columns of a table of trials that tell its cases apart. `r` stands for both ways of asking
+# for errors, since two shares can round to one count.
+SETTINGS = (
+    *(f.name for f in dataclasses.fields(Case) if f.name not in ("error_fraction", "error_count")),
+    "r",
+)
+# Those of them that decide the plates. The others decide only how a plate is analysed.
+PLATE_SETTINGS = (
+    *("n", "p", "theta", "positives", "noise_level", "errors", "retention", "reading", "redraw"),
+    *("noise", "construction", "load_range", "separated", "r"),
+)
 _NUMBERS = {
     field.name: kind
     for field in dataclasses.fields(Case)

@@ -14,7 +14,7 @@ from gtlib.model.assumptions import assumptions_met
 from gtlib.model.case import Case
 from gtlib.model.designs import make_design
 from gtlib.model.mistakes import corrupt, dilute
-from gtlib.model.noise import NOISE_MODELS
+from gtlib.model.noise import NOISE_MODELS, ct_to_load
 from gtlib.plate import Observation
 
 REFERENCE_READINGS = 50
@@ -65,8 +65,18 @@ def measure(case: Case, truth: Truth, rng: np.random.Generator) -> Observation:
     reference = None
     if case.centring == "reference":
         everyone = np.full(REFERENCE_READINGS, truth.loads.sum())
-        reference = float(noise(everyone, typical, case.noise_level, rng).readings.mean())
+        repeats = noise(everyone, typical, case.noise_level, rng).readings
+        # As a load, one early Ct would outweigh all the others in a mean.
+        on_ct = measured.scale == "ct"
+        reference = float(np.median(ct_to_load(repeats)) if on_ct else repeats.mean())
     return Observation(truth.planned, readings, measured.sigma, measured.scale, reference)
+
+
+def density(case: Case) -> float:
+    """The θ that the methods are told. A structured design has its own share of ones."""
+    if case.construction == "bernoulli":
+        return case.theta
+    return float(_design(case.construction, case.pools, case.p, case.theta, 0, None).mean())
 
 
 def _typical(truth: Truth) -> float:

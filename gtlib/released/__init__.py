@@ -32,6 +32,8 @@ MOVED = {
 # For a module of today, the names that it had: "module", or "module:name" if they were renamed.
 NAMES = {
     "claims.judgement": dict.fromkeys(["headline", "page"], "claims.page"),
+    "claims.register.claim": {"RATES": "experiments.calling"},
+    "claims.rules": {"by_threshold": "experiments.calling"},
     "experiments.compute": {"connect": "experiments.cluster"},
     "experiments.penalties": {"screen": "experiments.penalties:screen_penalties"},
     "experiments.sweeps": dict.fromkeys(

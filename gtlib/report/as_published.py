@@ -2,14 +2,13 @@
 
 import pandas as pd
 
+from gtlib.experiments.calling import CALLS_BY_THRESHOLD, with_papers_calls
+from gtlib.experiments.published import TABLES, published
 from gtlib.report.curves import describe_settings, describe_trials, error_label
 from gtlib.report.style import BLUE, LOOKS, Picture, picture
-from gtlib.report.tables import TABLES, published
 
 CALLING = "RL calls by a threshold on its loads, and the others by the paper's test."
-_BY_THRESHOLD = "rl"
 _METHODS = ("rl", "odrlt", "mmer", "cape", "dist-d")
-_RATES = ("sensitivity", "specificity")
 _HEADINGS = {
     "noise_level": "f_σ",
     "retention": "ϑ",
@@ -40,15 +39,6 @@ def as_in_paper(trials: pd.DataFrame) -> pd.DataFrame:
     return with_papers_calls(trials)
 
 
-def with_papers_calls(trials: pd.DataFrame) -> pd.DataFrame:
-    """See `CALLING`."""
-    own = trials.method == _BY_THRESHOLD
-    rates = (rate for rate in _RATES if f"{rate}_by_size" in trials)
-    return trials.assign(
-        **{rate: trials[rate].mask(own, trials[f"{rate}_by_size"]) for rate in rates}
-    )
-
-
 def paper_table(table_id: str, summary: pd.DataFrame) -> pd.DataFrame:
     """Each row of the paper's table, with ours under it, as text. Of several θ, the largest."""
     keys, theirs = TABLES[table_id], published(table_id)
@@ -68,7 +58,7 @@ def paper_table(table_id: str, summary: pd.DataFrame) -> pd.DataFrame:
         for metric, method in dict.fromkeys(cell[-2:] for cell in printed):
             heading = _HEADINGS[metric] + ("" if table_id == "table3" else f" {LOOKS[method].name}")
             value = values.get((*key, metric, method))
-            if method == _BY_THRESHOLD:
+            if method == CALLS_BY_THRESHOLD:
                 value = values.get((*key, f"{metric}_by_size", method), value)
             for row, number in ((paper, printed.get((*key, metric, method))), (own, value)):
                 row[heading] = "" if number is None else f"{number:.{digits}f}"
@@ -111,7 +101,7 @@ def table_picture(table_id: str, summary: pd.DataFrame, trials: pd.DataFrame) ->
         f"{table_id}: Each published row, with our means under it. {describe_settings(shown)}. "
         f"{describe_trials(shown).replace('point is', 'mean is over')}"
     )
-    if _BY_THRESHOLD in set(shown.method):
+    if CALLS_BY_THRESHOLD in set(shown.method):
         caption += f" {CALLING}"
     (rows, columns), line = table.shape, 0.23
     with picture(max(0.75 * columns, 6.5), line * (rows + 2.6), caption) as figure:

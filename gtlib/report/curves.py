@@ -1,5 +1,6 @@
 """Grids of curves with interval bands, drawn from the tidy frames that `summarise` returns."""
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,8 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 from matplotlib.transforms import offset_copy
 
-from gtlib.checks import require_choice
+from gtlib.checks import InputError, require_choice
 from gtlib.experiments.metrics import summarise
+from gtlib.model.case import SETTINGS
 from gtlib.model.mistakes import ERROR_MODELS
 from gtlib.report.style import LABELS, Look, Picture, looks_for, picture
 
@@ -45,12 +47,18 @@ def error_label(errors: str) -> str:
     return ERROR_MODELS[errors].label if errors in ERROR_MODELS else "mixed"
 
 
+def _is_unused(trials: pd.DataFrame, column: str) -> bool:
+    if column == "theta" and "construction" in trials:
+        return bool((trials.construction != "bernoulli").all())
+    return column == "r" and bool(trials.retention.notna().any())
+
+
 def describe_settings(trials: pd.DataFrame) -> str:
     """The settings that these trials share, and always their number of physical pools."""
     shared = [
         f"{symbol} = {trials[column].iloc[0]:g}"
         for column, symbol in _SYMBOLS.items()
-        if trials[column].nunique() == 1 and (column != "r" or trials.retention.isna().all())
+        if trials[column].nunique() == 1 and not _is_unused(trials, column)
     ]
     span = "–".join(str(count) for count in sorted({trials.pools.min(), trials.pools.max()}))
     return ", ".join([f"{span} physical pools", *shared])
@@ -97,12 +105,17 @@ def _draw(axes: Axes, panel: Panel, hue: str, looks: Mapping[str, Look]) -> None
     if summary.empty:
         return
     ticks = summary[panel.x].drop_duplicates().sort_values()
-    if len(ticks) <= 6 and not (ticks.diff() < 0.1 * (ticks.max() - ticks.min())).any():
+    numeric = ticks.dtype.kind in "iuf"
+    if numeric and len(ticks) <= 6 and not (ticks.diff() < 0.1 * (ticks.max() - ticks.min())).any():
         axes.set_xticks(ticks)
     axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
     metric, statistic = summary.metric.iloc[0], summary.statistic.iloc[0]
     label = LABELS.get(metric, metric)
-    axes.set_ylabel(f"{statistic.capitalize()} {label}" if "rrmse" in metric else label)
+    if "rrmse" in metric:
+        label = f"{statistic.capitalize()} {label}"
+    elif statistic != "mean":
+        label = f"{label} ({statistic})"
+    axes.set_ylabel(label)
     if metric == "rrmse_ratio":
         axes.axhline(1, color="black", lw=0.8)
     if metric in ("rrmse", "rrmse_ratio"):
@@ -139,8 +152,9 @@ def draw_panels(
 def fix_margins(figure: Picture, grid: Any, top: float) -> None:
     """Margins in inches. Measuring every label to find them would take longer than drawing."""
     (width, height), (rows, columns) = figure.get_size_inches(), grid.shape
-    left, right, across, down = 0.7, 0.15, 0.72, 0.74
-    bottom, top = 0.5 + figure.caption_height, top + figure.title_height
+    second_line = 0.16 * any("\n" in axes.get_title() for axes in grid.flat)
+    left, right, across, down = 0.7, 0.15, 0.72, 0.74 + second_line
+    bottom, top = 0.5 + figure.caption_height, top + figure.title_height + second_line
     figure.set_layout_engine(None)  # "none" would leave a stand-in that draws twice
     figure.subplots_adjust(
         left / width,
@@ -159,19 +173,48 @@ def fix_margins(figure: Picture, grid: Any, top: float) -> None:
 def plot_sweep(
     trials: pd.DataFrame, x: str, y: str = "rrmse", statistic: str = "mean", title: str = ""
 ) -> Picture:
-    """`y` against `x` for each method, with a panel for each error model and θ.
+    """`y` against `x` for each method, with a panel for each value of any other varied setting.
 
     Fixed and fresh plates are never pooled: where there are both, the fresh ones are drawn.
     """
     require_choice("x", x, list(trials))
     require_choice("y", y, list(trials))
-    trials = trials[trials.redraw == trials.redraw.max()]
-    summary = summarise(trials, ["errors", "theta", x, "method"], [y], [statistic])
-    rows = panel_grid(
-        summary,
-        x,
-        "errors",
-        "theta",
-        lambda errors, theta: f"{error_label(errors)} errors, θ = {theta:g}",
-    )
-    return draw_panels(rows, f"{describe_settings(trials)}. {describe_trials(trials)}", title=title)
+    trials = trials if x == "redraw" else trials[trials.redraw == trials.redraw.max()]
+    split = _panel_settings(trials, x)
+    summary = summarise(trials, [*split, x, "method"], y, statistic)
+    hint = f"; for a threshold on the loads, draw {y}_by_size" if f"{y}_by_size" in trials else ""
+    if summary.empty:
+        raise InputError(f"none of these methods has a {y}{hint}")
+    caption = f"{describe_settings(trials)}. {describe_trials(trials)}"
+    if absent := sorted(set(trials.method) - set(summary.method) - {"oracle"}):
+        warnings.warn(f"there is no {y} for {', '.join(absent)}{hint}", stacklevel=2)
+        caption += f" No {y} for {', '.join(looks_for(absent)[name].name for name in absent)}."
+    return draw_panels(_panels(summary, x, split), caption, title=title)
+
+
+def _panel_settings(trials: pd.DataFrame, x: str) -> list[str]:
+    """The error model, θ, and each further setting that has several values at one point."""
+    split = [name for name in ("errors", "theta") if name != x and not _is_unused(trials, name)]
+    for name in (*SETTINGS, "stage", "test"):
+        if name in trials and name not in (x, *split) and trials[name].nunique(dropna=False) > 1:
+            points = trials.groupby([x, *split], dropna=False)
+            split += [name] * bool(points[name].nunique(dropna=False).max() > 1)
+    return split or ["construction"]
+
+
+def _panels(summary: pd.DataFrame, x: str, split: list[str]) -> list[list[Panel]]:
+    """The last setting runs across, and the others down. A short row ends in empty panels."""
+    rows: dict[tuple[str, ...], list[Panel]] = {}
+    for key, part in summary.groupby(split, sort=False, dropna=False):
+        words = [_in_words(*setting) for setting in zip(split, key, strict=True)]
+        lines = filter(None, [", ".join(words[:2]), ", ".join(words[2:])])
+        rows.setdefault(tuple(words[:-1]), []).append(Panel(part, x, "\n".join(lines)))
+    width = max(map(len, rows.values()))
+    return [row + [Panel(summary[:0], x)] * (width - len(row)) for row in rows.values()]
+
+
+def _in_words(setting: str, value: Any) -> str:
+    if setting == "errors":
+        return f"{error_label(value)} errors"
+    shown = "None" if pd.isna(value) else f"{value:g}" if isinstance(value, float) else value
+    return f"{_SYMBOLS.get(setting, setting)} = {shown}"

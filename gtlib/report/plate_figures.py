@@ -11,8 +11,8 @@ from matplotlib.transforms import offset_copy
 from gtlib.arrays import Indices, Mask, Matrix, Vector
 from gtlib.experiments.metrics import rrmse
 from gtlib.model.simulation import Truth
-from gtlib.paper.detection import threshold
 from gtlib.paper.methods import Stage
+from gtlib.paper.odrlt import threshold
 from gtlib.report.style import BLUE, GREEN, GREY, LOOKS, RED, Picture, picture
 
 _MOST_POOLS, _MOST_SAMPLES = 12, 14

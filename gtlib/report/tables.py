@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import pandas as pd
 
 from gtlib.experiments.metrics import summarise
-from gtlib.files import RESOURCES
+from gtlib.experiments.published import TABLES, published
 from gtlib.report.curves import (
     Panel,
     describe_settings,
@@ -16,30 +16,6 @@ from gtlib.report.curves import (
     plates_label,
 )
 from gtlib.report.style import LABELS, Result, looks_for
-
-# Each table, and the settings that name its rows.
-TABLES = {
-    "table1": ["noise_level"],
-    "table2": ["n"],
-    "table3": ["errors", "stage"],
-    "tableS1": ["retention"],
-    "tableS2": ["n"],
-}
-
-# The paper's N_EF and N_ET look swapped: 3.6 "false" detections leave 0.4 of 4 errors.
-_STAGE_COLUMNS = {
-    "N_E": "errors_before cape",
-    "N_EF": "true_detections cape",
-    "N_ET": "false_detections cape",
-}
-
-
-def published(table_id: str) -> pd.DataFrame:
-    """The paper's numbers: the row's keys, then `metric`, `method` and `published`."""
-    wide = pd.read_csv(RESOURCES / "data" / "published" / f"{table_id}.csv")
-    long = wide.rename(columns=_STAGE_COLUMNS).melt(TABLES[table_id], value_name="published")
-    long[["metric", "method"]] = long.pop("variable").str.split(expand=True)
-    return long
 
 
 def with_published(table_id: str, trials: pd.DataFrame) -> pd.DataFrame:

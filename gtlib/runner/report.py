@@ -9,12 +9,13 @@ import pandas as pd
 from gtlib.claims.causes import CAUSES
 from gtlib.claims.page import PAPER, facts, headline, in_words, main_claims, remarks
 from gtlib.claims.verdicts import SCALE
+from gtlib.experiments.published import TABLES
 from gtlib.experiments.sweeps import FOUR_PANEL_FIGURES
 from gtlib.files import write_whole
 from gtlib.report.as_published import paper_table
 from gtlib.report.pages import embedded, render
 from gtlib.report.sentences import lead_sentence, repair_sentences
-from gtlib.report.tables import TABLES, side_by_side
+from gtlib.report.tables import side_by_side
 from gtlib.runner import manifest
 from gtlib.runner.captions import CAPTIONS
 from gtlib.runner.catalogue import PAPER_STEPS, STEPS, Step

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from gtlib.claims.rules import beats, by_threshold, uncentred_baselines
+from gtlib.claims.rules import beats, uncentred_baselines
 from gtlib.claims.verdicts import Check
+from gtlib.experiments.calling import by_threshold
 
 Rule = Callable[[pd.DataFrame], list[Check]]
 
@@ -27,7 +28,6 @@ class Claim:
     like_for_like: Rule | None = None  # with the baselines uncentred, as CAPE is
 
 
-RATES = ("sensitivity", "specificity")
 BASELINES = ("rl", "mmer")
 
 

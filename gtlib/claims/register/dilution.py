@@ -3,9 +3,10 @@
 import pandas as pd
 
 from gtlib.claims.register.claim import Claim
-from gtlib.claims.rules import beats, by_threshold, matches
+from gtlib.claims.rules import beats, matches
 from gtlib.claims.verdicts import Check
-from gtlib.report.tables import published
+from gtlib.experiments.calling import by_threshold
+from gtlib.experiments.published import published
 
 _BOTH = ("tableS1", "tableS2")
 

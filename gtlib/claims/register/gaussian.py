@@ -1,7 +1,8 @@
 """Claims on the experiments with Gaussian noise: EA to ED, and fig6."""
 
-from gtlib.claims.register.claim import RATES, Claim, best_calls, lowest_rrmse
+from gtlib.claims.register.claim import Claim, best_calls, lowest_rrmse
 from gtlib.claims.rules import beats, grows, uncentred_baselines
+from gtlib.experiments.calling import RATES
 from gtlib.experiments.sweeps import FOUR_PANELS
 
 _CLAIMED_RANGE = "error_fraction <= 0.2"
