@@ -1,7 +1,14 @@
 """What notebooks draw with: the house style, grids of curves, and the paper's tables."""
 
 from gtlib.experiments.published import published
-from gtlib.report.as_published import CALLING, as_in_paper, paper_table, table_picture
+from gtlib.percent import percent
+from gtlib.report.as_published import (
+    CALLING,
+    as_in_paper,
+    paper_table,
+    table_picture,
+    with_calling_rules,
+)
 from gtlib.report.curves import (
     Panel,
     describe_settings,
@@ -13,7 +20,8 @@ from gtlib.report.curves import (
     plates_label,
 )
 from gtlib.report.plate_figures import draw_matrix, excerpt, mark_entries, plot_stage
-from gtlib.report.sentences import FACTORS, lead_sentence, repair_sentences, rrmse_ranking
+from gtlib.report.repair_map import WAYS, repair_map
+from gtlib.report.sentences import FACTORS, PHRASES, finding_sentences, lead_sentence, rrmse_ranking
 from gtlib.report.style import BLUE, GREEN, GREY, LOOKS, ORANGE, RED, Look, picture
 from gtlib.report.tables import beside_published, side_by_side, with_published
 from gtlib.report.variants import variants
@@ -26,7 +34,9 @@ __all__ = [
     "GREY",
     "LOOKS",
     "ORANGE",
+    "PHRASES",
     "RED",
+    "WAYS",
     "Look",
     "Panel",
     "as_in_paper",
@@ -37,19 +47,22 @@ __all__ = [
     "draw_panels",
     "error_label",
     "excerpt",
+    "finding_sentences",
     "lead_sentence",
     "mark_entries",
     "panel_grid",
     "paper_table",
+    "percent",
     "picture",
     "plain_log_axis",
     "plates_label",
     "plot_stage",
     "published",
-    "repair_sentences",
+    "repair_map",
     "rrmse_ranking",
     "side_by_side",
     "table_picture",
     "variants",
+    "with_calling_rules",
     "with_published",
 ]

@@ -10,7 +10,7 @@ from gtlib.paper import cape, detection
 from gtlib.paper.centring import centre
 from gtlib.paper.decoder import called
 from gtlib.paper.methods import PAPER_METHODS, Analysis, Estimate
-from gtlib.paper.odrlt import Debiased, rejects
+from gtlib.paper.odrlt import Debiased, debias_loads, rejects
 from gtlib.paper.settings import Settings
 
 SETTINGS = Settings(150, 25, 0.1, max_flagged=16, errors="ssm")
@@ -109,3 +109,26 @@ def test_on_a_real_plate_a_negative_load_is_never_called():
 def test_the_reference_solver_flags_the_same_pools(method):
     fast, slow = (PAPER_METHODS[method](analysis(solver=s)) for s in ("active-set", "cvxpy"))
     assert fast.flagged.tolist() == slow.flagged.tolist()
+
+
+def test_mmers_calls_come_from_the_rows_that_it_keeps():
+    own = analysis()
+    statistic = debias_loads(own.detection.kept, own.detection.fit).statistic
+    assert (own.mmer().positive == rejects(statistic, 0.05)).all()
+    assert (own.mmer().positive != own.rl().positive).any()
+
+
+def test_an_uncentred_fit_is_called_by_its_own_loads():
+    own = analysis()
+    assert (own.rl(centred=False).positive != own.rl().positive).any()
+    without = np.where(TRUTH.loads == TRUTH.loads.max(), 0, TRUTH.loads)
+    clean = replace(PLATE, readings=PLATE.design @ without)
+    called = Analysis(clean, SETTINGS, None).test_pool_fit(PLATE.design, without)
+    assert (called == (without > 0)).all()
+
+
+def test_under_dilution_only_a_significant_load_can_be_dropped(monkeypatch):
+    scenes = []
+    monkeypatch.setattr(cape, "correct", lambda design, *rest: scenes.append(rest[2]) or design)
+    analysis(errors="dilution", max_stages=1).cape()
+    assert (TRUTH.loads > 0).sum() <= scenes[0].positive.sum() < (scenes[0].loads > 0).sum()

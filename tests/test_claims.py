@@ -11,17 +11,17 @@ import gtlib
 from gtlib.claims import register
 from gtlib.claims.causes import CAUSES
 from gtlib.claims.judgement import by_reading, judge
-from gtlib.claims.page import main_claims
+from gtlib.claims.page import like_for_like, main_claims
 from gtlib.claims.rivals import OURS, PUBLISHED
-from gtlib.claims.rules import all_near, beats, matches
-from gtlib.claims.verdicts import Check, verdict
+from gtlib.claims.rules import all_near, beats, grows, matches
+from gtlib.claims.verdicts import Check, hangs_on_one_check, verdict
 from gtlib.experiments.published import TABLES, published
 from gtlib.experiments.sweeps import FOUR_PANELS, SWEEPS
 
 CLAIMS = {claim.name: claim for section in register.SECTIONS.values() for claim in section}
 WITHOUT_A_RULE = {"earlier-method"}
 SHARES = ["hit_cutoff", "repaired", "whole_plate", "within_error_bound", "repaired_with_one_missed"]
-SHARES += ["repaired_given_assumptions", "kept_given_assumptions"]
+SHARES += ["repaired_given_assumptions", "kept_given_assumptions", "kept"]
 RANK = {"cape": 0, "mmer": 1, "dist-d": 1, "rl": 2}
 
 
@@ -33,7 +33,7 @@ def made_up(cases, right, stages=(None,)):
         for method, rank in RANK.items():
             rate = 1 - 0.01 * (rank if right else 2 - rank)
             scores = {
-                "rrmse": ((1 + rank * hard) * hard) ** (1 if right else -1),
+                "rrmse": (1 + rank * hard) * hard if right else 20 - (1 + rank * hard) * hard,
                 **dict.fromkeys(["sensitivity", "specificity"], rate),
                 "separation": 2 * rate,
                 **dict.fromkeys(SHARES, float(right)),
@@ -85,20 +85,18 @@ def test_each_rule_can_pass_and_can_fail(name, world, monkeypatch):
 
     def printed(table):
         """The published table's cells, holding this world's numbers, or far from them."""
-        cells, x = published(table), SWEEPS[table].x
-        ours = evidence[table].query("theta == 0.5").groupby([x, "method"]).mean(numeric_only=True)
-        values = [
-            ours.loc[(key, method), metric]
-            for key, method, metric in cells[[x, "method", "metric"]].to_numpy()
-        ]
+        cells, keys = published(table), [*TABLES[table], "method"]
+        cells = cells.query("stage != 3") if table == "table3" else cells
+        ours = evidence[table].query("theta == 0.5").groupby(keys).mean(numeric_only=True)
+        values = [ours.loc[tuple(row[keys]), row.metric] for _, row in cells.iterrows()]
         return cells.assign(
             published=np.array(values) * (1 if right else 2 + 2 * (table == "table2"))
         )
 
-    for section in (register.lognormal, register.dilution):
+    for section in (register.lognormal, register.dilution, register.stages):
         monkeypatch.setattr(section, "published", printed)
     trials = pd.concat([evidence[n].assign(experiment=n) for n in CLAIMS[name].notebooks])
-    holds = right != (name == "lognormal-benefit")  # by ratios, the opposite of lognormal-gap
+    holds = right != (name == "lognormal-benefit")  # the opposite of lognormal-gap
     assert verdict(CLAIMS[name].checks(trials)) == ("reproduced" if holds else "not reproduced")
 
 
@@ -197,6 +195,45 @@ def test_like_for_like_takes_the_uncentred_baselines():
     trials.loc[trials.method.eq("mmer-uncentred").to_numpy(), "rrmse"] = 0.0
     claim = judge({"fig6": trials}).set_index("id").loc["matched-cutoff"]
     assert (claim.verdict, claim.like_for_like) == ("reproduced", "not reproduced")
+
+
+def test_calls_are_compared_with_the_control_and_like_for_like_by_threshold():
+    trials = with_uncentred(made_up(SWEEPS["table1"].cases(), True).drop(columns="stage"), "cape")
+    by_size = trials.method.map({"cape": 0.9, "rl-uncentred": 0.95}).fillna(0.5).to_numpy()
+    trials = trials.assign(sensitivity_by_size=by_size, specificity_by_size=by_size)
+    trials.loc[
+        trials.method.str.endswith("uncentred").to_numpy(), ["sensitivity", "specificity"]
+    ] = 0
+    claim = judge({"table1": trials}).set_index("id").loc["lognormal-calls"]
+    assert (claim.verdict, claim.control_passes) == ("reproduced", True)
+    assert like_for_like(claim) == "not reproduced (0 hold, 10 fail, 0 unclear)"
+
+
+def test_a_gap_can_grow_as_a_difference_and_shrink_as_a_ratio():
+    trials = made_up(gtlib.vary(gtlib.Case(), n=[50, 90]), True)
+    trials["rrmse"] = np.where(
+        trials.n == 50, 1 + (trials.method == "rl"), 10 + 2 * (trials.method == "rl")
+    )
+    found = [grows(trials, "n", True, "rl", "cape", own)[0].outcome for own in (True, False)]
+    assert found == ["fails", "holds"]
+
+
+@pytest.mark.parametrize(
+    ("holds", "fails", "unclear", "close"),
+    [(10, 11, 30, True), (20, 0, 0, False), (15, 0, 5, True)],
+)
+def test_a_verdict_that_one_check_would_change_is_marked(holds, fails, unclear, close):
+    sides = [1] * holds + [-1] * fails + [0] * unclear
+    assert hangs_on_one_check([Check(side, 0, "above") for side in sides]) == close
+
+
+def test_evidence_that_cannot_refute_a_claim_leaves_it_undecided(world):
+    right, evidence = world
+    trials = evidence["theorem1"].assign(accurate_estimate=1.0)
+    for suffix in ("repaired", "kept"):
+        trials[f"{suffix}_given_assumptions_uncentred"] = 1.0
+    found = judge({"theorem1": trials}).set_index("id").verdict["error-bound"]
+    assert found == ("reproduced" if right else "cannot be decided")
 
 
 def test_a_published_table_is_matched_with_rl_called_by_its_threshold():

@@ -11,6 +11,8 @@ import scipy.optimize
 from conftest import assert_same_numbers
 
 import gtlib
+from gtlib import plots
+from gtlib.report.as_published import latex
 
 CASES = [gtlib.Case(n=20, p=60, positives=k, redraw=True) for k in (2, 3)]
 
@@ -151,3 +153,20 @@ for load in (0, 1e6):
 def test_workers_run_a_helper_module_as_it_is_after_an_edit(tmp_path):
     command = [sys.executable, "-c", f"import sys{EDITED_HELPER}"]
     assert subprocess.check_output(command, cwd=tmp_path, text=True) == "False\nTrue\n"
+
+
+def test_the_papers_layouts_keep_it_and_leave_out_our_own_additions():
+    case = gtlib.Case(n=60, p=60, positives=2, reading="literal", lambda_rule="anchor")
+    methods = ["rl", "cape", "cape-unpaired", partial(nnls, shrink=1.0)]
+    trials = gtlib.run_trials([case], methods, trials=2, compute=gtlib.Compute(1))
+    trials = trials.replace({"method": {"nnls, shrink=1.0": "my_fit"}})
+    assert set(plots.as_in_paper(trials).method) == {"rl", "cape", "my_fit"}
+    assert set(plots.with_calling_rules(trials).method) == {
+        "cape, by the test",
+        *(f"{name}, by threshold" for name in ("rl", "cape", "my_fit")),
+    }
+    summary = plots.with_published("table1", trials)
+    own = plots.paper_table("table1", summary).iloc[-1]
+    assert own["RMSE my_fit"] == f"{trials[trials.method == 'my_fit'].rrmse.mean():.4f}"
+    assert own["Spec. my_fit, by threshold"] and r"my\_fit" in latex("table1", summary)
+    assert "my_fit" in set(plots.repair_map(trials)[0].method)

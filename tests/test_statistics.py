@@ -6,6 +6,7 @@ import pytest
 
 import gtlib
 from gtlib.experiments.trials import analysis_of
+from gtlib.percent import percent
 
 BASE = gtlib.Case(n=30, p=60, positives=2, redraw=True, lambda_rule="anchor")
 
@@ -123,3 +124,22 @@ def test_an_argument_that_decode_cannot_honour_is_refused():
     for call in (gtlib.decode, lambda A, y: gtlib.robust_lasso(A, y, 1, 1)):
         with pytest.raises(gtlib.InputError, match="different orders"):
             call(design, results)
+
+
+def test_a_summary_does_not_depend_on_the_order_of_the_rows(trials):
+    tidy, mixed = (
+        gtlib.summarise(own, "method", "rrmse", ["mean", "median"]).sort_values("value")
+        for own in (trials, trials.sample(frac=1, random_state=0))
+    )
+    assert tidy.to_numpy().tolist() == mixed.to_numpy().tolist()
+
+
+def test_settings_that_share_a_plate_do_not_narrow_an_interval():
+    once = pd.DataFrame({"trial": range(30), "rrmse": np.random.default_rng(0).random(30)})
+    alone, pooled = (gtlib.summarise(own, [], "rrmse") for own in (once, pd.concat([once] * 4)))
+    assert pooled[["low", "high"]].to_numpy() == pytest.approx(alone[["low", "high"]].to_numpy())
+
+
+def test_only_nothing_is_printed_as_zero_percent():
+    rates = {0: "0%", 0.0001: "under 0.1%", 0.005: "0.5%", 0.08: "8%", 0.998: "99.8%", 1: "100%"}
+    assert {rate: percent(rate) for rate in rates} == rates

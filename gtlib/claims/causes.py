@@ -81,6 +81,11 @@ CAUSES = {
         "It needs n ≥ C²s² log p/(1 − ζ) to make ‖β̂ − β‖₁ ≤ σ, and `theorem1` shows how often "
         "that holds at our sizes.",
     ),
+    "harmless-flips": (
+        "A clean row often gets a harmless flip",
+        "The Lasso gives some negative samples a tiny load. Flipping one of them can fit a clean "
+        "pool's noise, which changes the row but not its load (`theorem1`).",
+    ),
     "other-constraints": (
         "The condition covers only C3",
         "On small, sparse matrices the closed form can meet it and still break C0 to C2 "

@@ -1,6 +1,7 @@
 """Apply the rules to the evidence, and tabulate the verdicts."""
 
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import pandas as pd
 
@@ -12,7 +13,16 @@ from gtlib.claims.register import SECTIONS
 from gtlib.claims.register.claim import Claim
 from gtlib.claims.rivals import OURS, PUBLISHED, RESCORED
 from gtlib.claims.rules import without_repair
-from gtlib.claims.verdicts import IN_PART, REPRODUCED, UNDECIDED, Check, tally, typical, verdict
+from gtlib.claims.verdicts import (
+    IN_PART,
+    REPRODUCED,
+    UNDECIDED,
+    Check,
+    hangs_on_one_check,
+    tally,
+    typical,
+    verdict,
+)
 from gtlib.files import RESOURCES
 
 # Written by `benchmarks/run.sh verdicts`.
@@ -44,13 +54,36 @@ def _with_tally(checks: list[Check]) -> str:
     return f"{verdict(checks)} ({tally(checks) or 'no checks'})"
 
 
+def _outcome(claim: Claim, trials: pd.DataFrame, checks: list[Check]) -> str:
+    return verdict(checks) if claim.decidable(trials) else UNDECIDED
+
+
+def _control(claim: Claim, trials: pd.DataFrame, outcome: str) -> dict[str, Any]:
+    """The control passes if, under one rule for both, its verdict is as good as CAPE's."""
+    if not claim.credits_cape:
+        return {"control": "", "control_passes": False}
+    rule = claim.control_rule or claim.checks
+    control = verdict(rule(without_repair(trials)))
+    capes = verdict(rule(trials)) if claim.control_rule else outcome
+    as_good = control == REPRODUCED or control == capes == IN_PART
+    return {"control": control, "control_passes": as_good and outcome in (REPRODUCED, IN_PART)}
+
+
+def _like_for_like(claim: Claim, trials: pd.DataFrame) -> dict[str, Any]:
+    checks = claim.like_for_like(trials) if claim.like_for_like else []
+    return {
+        "like_for_like": verdict(checks) if claim.like_for_like else "",
+        "like_for_like_checks": tally(checks),
+        "like_for_like_close": hangs_on_one_check(checks),
+    }
+
+
 def judge(evidence: Evidence) -> pd.DataFrame:
     rows = []
     for section, claim, both in _with_trials(evidence):
         trials, fixed = _fresh_and_fixed(both)
         checks = claim.checks(trials)
-        outcome = verdict(checks)
-        control = verdict(claim.checks(without_repair(trials))) if claim.credits_cape else ""
+        outcome = _outcome(claim, trials, checks)
         others = (f"{name}: {_with_tally(rule(trials))}" for name, rule in claim.readings.items())
         rows.append(
             {
@@ -67,14 +100,12 @@ def judge(evidence: Evidence) -> pd.DataFrame:
                 "cause": CAUSES[claim.cause][0] if claim.cause and outcome != REPRODUCED else "",
                 "premises": claim.premises(trials) if claim.premises else "",
                 "notebooks": " ".join(claim.notebooks),
-                "fixed_plate": _with_tally(claim.checks(fixed)) if len(fixed) else "",
-                "control": control,
-                "control_passes": outcome in (REPRODUCED, IN_PART)
-                and control in (REPRODUCED, outcome),
-                "like_for_like": verdict(claim.like_for_like(trials))
-                if claim.like_for_like
+                "fixed_plate": _with_tally(claim.checks(fixed))
+                if len(fixed) and claim.decidable(fixed)
                 else "",
             }
+            | _control(claim, trials, outcome)
+            | _like_for_like(claim, trials)
         )
     return pd.DataFrame(rows)
 
@@ -103,9 +134,10 @@ def by_reading(readings: Mapping[str, Evidence]) -> pd.DataFrame:
     """
     found = pd.DataFrame(
         {"id": claim.name, "reading": reading}
-        | {"verdict": verdict(claim.checks(_fresh_and_fixed(trials)[0]))}
+        | {"verdict": _outcome(claim, trials, claim.checks(trials))}
         for reading, evidence in readings.items()
-        for _, claim, trials in _with_trials(evidence)
+        for _, claim, both in _with_trials(evidence)
+        for trials in _fresh_and_fixed(both)[:1]
     )
 
     def differs_from(reading: str) -> "pd.Series[bool]":

@@ -42,6 +42,13 @@ def in_words(claim: Mapping[str, Any]) -> str:
     return f"{words}; does not show repair at work" if claim.get("control_passes") else words
 
 
+def like_for_like(claim: Mapping[str, Any]) -> str:
+    """That verdict with its counts, and a mark if a single check would change it."""
+    notes = [claim.get("like_for_like_checks", "")]
+    notes += ["one check would change it"] * bool(claim.get("like_for_like_close"))
+    return claim.get("like_for_like", "") + (f" ({'; '.join(notes)})" if notes[0] else "")
+
+
 def remarks(claim: Mapping[str, Any]) -> str:
     cause = f"{claim['cause']}." if claim["cause"] else ""
     return " ".join(filter(None, [cause, claim["caveat"], claim.get("premises")]))
@@ -49,6 +56,7 @@ def remarks(claim: Mapping[str, Any]) -> str:
 
 def facts(claim: Mapping[str, Any]) -> list[str]:
     """A claim's rule and evidence, a line each."""
+    claim = {**claim, "like_for_like": like_for_like(claim)}
     lines = [f"{title}: {claim[name]}" for name, title in _FACTS.items() if claim.get(name)]
     return lines + [f"Taken {other}" for other in claim["other_readings"].split(" | ") if other]
 
@@ -59,7 +67,7 @@ def overview(claims: pd.DataFrame, page_at: str = "") -> pd.DataFrame:
         {
             "Claim": f"[{claim['claim']}]({page_at}#{claim['id'].lower()})",
             "Verdict": in_words(claim),
-            "Like for like": claim["like_for_like"],
+            "Like for like": like_for_like(claim),
             "Cause or caveat": remarks(claim),
             "Flips under": claim.get("flips_under", ""),
         }

@@ -4,6 +4,7 @@ Trials with one number share their plate, across methods and along a sweep, so e
 is paired.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -16,6 +17,7 @@ from gtlib.experiments.calling import with_papers_calls
 from gtlib.experiments.metrics import bootstrap, plate_order
 from gtlib.model.case import SETTINGS
 
+_COUNTS = ("errors_before", "true_detections", "false_detections")
 _FEWEST_TRIALS = 5  # a bootstrap of fewer would be confidently wrong
 _AS_GOOD_AS_PERFECT = 0.001
 
@@ -28,16 +30,8 @@ def uncentred_baselines(trials: pd.DataFrame) -> pd.DataFrame:
 
 def without_repair(trials: pd.DataFrame) -> pd.DataFrame:
     """The control: in CAPE's place the uncentred RL, which detects and repairs nothing."""
-    if "stage" in trials:
-        plate = [name for name in (*SETTINGS, "experiment", "seed", "trial") if name in trials]
-        first = trials.sort_values("stage", kind="stable").groupby(plate, dropna=False).ln_f_ape
-        still = {"ln_f_ape": first.transform("first"), "spoilt": 0}
-        still |= dict.fromkeys(["errors_before", "errors_after", "planted_left"], trials.r)
-        return trials.assign(**still, true_detections=0, false_detections=0)
-    rl = trials[trials.method == "rl-uncentred"]
-    rl = rl.assign(method="cape", planted_left=rl.r, left_by_stage_1=rl.r)
-    hidden = trials.dropna(subset="repaired").assign(repaired=0) if "repaired" in trials else None
-    return pd.concat([trials[trials.method != "cape"], rl, hidden], ignore_index=True)
+    rl = trials[trials.method == "rl-uncentred"].assign(method="cape")
+    return pd.concat([trials[trials.method != "cape"], rl], ignore_index=True)
 
 
 def _varies(column: "pd.Series[Any]") -> bool:
@@ -131,7 +125,12 @@ def grows(
 
 
 def margin(metric: str, published: float) -> float:
-    """A quarter of a published RRMSE, or 0.02 of a published rate."""
+    """A quarter of a published RRMSE, or 0.02 of a published rate.
+
+    For a count of table3: two standard errors of a Poisson mean over its 20 runs, or at least 0.25.
+    """
+    if metric in _COUNTS:
+        return max(2 * math.sqrt(published / 20), 0.25)
     return 0.25 * published if metric == "rrmse" else 0.02
 
 
@@ -143,10 +142,11 @@ def all_near(cells: Sequence[tuple[str, Vector | float, float]]) -> Check:
 
 def matches(trials: pd.DataFrame, published: pd.DataFrame) -> list[Check]:
     """A check for each row of the published table, with calls as in ours."""
-    x, checks = published.columns[0], []
+    keys, checks = list(published.columns.drop(["metric", "method", "published"])), []
     trials = with_papers_calls(trials)
-    for _, group in trials.groupby([k for k in SETTINGS if k in trials], dropna=False, sort=False):
-        row = published[np.isclose(published[x], group[x].iloc[0])].itertuples()
+    by = [name for name in (*SETTINGS, "stage") if name in trials]
+    for _, group in trials.groupby(by, dropna=False, sort=False):
+        row = published[(published[keys] == group[keys].iloc[0]).all(axis=1)].itertuples()
         if cells := [(c.metric, estimate(group, c.metric, c.method), c.published) for c in row]:
             checks.append(all_near(cells))
     return checks

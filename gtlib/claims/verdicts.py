@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import permutations
 
 import numpy as np
 
@@ -23,7 +24,8 @@ SCALE = (
     "least 75% hold and at most 5% fail, **not reproduced** if at most 20% hold and more fail than "
     "hold, and otherwise reproduced **in part**. A rule that credits CAPE is also run with a "
     "control in its place: the uncentred robust Lasso, which detects and repairs nothing. If that "
-    "does as well, the verdict **does not show repair at work**."
+    "does as well, the verdict **does not show repair at work**. Claims on CAPE's stages and on "
+    "the errors that it leaves have no control, since such a method has no stages."
 )
 
 
@@ -49,13 +51,27 @@ class Check:
 
 
 def verdict(checks: Sequence[Check]) -> str:
-    outcomes, total = Counter(check.outcome for check in checks), len(checks)
-    holds, fails = outcomes["holds"], outcomes["fails"]
-    if not checks or holds + fails < 0.2 * total:
+    return _verdict(Counter(check.outcome for check in checks))
+
+
+def _verdict(outcomes: Counter[str]) -> str:
+    holds, fails, total = outcomes["holds"], outcomes["fails"], outcomes.total()
+    if not total or holds + fails < 0.2 * total:
         return UNDECIDED
     if holds >= 0.75 * total and fails <= 0.05 * total:
         return REPRODUCED
     return NOT_REPRODUCED if holds <= 0.2 * total and fails > holds else IN_PART
+
+
+def hangs_on_one_check(checks: Sequence[Check]) -> bool:
+    """Whether the verdict would change if one check went from unclear to clear, or back."""
+    outcomes = Counter(check.outcome for check in checks)
+    steps = [step for clear in ("holds", "fails") for step in permutations([clear, "unclear"])]
+    return any(
+        _verdict(outcomes - Counter([old]) + Counter([new])) != _verdict(outcomes)
+        for old, new in steps
+        if outcomes[old]
+    )
 
 
 def tally(checks: Sequence[Check]) -> str:

@@ -60,14 +60,15 @@ def _resample_shares(size: int) -> Matrix:
 def bootstrap(values: Vector, statistic: str = "mean") -> Vector:
     """The statistic of the values, followed by that of each of 1,000 resamples of them.
 
-    Equally long samples are resampled alike, so their differences are paired.
+    Equally long samples are resampled alike, so their differences are paired. The rows of a
+    matrix are resampled whole.
     """
     require_choice("statistic", statistic, STATISTICS)
-    size = len(values)
+    rows, size = values.reshape(len(values), -1), values.size
     if statistic == "mean":
-        return np.append(values.mean(), _resample_shares(size) @ values)
-    middle = np.sort(values[_resamples(size)])[:, [(size - 1) // 2, size // 2]]
-    return np.append(np.median(values), middle.mean(axis=1))
+        return np.append(values.mean(), _resample_shares(len(rows)) @ rows.mean(axis=1))
+    resampled = np.sort(rows[_resamples(len(rows))].reshape(_RESAMPLES, -1))
+    return np.append(np.median(values), resampled[:, [(size - 1) // 2, size // 2]].mean(axis=1))
 
 
 def interval(replicates: Vector) -> tuple[float, float, float]:
@@ -94,6 +95,24 @@ def columns_of(trials: "pd.DataFrame", names: str | Sequence[str]) -> list[str]:
     return found
 
 
+def _trial_numbers(trials: "pd.DataFrame") -> Indices:
+    """For each row, a number that rises with its seed and trial."""
+    keys = [name for name in ("seed", "trial") if name in trials]
+    if "trial" not in keys:
+        return np.arange(len(trials))
+    return trials.groupby(keys, dropna=False).ngroup().to_numpy()
+
+
+def _by_trial(values: Vector, numbers: Indices) -> Matrix:
+    """A row for each trial, if all have as many values.
+
+    Settings share a trial's design, loads and noise, so its values are not independent.
+    """
+    counts = np.unique(numbers, return_counts=True)[1]
+    width = counts[0] if (counts == counts[0]).all() else 1
+    return values[np.lexsort([values, numbers])].reshape(-1, width)
+
+
 def _groups(trials: "pd.DataFrame", by: list[str]) -> Iterable[tuple[Any, "pd.DataFrame"]]:
     return trials.groupby(by, sort=False, dropna=False) if by else [((), trials)]
 
@@ -111,16 +130,17 @@ def summarise(
     statistics = [statistics] if isinstance(statistics, str) else list(statistics)
     rows: list[dict[str, Any]] = []
     columns = {metric: trials[metric].to_numpy(dtype=float) for metric in metrics}
+    numbers = _trial_numbers(trials)
     for key, group in _groups(trials[by].reset_index(drop=True), by):
         for metric in metrics:
-            values = columns[metric][group.index]
-            values = values[~np.isnan(values)]
-            for statistic in statistics if len(values) else ():
+            known = group.index.to_numpy()[~np.isnan(columns[metric][group.index])]
+            for statistic in statistics if len(known) else ():
+                values = _by_trial(columns[metric][known], numbers[known])
                 value, low, high = interval(bootstrap(values, statistic))
                 rows.append(
                     dict(zip(by, key, strict=True))
                     | {"metric": metric, "statistic": statistic, "value": value}
-                    | {"low": low, "high": high, "trials": len(values)}
+                    | {"low": low, "high": high, "trials": len(known)}
                 )
     return pd.DataFrame(rows)
 
@@ -149,7 +169,11 @@ def paired(
                     f"{method} and {against} were not run on the same plates; "
                     "their settings, seeds and trial numbers must agree"
                 )
-            ours, theirs = (bootstrap(side.to_numpy(float), statistic) for side in (own, base))
+            numbers = _trial_numbers(own.reset_index())
+            ours, theirs = (
+                bootstrap(_by_trial(side.to_numpy(float), numbers), statistic)
+                for side in (own, base)
+            )
             value, low, high = interval(ours / theirs)
             rows.append(
                 dict(zip(by, key, strict=True))

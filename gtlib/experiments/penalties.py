@@ -29,7 +29,16 @@ from gtlib.plate import Observation
 PILOTED = ("steady", "minimum", "unscreened", "capped")
 _LIFTED_CAP = 10
 # These act only once λ is chosen, so cases that differ in no other setting share a pilot.
-_LATER = ("redraw", "stages", "refit", "matched_cutoff", "solver", "level", "cutoff_fraction")
+_LATER = (
+    "redraw",
+    "stages",
+    "refit",
+    "matched_cutoff",
+    "solver",
+    "level",
+    "cutoff_fraction",
+    "lambda1_factor",
+)
 
 
 def _pilots(case: Case, seed: int, numbers: range) -> list[Observation]:

@@ -18,10 +18,11 @@ from gtlib.model.case import Case
 from gtlib.model.simulation import Truth, density, simulate, stream
 from gtlib.paper.decoder import as_loads, tuned_analysis
 from gtlib.paper.distance_decoder import allowance, distance_decode
+from gtlib.paper.fits import fit_pools
 from gtlib.paper.methods import PAPER_METHODS, Analysis
 from gtlib.paper.selection import Selection
 from gtlib.paper.settings import Settings
-from gtlib.plate import Observation
+from gtlib.unpaired import LASSO_METHODS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,7 +35,7 @@ _TUNING_STEP = 0.5  # of the grid, where every plate is cross-validated on its o
 def settings_for(case: Case, selection: Selection) -> Settings:
     stages: dict[str, Any] = {"max_stages": case.stages, "stop_change": None} if case.stages else {}
     return Settings(
-        selection.lambda1,
+        selection.lambda1 * case.lambda1_factor,
         selection.lambda2,
         density(case),
         case.max_flagged,
@@ -98,8 +99,8 @@ def _scores(analysis: Analysis, truth: Truth, answers: list[Answer]) -> Rows:
     ]
 
 
-def _paper_scores(analysis: Analysis, truth: Truth, methods: list[str]) -> dict[str, Any]:
-    estimates = [PAPER_METHODS[method](analysis) for method in methods]
+def _lasso_scores(analysis: Analysis, truth: Truth, methods: list[str]) -> dict[str, Any]:
+    estimates = [LASSO_METHODS[method](analysis) for method in methods]
     rows = _scores(analysis, truth, [(own.loads, own.positive) for own in estimates])
     for row, estimate in zip(rows, estimates, strict=True):
         if estimate.stages:
@@ -111,7 +112,8 @@ def _paper_scores(analysis: Analysis, truth: Truth, methods: list[str]) -> dict[
     return dict(zip(methods, rows, strict=True))
 
 
-def _dist_d(case: Case, plate: Observation, truth: Truth, best: bool) -> dict[str, float]:
+def _dist_d(case: Case, analysis: Analysis, truth: Truth, best: bool) -> dict[str, float]:
+    plate = analysis.plate
     if case.retention is None:
         raise InputError("Dist-D needs a case with errors='dilution' and a retention")
     outcomes = truth.actual @ truth.loads > 0  # its measurements: Boolean, and free of noise
@@ -125,9 +127,17 @@ def _dist_d(case: Case, plate: Observation, truth: Truth, best: bool) -> dict[st
     return chosen | {"separation": separation(-missed, truth.loads)}
 
 
-# Scorers outside the paper's own methods. "oracle" and "dist-d-best" use the truth.
-_OTHERS: dict[str, Callable[[Case, Observation, Truth], dict[str, float]]] = {
-    "oracle": lambda _, plate, truth: {"rrmse": rrmse(oracle(plate, truth), truth.loads)},
+def _true_matrix(_: Case, analysis: Analysis, truth: Truth) -> dict[str, float]:
+    """The same robust Lasso on the matrix that was really pooled: the limit of any repair."""
+    start = analysis.uncentred_fit.beta
+    loads = fit_pools(truth.actual, analysis.plate.readings, analysis.settings, start).beta
+    return _scores(analysis, truth, [(loads, None)])[0]
+
+
+# Scorers outside the paper's own methods. All but "dist-d" use the truth.
+_OTHERS: dict[str, Callable[[Case, Analysis, Truth], dict[str, float]]] = {
+    "oracle": lambda _, own, truth: {"rrmse": rrmse(oracle(own.plate, truth), truth.loads)},
+    "true-matrix": _true_matrix,
     "dist-d": partial(_dist_d, best=False),
     "dist-d-best": partial(_dist_d, best=True),
 }
@@ -136,11 +146,11 @@ _OTHERS: dict[str, Callable[[Case, Observation, Truth], dict[str, float]]] = {
 def score_trials(
     case: Case, selection: Selection, seed: int, trials: int, methods: tuple[str, ...]
 ) -> Rows:
-    rows, papers = [], [method for method in methods if method in PAPER_METHODS]
+    rows, lassos = [], [method for method in methods if method in LASSO_METHODS]
     for trial, analysis, truth in analyses(case, selection, seed, trials):
-        scored = _paper_scores(analysis, truth, papers)
+        scored = _lasso_scores(analysis, truth, lassos)
         for method in methods:
-            scores = scored.get(method) or _OTHERS[method](case, analysis.plate, truth)
+            scores = scored.get(method) or _OTHERS[method](case, analysis, truth)
             rows.append({"trial": trial, "method": method, **scores})
     return rows
 
@@ -227,7 +237,7 @@ def run_trials(
 
     if isinstance(methods, str) or callable(methods) or not methods:
         raise InputError(f"methods must be a list of names or functions; got {methods!r}")
-    known, cases = [*PAPER_METHODS, *_OTHERS], list(cases)
+    known, cases = [*LASSO_METHODS, *_OTHERS], list(cases)
     given = [method for method in methods if not callable(method)]
     for name in given:
         require_choice("a method", name, known)

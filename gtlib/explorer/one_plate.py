@@ -18,15 +18,17 @@ from gtlib.explorer.dashboard import FIELD, Dashboard, row
 from gtlib.model.case import Case
 from gtlib.model.mistakes import ERROR_CHOICES
 from gtlib.model.simulation import Truth, draw_truth, measure, stream
-from gtlib.paper.methods import PAPER_METHODS, Analysis
+from gtlib.paper.methods import Analysis
 from gtlib.paper.settings import Settings
 from gtlib.report.plate_figures import plot_stage
+from gtlib.unpaired import LASSO_METHODS
 
 _LAMBDA_STEP = 0.5  # coarser than the paper's 0.25, to keep up with a slider
 _FITS = {
     "as in the paper": ("rl", "mmer", "cape"),
     "all uncentred": ("rl-uncentred", "mmer-uncentred", "cape"),
     "all centred": ("rl", "mmer", "cape-centred"),
+    "with single pools (ours)": ("rl-uncentred", "mmer-unpaired", "cape-unpaired", "cape"),
 }
 
 
@@ -176,10 +178,10 @@ class OnePlate(Dashboard):
         plate = measure(setup.case, setup.truth, stream(setup.seed, "explorer"))
         analysis = Analysis(plate, self._chosen(setup.settings), stream(setup.seed, "shuffles"))
         *baselines, cape = _FITS[self.fits.value]
-        estimates = {name: PAPER_METHODS[name](analysis).loads for name in baselines}
+        estimates = {name: LASSO_METHODS[name](analysis).loads for name in baselines}
         if self.joint.value:
             estimates["joint"] = gtlib.decode(plate.design, plate.readings, sigma=plate.sigma).loads
-        self._stages = PAPER_METHODS[cape](analysis).stages
+        self._stages = LASSO_METHODS[cape](analysis).stages
         self._setup, self._estimates = setup, estimates
         self.stage.unobserve(self._on_stage, "value")  # a shorter range may move the slider
         self.stage.max = len(self._stages) - 1

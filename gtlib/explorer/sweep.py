@@ -15,6 +15,7 @@ from gtlib.explorer.dashboard import FIELD, Dashboard, row
 from gtlib.files import write_whole
 from gtlib.notebook import Run
 from gtlib.report.curves import plot_sweep
+from gtlib.unpaired import UNPAIRED_METHODS
 
 
 class SweepPanel(Dashboard):
@@ -31,7 +32,10 @@ class SweepPanel(Dashboard):
         )
         self.trials = widgets.IntText(run.n_trials, description="Trials", **FIELD)
         self.methods = widgets.SelectMultiple(
-            options=DEFAULT_METHODS, value=("rl", "mmer", "cape"), description="Methods", **FIELD
+            options=(*DEFAULT_METHODS, *UNPAIRED_METHODS),
+            value=("rl", "mmer", "cape"),
+            description="Methods",
+            **FIELD,
         )
         self.progress, self.command = widgets.IntProgress(description="idle"), widgets.HTML()
         self.saved, self.picture = widgets.HTML(), widgets.Image(format="png")

@@ -37,7 +37,11 @@ def add_decode(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="individual results; repeatable",
     )
-    add("--method", default="joint", help="joint (default), or the paper's cape, mmer, odrlt or rl")
+    add(
+        "--method",
+        default="joint",
+        help="joint (default), cape-unpaired, mmer-unpaired; the paper's cape, mmer, odrlt or rl",
+    )
     add("--errors", default="any", help="any (default), ssm, asm, perm or dilution")
     add("--seed", type=int, default=0)
     add("--json", action="store_true", help="print JSON instead of the summary")

@@ -17,9 +17,9 @@ from gtlib.lab.decoding import decode
 from gtlib.model.case import Case
 from gtlib.model.simulation import simulate, stream
 from gtlib.paper.decoder import tuned_analysis
-from gtlib.paper.methods import PAPER_METHODS
 from gtlib.paper.odrlt import threshold
 from gtlib.plate import Observation
+from gtlib.unpaired import LASSO_METHODS, tuned_for_pools
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,8 +35,9 @@ def _rivals(
     level = paired.settings.level
     stricter = threshold(level / plate.design.shape[1]) / threshold(level)  # Bonferroni's
     found: dict[tuple[str, str], tuple[Vector | None, Mask]] = {}
-    for name in ("rl", "mmer", "cape", "rl-uncentred"):
-        estimate = PAPER_METHODS[name](paired)
+    single = tuned_for_pools(plate, errors, rng)
+    for name in ("rl", "mmer", "cape", "rl-uncentred", "cape-unpaired"):
+        estimate = LASSO_METHODS[name](single if name == "cape-unpaired" else paired)
         loads = estimate.loads
         found[name, "strict threshold"] = loads, loads > stricter * paired.load_threshold
         found[name, "threshold"] = loads, loads > paired.load_threshold

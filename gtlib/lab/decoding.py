@@ -28,10 +28,10 @@ from gtlib.lab.plate import Plate
 from gtlib.lab.published import decode_as_published
 from gtlib.model.designs import require_size
 from gtlib.model.mistakes import ERROR_CHOICES
-from gtlib.paper.methods import PAPER_METHODS
 from gtlib.plate import Observation
+from gtlib.unpaired import LASSO_METHODS
 
-METHODS = ("joint", *PAPER_METHODS)
+METHODS = ("joint", *LASSO_METHODS)
 LATEST_CT = 60
 
 
@@ -95,7 +95,7 @@ def decode(
         if scale != "binary":
             raise InputError(f"{name} is for yes-or-no results, and these are on the {scale} scale")
     if scale == "binary" and method != "joint":
-        raise InputError("the paper's methods need amounts, not yes or no; use method 'joint'")
+        raise InputError(f"{method} needs amounts, not yes or no; use method 'joint'")
     if ct_cutoff is not None:
         require_number("ct_cutoff", ct_cutoff, 0, LATEST_CT + 1, exclusive=True)
         if scale != "ct":

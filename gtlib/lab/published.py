@@ -1,22 +1,27 @@
-"""The paper's methods as a lab's decoder: calls, suspect pools and the mistakes behind them."""
+"""The paper's methods, and our unpaired ones, as a lab's decoder: calls, suspects and mistakes."""
 
 import numpy as np
 
 from gtlib.arrays import Matrix
 from gtlib.lab.plate import Mistake, Plate
 from gtlib.paper.decoder import called, load_per_cycle, tuned_analysis
-from gtlib.paper.methods import PAPER_METHODS
 from gtlib.plate import Observation
+from gtlib.unpaired import LASSO_METHODS, UNPAIRED_METHODS, tuned_for_pools
 
 
 def decode_as_published(
     plate: Observation, method: str, errors: str, rng: np.random.Generator
 ) -> Plate:
-    analysis, design = tuned_analysis(plate, errors, rng), plate.design
-    estimate = PAPER_METHODS[method](analysis)
-    calls = np.where(called(analysis, method, estimate), "positive", "negative")
-    suspects, corrected = estimate.flagged, design.copy()
+    ours, design = method in UNPAIRED_METHODS, plate.design
+    analysis = (tuned_for_pools if ours else tuned_analysis)(plate, errors, rng)
+    estimate = LASSO_METHODS[method](analysis)
+    positive = estimate.loads > analysis.load_threshold
+    calls = np.where(
+        positive if ours else called(analysis, method, estimate), "positive", "negative"
+    )
+    suspects, corrected = estimate.flagged, estimate.design.copy()
     if estimate.stages:
+        corrected = design.copy()
         # CAPE also flips entries that merely absorb noise; those are not worth reporting.
         shifts = (estimate.design - design) @ estimate.loads
         suspects = np.flatnonzero(np.abs(shifts) > 3 * analysis.sigma)

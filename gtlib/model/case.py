@@ -49,6 +49,7 @@ class Case:
     level: float = 0.05  # of every two-sided test
     cutoff_fraction: float = 0.2  # r_U as a share of n
     separated: bool = False  # draw each plate until its wrong rows meet A1 and A2
+    lambda1_factor: float = 1.0  # multiplies the λ₁ that the rule chose
 
     def __post_init__(self) -> None:
         require_whole("n", self.n, 4)
@@ -67,6 +68,7 @@ class Case:
             require_whole("screen_draws (unless 0)", self.screen_draws, 5, 100)
         require_number("level", self.level, 0, 1, exclusive=True)
         require_number("cutoff_fraction", self.cutoff_fraction, 0, 1)
+        require_number("lambda1_factor", self.lambda1_factor, 0, exclusive=True)
         require_choice("lambda_rule", self.lambda_rule, LAMBDA_RULES)
         require_choice("solver", self.solver, SOLVERS)
         require_flag("refit", self.refit)

@@ -28,7 +28,7 @@ class Estimate:
     """One method's answer."""
 
     loads: Vector
-    positive: Mask  # by the test on the debiased loads of the method's centred system
+    positive: Mask  # by the test on its debiased loads
     flagged: Indices  # pools that the method distrusts or has changed
     design: Matrix
     stages: tuple[Stage, ...] = ()
@@ -62,10 +62,12 @@ class Analysis:
 
     def rl(self, centred: bool = True) -> Estimate:
         """The robust Lasso, on (y, A) or on (z, B)."""
-        fit = self.fit if centred else self.uncentred_fit
-        flagged = self.system.pools[fit.delta != 0] if centred else fit.delta.nonzero()[0]
-        positive = self._test_loads(self.system, self.fit)
-        return Estimate(fit.beta, positive, _in_order(flagged), self.plate.design)
+        design = self.plate.design
+        if centred:
+            flagged = _in_order(self.system.pools[self.fit.delta != 0])
+            return Estimate(self.fit.beta, self._test_loads(self.system, self.fit), flagged, design)
+        loads, flagged = self.uncentred_fit.beta, np.flatnonzero(self.uncentred_fit.delta)
+        return Estimate(loads, self.test_pool_fit(design, loads), flagged, design)
 
     def odrlt(self) -> Estimate:
         """The debiased robust Lasso, with one pass of the error test and no row removed."""
@@ -76,13 +78,15 @@ class Analysis:
 
     def mmer(self, centred: bool = True) -> Estimate:
         """The robust Lasso without the rows that Algorithm 2 flags."""
-        found = self.detection
-        flagged = self.system.pools[found.flagged]
-        fit = found.fit
-        if not centred:
-            fit = self._fit_unflagged_pools(self._uncorrected(self.uncentred_fit), found, flagged)
-        positive = self._test_loads(found.kept, found.fit)
-        return Estimate(fit.beta, positive, _in_order(flagged), self.plate.design)
+        found, design = self.detection, self.plate.design
+        flagged = _in_order(self.system.pools[found.flagged])
+        if centred:
+            return Estimate(
+                found.fit.beta, self._test_loads(found.kept, found.fit), flagged, design
+            )
+        start = self.uncentred_fit.beta
+        loads = fit_pools(design, self.plate.readings, self.settings, start, flagged).beta
+        return Estimate(loads, self.test_pool_fit(design, loads, flagged), flagged, design)
 
     def cape(self, guarded: bool = False, centred: bool = False, printed: bool = False) -> Estimate:
         """Algorithm 3, in one of its forms.
@@ -114,6 +118,19 @@ class Analysis:
             tested = fit if centred else fit_centred(system, self.settings, self.detection.fit.beta)
         changed = np.flatnonzero((design != self.plate.design).any(axis=1))
         return Estimate(fit.beta, self._test_loads(system, tested), changed, design, tuple(stages))
+
+    def test_pool_fit(self, design: Matrix, loads: Vector, without: Indices | None = None) -> Mask:
+        """The paper's test on loads that were fitted to the pools, perhaps `without` some.
+
+        The test needs centred rows, so it is given the fit's own residuals, centred.
+        """
+        limit, predicted = self.settings.uncentred_penalties[1], design @ loads
+        residual = np.clip(self.plate.readings - predicted, -limit, limit)  # the rest is δ̂
+        if without is not None:
+            residual[without] = 0
+        cleaned = replace(self.plate, design=design, readings=predicted + residual)
+        system = centre(cleaned, self.settings.theta, self.settings.centring)
+        return self._test_loads(system, LassoFit(loads, np.zeros(len(system.y)), True))
 
     def _fit_unflagged_pools(self, before: Stage, _: Detection, flagged: Indices) -> LassoFit:
         readings, start = self.plate.readings, before.fit.beta

@@ -53,6 +53,8 @@ NAMES = {
     "paper.detection": {"fit_centred": "paper.fits"}
     | dict.fromkeys(["Debiased", "debias_loads", "threshold"], "paper.odrlt"),
     "plate": dict.fromkeys(["Learnt", "Mistake", "Plate"], "lab.plate"),
+    "plots": {"repair_sentences": "released.sentences"},
+    "report.sentences": {"repair_sentences": "released.sentences"},
     "report.plate_figures": {"plot_problem": "released.paper_figures"},
     "report.tables": {"latex": "report.as_published"},
     "runner.catalogue": {"plan": "runner.catalogue:steps_for"},

@@ -1,11 +1,15 @@
 """Results as the paper lays them out: its methods, its one fixed plate, its rows and columns."""
 
+import re
+
 import pandas as pd
 
-from gtlib.experiments.calling import CALLS_BY_THRESHOLD, with_papers_calls
+from gtlib.experiments.calling import CALLS_BY_THRESHOLD, by_threshold, with_papers_calls
 from gtlib.experiments.published import TABLES, published
 from gtlib.report.curves import describe_settings, describe_trials, error_label
-from gtlib.report.style import BLUE, LOOKS, Picture, picture
+from gtlib.report.style import BLUE, BY_TEST, BY_THRESHOLD, LOOKS, Picture, picture
+from gtlib.report.tables import why_dist_d_fails
+from gtlib.unpaired import LASSO_METHODS
 
 CALLING = "RL calls by a threshold on its loads, and the others by the paper's test."
 _METHODS = ("rl", "odrlt", "mmer", "cape", "dist-d")
@@ -31,12 +35,35 @@ _IN_LATEX = {
 
 
 def as_in_paper(trials: pd.DataFrame) -> pd.DataFrame:
-    """The fixed plate and the paper's methods, where there are any; see `CALLING`."""
+    """The fixed plate, and the paper's methods beside any of your own; see `CALLING`."""
     trials = trials[trials.redraw == trials.redraw.min()]
-    trials = trials[trials.method.isin(_METHODS)] if trials.method.isin(_METHODS).any() else trials
+    kept = trials.method.isin(_METHODS) | ~trials.method.isin(list(LOOKS))
+    trials = trials[kept] if kept.any() else trials
     if "rrmse" in trials:  # ODRLT gives calls, not loads
         trials = trials.assign(rrmse=trials.rrmse.mask(trials.method == "odrlt"))
     return with_papers_calls(trials)
+
+
+def with_calling_rules(trials: pd.DataFrame) -> pd.DataFrame:
+    """For a figure of calls: `as_in_paper`, with each method's calling rule added to its name.
+
+    CAPE comes under both rules, so that it can be compared with RL. A method of yours keeps its
+    own calls, or takes the threshold if it has none.
+    """
+    paper = as_in_paper(trials)
+    if "specificity_by_size" not in paper:
+        return paper
+    loads_only = paper.specificity.isna() & paper.specificity_by_size.notna()
+    only_threshold = loads_only | (paper.method == CALLS_BY_THRESHOLD)
+    own, others = paper[~only_threshold], paper[only_threshold | (paper.method == "cape")]
+    tested = own.method.isin(list(LASSO_METHODS))
+    return pd.concat(
+        [
+            own.assign(method=own.method.mask(tested, own.method + BY_TEST)),
+            by_threshold(others).assign(method=others.method + BY_THRESHOLD),
+        ],
+        ignore_index=True,
+    )
 
 
 def paper_table(table_id: str, summary: pd.DataFrame) -> pd.DataFrame:
@@ -47,6 +74,10 @@ def paper_table(table_id: str, summary: pd.DataFrame) -> pd.DataFrame:
         ours = ours[ours.redraw == ours.redraw.min()]
     values = ours.set_index([*keys, "metric", "method"]).value.to_dict()
     printed = theirs.set_index([*keys, "metric", "method"]).published.to_dict()
+    columns = list(dict.fromkeys(cell[-2:] for cell in printed))
+    yours = [method for method in ours.method.unique() if method not in LOOKS]
+    columns += [(metric, method) for method in yours for metric in theirs.metric.unique()]
+    scored = {cell[-2:] for cell in values}
     digits = {"table3": 2, "tableS1": 3, "tableS2": 3}.get(table_id, 4)
     rows, lines = [], list(dict.fromkeys(cell[:-2] for cell in [*printed, *values]))
     groups = [key[0] for key in lines]
@@ -55,11 +86,15 @@ def paper_table(table_id: str, summary: pd.DataFrame) -> pd.DataFrame:
         paper = {_HEADINGS.get(k, k): name for k, name in zip(keys, names, strict=True)}
         own = dict.fromkeys(paper, "") | {"Source": "ours"}
         paper["Source"] = "paper"
-        for metric, method in dict.fromkeys(cell[-2:] for cell in printed):
-            heading = _HEADINGS[metric] + ("" if table_id == "table3" else f" {LOOKS[method].name}")
+        for metric, method in columns:
+            name = LOOKS[method].name if method in LOOKS else method
+            by_size = f"{metric}_by_size", method
+            has_no_calls = (metric, method) not in scored and by_size in scored
+            name += BY_THRESHOLD * has_no_calls
+            heading = _HEADINGS[metric] + ("" if table_id == "table3" else f" {name}")
             value = values.get((*key, metric, method))
-            if method == CALLS_BY_THRESHOLD:
-                value = values.get((*key, f"{metric}_by_size", method), value)
+            if method == CALLS_BY_THRESHOLD or has_no_calls:
+                value = values.get((*key, *by_size), value)
             for row, number in ((paper, printed.get((*key, metric, method))), (own, value)):
                 row[heading] = "" if number is None else f"{number:.{digits}f}"
         rows += [paper, own]
@@ -69,7 +104,7 @@ def paper_table(table_id: str, summary: pd.DataFrame) -> pd.DataFrame:
 def latex(table_id: str, summary: pd.DataFrame) -> str:
     """A `tabular` that needs no package."""
     table = paper_table(table_id, summary)
-    headings = [r"\shortstack{" + _typeset(heading, r"\\") + "}" for heading in table]
+    headings = [r"\shortstack{" + _typeset(_escaped(heading), r"\\") + "}" for heading in table]
     lines = [
         f"% {table_id}: each published row, then our means of {summary.trials.max()} trials, "
         f"at theta = {summary.theta.max():g}",
@@ -84,6 +119,11 @@ def latex(table_id: str, summary: pd.DataFrame) -> str:
         r"\end{tabular}",
     ]
     return "\n".join(lines) + "\n"
+
+
+def _escaped(heading: str) -> str:
+    """The name of a user's method may hold characters that LaTeX treats as commands."""
+    return heading if heading in _HEADINGS.values() else re.sub(r"([_&%#${}])", r"\\\1", heading)
 
 
 def _typeset(heading: str, line_break: str) -> str:
@@ -103,6 +143,7 @@ def table_picture(table_id: str, summary: pd.DataFrame, trials: pd.DataFrame) ->
     )
     if CALLS_BY_THRESHOLD in set(shown.method):
         caption += f" {CALLING}"
+    caption += why_dist_d_fails(summary)
     (rows, columns), line = table.shape, 0.23
     with picture(max(0.75 * columns, 6.5), line * (rows + 2.6), caption) as figure:
         axes = figure.subplots()

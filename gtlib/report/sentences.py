@@ -11,6 +11,16 @@ FACTORS = {
     "detecting": ("rl-uncentred", "mmer-uncentred"),
     "repairing": ("mmer-uncentred", "cape"),
 }
+PHRASES = {
+    "rl": "tolerating on centred pairs",
+    "rl-uncentred": "tolerating",
+    "mmer-uncentred": "dropping pairs",
+    "cape": "CAPE",
+    "cape-printed": "CAPE as printed",
+    "mmer-unpaired": "dropping single pools",
+    "cape-unpaired": "repairing single pools",
+    "true-matrix": "the Lasso on the true matrix",
+}
 
 
 def rrmse_ranking(trials: pd.DataFrame) -> str:
@@ -42,31 +52,17 @@ def lead_sentence(lead: pd.DataFrame) -> str:
     )
 
 
-def repair_sentences(repair: pd.DataFrame) -> list[str]:
-    """From the numbers of the result `repair`: few wrong pools, more of them, and what it risks."""
-    repair = repair.assign(share=repair.r / repair.pools)
-    errors = repair.query("metric == 'rrmse' and statistic == 'median'")
-    errors = errors.pivot_table("value", ["share", "errors", "theta"], "method")
-    gain = (
-        (1 - errors.cape / errors[["rl-uncentred", "mmer-uncentred"]].min(axis=1))
-        .groupby("share")
-        .median()
-    )
-    few, tenth = gain[gain.index <= 0.05], gain[gain.index > 0.05][:1]
-    lost = repair.query("metric == 'erased' and statistic == 'mean' and theta == theta.min()")
-    lost = lost.pivot_table("value", "share", "method")
+def finding_sentences(choices: pd.DataFrame) -> list[str]:
+    """From the result `repair-choices`: each ratio as on the map, and what it depends on."""
     sentences = []
-    if len(few):
-        sentences.append(
-            f"With up to {few.index.max():.0%} of the pools wrong, repairing them lowers a typical "
-            f"plate's error by about {max(few.max(), 0):.0%}, against the better of tolerating and "
-            "dropping them."
+    for _, rows in choices[choices.metric == "rrmse_ratio"].groupby("finding", sort=False):
+        usual, others = rows.iloc[0], rows[1:]
+        words = (
+            f"With {usual.wrong:.0%} of the pools wrong, {PHRASES[usual.method]} has "
+            f"{usual.value:.2f} times the error of {PHRASES[usual.against]} "
+            f"({rows.value.min():.2f} to {rows.value.max():.2f} under our other choices)."
         )
-    for share, own in tenth.items():
-        sentences += [
-            f"With {share:.0%} wrong, it {'lowers' if own > 0 else 'raises'} it by {abs(own):.0%}.",
-            f"But on a sparse design (θ = {repair.theta.min():g}) it then erases a positive on "
-            f"{lost.cape[share]:.0%} of the plates, where the plain robust Lasso does on "
-            f"{lost['rl-uncentred'][share]:.0%}.",
-        ]
+        if usual.high < 1 and (unclear := others[others.high >= 1].choice.tolist()):
+            words += f" It has no clear lead with: {'; '.join(unclear)}."
+        sentences.append(words)
     return sentences

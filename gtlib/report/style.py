@@ -42,6 +42,9 @@ LOOKS = {
     "cape-printed": Look("CAPE, as printed", PINK, "p", "--"),
     "cape-centred": Look("CAPE, all centred", BROWN, "d", "--"),
     "cape-guarded": Look("CAPE, guarded (not in the paper)", ORANGE, "^", "--"),
+    "mmer-unpaired": Look("MMER, unpaired (ours)", "#117733", "v", "-."),
+    "cape-unpaired": Look("CAPE, unpaired (ours)", "#aa3377", "^"),
+    "true-matrix": Look("Lasso on the true matrix (knows the mistakes)", "0.3", "", "--"),
     "oracle": Look("Oracle (knows the truth)", "black", "", ":"),
     "dist-d": Look("Dist-D", PINK, "P"),
     "dist-d-best": Look("Dist-D, best e (uses the truth)", GREY, "X", "--"),
@@ -50,13 +53,24 @@ LOOKS = {
     "comp-nnls": Look("COMP + NNLS", BROWN, "<"),
 }
 
+# Where one figure holds both calling rules, each curve names its rule. A threshold is dashed.
+BY_TEST, BY_THRESHOLD = ", by the test", ", by threshold"
+
 _SPARE = (("#882255", "P"), ("#44aa99", "h"), ("#999933", ">"), ("#6699cc", "X"), ("#661100", "8"))
 
 
 def looks_for(methods: Iterable[str]) -> dict[str, Look]:
     """`LOOKS`, and a look for each of a reader's own methods, in the order of their names."""
-    own = zip(sorted(set(methods) - LOOKS.keys()), itertools.cycle(_SPARE))
-    return LOOKS | {name: Look(name.replace("$", r"\$"), *spare) for name, spare in own}
+    plain = {name: name.removesuffix(BY_TEST).removesuffix(BY_THRESHOLD) for name in methods}
+    own = zip(sorted(set(plain.values()) - LOOKS.keys()), itertools.cycle(_SPARE))
+    looks = LOOKS | {name: Look(name.replace("$", r"\$"), *spare) for name, spare in own}
+    for name in sorted(plain, key=lambda name: (list(looks).index(plain[name]), name)):
+        if rule := name.removeprefix(plain[name]):
+            look = looks[plain[name]]
+            looks[name] = look._replace(label=look.name + rule)
+            if rule == BY_THRESHOLD:
+                looks[name] = looks[name]._replace(line="--", marker="x")
+    return looks
 
 
 LABELS = {
@@ -69,6 +83,8 @@ LABELS = {
     "sparsity": "Share of positives, $f_{sp}$",
     "retention": "Retention, ϑ",
     "stage": "Stage",
+    "cutoff_fraction": "Cut-off, $r_U$ / n",
+    "erased": "Share of plates that lose a positive",
     "rrmse": "RRMSE",
     "rrmse_ratio": "RRMSE, over CAPE's",
     "ln_rrmse": "ln RRMSE",

@@ -32,6 +32,17 @@ def with_published(table_id: str, trials: pd.DataFrame) -> pd.DataFrame:
     return summary.merge(theirs.assign(statistic="mean"), how="left")
 
 
+def why_dist_d_fails(summary: pd.DataFrame) -> str:
+    """A sentence for a caption, if Dist-D clears next to nobody at some θ."""
+    own = summary[(summary.method == "dist-d") & (summary.metric == "specificity")]
+    if not (thetas := [f"{theta:g}" for theta in own[own.value < 0.05].theta.unique()]):
+        return ""
+    return (
+        f" Dist-D clears a sample only through its negative pools. At θ = {' and '.join(thetas)} "
+        "hardly any pool is negative, so it calls everyone positive, and its specificity is near 0."
+    )
+
+
 def beside_published(table_id: str, trials: pd.DataFrame, title: str = "") -> Result:
     """Those numbers, and a figure of them as curves."""
     summary, keys, rows = with_published(table_id, trials), TABLES[table_id], []
@@ -50,7 +61,7 @@ def beside_published(table_id: str, trials: pd.DataFrame, title: str = "") -> Re
         rows += [[*itertools.chain(*plates)]] if drawn.theta.nunique() > 1 else plates
     caption = (
         f"{table_id}: our results, with the published ones as open markers. "
-        f"{describe_settings(trials)}. {describe_trials(trials)}"
+        f"{describe_settings(trials)}. {describe_trials(trials)}{why_dist_d_fails(summary)}"
     )
     return summary, draw_panels(rows, caption, title=title)
 

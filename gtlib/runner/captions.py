@@ -3,6 +3,7 @@
 from gtlib.experiments.sweeps import FOUR_PANEL_FIGURES, FourPanel
 
 _MISTAKES = {"ssm": "single switches", "asm": "adjacent switches", "perm": "swapped pools"}
+_DIST_D = " At θ = 0.5 hardly a pool is negative, so Dist-D clears nobody: its specificity is 0."
 _ACROSS = "as the errors, the measurements, the noise and the positives vary"
 
 
@@ -44,19 +45,32 @@ CAPTIONS = {name: _four_panels(spec) for name, spec in FOUR_PANEL_FIGURES.items(
     ),
     "tableS1": (
         "Dilution, by retention",
-        "CAPE's and Dist-D's calls as more samples reach their pools, beside the published ones.",
+        "CAPE's and Dist-D's calls as more samples arrive, beside the published ones." + _DIST_D,
     ),
     "tableS2": (
         "Dilution, by number of pools",
-        "CAPE's and Dist-D's calls as pools are added, beside the published ones.",
+        "CAPE's and Dist-D's calls as pools are added, beside the published ones." + _DIST_D,
     ),
     "lead": (
         "Where CAPE's lead comes from",
         "CAPE beside the paper's baselines, and beside the same baselines on uncentred pools.",
     ),
+    "headline": (
+        "Tolerate, drop or repair?",
+        "The error in the loads, and the lost positives, as more pools of a sparse design go "
+        "wrong.",
+    ),
     "repair": (
         "When does repair pay?",
-        "Tolerating, dropping and repairing on the same uncentred pools, as more go wrong.",
+        "Tolerating, dropping and repairing on the same uncentred pools, for each kind of mistake.",
+    ),
+    "repair-pools": (
+        "What changes with fewer pools?",
+        "The same methods on fewer pools, with the kinds of mistake taken together.",
+    ),
+    "repair-cutoff": (
+        "What does a larger cut-off cost?",
+        "The plates on which a positive is lost, as the paper's methods may flag more pairs.",
     ),
     "theorem1": (
         "How often is a repair right?",

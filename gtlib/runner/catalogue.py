@@ -51,14 +51,16 @@ _THEORY_STEPS = (
     Step("extensions", ("extensions",), "Uses that the paper claims and does not show", cost=12),
 )
 _JUDGED = tuple(s.notebook for s in (*PAPER_STEPS, *_THEORY_STEPS) if not s.reads)
+_LEAD = ("headline", "repair", "repair-pools", "repair-cutoff", "repair-choices", "lead")
 STEPS = (
     *PAPER_STEPS,
-    Step("lead", ("lead", "repair"), "When repair pays, and CAPE's lead", {}, 115, ("EA",)),
+    Step("lead", _LEAD, "When repair pays, and CAPE's lead", {}, 280, ("EA",)),
     *_THEORY_STEPS,
     Step("readings", ("readings", "equal-pools"), "Other readings of the paper", cost=75),
     Step("claims", ("claims", "claim-readings"), "A verdict on each claim", {}, 170, _JUDGED),
     Step("index", (), "The problem, and the way through the notebooks"),
     Step("methods", (), "The paper's methods by hand, checked against gtlib"),
+    Step("unpaired", (), "Our test of single pools by hand, checked against gtlib"),
     Step("own-method", (), "Add your own method", {}, 17, ("EA", "lead")),
     Step("joint", ("joint", "reliability"), "Our decoder beside the others", cost=400),
     Step("plate", (), "Decode a lab's files: the example plate"),

@@ -15,6 +15,7 @@ QUICK = {"quick": True, "n_trials": 2, "lambda_step": 2.0}
 # Where fewer trials save little, a quick run has fewer settings.
 _QUICK_SETTINGS: dict[str, dict[str, Any]] = {
     "theorem2": {"sizes": [[10, 25], [20, 60], [10, 400]], "edge_sizes": [[10, 60]]},
+    "lead": {"wrong_pool_counts": [0, 8, 16, 32], "repair_models": ["ssm", "perm"]},
     "claims": {"rival_settings": 1},
     "joint": {
         "n_trials": 1,

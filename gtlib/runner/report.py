@@ -7,14 +7,14 @@ from typing import Any
 import pandas as pd
 
 from gtlib.claims.causes import CAUSES
-from gtlib.claims.page import PAPER, facts, headline, in_words, main_claims, remarks
+from gtlib.claims.page import PAPER, facts, headline, in_words, like_for_like, main_claims, remarks
 from gtlib.claims.verdicts import SCALE
 from gtlib.experiments.published import TABLES
 from gtlib.experiments.sweeps import FOUR_PANEL_FIGURES
 from gtlib.files import write_whole
 from gtlib.report.as_published import paper_table
 from gtlib.report.pages import embedded, render
-from gtlib.report.sentences import lead_sentence, repair_sentences
+from gtlib.report.sentences import finding_sentences, lead_sentence
 from gtlib.report.tables import side_by_side
 from gtlib.runner import manifest
 from gtlib.runner.captions import CAPTIONS
@@ -36,8 +36,11 @@ def write_report(root: Path, build: Path, mode: str) -> Path:
         findings = {"main": main_claims(frame).to_dict("records"), "causes": causes}
         findings |= {"headline": headline(frame), "scale": _plain(SCALE)}
     sentences: dict[str, list[str]] = {}
-    for name, words in (("repair", repair_sentences), ("lead", lambda lead: [lead_sentence(lead)])):
-        if (root / "figures" / f"{name}.png").exists() and (stored / f"{name}.csv").exists():
+    for name, words in (
+        ("repair-choices", finding_sentences),
+        ("lead", lambda lead: [lead_sentence(lead)]),
+    ):
+        if (stored / f"{name}.csv").exists():
             sentences[name] = words(pd.read_csv(stored / f"{name}.csv"))
     parts: dict[str, list[dict[str, Any]]] = {}
     for step in STEPS:
@@ -60,6 +63,7 @@ def write_report(root: Path, build: Path, mode: str) -> Path:
         paper=PAPER,
         in_words=in_words,
         facts=facts,
+        like_for_like=like_for_like,
         remarks=remarks,
         **findings,
     )

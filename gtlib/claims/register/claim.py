@@ -26,6 +26,9 @@ class Claim:
     premises: Callable[[pd.DataFrame], str] | None = None  # a computed caveat
     credits_cape: bool = False  # so the rule is also run on the control
     like_for_like: Rule | None = None  # with the baselines uncentred, as CAPE is
+    control_rule: Rule | None = None  # for CAPE and the control alike, in place of `checks`
+    # Whether our evidence bears on the claim. If not, its checks are shown but decide nothing.
+    decidable: Callable[[pd.DataFrame], bool] = lambda _: True
 
 
 BASELINES = ("rl", "mmer")
@@ -68,11 +71,13 @@ def best_calls(
         source,
         notebooks,
         f"With the 5% test for all, under which RL is ODRLT, CAPE's mean {' and '.join(rates)} is "
-        "above RL's and MMER's. Settings where CAPE and a baseline are both perfect do not count.",
+        "above RL's and MMER's. Settings where CAPE and a baseline are both perfect do not count. "
+        "The control, and like for like, are judged with a threshold on the loads for all.",
         rule,
         "calling" if "specificity" in rates else "ceiling",
         {"with a threshold on the loads for all": lambda t: rule(by_threshold(t))},
         credits_cape=True,
-        # The test is always on centred rows, so only a threshold can tell the uncentred fits apart.
+        # The test sets the rates whatever the fit, so only a threshold tells the fits apart.
+        control_rule=lambda t: rule(by_threshold(t)),
         like_for_like=lambda t: rule(by_threshold(uncentred_baselines(t))),
     )

@@ -4,7 +4,7 @@ import pandas as pd
 
 from gtlib.claims.register.claim import Claim
 from gtlib.claims.rules import beats, matches
-from gtlib.claims.verdicts import Check
+from gtlib.claims.verdicts import IN_PART, REPRODUCED, Check, verdict
 from gtlib.experiments.calling import by_threshold
 from gtlib.experiments.published import published
 
@@ -48,18 +48,22 @@ def _values(method: str, label: str, cause: str) -> Claim:
     )
 
 
+_DIST_D_VALUES = _values("dist-d", "Dist-D", "boolean")
 CLAIMS = [
     Claim(
         "beats-dist-d",
         "Under dilution CAPE outperforms Dist-D.",
         "tableS1, tableS2",
         _BOTH,
-        "With each method's own calls, CAPE's sensitivity plus specificity is above Dist-D's. We "
-        "add θ = 0.1 to the stated 0.5.",
-        _better_calls,
-        "calling",
+        "At the stated θ = 0.5, and with each method's own calls, CAPE's sensitivity plus "
+        "specificity is above Dist-D's. This counts only if our Dist-D gives the published "
+        "numbers.",
+        lambda t: _better_calls(t[t.theta == 0.5]),
+        "boolean",
         {
-            "at θ = 0.5 alone, as stated": lambda t: _better_calls(t[t.theta == 0.5]),
+            "at θ = 0.1, which the paper does not claim": lambda t: _better_calls(
+                t[t.theta == 0.1]
+            ),
             "at θ = 0.1, with CAPE calling by a threshold": lambda t: _better_calls(
                 by_threshold(t[t.theta == 0.1])
             ),
@@ -67,10 +71,11 @@ CLAIMS = [
                 t[t.theta == 0.1], "separation", "cape", ["dist-d"], perfect=2
             ),
         },
-        "At θ = 0.5 hardly a pool is negative, so Dist-D calls nearly everyone positive.",
+        "A win over a Dist-D that calls nearly everyone positive says nothing of the authors' one.",
         premises=_where_dist_d_wins,
         credits_cape=True,
+        decidable=lambda t: verdict(_DIST_D_VALUES.checks(t)) in (REPRODUCED, IN_PART),
     ),
     _values("cape", "CAPE", "dilution"),
-    _values("dist-d", "Dist-D", "boolean"),
+    _DIST_D_VALUES,
 ]

@@ -1,5 +1,7 @@
 """Claims on the experiments with Gaussian noise: EA to ED, and fig6."""
 
+from functools import partial
+
 from gtlib.claims.register.claim import Claim, best_calls, lowest_rrmse
 from gtlib.claims.rules import beats, grows, uncentred_baselines
 from gtlib.experiments.calling import RATES
@@ -9,17 +11,18 @@ _CLAIMED_RANGE = "error_fraction <= 0.2"
 
 
 def _gain_grows(experiment: str, x: str, rising: bool, when: str) -> Claim:
+    gain = partial(grows, x=x, rising=rising, method="mmer", rival="cape", relative=False)
     return Claim(
         f"gain-{experiment}",
         f"CAPE's gain over MMER is largest {when}.",
         "Results, Gaussian noise",
         (experiment,),
-        f"In {experiment}, MMER's median RRMSE over CAPE's is larger at that end.",
-        lambda t: grows(t, x, rising, "mmer", "cape"),
+        f"In {experiment}, MMER's median RRMSE, less CAPE's, is larger at that end.",
+        gain,
         "proportional",
-        {"as a difference": lambda t: grows(t, x, rising, "mmer", "cape", relative=False)},
+        {"as a ratio": lambda t: grows(t, x, rising, "mmer", "cape")},
         credits_cape=True,
-        like_for_like=lambda t: grows(uncentred_baselines(t), x, rising, "mmer", "cape"),
+        like_for_like=lambda t: gain(uncentred_baselines(t)),
     )
 
 

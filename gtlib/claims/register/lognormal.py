@@ -90,11 +90,11 @@ CLAIMS = [
         "As the log-normal noise grows, RL gets worse fastest.",
         "table1",
         ("table1",),
-        "From the least noise to the most, RL's median RRMSE grows by a larger factor than "
-        "MMER's and than CAPE's, as it does in the published table.",
-        lambda t: _steepest(t, relative=True),
+        "From the least noise to the most, RL's median RRMSE rises by more than MMER's and than "
+        "CAPE's.",
+        lambda t: _steepest(t, relative=False),
         "proportional",
-        {"as a difference": lambda t: _steepest(t, relative=False)},
+        {"as a factor": lambda t: _steepest(t, relative=True)},
     ),
     Claim(
         "lognormal-more-pools",
@@ -110,12 +110,10 @@ CLAIMS = [
         "Under log-normal noise, CAPE's lead is largest at moderate n.",
         "table2",
         ("table2",),
-        "Each baseline's median RRMSE over CAPE's is larger at the least n than at the largest.",
-        lambda t: _lead(t, with_more_pools=False),
+        "Each baseline's median RRMSE, less CAPE's, is larger at the least n than at the largest.",
+        lambda t: _lead(t, with_more_pools=False, relative=False),
         "proportional",
-        {"as a difference": lambda t: _lead(t, with_more_pools=False, relative=False)},
-        "As a ratio this is the opposite of the next claim. The published table bears this one out "
-        "by differences, and the next by ratios.",
+        {"as a ratio": lambda t: _lead(t, with_more_pools=False)},
         credits_cape=True,
     ),
     Claim(
@@ -123,7 +121,8 @@ CLAIMS = [
         "Under log-normal noise, CAPE benefits most from more pools.",
         "Text on table2",
         ("table2",),
-        "Each baseline's median RRMSE over CAPE's is larger at the largest n than at the least.",
+        "Each baseline's median RRMSE over CAPE's is larger at the largest n than at the least. "
+        "We take a ratio, as the published table bears the claim out only in that sense.",
         lambda t: _lead(t, with_more_pools=True),
         "proportional",
         credits_cape=True,
@@ -158,7 +157,6 @@ CLAIMS = [
             t.query(_MOST_NOISE).eval("left = planted_left / r"), "left", "below", 0.25, "cape"
         ),
         "aliases",
-        credits_cape=True,
     ),
     Claim(
         "lognormal-mop-up",
@@ -168,7 +166,6 @@ CLAIMS = [
         "On average, CAPE ends with under half as many planted errors as stage 1 left.",
         _mopped_up,
         "aliases",
-        credits_cape=True,
     ),
     *map(_values, _BOTH),
     Claim(

@@ -1,11 +1,10 @@
 """Claims on CAPE's stages: fig5 and table3."""
 
-from dataclasses import replace
-
 import pandas as pd
 
 from gtlib.claims.register.claim import Claim
-from gtlib.claims.rules import between_stages, bounded, ends_like_clean
+from gtlib.claims.rules import between_stages, bounded, ends_like_clean, matches
+from gtlib.experiments.published import published
 
 
 def _left_and_spoilt(history: pd.DataFrame) -> str:
@@ -16,7 +15,7 @@ def _left_and_spoilt(history: pd.DataFrame) -> str:
     )
 
 
-_CLAIMS = [
+CLAIMS = [
     Claim(
         "f-ape-falls",
         "The stopping function falls as the stages go on.",
@@ -38,6 +37,7 @@ _CLAIMS = [
         "Mean ln f_ape changes by less than 0.1 in the last stage.",
         lambda t: between_stages(t, "ln_f_ape", (-2, -1), "near", 0.1),
         "needless",
+        caveat="This does not show repair at work: f_ape is constant if nothing is repaired.",
     ),
     Claim(
         "f-ape-limit",
@@ -91,6 +91,16 @@ _CLAIMS = [
         "false-alarms",
     ),
     Claim(
+        "table3-values",
+        "The numbers of table3.",
+        "table3",
+        ("table3",),
+        "At each θ, a row matches if our three mean counts are each within two standard errors of "
+        "the published mean of 20 runs, or within 0.25. N_EF and N_ET are taken as swapped.",
+        lambda t: matches(t, published("table3")),
+        "false-alarms",
+    ),
+    Claim(
         "reshuffling",
         "Reshuffling lets CAPE repair two errors that cancel in one pair.",
         "Multiple stages of correction",
@@ -100,4 +110,3 @@ _CLAIMS = [
         "aliases",
     ),
 ]
-CLAIMS = [replace(claim, credits_cape=True) for claim in _CLAIMS]

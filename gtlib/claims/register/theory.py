@@ -1,13 +1,15 @@
 """Claims on the theorems, and on uses that the paper does not show."""
 
+from dataclasses import replace
 from functools import partial
 
 import pandas as pd
 
 from gtlib.claims.register.claim import Claim, lowest_rrmse
 from gtlib.claims.rules import all_true, bounded
-from gtlib.claims.verdicts import Check
+from gtlib.claims.verdicts import REPRODUCED, Check, verdict
 from gtlib.experiments.theory import incomplete_bound, repair_bounds
+from gtlib.percent import percent
 
 _LARGEST, _SMALLEST = "n == n.max()", "n == n.min()"
 _MORE_POOLS = "there are more pools than samples, where the paper has n ≪ p"
@@ -43,7 +45,8 @@ def _how_loose(trials: pd.DataFrame) -> str:
         return ""
     return (
         f"The bound is loose: the median error is {trials.share_of_error_bound.median():.0%} of "
-        f"it, and β̂ = 0 meets it on {trials.zero_within_error_bound.mean():.0%} of the plates."
+        f"it, and β̂ = 0 meets it on {percent(trials.zero_within_error_bound.mean())} of the "
+        "plates."
     )
 
 
@@ -51,14 +54,14 @@ def _sample_size(trials: pd.DataFrame) -> str:
     large, small = trials.query(_LARGEST), trials.query(_SMALLEST)
     return (
         "The proof uses its sample size to get ‖β̂ − β‖₁ ≤ σ. That holds on "
-        f"{large.accurate_estimate.mean():.0%} of the plates with {large.pools.max()} pools and "
-        f"s = {large.positives.max()}, where we judge it, and on "
-        f"{small.accurate_estimate.mean():.0%} with the experiments' {small.pools.max()} pools and "
-        f"s = {small.positives.max()}."
+        f"{percent(large.accurate_estimate.mean())} of the plates with {large.pools.max()} pools "
+        f"and s = {large.positives.max()}, where we judge it, and on "
+        f"{percent(small.accurate_estimate.mean())} with the experiments' {small.pools.max()} "
+        f"pools and s = {small.positives.max()}."
     )
 
 
-def _theorem1(name: str, claim: str, share: str, rule: str, amended: str, **more: str) -> Claim:
+def _theorem1(name: str, claim: str, share: str, rule: str, amended: str) -> Claim:
     return Claim(
         f"theorem1-{name}",
         claim,
@@ -70,8 +73,7 @@ def _theorem1(name: str, claim: str, share: str, rule: str, amended: str, **more
         {
             "at the experiments' sizes": partial(_meets_bound, share=share, where=_SMALLEST),
             "with CAPE's uncentred loads": partial(_meets_bound, share=f"{share}_uncentred"),
-        }
-        | {k.replace("_", " "): partial(_meets_bound, share=v) for k, v in more.items()},
+        },
         amended,
         premises=_sample_size,
     )
@@ -90,12 +92,14 @@ def _exactly_where(gaps: pd.DataFrame, scale: str) -> list[Check]:
 
 def _excluded_sizes(gaps: pd.DataFrame) -> str:
     used = gaps.query("scale == 'printed' and p == 200 and n >= 50 and theta >= 0.1")
+    unit = gaps[(gaps.scale == "unit") & gaps.condition_holds].optimal.tolist()
     if used.empty:
         return ""
     return (
         f"It asks for μ₃ ≤ 1. At the experiments' size and the printed scale, μ₃ is "
         f"{used.mu3.min():.2f} to {used.mu3.max():.1f}, and {used.condition_holds.sum()} of "
-        f"{len(used)} matrices meet the condition."
+        f"{len(used)} matrices meet the condition. At unit variance, which is the scale that "
+        f"we run, it fails on {unit.count(False)} of the {len(unit)} matrices that meet it."
     )
 
 
@@ -112,6 +116,14 @@ def _alarms_in_use(trials: pd.DataFrame) -> str:
     )
 
 
+_KEEP = _theorem1(
+    "keep",
+    "Theorem 1(2): a flagged clean row is kept with the stated probability.",
+    "kept_given_assumptions",
+    "among flagged clean rows that meet A2, the share that keep their true load",
+    "It fails as printed, and holds once amended: the unchanged row is among the repairs, the "
+    f"clean row must meet A2 as well, a flip at a negative sample is no change, and {_MORE_POOLS}.",
+)
 CLAIMS: list[Claim] = [
     Claim(
         "assumptions",
@@ -135,14 +147,17 @@ CLAIMS: list[Claim] = [
         "among wrong rows that meet A1 and A2, the share restored to their true load",
         f"Amended: a row counts as restored if it gives the true load, and {_MORE_POOLS}.",
     ),
-    _theorem1(
-        "keep",
-        "Theorem 1(2): a flagged clean row is kept with the stated probability.",
-        "kept_given_assumptions",
-        "among flagged clean rows that meet A2, the share that keep their true load",
-        "Amended: the unchanged row is among the repairs, the clean row must meet A2 as well, a "
-        f"flip at a negative sample is no change, and {_MORE_POOLS}.",
-        counting_harmless_flips_at_negatives="kept",
+    replace(
+        _KEEP,
+        rule=f"{_KEEP.rule} As many checks take it as printed: every flagged clean row counts, "
+        "and must stay the same in every entry.",
+        checks=lambda t: [*_KEEP.checks(t), *_meets_bound(t, "kept")],
+        cause="harmless-flips",
+        readings={
+            "as amended": _KEEP.checks,
+            "as printed": partial(_meets_bound, share="kept"),
+            **{f"as amended, {name}": rule for name, rule in _KEEP.readings.items()},
+        },
     ),
     Claim(
         "theorem1-incomplete",
@@ -229,7 +244,9 @@ CLAIMS: list[Claim] = [
         "as often as it says.",
         _within_error_bound,
         "collapse",
-        caveat="A design's own κ is smaller, so a plate outside this form does not refute it.",
+        caveat="A design's own κ is smaller and unknown, so checks can confirm the bound, but a "
+        "plate outside this form does not refute it.",
+        decidable=lambda t: verdict(_within_error_bound(t)) == REPRODUCED,
         premises=_how_loose,
     ),
     Claim(

@@ -20,6 +20,7 @@ from gtlib.lab.planning.screening import (
     screen,
     square_grid,
 )
+from gtlib.percent import percent
 
 MOST_FALSE = 0.25  # false positives on a plate, beyond those of testing everyone
 WORTHWHILE = 0.8  # pooling pays if it needs at most this share of the tests
@@ -152,8 +153,8 @@ def _choice(request: Request, results: pd.DataFrame) -> tuple[str | None, str]:
     def figures(best: "pd.Series[Any]") -> str:
         return (
             f"{best.name}, with about {best.tests:.0f} tests and {best.steps:.0f} pipetting steps "
-            f"for {request.samples} samples. It misses {best.missed:.0%} of the positives, against "
-            f"{everyone.missed:.0%} for testing everyone."
+            f"for {request.samples} samples. It misses {percent(best.missed)} of the positives, "
+            f"against {percent(everyone.missed)} for testing everyone."
         )
 
     if len(sound):
