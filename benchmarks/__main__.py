@@ -4,7 +4,7 @@ import argparse
 import os
 import platform
 
-from benchmarks import accuracy, assays, paper, scaling, solver, waits
+from benchmarks import accuracy, assays, paper, retest_loop, scaling, solver, waits
 
 BENCHMARKS = {
     "solver": solver.single_solves,
@@ -19,7 +19,8 @@ BENCHMARKS = {
     "steadiness": paper.steadiness,
     "verdicts": paper.verdicts,
     "readouts": assays.readouts,
-    "retests": assays.retests,
+    "retests": retest_loop.against_the_hand_protocol,
+    "risk": retest_loop.stated_risk,
     "seeds": assays.seeds,
     "long-runs": assays.long_runs,
     "targets": accuracy.targets,

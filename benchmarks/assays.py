@@ -12,8 +12,6 @@ import gtlib
 from benchmarks.measure import PLATES, Table
 from gtlib.arrays import Mask, Matrix, Vector
 from gtlib.lab import assay
-from gtlib.lab.designs import lab_design
-from gtlib.lab.joint.classical import Classical
 from gtlib.lab.joint.decoder import decode_jointly
 from gtlib.lab.joint.prepare import Assay
 from gtlib.lab.plate import Plate
@@ -131,40 +129,6 @@ def readouts() -> Table:
             "negative": f"{missed} of {no}",
             "Median risk": f"{np.median(risk):.1%}",
             "Warned": f"{warned.mean():.1%}",
-        }
-
-
-def _retest_counts(name: str, number: int) -> list[float]:
-    rng, design = stream(SEED, "retests", number), lab_design(*_SHEETS[name], 96, 0.1, 0)
-    positive = rng.random(96) < 0.02
-    answers = design @ positive > 0
-    calls = gtlib.decode(design, answers, scale="binary").calls
-    asked, classical = (
-        np.sum(calls == "retest"),
-        Classical.of(design, answers).retests(design).sum(),
-    )
-    return [asked, classical, asked > 1.5 * classical + 1, np.sum(positive & (calls == "negative"))]
-
-
-_SHEETS = {
-    "Dorfman, 12 pools": ("dorfman", 12),
-    "Grid, 20 pools": ("grid", 20),
-    "Steiner, 25 pools": ("steiner", 25),
-    "Reed-Solomon, 20 pools": ("reed-solomon", 20),
-}
-
-
-def retests() -> Table:
-    """Clean yes-or-no plates of 96 samples, 2% positive."""
-    for name in _SHEETS:
-        found = gtlib.Compute().on_cores(partial(_retest_counts, name), range(PLATES))
-        asked, classical, over, cleared = np.array(list(found)).T
-        yield {
-            "Design": name,
-            "Retests": f"{asked.mean():.1f}",
-            "Classical": f"{classical.mean():.1f}",
-            "Plates over the limit": f"{over.sum():g}",
-            "Positives cleared": f"{cleared.sum():g}",
         }
 
 

@@ -6,18 +6,21 @@ import numpy as np
 
 from gtlib.arrays import Matrix
 from gtlib.checks import some
+from gtlib.lab.joint.calls import IN_ORPHANED_POOL
 from gtlib.lab.plate import Plate
 
 
 def unaccounted_warnings(plate: Plate, design: Matrix, names: Sequence[object]) -> list[str]:
     """Of the positive pools whose samples are all cleared, or which read too strongly for them."""
     positive = np.isin(np.arange(len(design)), plate.positive_pools)
-    orphaned = positive & (design @ (plate.calls != "negative") == 0)
-    warnings = []
+    searched = plate.retest_reasons == IN_ORPHANED_POOL
+    suspected = (plate.calls != "negative") & ~searched
+    orphaned = positive & (design @ suspected == 0)
+    in_doubt, warnings = suspected & (plate.calls == "retest"), []
     for mistake in plate.mistakes:
         pools = list(mistake.pools)
         if mistake.kind == "unexplained":  # unless a sample that is still in doubt is in it
-            orphaned[pools] |= positive[pools] & (design[pools] @ (plate.calls == "retest") == 0)
+            orphaned[pools] |= positive[pools] & (design[pools] @ in_doubt == 0)
         elif mistake.kind == "swap" and orphaned[pools].any():
             own, other = pools if orphaned[pools[0]] else pools[::-1]
             orphaned[pools] = False
@@ -27,8 +30,11 @@ def unaccounted_warnings(plate: Plate, design: Matrix, names: Sequence[object]) 
             )
     if listed := [names[pool] for pool in np.flatnonzero(orphaned).tolist()]:
         subject = "Pool {} is" if len(listed) == 1 else "Pools {} are"
+        advice = "Run each such pool again; if it is still positive, test its samples singly."
+        if (design[orphaned] @ searched).all():
+            advice = "The samples that could account for it are listed for a retest."
         warnings.append(
             f"{subject.format(some(listed, len(listed)))} positive, but no sample's call accounts "
-            "for that. Run each such pool again; if it is still positive, test its samples singly."
+            f"for that. {advice}"
         )
     return warnings

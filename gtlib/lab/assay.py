@@ -14,13 +14,14 @@ SINGLE_COPY_CT = 38.0
 ALIQUOT_SPREAD = 0.15  # in ln(volume)
 # Ct values of real SARS-CoV-2 positives have a median near 29 and spread 6 to 7 cycles.
 TYPICAL_CT, CT_SPREAD = 29.0, 6.5
+EARLIEST_CT, LATEST_CT = 12.0, 37.0
 BLANKS = 9
 
 
-def copies_alone(count: int, rng: np.random.Generator, latest: float = 37.0) -> Vector:
+def copies_alone(count: int, rng: np.random.Generator, latest: float = LATEST_CT) -> Vector:
     """The copies in a reaction of each of `count` positives on its own, from Ct 12 to `latest`."""
     cycles = rng.normal(TYPICAL_CT, CT_SPREAD, 50 * count + 50)
-    return 2.0 ** (SINGLE_COPY_CT - cycles[(cycles > 12) & (cycles < latest)][:count])
+    return 2.0 ** (SINGLE_COPY_CT - cycles[(cycles > EARLIEST_CT) & (cycles < latest)][:count])
 
 
 def pooled_copies(actual: Matrix, alone: Vector, rng: np.random.Generator) -> Vector:
@@ -85,6 +86,11 @@ READOUTS = {
     "load": Readout("load", _signal, 500, (1.5, 0)),
     "binary": Readout("binary", _answers, 10, (0, 0)),
 }
+
+
+def in_reach(copies: Vector, readout: Readout) -> Vector:
+    """The copies of qPCR's positives, scaled so that this readout has about the same reach."""
+    return copies * readout.faintest / READOUTS["ct"].faintest
 
 
 def detectable(planned: Matrix, alone: Vector, readout: Readout) -> Mask:

@@ -5,6 +5,8 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
+import numpy as np
+
 import gtlib
 from gtlib.activity import counting
 from gtlib.checks import InputError
@@ -83,7 +85,9 @@ def _decode(args: argparse.Namespace) -> int:
 def add_design(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("construction", help="reed-solomon, steiner, grid, bernoulli or dorfman")
-    add("--pools", type=int, required=True)
+    add("--pools", type=int, help="how many; for a grid, or give --rows and --columns")
+    add("--rows", type=int, help="grid: its rows, such as 8 for a 96-well plate")
+    add("--columns", type=int, help="grid: its columns, such as 12; samples fill it row by row")
     add("--samples", type=int, help="how many; or give --names")
     add("--names", type=Path, metavar="FILE", help="your sample names, one a line or as a column")
     add("--encoding", help="the code page of that file, if it is not Unicode")
@@ -109,6 +113,7 @@ def _sheets(args: argparse.Namespace) -> tuple[dict[Path | None, str], str]:
     from gtlib.lab.designs import lab_design
     from gtlib.lab.reading.sample_names import Samples, read_samples
     from gtlib.lab.writing import sheets
+    from gtlib.model.designs import grid
 
     paths = [path for path in (args.out, args.pick_list) if path]
     for path in paths:
@@ -118,21 +123,42 @@ def _sheets(args: argparse.Namespace) -> tuple[dict[Path | None, str], str]:
     if len({path.resolve() for path in every}) < len(every):
         raise InputError("--out, --pick-list and --names need different files")
     sheets.refuse_to_overwrite([] if args.force else paths)
-    if not args.names and args.samples is None:
+    shape = _grid_shape(args)
+    if not args.names and args.samples is None and not shape:
         raise InputError("give --samples or --names")
     samples = read_samples(args.names, args.encoding) if args.names else None
     count = len(samples.names) if samples else args.samples
     if args.samples not in (None, count):
         raise InputError(f"{args.names} has {count} names, but --samples is {args.samples}")
-    matrix = lab_design(args.construction, args.pools, count, args.theta, args.seed)
-    samples = samples or Samples(tuple(f"S{k + 1}" for k in range(count)))
-    texts = {args.out: sheets.design_csv(matrix, range(1, args.pools + 1), samples.names)}
+    if shape:
+        matrix = grid(*shape, count)
+        matrix = matrix[matrix.any(axis=1)]  # a plate that is not full has no pool for empty rows
+    else:
+        matrix = lab_design(args.construction, args.pools, count, args.theta, args.seed)
+    samples = samples or Samples(tuple(f"S{k + 1}" for k in range(matrix.shape[1])))
+    texts = {args.out: sheets.design_csv(matrix, range(1, len(matrix) + 1), samples.names)}
     if args.pick_list:
         texts[args.pick_list] = sheets.pick_list(matrix, samples, args.plate)
     remark = sheets.describe_design(matrix)
+    sizes = matrix.sum(axis=1)
+    if args.construction == "grid" and not shape and sizes.max() > 3 * np.median(sizes):
+        remark += " This grid is lopsided, so its long rows dilute a lot; see --rows and --columns."
     if args.pick_list and not samples.places:
         remark += " No places were given, so the pick list takes the tubes in order: A1, A2, …"
     return texts, remark
+
+
+def _grid_shape(args: argparse.Namespace) -> tuple[int, int] | None:
+    """The rows and columns that the user gave, or None if the size is given by --pools."""
+    if args.rows is None and args.columns is None:
+        if args.pools is None:
+            raise InputError("give --pools; or, for a grid, --rows and --columns")
+        return None
+    if args.construction != "grid" or None in (args.rows, args.columns):
+        raise InputError("--rows and --columns go together, and only with 'grid'")
+    if args.pools not in (None, args.rows + args.columns):
+        raise InputError(f"that grid has {args.rows + args.columns} pools; leave out --pools")
+    return args.rows, args.columns
 
 
 def add_plan(parser: argparse.ArgumentParser) -> None:
@@ -145,7 +171,7 @@ def add_plan(parser: argparse.ArgumentParser) -> None:
     add("--wells", type=int, metavar="N", help="the wells for the first round of tests")
     add("--mistakes", type=float, default=1.0, help="expected on a plate (default: 1)")
     add("--most-missed", type=_share, default=0.05, help="extra positives missed (default: 5%%)")
-    add("--plates", type=int, default=40, metavar="N", help="for each scheme; at most 2000")
+    add("--plates", type=int, default=40, metavar="N", help="decoded for each scheme (default: 40)")
     add("--seed", type=int, default=1)
     add("--jobs", type=int, default=0, metavar="N", help="worker processes (default: all cores)")
     add("--out", type=Path, metavar="DIR", help="write plan.csv, and the trade-off as plan.png")

@@ -65,8 +65,8 @@ def decode(
       set. NaN is no reading.
 
     The joint decoder also learns a background, and noise that grows with the signal. It asks for
-    about as many retests as the classical decoder; with `risk`, for as many as it takes to bring
-    the chance of a cleared, detectable positive down to that.
+    as many retests as a lab would by hand, or fewer; with `risk`, for as many as it takes to
+    bring the chance of a cleared, detectable positive down to that.
     `retests` adds individual results, on the same scale: one or several for each sample's index.
 
     `sigma=None` estimates the noise. `missing` marks more pools that have no reading, as indices

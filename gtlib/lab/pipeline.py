@@ -12,6 +12,7 @@ from gtlib.checks import InputError, require_choice, require_flag, require_numbe
 from gtlib.lab.controls import Controls
 from gtlib.lab.decoding import decode
 from gtlib.lab.joint.classical import Classical
+from gtlib.lab.joint.decoder import RISKY
 from gtlib.lab.joint.prepare import Assay
 from gtlib.lab.matching import Matched, match
 from gtlib.lab.plate import Plate
@@ -139,6 +140,7 @@ def _decoded(read: Results, matched: Matched, ignore_controls: bool, **options: 
     if dead:
         plate = plate.with_retests(plate.calls == "negative", "the positive control failed")
         plate = replace(plate, risk=None)
+        warnings = [warning for warning in warnings if warning != RISKY]
         warnings.append(
             f"The positive control did not amplify ({some(dead)}), so no sample is called "
             "negative. Repeat the run, or override this with --ignore-controls."

@@ -46,11 +46,12 @@ class Plate:
     learnt: Learnt | None = None
     warnings: tuple[str, ...] = ()  # where the model does not fit, or the sampler did not settle
     retest_order: Indices | None = None  # the samples to retest, the most informative first
-    # Samples whose retest goes against what the pools alone said.
+    # Samples whose retest goes against their pools, with no likely mistake to explain it.
     contradicted: Indices = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
     retest_reasons: NDArray[np.str_] | None = None  # for each sample; "" if it needs no retest
     # The pools that amplified, or that read clearly above any baseline.
     positive_pools: Indices = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
+    retests_for_low_risk: int | None = None  # about how many `risk=0.02` would ask for
 
     def with_retests(self, samples: Mask, reason: str) -> "Plate":
         """Those of `samples` that were cleared go for a retest instead."""

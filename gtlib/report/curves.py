@@ -15,7 +15,7 @@ from gtlib.checks import InputError, require_choice
 from gtlib.experiments.metrics import summarise
 from gtlib.model.case import SETTINGS
 from gtlib.model.mistakes import ERROR_MODELS
-from gtlib.report.style import LABELS, Look, Picture, looks_for, picture
+from gtlib.report.style import LABELS, LOOKS, Look, Picture, looks_for, picture
 
 BANDS = "Bands are 95% bootstrap intervals."
 _SYMBOLS = {"p": "p", "theta": "θ", "positives": "s", "noise_level": "$f_σ$", "r": "r"}
@@ -186,7 +186,7 @@ def plot_sweep(
     if summary.empty:
         raise InputError(f"none of these methods has a {y}{hint}")
     caption = f"{describe_settings(trials)}. {describe_trials(trials)}"
-    if absent := sorted(set(trials.method) - set(summary.method) - {"oracle"}):
+    if absent := sorted(set(trials.method) - set(summary.method) - LOOKS.keys()):
         warnings.warn(f"there is no {y} for {', '.join(absent)}{hint}", stacklevel=2)
         caption += f" No {y} for {', '.join(looks_for(absent)[name].name for name in absent)}."
     return draw_panels(_panels(summary, x, split), caption, title=title)

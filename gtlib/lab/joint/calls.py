@@ -1,4 +1,4 @@
-"""From probabilities to calls, over a floor of plain rules: see docs/joint-decoder.md."""
+"""From probabilities to calls, under plain rules that always hold: see docs/joint-decoder.md."""
 
 from dataclasses import dataclass
 
@@ -7,14 +7,25 @@ from numpy.typing import NDArray
 from scipy.special import entr
 
 from gtlib.arrays import Indices, Mask, Matrix, Vector
-from gtlib.lab.joint.classical import Classical, resting_on_sums
+from gtlib.lab.joint.classical import (
+    ENOUGH_POOLS,
+    FEW_POOLS,
+    Classical,
+    one_swap_from_another,
+    resting_on_sums,
+)
 
 POSITIVE_ABOVE = 0.8
 NEGATIVE_BELOW = 0.05
 NEVER_CLEARED_ABOVE = 0.2  # whatever the count of retests
 RISK = 0.02
+HIGH_RISK = 0.1
+# On the independent simulator, the odds of a cleared positive are about this many times the
+# model's, which takes unseen mistakes to be rarer. It was fitted on the tuning seed.
+_RISK_ODDS = 3.0
 _WORTH_A_RETEST = 0.004  # the least chance of finding a detectable positive
 _MOST_RANKED = 12  # after these the draws tell no more apart, and the likeliest come first
+IN_ORPHANED_POOL = "it is in a positive pool that holds no known positive"
 
 Calls = NDArray[np.str_]
 
@@ -33,64 +44,129 @@ class Evidence:
     detectable: Mask  # draws × samples
     doubted: Mask
     mistaken: bool  # some pool is suspect
+    corrected: Matrix | None = None  # the pools, with the mistakes that were named undone
+    flat: bool = False  # no pool stands out from the others
+
+    @property
+    def pools(self) -> Matrix:
+        """The design without the retests."""
+        return self.design[: self.pooled]
+
+    @property
+    def positive_pools(self) -> Mask:
+        """`positive_rows` without the retests."""
+        return self.positive_rows[: self.pooled]
+
+    @property
+    def tries(self) -> Vector:
+        """How many retests each sample has had."""
+        return self.design[self.pooled :].sum(axis=0)
+
+    @property
+    def shown(self) -> Vector:
+        """How many of each sample's retests were positive."""
+        return self.positive_rows[self.pooled :] @ self.design[self.pooled :]
 
 
 def make_calls(evidence: Evidence, risk: float | None) -> tuple[Calls, Calls]:
-    """Each sample's call, and the reason for a retest. No `risk` keeps the retests few."""
-    design, chance = evidence.design, evidence.probability
-    classical = Classical.of(design, evidence.positive_rows)
-    reasons = _required(evidence, classical)
-    positive = (chance >= POSITIVE_ABOVE) & (reasons != _SUMS)
-    retested = design[evidence.pooled :].any(axis=0)
-    needed = (reasons != "") & ~positive
-    cleared = ~positive & ~needed
-    count = np.sum(classical.retests(design) & ~retested)
+    """Each sample's call, and the reason for a retest.
 
-    if risk is not None:
-        cleared &= chance <= NEGATIVE_BELOW
-        spared = within_risk(cleared & ~retested, evidence.detectable, risk)[0] | retested
-        cleared &= ~_with_their_like(~spared & ~positive & ~needed, evidence.groups)
-    elif evidence.positive_rows.any():
-        # Once the retests have settled the plate, a further one would start an endless round.
-        room = int(1.5 * count) + (count > 0 or not retested.any()) - np.sum(needed & ~retested)
-        if room < 0 and classical.consistent and not evidence.mistaken:
-            definite = needed & classical.definite & (reasons != _SUMS)
-            positive |= _likeliest(definite, chance, -room, evidence.groups)
-        cleared &= ~_affordable(evidence, classical, cleared & ~retested, room)
-    calls = np.select([positive, cleared], ["positive", "negative"], "retest")
-    reasons = np.where(reasons == "", "a pooling mistake could be hiding it", reasons)
-    return calls, np.where(calls == "retest", reasons, "")
+    Beyond the retests that the rules require, it asks for those that bring the chance of a
+    cleared positive down to `risk`. Without one, it asks for no more than a lab would by hand.
+    """
+    classical = Classical.of(evidence.design, evidence.positive_rows)
+    likely = evidence.probability >= POSITIVE_ABOVE
+    reasons = np.where(likely, _to_confirm(evidence, classical), _required(evidence, classical))
+    calls = np.select([reasons != "", likely], ["retest", "positive"], "negative")
+    calls, reasons = after_retests(evidence, calls, reasons)
+    open_ = (calls == "negative") & (evidence.tries == 0)
+    followed = open_ & _with_their_like(_in_orphaned_pools(evidence, calls), evidence.groups)
+    open_ &= ~followed
+    if risk is None:
+        asked = np.sum(calls == "retest") + followed.sum()
+        room = np.sum(classical.by_hand(evidence.design) & (evidence.tries == 0)) - asked
+        optional = _affordable(evidence, classical, open_, int(room))
+    else:
+        unlikely = open_ & (evidence.probability <= NEGATIVE_BELOW)
+        spared = within_risk(unlikely, evidence.detectable, _scaled(risk, 1 / _RISK_ODDS))[0]
+        optional = open_ & _with_their_like(open_ & ~spared, evidence.groups)
+    more = {
+        IN_ORPHANED_POOL: followed,
+        "a pooling mistake could be hiding it": optional,
+    }
+    reasons = np.select(list(more.values()), list(more), reasons)
+    return np.where(reasons != "", "retest", calls), reasons
+
+
+def _first_met(rules: dict[str, Mask], groups: Indices) -> Calls:
+    return np.select([_with_their_like(met, groups) for met in rules.values()], list(rules), "")
 
 
 _SUMS = "all its pools are positive and signals may not add up"
 
 
-def _required(evidence: Evidence, classical: Classical) -> Calls:
-    """Why each sample cannot be cleared, or ""."""
-    design, chance, possible = evidence.design, evidence.probability, classical.possible
+def _on_sums(evidence: Evidence, classical: Classical) -> Mask:
     amounts = evidence.scale in ("load", "counts")
-    clean = classical.consistent and not evidence.mistaken
+    return amounts & resting_on_sums(evidence.design, evidence.signals, classical.possible)
+
+
+def _to_confirm(evidence: Evidence, classical: Classical) -> Calls:
+    """Why a sample that is likely positive must still be tested alone, or ""."""
+    likely = evidence.probability >= POSITIVE_ABOVE
     rules = {
-        "its only pool is positive": possible & (design.sum(axis=0) == 1) & ~classical.definite,
-        _SUMS: amounts & resting_on_sums(design, evidence.signals, possible),
+        "no pool stands out, so its pools may only show the baseline": likely & evidence.flat,
+        "it is very likely positive, but two swapped pools could fake that": one_swap_from_another(
+            evidence.pools, likely
+        ),
+        _SUMS: _on_sums(evidence, classical),
+    }
+    return _first_met(rules, evidence.groups)
+
+
+def _required(evidence: Evidence, classical: Classical) -> Calls:
+    """Why each of the other samples cannot be cleared, or ""."""
+    chance, possible = evidence.probability, classical.possible
+    counts, amounts = evidence.pools.sum(axis=0), evidence.scale in ("load", "counts")
+    # A Ct hardly moves when a weaker positive joins a strong one. But if the empty pools clear
+    # under half of the samples, the design is meant to be read by its amounts.
+    may_be_masked = not amounts and (evidence.scale == "binary" or possible.mean() <= 0.5)
+    # In one or two pools, the rules above need no model, and so no trust in it.
+    clean = (classical.consistent and not evidence.mistaken) | (counts <= 2)
+    rules = {
+        "its only pool is positive": possible & (counts == 1) & ~classical.definite,
+        _SUMS: _on_sums(evidence, classical),
         "it alone can explain a positive pool": classical.definite,
         "all its pools are positive": possible
-        & ((evidence.scale == "binary") | (chance > NEGATIVE_BELOW)),
-        "it may be positive despite an empty pool": chance
-        > (NEVER_CLEARED_ABOVE if clean else NEGATIVE_BELOW),
-        "the model does not fit its pools": evidence.doubted & (possible | amounts | (not clean)),
+        & (may_be_masked | (counts <= 2) | (chance > NEGATIVE_BELOW)),
+        "it may be positive despite an empty pool": chance > NEVER_CLEARED_ABOVE,
+        "the model does not fit its pools": evidence.doubted & (possible | amounts | ~clean),
     }
-    met = [_with_their_like(samples, evidence.groups) for samples in rules.values()]
-    return np.select(met, list(rules), "")
+    return _first_met(rules, evidence.groups)
+
+
+def _in_orphaned_pools(evidence: Evidence, calls: Calls) -> Mask:
+    """Whom to test next in the positive pools whose samples are all cleared.
+
+    First those that one mistake would explain. Failing any, all that are in only a few pools,
+    since a weak positive may reach just one of those. A mistake that we named, and that puts a
+    known positive in the pool, spares all but a grid's samples.
+    """
+    pools, untried = evidence.pools, evidence.tries == 0
+    counts, empty = pools.sum(axis=0), ~evidence.positive_pools @ pools
+    orphaned = evidence.positive_pools & (pools @ (calls != "negative") == 0)
+    corrected = pools if evidence.corrected is None else evidence.corrected
+    unexplained = orphaned & (corrected @ (calls == "positive") == 0)
+    near = (
+        untried & ((empty <= 1) | (unexplained @ pools >= ENOUGH_POOLS)) & (unexplained @ pools > 0)
+    )
+    left = unexplained & (pools @ near == 0) & (corrected @ (calls == "retest") == 0)
+    return (
+        near | ((left @ pools > 0) & (counts <= FEW_POOLS)) | (orphaned @ pools > 0) & (counts <= 2)
+    )
 
 
 def _with_their_like(samples: Mask, groups: Indices) -> Mask:
     return np.isin(groups, groups[samples])
-
-
-def _likeliest(samples: Mask, chance: Vector, count: int, groups: Indices) -> Mask:
-    order = np.argsort(-np.where(samples, chance, -1), kind="stable")[: min(count, samples.sum())]
-    return samples & np.isin(groups, groups[order])
 
 
 def _affordable(evidence: Evidence, classical: Classical, cleared: Mask, room: int) -> Mask:
@@ -101,7 +177,7 @@ def _affordable(evidence: Evidence, classical: Classical, cleared: Mask, room: i
     detectable, chosen = evidence.detectable, np.zeros(len(cleared), dtype=bool)
     lit, worth = evidence.design[evidence.positive_rows], detectable.mean(axis=0)
     worth = np.where(evidence.probability > NEGATIVE_BELOW, 1 + evidence.probability, worth)
-    for sample in np.argsort(-worth * cleared, kind="stable")[: max(room, 0) + _MOST_RANKED]:
+    for sample in np.argsort(-worth * cleared, kind="stable")[: room + _MOST_RANKED * (room > 0)]:
         left = cleared & ~chosen
         safe = worth[sample] < 1 and risk_of(left, detectable) <= RISK
         if safe or not cleared[sample] or worth[sample] < _WORTH_A_RETEST:
@@ -114,25 +190,35 @@ def _affordable(evidence: Evidence, classical: Classical, cleared: Mask, room: i
     return chosen
 
 
-def after_retests(
-    evidence: Evidence, before: Calls, calls: Calls, reasons: Calls
-) -> tuple[Calls, Calls, Mask]:
-    """A sample's own retests decide its call, and only a contradiction asks for another.
+def contradicted(evidence: Evidence) -> Mask:
+    """Samples whose retests disagree, or whose retest no likely mistake can square with the pools.
 
-    `before` are the calls from the pools alone. Also returns who was contradicted.
+    The probabilities include the retests. So where a mistake explains a retest, they agree with it.
     """
-    singles, pooled = evidence.design[evidence.pooled :], evidence.design[: evidence.pooled]
-    tries, shown = singles.sum(axis=0), evidence.positive_rows[evidence.pooled :] @ singles
-    likely = evidence.probability > NEVER_CLEARED_ABOVE
-    lost = (tries > 0) & (shown == 0) & ((before == "positive") | likely)
-    gained = (shown > 0) & (before == "negative") & pooled.any(axis=0)
-    split = (shown > 0) & (shown < tries)
+    tries, shown, chance = evidence.tries, evidence.shown, evidence.probability
+    lost = (tries > 0) & (shown == 0) & (chance > 0.5)
+    gained = (shown > 0) & (chance < 0.5) & (~evidence.positive_pools @ evidence.pools > 0)
+    return lost | gained | ((shown > 0) & (shown < tries))
+
+
+def after_retests(evidence: Evidence, calls: Calls, reasons: Calls) -> tuple[Calls, Calls]:
+    """A sample's own retests decide its call, and only a contradiction asks for another."""
+    tries, shown = evidence.tries, evidence.shown
     # A faint load can pass for an empty well twice, as an amplified one cannot.
-    refuted = (tries > 1) & (~likely | (evidence.scale in ("ct", "binary")))
-    again = (lost & ~refuted) | ((shown == 1) & (split | (gained & (calls != "positive"))))
+    refuted = (shown == 0) & (tries > 1) & (evidence.scale in ("ct", "binary"))
+    again = contradicted(evidence) & ~refuted & (shown <= 1)
     own = np.select([again, shown > 0], ["retest", "positive"], "negative")
     reasons = np.where(tries > 0, np.where(again, "its retest is contradicted", ""), reasons)
-    return np.where(tries > 0, own, calls), reasons, lost | gained | split
+    return np.where(tries > 0, own, calls), reasons
+
+
+def stated_risk(cleared: Mask, detectable: Mask) -> float:
+    """The chance of a detectable positive among `cleared`, as a lab is told it."""
+    return _scaled(risk_of(cleared, detectable), _RISK_ODDS)
+
+
+def _scaled(chance: float, odds_factor: float) -> float:
+    return odds_factor * chance / (1 + (odds_factor - 1) * chance)
 
 
 def risk_of(cleared: Mask, detectable: Mask) -> float:

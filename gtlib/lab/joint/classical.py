@@ -6,6 +6,8 @@ import numpy as np
 
 from gtlib.arrays import Indices, Mask, Matrix, Vector
 
+FEW_POOLS = 4  # in up to this many pools, a weak positive may well show in only one
+ENOUGH_POOLS = 3  # so many positive pools without a known positive point to the sample in them all
 _HANDFUL = 9
 
 
@@ -30,10 +32,26 @@ class Classical:
     def consistent(self) -> bool:
         return not self.unexplained.any()
 
+    def by_hand(self, design: Matrix) -> Mask:
+        """What the usual array protocol retests: the possible samples, and any unexplained pool."""
+        return self.possible | (self.unexplained @ design > 0)
+
     def retests(self, design: Matrix) -> Mask:
         """The undecided samples; and in a pool that none explains, those one mistake away."""
         nearly = (self.empty_pools == 1) & (self.unexplained @ design > 0)
         return (self.possible & ~self.definite) | nearly
+
+
+def one_swap_from_another(design: Matrix, samples: Mask) -> Mask:
+    """Those of `samples` whose pools are another sample's but for one, as on every grid.
+
+    Swapping the two pools that differ makes either sample read as the other. A sample that has a
+    pool to itself was tested alone, and does not count.
+    """
+    counts, found = design.sum(axis=0), np.zeros(len(samples), dtype=bool)
+    shared = design[:, samples].T @ design
+    found[samples] = ((counts == counts[samples, None]) & (shared == counts - 1)).any(axis=1)
+    return found & ~design[design.sum(axis=1) == 1].any(axis=0)
 
 
 def alike(design: Matrix, readings: Vector, pooled: int) -> Indices:

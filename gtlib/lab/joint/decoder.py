@@ -2,25 +2,27 @@
 
 import math
 from collections import Counter
-from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
 
 from gtlib.arrays import Indices, Matrix
 from gtlib.lab.joint.calls import (
+    HIGH_RISK,
     NEGATIVE_BELOW,
+    POSITIVE_ABOVE,
+    RISK,
     Evidence,
-    after_retests,
+    contradicted,
     make_calls,
     most_informative_first,
-    risk_of,
+    stated_risk,
 )
 from gtlib.lab.joint.classical import alike
 from gtlib.lab.joint.doubts import doubted
 from gtlib.lab.joint.posterior import Posterior, sample_posterior
 from gtlib.lab.joint.prepare import Assay, prepare
-from gtlib.lab.joint.quiet import Quiet, positive_rows, quiet_pools
+from gtlib.lab.joint.quiet import Quiet, above_baseline, is_flat, positive_rows, quiet_pools
 from gtlib.lab.joint.state import (
     BACKGROUND,
     CLEAN,
@@ -44,6 +46,14 @@ SUSPECT_ABOVE = 0.5
 # A usual run gives the risk to a point or so. A requested one gets a longer run, up to this size.
 _AFFORDABLE = 100_000
 _REPAIR_ABOVE = 0.4  # a repair is named when it has this share of its pool's suspicion
+RISKY = (
+    "The chance that a positive was called negative is over one in ten. Do not report the "
+    "negatives until the retests are in, and consider --risk."
+)
+_FLAT = (
+    "No pool stands out from the others, so the readings may be only the assay's baseline. No "
+    "sample is called positive until it has been tested alone."
+)
 
 
 def decode_jointly(
@@ -54,7 +64,7 @@ def decode_jointly(
     effort: int = 1,
 ) -> Plate:
     """Every row must have a reading. The last `assay.retests` rows are single samples."""
-    data, unused = prepare(plate, assay), deepcopy(rng)
+    data = prepare(plate, assay)
     quiet = quiet_pools(plate, data.pooled, assay.may_read_late)
     careful = risk is not None and plate.design.size <= _AFFORDABLE
     posterior = sample_posterior(data, quiet, rng, max(effort, 4 * careful))
@@ -66,7 +76,12 @@ def decode_jointly(
     suspects = np.flatnonzero(mistaken > SUSPECT_ABOVE)
     corrected, mistakes = _repair(plate.design, suspects, _tally_fates(posterior, suspects))
 
+    parts, learnt = np.median(draws.parts, axis=0), _learnt(draws.parts, plate, assay)
     lit, likely = positive_rows(plate, data.pooled, quiet), probability > NEGATIVE_BELOW
+    # With one pool a sample, nothing but their number tells a baseline from weak positives.
+    if plate.scale == "load" and learnt.background and plate.design[: data.pooled].sum(0).max() > 1:
+        lit = above_baseline(plate, data.pooled, learnt.background, parts[FLOOR])
+        quiet = replace(quiet, bright=lit)
     doubts, warnings = doubted(data, quiet, posterior, corrected, loads * likely, lit)
     evidence = Evidence(
         plate.design,
@@ -79,18 +94,15 @@ def decode_jointly(
         draws.detectable,
         doubts,
         mistaken=bool(mistakes),
+        corrected=corrected[: data.pooled],
+        flat=is_flat(plate, data.pooled),
     )
     calls, reasons = make_calls(evidence, risk)
-    if assay.retests:
-        pools = replace(
-            plate, design=plate.design[: data.pooled], readings=plate.readings[: data.pooled]
-        )
-        # The same random numbers give the very calls that the user saw before the retests.
-        before = decode_jointly(pools, replace(assay, retests=0), unused, risk).calls
-        calls, reasons, contradicted = after_retests(evidence, before, calls, reasons)
-    else:
-        contradicted = np.zeros(len(calls), dtype=bool)
-    cleared = calls == "negative"
+    cleared, conflicts = calls == "negative", contradicted(evidence)
+    if evidence.flat and (probability >= POSITIVE_ABOVE)[evidence.tries == 0].any():
+        warnings.append(_FLAT)
+    if (chance_of_loss := stated_risk(cleared, draws.detectable)) > HIGH_RISK:
+        warnings.append(RISKY)
     if plate.scale == "ct" and quiet.level:
         warnings.insert(0, _background_warning(quiet))
 
@@ -101,7 +113,7 @@ def decode_jointly(
         intervals[sample] = low, high
         if plate.scale == "ct":  # a mean would follow the largest of loads this unequal
             loads[sample] = middle
-    parts, sigma = np.median(draws.parts, axis=0), plate.sigma
+    sigma = plate.sigma
     if sigma is None and plate.scale in ("load", "ct"):
         sigma = float(parts[FLOOR] if plate.scale == "load" else parts[SCATTER] / math.log(2))
     order = most_informative_first(draws.loads > 0, np.flatnonzero(calls == "retest"))
@@ -115,13 +127,14 @@ def decode_jointly(
         sigma,
         posterior.converged,
         load_intervals=intervals,
-        risk=risk_of(cleared, draws.detectable),
-        learnt=_learnt(draws.parts, plate, assay),
+        risk=chance_of_loss,
+        learnt=learnt,
         warnings=tuple(warnings),
-        retest_order=order[np.argsort(~contradicted[order], kind="stable")],
-        contradicted=np.flatnonzero(contradicted),
+        retest_order=order[np.argsort(~conflicts[order], kind="stable")],
+        contradicted=np.flatnonzero(conflicts),
         retest_reasons=reasons,
         positive_pools=np.flatnonzero(lit[: data.pooled]),
+        retests_for_low_risk=int(np.sum(make_calls(evidence, RISK)[0] == "retest")),
     )
 
 

@@ -39,6 +39,39 @@ def ct_background(cycles: Vector) -> float | None:
     return centre if tight and centre >= EARLIEST_BACKGROUND else None
 
 
+def top_of_baseline(levels: Vector) -> float | None:
+    """The highest of a tight band of the lowest pools, if all other pools stand well above it.
+
+    The band holds at least three pools, and a quarter of all.
+    """
+    ordered = np.sort(levels)
+    for size in range(max(3, -(-len(ordered) // 4)), len(ordered)):
+        band, gap = ordered[:size], ordered[size] - ordered[size - 1]
+        spread, level = band.std(ddof=1), band.mean()
+        if spread <= 0.25 * level and gap > max(4 * spread, 0.2 * level):
+            return float(band[-1])
+    return None
+
+
+def is_flat(plate: Observation, pooled: int) -> bool:
+    """Whether the pools' amounts could all be one baseline with its noise."""
+    levels = plate.readings[:pooled]
+    if plate.scale not in ("load", "counts") or levels.max() >= 2 * levels.min():
+        return False
+    beyond_noise = plate.sigma is not None and np.ptp(levels) > 8 * plate.sigma
+    return not beyond_noise and top_of_baseline(levels) is None
+
+
+def above_baseline(plate: Observation, pooled: int, baseline: float, noise: float) -> Mask:
+    """The rows that stand out from a baseline that the model has learnt.
+
+    A few pools can understate the noise, and a model that fits badly can overstate it.
+    """
+    margin = 4 * noise if plate.sigma else max(4 * noise, 0.15 * baseline)
+    top = top_of_baseline(plate.readings[:pooled])
+    return plate.readings > min(baseline + margin, np.inf if top is None else 1.2 * top)
+
+
 def quiet_pools(plate: Observation, pooled: int, may_read_late: bool = True) -> Quiet:
     """A level of zero where there is no floor: a dense plate's pools all hold positives."""
     levels = as_levels(plate)
@@ -50,7 +83,8 @@ def quiet_pools(plate: Observation, pooled: int, may_read_late: bool = True) -> 
     if plate.scale in ("ct", "binary"):
         return Quiet(0, 0, levels > 0)
     lowest = ordered[pooled // 6] - ordered[0]
-    if plate.design[:pooled].mean() > DENSE and lowest > 0.08 * (ordered[-1] - ordered[0]):
+    ragged = lowest > 0.08 * (ordered[-1] - ordered[0]) and top_of_baseline(ordered) is None
+    if plate.design[:pooled].mean() > DENSE and ragged:
         level, spread = 0.0, 0.01 * abs(float(ordered[-1]))
     if plate.scale == "counts":
         spread = max(spread, math.sqrt(level + 1))

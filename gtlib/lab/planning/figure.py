@@ -29,7 +29,6 @@ def plot_plan(plan: Plan) -> Picture:
                 filled, missed = row["mistakes"] == request.mistakes, 100 * row["missed"]
                 faint: dict[str, Any] = {"color": colour, "alpha": 0.6 if filled else 0.2}
                 axes.hlines(missed, row[f"{x}_low"], row[f"{x}_high"], **faint)
-                axes.vlines(row[x], 100 * row["missed_low"], 100 * row["missed_high"], **faint)
                 label = f"{name} (chosen)" if chosen else name
                 axes.plot(
                     row[x],

@@ -1,22 +1,26 @@
 """Compare the finalists with Dorfman's pools and with testing everyone, and recommend one."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from gtlib.arrays import Vector
 from gtlib.checks import require_whole
 from gtlib.experiments.compute import Compute, Rows
 from gtlib.experiments.metrics import bootstrap, interval
-from gtlib.lab.planning.plates import run_plates
-from gtlib.lab.planning.request import EVERYONE, MOST_PLATES, Request, Scheme
+from gtlib.lab.planning.losses import missed_share
+from gtlib.lab.planning.plates import retests_by_hand, run_plates
+from gtlib.lab.planning.request import DORFMAN, EVERYONE, MOST_PLATES, Request, Scheme
 from gtlib.lab.planning.screening import (
     Screened,
     best_dorfman,
     dorfman_tests,
     finalists,
     gentle_dorfman,
+    plate_grid,
     screen,
     square_grid,
 )
@@ -24,11 +28,12 @@ from gtlib.percent import percent
 
 MOST_FALSE = 0.25  # false positives on a plate, beyond those of testing everyone
 WORTHWHILE = 0.8  # pooling pays if it needs at most this share of the tests
+ABOUT_AS_MANY = 1.15  # times the fewest tests; among such schemes the simplest is taken
+_QUICK_PLATES = 25  # decoded by hand, for each plate that the decoder reads
 _BATCH = 4  # plates in one task
-_MEASURES = {
+_COUNTS = {
     "tests": ("Tests", "{:.0f}"),
     "steps": ("Pipetting steps", "{:.0f}"),
-    "missed": ("Positives missed", "{:.0%}"),
     "false_positives": ("False positives", "{:.2f}"),
 }
 
@@ -46,10 +51,12 @@ class Plan:
         """Means for a plate, with 95% intervals, as text."""
         shown = self.results[["scheme", "largest_pool", "aliquots", "mistakes"]]
         shown = shown.rename(columns=lambda name: name.replace("_", " ").capitalize())
-        for measure, (title, form) in _MEASURES.items():
+        for measure, (title, form) in _COUNTS.items():
             triples = self.results[[measure, f"{measure}_low", f"{measure}_high"]].to_numpy()
             shown[title] = [f"{form} [{form}, {form}]".format(*row) for row in triples]
-        return shown
+        return shown.assign(
+            **{"Positives missed": self.results.missed.map(partial(percent, digits=1))}
+        )
 
     def summary(self) -> str:
         command = self.recommended.command if self.recommended else None
@@ -72,26 +79,31 @@ def plan(
     require_whole("seed", seed, 0)
     screened = screen(request, seed)
     everyone, dorfman = Scheme(EVERYONE, samples, samples), best_dorfman(request)
-    simple = filter(None, [dorfman, gentle_dorfman(request, seed), square_grid(request)])
-    schemes = list(dict.fromkeys([everyone, *simple, *finalists(screened, request)]))
+    simple = [dorfman, gentle_dorfman(request), plate_grid(request) or square_grid(request)]
+    schemes = list(dict.fromkeys([everyone, *filter(None, simple), *finalists(screened, request)]))
     runs = [(scheme, rate) for scheme in schemes for rate in dict.fromkeys([0.0, request.mistakes])]
-    # At a low prevalence most plates are empty, and say nothing about missed positives.
-    plates = min(plates * round(min(max(2 / (samples * prevalence), 1), 10)), MOST_PLATES)
+    compute, quick = compute or Compute(), min(_QUICK_PLATES * plates, MOST_PLATES)
+    settings = {run: (run[0], prevalence, request.readout, float(run[1]), seed) for run in runs}
+    pooled = [run for run in runs if run[0] != everyone]
+    hand = compute.map(retests_by_hand, [(*settings[run], quick) for run in pooled], "counting")
+    by_hand = {
+        run: np.array([row["retests"] for row in own])
+        for run, own in zip(pooled, hand, strict=True)
+    }
+    # In one or two pools a sample, the decoder asks for what the hand protocol does.
+    decoded = [run for run in runs if run[0].construction not in (DORFMAN, "grid")]
     batches = [range(k, min(k + _BATCH, plates)) for k in range(0, plates, _BATCH)]
-    tasks = [
-        (scheme, prevalence, request.readout, float(rate), seed, numbers)
-        for scheme, rate in runs
-        for numbers in batches
-    ]
-    done = iter((compute or Compute()).map(run_plates, tasks, "simulating plates"))
+    tasks = [(*settings[run], numbers) for run in decoded for numbers in batches]
+    done = iter(compute.map(run_plates, tasks, "simulating plates"))
+    rows = {run: [row for _ in batches for row in next(done)] for run in decoded}
     results = pd.DataFrame(
-        _summarised(scheme, rate, [row for _ in batches for row in next(done)])
-        for scheme, rate in runs
+        _summarised(*run, request, by_hand.get(run, np.zeros(quick)), rows.get(run, []))
+        for run in runs
     )
     notes = [
-        f"Means over {plates} simulated plates, with 95% intervals. Tests include the retests that "
-        "gtlib decode asks for, and missed positives those lost to dilution. "
-        f"{len(screened)} designs were screened."
+        "Tests include the retests that gtlib decode asks for. They are means with 95% intervals, "
+        f"from {quick} simulated plates, of which {plates} were decoded in full. Missed positives "
+        f"come from a formula for dilution and mistakes. {len(screened)} designs were screened."
     ]
     if dorfman:
         notes.append(
@@ -101,23 +113,36 @@ def plan(
     return Plan(request, results, screened, *_recommend(request, schemes, results), tuple(notes))
 
 
-def _summarised(scheme: Scheme, rate: float, rows: Rows) -> dict[str, Any]:
-    design, plates = scheme.design(), pd.DataFrame(rows).astype(float)
+def _summarised(
+    scheme: Scheme, rate: float, request: Request, by_hand: Vector, decoded: Rows
+) -> dict[str, Any]:
+    """The retests are those by hand on many plates, less what the decoder saved on the first few.
+
+    Most of a plate's luck is in both counts, so their difference varies far less than either.
+    """
+    design, plates = scheme.design(), pd.DataFrame(decoded).astype(float)
+    retests, wrong = bootstrap(by_hand), np.zeros(len(by_hand))
+    if decoded:
+        saved = by_hand[: len(plates)] - (plates.tests.to_numpy() - scheme.pools)
+        retests, wrong = (
+            np.maximum(retests - bootstrap(saved), 0),
+            plates.false_positives.to_numpy(),
+        )
+    false, low, high = interval(bootstrap(wrong))
+    measures = {
+        "tests": interval(scheme.pools + retests),
+        "steps": interval(design.sum() + retests),
+        "missed": (missed_share(design, request.prevalence, request.readout, rate),) * 3,
+        # Resampling cannot see what never happened, so then the rule of three gives the limit.
+        "false_positives": (false, low, high or min(3 / len(wrong), 1)),
+    }
     summary = {"scheme": scheme.name, "construction": scheme.construction, "mistakes": rate}
     summary |= {
         "largest_pool": int(design.sum(axis=1).max()),
         "aliquots": int(design.sum(axis=0).max()),
     }
-    for measure in _MEASURES:
-        means = bootstrap(plates[measure].to_numpy())
-        if measure == "missed":
-            means /= np.maximum(bootstrap(plates.positives.to_numpy()), 1e-9)
-        value, low, high = interval(means)
-        if not plates[
-            measure
-        ].any():  # resampling cannot see what never happened: the rule of three
-            high = min(3 / max(plates.positives.sum() if measure == "missed" else len(rows), 1), 1)
-        summary |= {measure: value, f"{measure}_low": low, f"{measure}_high": high}
+    for name, (value, low, high) in measures.items():
+        summary |= {name: value, f"{name}_low": low, f"{name}_high": high}
     return summary
 
 
@@ -127,14 +152,15 @@ def _recommend(
     rule = (
         f"The rule: among schemes that miss at most {100 * request.most_missed:g} points more of "
         f"the positives than testing everyone, and add at most {MOST_FALSE} false positives a "
-        "plate, the fewest tests; or the least pipetting, where the tests' intervals overlap."
+        "plate, the one with the fewest tests; or a simpler one, if it needs at most "
+        f"{ABOUT_AS_MANY - 1:.0%} more."
     )
     name, advice = _choice(request, results)
     return next((scheme for scheme in schemes if scheme.name == name), None), f"{rule}\n{advice}"
 
 
 def _simplest_of_the_best(rows: pd.DataFrame) -> "pd.Series[Any]":
-    tied = rows[rows.tests_low <= rows.tests_high[rows.tests.idxmin()]]
+    tied = rows[rows.tests <= ABOUT_AS_MANY * rows.tests.min()]
     return tied.sort_values(["aliquots", "steps"], kind="stable").iloc[0]
 
 
@@ -157,15 +183,26 @@ def _choice(request: Request, results: pd.DataFrame) -> tuple[str | None, str]:
             f"against {percent(everyone.missed)} for testing everyone."
         )
 
+    def beside(best: "pd.Series[Any]") -> str:
+        cheapest = pooled.loc[pooled.tests.idxmin()]
+        if cheapest.name == best.name:
+            return " It is also the cheapest in tests."
+        return (
+            f"\nThe cheapest is {cheapest.name}, with about {cheapest.tests:.0f} tests. But it "
+            f"misses {percent(cheapest.missed)} of the positives, takes {cheapest.steps:.0f} "
+            f"pipetting steps, and names {cheapest.false_positives:.2f} wrong samples a plate."
+        )
+
     if len(sound):
         best = _simplest_of_the_best(sound)
-        return str(best.name), f"Recommended: {figures(best)}"
+        return str(best.name), f"Recommended: {figures(best)}{beside(best)}"
     if len(usable):
         best = _simplest_of_the_best(usable[usable.missed == usable.missed.min()])
         cause = "Dilution alone loses" if diluted.all() else "Dilution and mistakes lose"
         return str(best.name), (
             f"{cause} more positives than that, in every scheme that saves tests. If you cannot "
-            f"accept it, do not pool. The scheme that misses fewest is {figures(best)}"
+            "accept it, do not pool. The scheme that misses fewest is "
+            f"{figures(best)}{beside(best)}"
         )
     if len(pooled) and paying.empty:
         advice = f"Pooling does not pay: it would save under {1 - WORTHWHILE:.0%} of the tests."

@@ -1,15 +1,13 @@
-"""One simulated plate, from pipetting to the final calls, under one scheme."""
+"""Simulated plates, from pipetting to the final calls, under one scheme."""
 
 import numpy as np
 
-from gtlib.arrays import Mask, Matrix, Vector
+from gtlib.arrays import Matrix, Vector
 from gtlib.experiments.compute import Rows
-from gtlib.lab.assay import BLANKS, READOUTS, Readout, copies_alone, pooled_copies
-from gtlib.lab.decoding import decode
+from gtlib.lab.assay import BLANKS, READOUTS, Readout, copies_alone, in_reach, pooled_copies
 from gtlib.lab.planning.request import EVERYONE, Scheme
+from gtlib.lab.protocol import by_hand, with_decoder
 from gtlib.model.simulation import stream
-
-_MOST_ROUNDS = 3
 
 
 def with_mistakes(planned: Matrix, count: int, rng: np.random.Generator) -> Matrix:
@@ -27,41 +25,45 @@ def with_mistakes(planned: Matrix, count: int, rng: np.random.Generator) -> Matr
     return actual
 
 
-def _decoded(
-    planned: Matrix, readings: Vector, copies: Vector, readout: Readout, rng: np.random.Generator
-) -> tuple[Mask, int]:
-    """The final positives, and how many retests `gtlib decode` asked for on the way."""
-    retests: dict[int, list[float]] = {}
-    for _ in range(_MOST_ROUNDS):
-        plate = decode(planned, readings, scale=readout.scale, retests=retests)
-        called, again = plate.calls == "positive", plate.calls == "retest"
-        blanks = np.zeros(BLANKS)
-        alone = readout.read(np.append(blanks, rng.poisson(copies[again])), rng)
-        called[again] = readout.judge(alone)
-        for sample, reading in zip(np.flatnonzero(again).tolist(), alone[BLANKS:], strict=True):
-            retests.setdefault(sample, []).append(reading)
-        # Where the retests leave no positive pool unexplained, the next round would ask for none.
-        if not again.any() or (planned[plate.positive_pools] @ called).all():
-            break
-    return called, sum(map(len, retests.values()))
+def _plate(
+    planned: Matrix, prevalence: float, readout: Readout, mistakes: float, seed: int, number: int
+) -> tuple[Vector, Vector, Vector]:
+    """Each sample's copies; and the readings of the pools and of every sample alone, after blanks.
+
+    The samples and the number of mistakes depend on the plate's number, and not on the scheme.
+    """
+    rng, samples = stream(seed, "plan", planned.shape[1], number), planned.shape[1]
+    positives, copies = np.flatnonzero(rng.random(samples) < prevalence), np.zeros(samples)
+    copies[positives] = in_reach(copies_alone(len(positives), rng), readout)
+    alone = readout.read(np.pad(rng.poisson(copies), (BLANKS, 0)).astype(float), rng)
+    slips, pipetting = rng.spawn(2)
+    actual = with_mistakes(planned, slips.poisson(mistakes), slips)
+    pooled = np.pad(pooled_copies(actual, copies, pipetting), (BLANKS, 0))
+    return copies, readout.read(pooled, pipetting), alone
+
+
+def retests_by_hand(
+    scheme: Scheme, prevalence: float, kind: str, mistakes: float, seed: int, plates: int
+) -> Rows:
+    """For each of the first `plates` plates. This needs no decoding, so it can take many."""
+    planned, readout = scheme.design(), READOUTS[kind]
+    drawn = [_plate(planned, prevalence, readout, mistakes, seed, k) for k in range(plates)]
+    pools, alone = (np.array([readout.judge(own[k]) for own in drawn]) for k in (1, 2))
+    return [{"retests": count} for count in by_hand(planned, pools, alone)[1].sum(axis=1)]
 
 
 def run_plates(
     scheme: Scheme, prevalence: float, kind: str, mistakes: float, seed: int, numbers: range
 ) -> Rows:
-    """A plate's number decides its positives, so every scheme meets the same ones."""
+    """Each plate through `gtlib decode`, with every retest that it asks for."""
     planned, readout, rows = scheme.design(), READOUTS[kind], []
     for number in numbers:
-        rng = stream(seed, "plan", scheme.samples, number)
-        positive, copies = rng.random(scheme.samples) < prevalence, np.zeros(scheme.samples)
-        # Each readout's loads are set so that it has about the reach of qPCR.
-        copies[positive] = copies_alone(positive.sum(), rng) * readout.faintest / 10
-        actual = with_mistakes(planned, rng.poisson(mistakes), rng)
-        reactions = pooled_copies(actual, copies, rng)
-        if scheme.construction == EVERYONE:
-            called, retests = readout.calls(reactions, rng), 0
-        else:
-            called, retests = _decoded(planned, readout.read(reactions, rng), copies, readout, rng)
+        copies, pools, alone = _plate(planned, prevalence, readout, mistakes, seed, number)
+        called, retests, positive = readout.judge(pools), 0, copies > 0
+        if scheme.construction != EVERYONE:
+            own = alone[BLANKS:].item
+            rounds, retests = with_decoder(planned, pools[BLANKS:], readout.scale, own)
+            called = rounds[-1].calls == "positive"
         rows.append(
             {"tests": scheme.pools + retests, "steps": planned.sum() + retests}
             | {"positives": positive.sum(), "missed": np.sum(positive & ~called)}

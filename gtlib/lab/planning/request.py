@@ -6,6 +6,7 @@ from gtlib.arrays import Matrix
 from gtlib.checks import require_choice, require_number, require_whole
 from gtlib.lab.assay import READOUTS
 from gtlib.lab.designs import lab_design
+from gtlib.model.designs import grid
 
 MOST_SAMPLES = 2000
 MOST_PLATES = 2000
@@ -50,16 +51,19 @@ class Scheme:
     pools: int
     samples: int
     theta: float = 0.1  # for the Bernoulli construction
+    rows: int | None = None  # of a grid; None is about square
 
     @property
     def name(self) -> str:
-        return (
-            "test everyone"
-            if self.construction == EVERYONE
-            else f"{self.construction} {self.pools}"
-        )
+        if self.construction == EVERYONE:
+            return "test everyone"
+        size = f"{self.rows} × {self.pools - self.rows}" if self.rows else self.pools
+        return f"{self.construction} {size}"
 
     def design(self) -> Matrix:
+        """Its pools × samples."""
+        if self.rows:
+            return grid(self.rows, self.pools - self.rows, self.samples)
         construction = DORFMAN if self.construction == EVERYONE else self.construction
         return lab_design(construction, self.pools, self.samples, self.theta, seed=0)
 
@@ -67,6 +71,9 @@ class Scheme:
     def command(self) -> str | None:
         if self.construction == EVERYONE:
             return None
+        size = f"--pools {self.pools}"
+        if self.rows:
+            size = f"--rows {self.rows} --columns {self.pools - self.rows}"
         theta = f" --theta {self.theta:g}" if self.construction == "bernoulli" else ""
-        sizes = f"--pools {self.pools} --samples {self.samples}{theta}"
+        sizes = f"{size} --samples {self.samples}{theta}"
         return f"gtlib design {self.construction} {sizes} --out sheet.csv --pick-list picks.csv"

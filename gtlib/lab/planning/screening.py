@@ -10,13 +10,13 @@ import numpy as np
 
 from gtlib.arrays import Matrix
 from gtlib.checks import InputError
-from gtlib.lab.assay import copies_alone
+from gtlib.lab.planning.losses import missed_share
 from gtlib.lab.planning.request import DORFMAN, Request, Scheme
 from gtlib.model.simulation import stream
 
 _SIZES = 12
-_PLATES = 300
-_FINALISTS = 4
+_PLATES = 2000
+_FINALISTS = 3
 
 
 class Screened(NamedTuple):
@@ -41,33 +41,54 @@ def best_dorfman(request: Request) -> Scheme | None:
     return Scheme(DORFMAN, min(counts, key=lambda k: k + n * (1 - (1 - p) ** (n / k))), n)
 
 
-def gentle_dorfman(request: Request, seed: int) -> Scheme | None:
-    """The largest pools that dilute no more positives away than the request allows, or pairs."""
+def gentle_dorfman(request: Request, seed: int = 0) -> Scheme | None:
+    """The largest pools that miss no more positives than the request allows, or pairs.
+
+    `seed` is not used.
+    """
     n, best = request.samples, best_dorfman(request)
     if best is None:
         return None
-    copies = copies_alone(2000, stream(seed, "dilution"))
-    sizes = np.arange(2, -(-n // best.pools) + 1)
-    lost = np.exp(-copies / sizes[:, None]).mean(axis=1) - np.exp(-copies).mean()
-    size = int(sizes[lost <= request.most_missed].max(initial=2))
-    scheme = Scheme(DORFMAN, max(-(-n // size), best.pools), n)
+    for size in range(-(-n // best.pools), 1, -1):
+        scheme = Scheme(DORFMAN, max(-(-n // size), best.pools), n)
+        if _extra_missed(scheme.design(), request) <= request.most_missed:
+            break
     return scheme if request.allows(scheme.design()) else None
 
 
+def _extra_missed(design: Matrix, request: Request) -> float:
+    """Beyond the share that testing everyone misses."""
+    asked = request.prevalence, request.readout, request.mistakes
+    return missed_share(design, *asked) - missed_share(np.eye(request.samples), *asked)
+
+
 def square_grid(request: Request) -> Scheme | None:
-    """Rows and columns of about equal length: the grid that a lab would think of first."""
+    """Rows and columns of about equal length."""
     scheme = Scheme("grid", math.ceil(2 * math.sqrt(request.samples)), request.samples)
     return scheme if request.allows(scheme.design()) else None
 
 
+def plate_grid(request: Request) -> Scheme | None:
+    """The rows and columns of a 96- or 384-well plate, if the samples fill at least half of one."""
+    for width, wells in ((12, 96), (24, 384)):
+        if wells / 2 <= request.samples <= wells:
+            rows = -(-request.samples // width)
+            scheme = Scheme("grid", rows + width, request.samples, rows=rows)
+            return scheme if request.allows(scheme.design()) else None
+    return None
+
+
 def _candidates(request: Request) -> Iterator[tuple[Scheme, Matrix]]:
-    """Each construction at a ladder of sizes, each the largest that exists up to its rung."""
+    """Each construction at a ladder of sizes: the smallest that exists between two rungs.
+
+    A grid with more pools than the square one is only more lopsided, so none is screened.
+    """
     n = request.samples
     most = min(request.wells or n, 2 * n // 3, 400)
     rungs = np.unique(np.geomspace(3, max(most, 3), 2 * _SIZES).round().astype(int)[-_SIZES - 1 :])
-    for construction in ("reed-solomon", "steiner", "grid", "bernoulli"):
+    for construction in ("reed-solomon", "steiner", "bernoulli"):
         for below, rung in pairwise(rungs):
-            for pools in range(int(rung), int(below), -1):
+            for pools in range(int(below) + 1, int(rung) + 1):
                 theta = round(min(request.most_aliquots or 8, 8) / 2 / pools, 4)
                 scheme = Scheme(
                     construction, pools, n, theta if construction == "bernoulli" else 0.1
@@ -79,28 +100,25 @@ def _candidates(request: Request) -> Iterator[tuple[Scheme, Matrix]]:
 
 
 def screen(request: Request, seed: int) -> list[Screened]:
-    """A rough count of tests and of missed positives for each design that the limits allow.
+    """A rough count of tests for each design that the limits allow, and what it misses.
 
     A sample is taken to need a retest if none of its pools is negative and it is not alone in
-    explaining two of them, and to be missed if its pools get too few copies.
+    explaining two of them. `missed` is beyond the share that testing everyone misses.
     """
-    rng = stream(seed, "screening")
-    positive = (rng.random((_PLATES, request.samples)) < request.prevalence).astype(float)
-    copies, found = copies_alone(2000, rng), []
-    for scheme, design in _candidates(request):
+    rng, found = stream(seed, "screening"), []
+    positive = (rng.random((_PLATES, request.samples)) < request.prevalence).astype(np.float32)
+    for scheme, exact in _candidates(request):
+        design = exact.astype(np.float32)  # for speed; it only counts
         possible = (positive @ design.T == 0) @ design == 0
         certain = possible & ((possible @ design.T == 1) @ design >= 2)
         tests = scheme.pools + np.mean(np.sum(possible & ~certain, axis=1))
-        found.append(
-            Screened(scheme, float(tests), float(np.mean(copies < design.sum(axis=1).mean())))
-        )
+        found.append(Screened(scheme, float(tests), _extra_missed(exact, request)))
     return found
 
 
 def finalists(screened: list[Screened], request: Request) -> list[Scheme]:
-    """Each construction's best, then the next best, among those that could save tests."""
+    """The cheapest design, then the cheapest that miss few enough, or failing that the least."""
     useful = [entry for entry in screened if entry.tests < request.samples]
-    ranked = sorted(useful, key=lambda e: (max(e.missed - 0.8 * request.most_missed, 0), e.tests))
-    firsts = {entry.scheme.construction: entry for entry in reversed(ranked)}
-    chosen = dict.fromkeys(entry.scheme for entry in [*reversed(firsts.values()), *ranked])
-    return list(chosen)[:_FINALISTS]
+    ranked = sorted(useful, key=lambda e: (max(e.missed - request.most_missed, 0), e.tests))
+    cheapest = sorted(useful, key=lambda entry: entry.tests)[:1]
+    return list(dict.fromkeys(entry.scheme for entry in [*cheapest, *ranked]))[:_FINALISTS]

@@ -8,15 +8,18 @@ from pathlib import Path
 from gtlib.checks import some
 from gtlib.files import write_whole
 from gtlib.lab import names
-from gtlib.lab.joint.calls import RISK
+from gtlib.lab.joint.calls import HIGH_RISK, RISK
 from gtlib.lab.plate import Mistake
 from gtlib.lab.report import PlateReport
 from gtlib.lab.retests import CARRIED
+from gtlib.lab.writing.grid import grid_of
 from gtlib.lab.writing.sheets import as_csv, as_workbook, design_csv, refuse_to_overwrite
 
 DISCLAIMER = "This is research software, not a diagnostic device."
 CONTAMINATED = "A negative control amplified: confirm these before reporting them."
 FILES = ("samples.csv", "samples.xlsx", "corrected_design.csv", "report.html", "to_retest.csv")
+# The risk is known to within a factor of about two, so it is given as a range.
+RISK_BANDS = {RISK: "under 2%", HIGH_RISK: "2 to 10%", 0.3: "10 to 30%", 1: "over 30%"}
 _LISTS = {"positive": "Positive", "retest": "Retest", "untested": "Untested (in no measured pool)"}
 
 
@@ -101,12 +104,19 @@ def risk_in_words(report: PlateReport) -> str | None:
     risk = report.plate.risk
     if risk is None or not report.called("negative"):
         return None
-    chance = "under 0.1%" if risk < 0.001 else f"{risk:.1%}"
-    remedy = f" --risk {RISK} would lower it, with more retests." if risk > RISK else ""
-    return (
-        f"Chance that a detectable positive was cleared: {chance}. This leaves out positives "
-        f"diluted below detection, which can be ten times as common.{remedy}"
+    band = next(words for limit, words in RISK_BANDS.items() if risk <= limit)
+    words = (
+        f"Chance that a detectable positive was cleared: {band}. This leaves out positives that "
+        "are diluted below detection or masked by stronger ones, which can be ten times as common."
     )
+    asked, needed = len(report.to_retest), report.plate.retests_for_low_risk or 0
+    if asked and risk > RISK:
+        words += " The retests above will lower it."
+    if needed > asked and risk > RISK:
+        words += (
+            f" --risk {RISK} would bring it under {RISK:.0%} at once, with about {needed} retests."
+        )
+    return words
 
 
 def _call_lines(report: PlateReport) -> list[str]:
@@ -149,6 +159,20 @@ def as_json(report: PlateReport) -> str:
     return json.dumps(_answer(report))
 
 
+def _pools_in_words(report: PlateReport) -> list[tuple[str, bool]]:
+    """Each pool's reading, and whether it counts as positive."""
+
+    def words(value: float) -> str:
+        if report.scale == "binary":
+            return "positive" if value else "negative"
+        return "no Ct" if math.isnan(value) else f"{value:.4g}"
+
+    return [
+        ("no reading" if missing else words(value), pool in report.plate.positive_pools)
+        for pool, (value, missing) in enumerate(zip(report.readings, report.missing, strict=True))
+    ]
+
+
 def as_html(report: PlateReport) -> str:
     """One page that needs no other file."""
     from gtlib.lab.writing.pool_figure import plot_pools
@@ -162,6 +186,9 @@ def as_html(report: PlateReport) -> str:
             "negatives": [row for row in rows if row[1] == "negative"],
             "risk": risk_in_words(own),
             "mistakes": mistakes_in_words(own),
+            "grid": grid_of(own.design),
+            "calls": own.calls,
+            "pools": _pools_in_words(own),
             "picture": embedded(plot_pools(own).encoded("png", dpi=110)),
         }
 

@@ -1,0 +1,64 @@
+"""The share of positives that a scheme misses, from a formula, so that no seed can move it."""
+
+from functools import cache
+
+import numpy as np
+from scipy.special import comb
+from scipy.stats import truncnorm
+
+from gtlib.arrays import Matrix, Vector
+from gtlib.lab import assay
+from gtlib.lab.joint.classical import ENOUGH_POOLS, FEW_POOLS
+
+_QUANTILES = 400
+_WELLS = 2000  # for each point of a readout's curve
+
+
+@cache
+def _copies() -> Vector:
+    """Evenly spaced quantiles of `assay.copies_alone`."""
+    limits = (np.array([assay.EARLIEST_CT, assay.LATEST_CT]) - assay.TYPICAL_CT) / assay.CT_SPREAD
+    shares = (np.arange(_QUANTILES) + 0.5) / _QUANTILES
+    cycles = truncnorm.ppf(shares, *limits, assay.TYPICAL_CT, assay.CT_SPREAD)
+    return 2.0 ** (assay.SINGLE_COPY_CT - cycles)
+
+
+@cache
+def _detection_curve(kind: str) -> tuple[Vector, Vector]:
+    """The chance that a well reads positive, by the mean number of copies in it."""
+    readout, rng = assay.READOUTS[kind], np.random.default_rng(0)
+    means = np.geomspace(1e-4, 100, 60) * readout.faintest
+    wells = (rng.poisson(means).astype(float) for _ in range(_WELLS))
+    return means, np.mean([readout.calls(copies, rng) for copies in wells], axis=0)
+
+
+def _chance_of_showing(kind: str, dilution: float) -> Vector:
+    copies = assay.in_reach(_copies(), assay.READOUTS[kind]) / dilution
+    if kind == "ct":  # any copy amplifies
+        return -np.expm1(-copies)
+    return np.interp(copies, *_detection_curve(kind))
+
+
+def missed_share(design: Matrix, prevalence: float, kind: str, mistakes: float) -> float:
+    """Under the decoder's plain rules; its model can find a few more.
+
+    A positive is retested if all its pools are positive, or if enough of them are positive with
+    no other positive in them. Each mistake spoils about one pool. The retest must then show it.
+    """
+    size = float(design.sum(axis=1) @ design.sum(axis=1) / design.sum())
+    intact = np.exp(-mistakes * (1 + 1 / (3 * size)) / len(design))
+    shows = _chance_of_showing(kind, size) * intact
+    if size == 1:  # testing everyone needs no retest
+        return float(1 - shows.mean())
+    no_other = (1 - prevalence * shows.mean()) ** (size - 1)
+    own, shared, empty = shows * no_other, 1 - no_other, (1 - shows) * no_other
+    found = np.zeros(_QUANTILES)
+    for pools, count in zip(
+        *np.unique(design.sum(axis=0).astype(int), return_counts=True), strict=True
+    ):
+        retested = (own + shared) ** pools
+        for k in range(1 if pools <= FEW_POOLS else ENOUGH_POOLS, pools):
+            rest = pools - k  # of which at least one is empty
+            retested += comb(pools, k) * own**k * ((shared + empty) ** rest - shared**rest)
+        found += retested * count / design.shape[1]
+    return float(1 - np.mean(found * _chance_of_showing(kind, 1)))
