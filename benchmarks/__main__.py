@@ -18,6 +18,7 @@ BENCHMARKS = {
     "planner": scaling.planner,
     "steadiness": paper.steadiness,
     "verdicts": paper.verdicts,
+    "findings": paper.findings,
     "readouts": assays.readouts,
     "retests": retest_loop.against_the_hand_protocol,
     "risk": retest_loop.stated_risk,

@@ -1,5 +1,8 @@
 """Whether the paper's results are steady: along a sweep, and from seed to seed."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 
@@ -8,6 +11,7 @@ from benchmarks.measure import Table
 from gtlib.claims.evidence import gather
 from gtlib.claims.judgement import SEEDS_FILE, judge
 from gtlib.experiments.sweeps import FOUR_PANELS
+from gtlib.files import RESOURCES, project_root
 
 SEEDS = (1, 2, 3)  # the readings were settled on 901 to 905
 
@@ -45,3 +49,30 @@ def verdicts() -> Table:
         "Borderline": ", ".join(same.index[~same]),
         "Published, but the minority's": ", ".join(same.index[outvoted]) or "none",
     }
+
+
+def findings() -> Table:
+    """The ratios and rates of the `lead` notebook, as on its map, under each seed."""
+    found = {SEEDS[0]: RESOURCES}
+    for seed in SEEDS[1:]:
+        found[seed] = project_root() / "build" / f"findings-{seed}"
+        command = [
+            sys.executable,
+            "-P",
+            "-m",
+            "gtlib",
+            "reproduce",
+            "lead",
+            "-p",
+            "seed",
+            str(seed),
+        ]
+        subprocess.run([*command, "--out", found[seed]], check=True, capture_output=True)
+    tables = {
+        seed: pd.read_csv(root / "data/results/repair-choices.csv") for seed, root in found.items()
+    }
+    for finding in tables[SEEDS[0]].finding.unique():
+        yield {"Finding": finding} | {
+            f"Seed {seed}": f"{own.value[own.finding == finding].iloc[0]:.3f}"
+            for seed, own in tables.items()
+        }

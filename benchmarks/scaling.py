@@ -1,10 +1,12 @@
 """What a second worker gains, and how quickly the explorer and the planner answer."""
 
 import itertools
+from collections import Counter
 from functools import partial
 
 import gtlib
-from benchmarks.measure import Table, seconds
+from benchmarks.measure import Table, printed_by, seconds
+from benchmarks.release import RELEASE, both_versions
 
 
 def workers() -> Table:
@@ -33,6 +35,24 @@ def explorer() -> Table:
         yield {"Update": f"A new plate, 160 × 200, θ = {theta}", "Time": f"{spent:.2f} s"}
 
 
+_PLAN = """
+import gtlib, sys, time
+gtlib.decode([[1, 0], [0, 1]], [1.0, 0.0])  # compiles
+started = time.perf_counter()
+gtlib.plan(int(sys.argv[1]), float(sys.argv[2]))
+print(time.perf_counter() - started)
+"""
+
+
 def planner() -> Table:
-    spent = seconds(partial(gtlib.plan, 384, 0.01))
-    yield {"Plan": "384 samples, 1% positive", "Time": f"{spent:.0f} s"}
+    """Its time against the last release's, and its advice under five seeds."""
+    with both_versions() as (_, environments):
+        for asked in ((96, 0.02), (384, 0.01)):
+            (then,), (now,) = (printed_by(_PLAN, *asked, env=env) for env in environments)
+            advice = Counter(gtlib.plan(*asked, seed=seed).recommended.name for seed in range(1, 6))
+            yield {
+                "Plan": "{} samples, {:.0%} positive".format(*asked),
+                RELEASE: f"{then:.0f} s",
+                "Now": f"{now:.0f} s",
+                "Advice under five seeds": ", ".join(f"{name}: {k}" for name, k in advice.items()),
+            }

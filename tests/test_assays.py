@@ -84,12 +84,11 @@ def swapped_triple(seed=0):
 
 def test_a_swap_sends_the_suspects_for_retests_whatever_the_seed():
     first, second = (gtlib.decode(TRIPLES, swapped_triple(), scale="ct", seed=k) for k in (0, 1))
-    assert first.calls[40] == "retest" and first.risk <= 0.05 and first.converged
+    assert first.calls[40] == "retest" and first.risk <= 0.1 and first.converged
     assert np.abs(first.probability - second.probability).max() < 0.12
     stricter = gtlib.decode(TRIPLES, swapped_triple(), scale="ct", risk=0.002)
-    assert (
-        set(called(first, "retest")) <= set(called(stricter, "retest")) and stricter.risk <= 0.002
-    )
+    assert len(called(first, "retest")) < len(called(stricter, "retest"))
+    assert stricter.calls[40] == "retest" and stricter.risk <= 0.002
 
 
 def test_samples_are_cleared_by_the_plates_risk():

@@ -46,23 +46,24 @@ def some_loads(count, rng, most=3):
     return loads * rng.uniform(1, 8, count)
 
 
-def classical_count(design, positive):
-    """COMP with definite defectives, by sets."""
+def count_by_hand(design, positive):
+    """The samples whose pools are all positive, by sets."""
     pools = [set(np.flatnonzero(row)) for row in design]
     cleared = set().union(*(pool for pool, hit in zip(pools, positive, strict=True) if not hit))
-    left = [pool - cleared for pool in pools]
-    return len(set().union(*left) - set().union(*(pool for pool in left if len(pool) == 1)))
+    return len(set().union(*pools) - cleared)
 
 
 @settings(max_examples=50)
 @given(EVERY_DESIGN, SCALES, SEEDS)
-def test_a_clean_plate_keeps_its_positives_and_stays_near_the_classical_count(size, scale, seed):
+def test_a_clean_plate_keeps_its_positives_and_needs_no_more_retests_than_by_hand(
+    size, scale, seed
+):
     rng, design = np.random.default_rng(seed), sheet(*size)
     loads = some_loads(size[2], rng)
     positive = design @ loads > 0
     calls = gtlib.decode(design, read(scale, design @ loads, rng), scale=scale).calls
     retests = np.sum(calls == "retest")
-    assert retests <= 1.5 * classical_count(design, positive) + positive.any()
+    assert retests <= count_by_hand(design, positive)
     # An amount can hide a positive that is a small part of each of its pools. A yes or no cannot.
     share = (design * loads / np.maximum(design @ loads, 1)[:, None]).max(axis=0)
     assert "negative" not in calls[share > (0 if scale == "binary" else 1 / 3)]
@@ -148,7 +149,7 @@ def test_a_saturating_signal_clears_none_of_a_handful():
     )
     readings = np.array([31, 31.5, 30, 21, 11.5, 2, 2.1, 2, 2.2, 2.1, 2, 2.1])
     plate = gtlib.decode(design, readings)
-    assert plate.calls.tolist() == ["positive", "retest", "retest", *["negative"] * 7]
+    assert plate.calls.tolist() == ["retest"] * 3 + ["negative"] * 7
 
 
 def test_a_user_can_buy_safety_and_is_told_the_real_risk(tmp_path):
@@ -160,11 +161,8 @@ def test_a_user_can_buy_safety_and_is_told_the_real_risk(tmp_path):
         for risk in (None, 0.02)
     )
     assert len(usual.to_retest) <= 1 < len(safe.to_retest) and safe.plate.risk <= 0.02
-    # The risk is about 3.7%, and one run's estimate varies by a point.
-    assert usual.plate.risk > safe.plate.risk and f"{usual.plate.risk:.1%}" in outputs.summary(
-        usual
-    )
-    assert "leaves out positives diluted below detection" in outputs.summary(safe)
+    assert usual.plate.risk > safe.plate.risk and "cleared: under 2%" in outputs.summary(safe)
+    assert "cleared: under 2%" not in outputs.summary(usual)
     outputs.write_outputs(safe, tmp_path)
     with (tmp_path / "to_retest.csv").open() as file:
         assert all(row["reason"] for row in csv.DictReader(file))

@@ -266,9 +266,8 @@ def test_explanations_that_tie_are_retested(seed):
     twins, loads = designs.bernoulli(40, 96, 0.3, rng), np.zeros(96)
     twins[:, 7], loads[[5, 30]] = twins[:, 5], 500
     for design, tied in ((twins, [5, 7]), (designs.grid(8, 12), [5, 6, 29, 30])):
-        # With a small risk, a grid gains retests for the swaps that it could be hiding.
-        plate = gtlib.decode(design, design @ loads, sigma=5, seed=seed, risk=0.1)
-        possible = (design @ loads == 0) @ design == 0  # one more may rest on the signals' sum
+        plate = gtlib.decode(design, design @ loads, sigma=5, seed=seed)
+        possible = (design @ loads == 0) @ design == 0  # any of them may need confirming
         assert (
             set(tied)
             <= set(np.flatnonzero(plate.calls == "retest"))

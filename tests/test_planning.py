@@ -9,8 +9,9 @@ import pytest
 
 import gtlib
 from gtlib.lab import assay
-from gtlib.lab.planning import planner, plates, screening
+from gtlib.lab.planning import losses, planner, plates, screening
 from gtlib.lab.planning.request import Request, Scheme
+from gtlib.lab.protocol import by_hand
 
 ONE_CORE = gtlib.Compute(jobs=1)
 
@@ -44,10 +45,44 @@ def test_dilution_and_mistakes_lose_positives():
     assert missed(100, 0) < missed(10, 0) < missed(10, 3)
 
 
+@pytest.mark.parametrize("kind", ["ct", "counts"])
+@pytest.mark.parametrize("mistakes", [0, 1])
+@pytest.mark.parametrize("size", [("dorfman", 12), ("grid", 20), ("steiner", 25)])
+def test_the_formula_for_missed_positives_agrees_with_simulated_plates(size, mistakes, kind):
+    design, readout = Scheme(*size, 96).design(), assay.READOUTS[kind]
+    drawn = [plates._plate(design, 0.02, readout, mistakes, 5, number) for number in range(1500)]
+    positive = np.array([own[0] > 0 for own in drawn])
+    found, _ = by_hand(
+        design, *(np.array([readout.judge(own[k]) for own in drawn]) for k in (1, 2))
+    )
+    formula = losses.missed_share(design, 0.02, kind, mistakes)
+    assert 1 - found[positive].mean() == pytest.approx(formula, abs=0.02)
+
+
+def test_the_finalists_hold_the_cheapest_design_and_the_plates_own_grid():
+    found = gtlib.plan(96, 0.02, plates=2, compute=ONE_CORE)
+    missed = found.results.pivot(index="scheme", columns="mistakes", values="missed")
+    assert [name for name in missed.index if "grid" in name] == ["grid 8 × 12"]
+    assert "steiner 25" in missed.index and "cheapest" in found.advice
+    assert (missed[1] > missed[0]).all()
+
+
+def test_a_grid_can_be_given_its_rows_and_columns(command, tmp_path):
+    assert (
+        command("design", "grid", "--rows", 8, "--columns", 12, "--out", tmp_path / "a.csv")[0] == 0
+    )
+    rows, columns = np.split(gtlib.read_design(tmp_path / "a.csv").matrix, [8])
+    assert (rows.argmax(axis=0) * 12 + columns.argmax(axis=0) == np.arange(96)).all()
+    status, sheet, remark = command("design", "grid", "--pools", 43, "--samples", 96)
+    assert (status, len(sheet.splitlines())) == (0, 44) and "lopsided" in remark
+    for wrong in (["grid", "--rows", 8], ["steiner", "--rows", 8, "--columns", 12], ["grid"]):
+        assert "--rows and --columns" in command("design", *wrong, "--samples", 96)[2]
+
+
 def test_candidates_keep_to_the_limits():
     request = Request(200, 0.01, largest_pool=20, most_aliquots=3, wells=60)
     found = [entry.scheme for entry in screening.screen(request, 5)]
-    assert {"reed-solomon", "steiner", "grid"} <= {scheme.construction for scheme in found}
+    assert {"reed-solomon", "steiner"} <= {scheme.construction for scheme in found}
     for design in (scheme.design() for scheme in [*found, screening.best_dorfman(request)]):
         assert (
             design.sum(axis=1).max() <= 20 and design.sum(axis=0).max() <= 3 and len(design) <= 60
@@ -73,7 +108,7 @@ def test_the_command_that_it_prints_writes_the_sheet_and_the_pick_list(
 @pytest.mark.parametrize(
     ("triples", "dorfman", "chosen", "words"),
     [
-        ((27, 0.04), (30, 0.04), "dorfman", "Recommended"),  # their intervals overlap
+        ((27, 0.04), (30, 0.04), "dorfman", "Recommended"),  # it needs only a ninth more
         ((20, 0.04), (30, 0.04), "triples", "Recommended"),
         ((20, 0.09), (30, 0.04), "dorfman", "Recommended"),
         ((20, 0.20), (30, 0.11), "dorfman", "Dilution alone loses"),

@@ -171,7 +171,13 @@ def add_plan(parser: argparse.ArgumentParser) -> None:
     add("--wells", type=int, metavar="N", help="the wells for the first round of tests")
     add("--mistakes", type=float, default=1.0, help="expected on a plate (default: 1)")
     add("--most-missed", type=_share, default=0.05, help="extra positives missed (default: 5%%)")
-    add("--plates", type=int, default=40, metavar="N", help="decoded for each scheme (default: 40)")
+    add(
+        "--plates",
+        type=int,
+        default=40,
+        metavar="N",
+        help="more narrow the intervals (default: 40)",
+    )
     add("--seed", type=int, default=1)
     add("--jobs", type=int, default=0, metavar="N", help="worker processes (default: all cores)")
     add("--out", type=Path, metavar="DIR", help="write plan.csv, and the trade-off as plan.png")

@@ -20,8 +20,8 @@ NEGATIVE_BELOW = 0.05
 NEVER_CLEARED_ABOVE = 0.2  # whatever the count of retests
 RISK = 0.02
 HIGH_RISK = 0.1
-# On the independent simulator, the odds of a cleared positive are about this many times the
-# model's, which takes unseen mistakes to be rarer. It was fitted on the tuning seed.
+# With few pools a sample, one mistake can hide a positive. On the independent simulator the odds of
+# that are about this many times the model's. It was fitted on the tuning seed.
 _RISK_ODDS = 3.0
 _WORTH_A_RETEST = 0.004  # the least chance of finding a detectable positive
 _MOST_RANKED = 12  # after these the draws tell no more apart, and the likeliest come first
@@ -58,6 +58,11 @@ class Evidence:
         return self.positive_rows[: self.pooled]
 
     @property
+    def risk_odds(self) -> float:
+        """The factor from the model's odds of a cleared positive to those that a lab is told."""
+        return _RISK_ODDS if self.pools.sum(axis=0).max() <= FEW_POOLS else 1.0
+
+    @property
     def tries(self) -> Vector:
         """How many retests each sample has had."""
         return self.design[self.pooled :].sum(axis=0)
@@ -84,11 +89,18 @@ def make_calls(evidence: Evidence, risk: float | None) -> tuple[Calls, Calls]:
     open_ &= ~followed
     if risk is None:
         asked = np.sum(calls == "retest") + followed.sum()
-        room = np.sum(classical.by_hand(evidence.design) & (evidence.tries == 0)) - asked
-        optional = _affordable(evidence, classical, open_, int(room))
+        by_hand, undecided = (
+            np.sum(samples(evidence.design) & (evidence.tries == 0))
+            for samples in (classical.by_hand, classical.retests)
+        )
+        optional = _affordable(
+            evidence, classical, open_, int(min(by_hand, 1.5 * undecided + 1) - asked)
+        )
     else:
         unlikely = open_ & (evidence.probability <= NEGATIVE_BELOW)
-        spared = within_risk(unlikely, evidence.detectable, _scaled(risk, 1 / _RISK_ODDS))[0]
+        spared = within_risk(unlikely, evidence.detectable, _scaled(risk, 1 / evidence.risk_odds))[
+            0
+        ]
         optional = open_ & _with_their_like(open_ & ~spared, evidence.groups)
     more = {
         IN_ORPHANED_POOL: followed,
@@ -212,9 +224,9 @@ def after_retests(evidence: Evidence, calls: Calls, reasons: Calls) -> tuple[Cal
     return np.where(tries > 0, own, calls), reasons
 
 
-def stated_risk(cleared: Mask, detectable: Mask) -> float:
+def stated_risk(evidence: Evidence, cleared: Mask) -> float:
     """The chance of a detectable positive among `cleared`, as a lab is told it."""
-    return _scaled(risk_of(cleared, detectable), _RISK_ODDS)
+    return _scaled(risk_of(cleared, evidence.detectable), evidence.risk_odds)
 
 
 def _scaled(chance: float, odds_factor: float) -> float:

@@ -78,10 +78,9 @@ def decode_jointly(
 
     parts, learnt = np.median(draws.parts, axis=0), _learnt(draws.parts, plate, assay)
     lit, likely = positive_rows(plate, data.pooled, quiet), probability > NEGATIVE_BELOW
-    # With one pool a sample, nothing but their number tells a baseline from weak positives.
-    if plate.scale == "load" and learnt.background and plate.design[: data.pooled].sum(0).max() > 1:
-        lit = above_baseline(plate, data.pooled, learnt.background, parts[FLOOR])
-        quiet = replace(quiet, bright=lit)
+    above = above_baseline(plate, data.pooled, learnt.background, parts[FLOOR])
+    if above is not None:
+        lit, quiet = above, replace(quiet, bright=quiet.bright & above)
     doubts, warnings = doubted(data, quiet, posterior, corrected, loads * likely, lit)
     evidence = Evidence(
         plate.design,
@@ -101,7 +100,7 @@ def decode_jointly(
     cleared, conflicts = calls == "negative", contradicted(evidence)
     if evidence.flat and (probability >= POSITIVE_ABOVE)[evidence.tries == 0].any():
         warnings.append(_FLAT)
-    if (chance_of_loss := stated_risk(cleared, draws.detectable)) > HIGH_RISK:
+    if (chance_of_loss := stated_risk(evidence, cleared)) > HIGH_RISK:
         warnings.append(RISKY)
     if plate.scale == "ct" and quiet.level:
         warnings.insert(0, _background_warning(quiet))

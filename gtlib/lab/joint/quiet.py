@@ -62,14 +62,20 @@ def is_flat(plate: Observation, pooled: int) -> bool:
     return not beyond_noise and top_of_baseline(levels) is None
 
 
-def above_baseline(plate: Observation, pooled: int, baseline: float, noise: float) -> Mask:
-    """The rows that stand out from a baseline that the model has learnt.
+def above_baseline(plate: Observation, pooled: int, baseline: float, noise: float) -> Mask | None:
+    """The loads that stand out from the learnt `baseline`, or from a clear band of low pools.
 
-    A few pools can understate the noise, and a model that fits badly can overstate it.
+    It needs three pools on it, and samples in several pools: with one pool each, weak positives
+    would look the same.
     """
-    margin = 4 * noise if plate.sigma else max(4 * noise, 0.15 * baseline)
-    top = top_of_baseline(plate.readings[:pooled])
-    return plate.readings > min(baseline + margin, np.inf if top is None else 1.2 * top)
+    pools = plate.readings[:pooled]
+    if plate.scale != "load" or pools.min() <= 0 or plate.design[:pooled].sum(axis=0).max() < 2:
+        return None
+    # A few pools can understate the noise, and a model that fits badly can overstate it.
+    limits = [1.2 * top] if (top := top_of_baseline(pools)) else []
+    if baseline:
+        limits.append(baseline + (4 * noise if plate.sigma else max(4 * noise, 0.15 * baseline)))
+    return plate.readings > min(limits) if limits and np.sum(pools <= min(limits)) >= 3 else None
 
 
 def quiet_pools(plate: Observation, pooled: int, may_read_late: bool = True) -> Quiet:

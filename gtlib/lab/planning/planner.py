@@ -1,5 +1,6 @@
 """Compare the finalists with Dorfman's pools and with testing everyone, and recommend one."""
 
+import math
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -12,7 +13,7 @@ from gtlib.checks import require_whole
 from gtlib.experiments.compute import Compute, Rows
 from gtlib.experiments.metrics import bootstrap, interval
 from gtlib.lab.planning.losses import missed_share
-from gtlib.lab.planning.plates import retests_by_hand, run_plates
+from gtlib.lab.planning.plates import rough_retests, run_plates
 from gtlib.lab.planning.request import DORFMAN, EVERYONE, MOST_PLATES, Request, Scheme
 from gtlib.lab.planning.screening import (
     Screened,
@@ -29,8 +30,9 @@ from gtlib.percent import percent
 MOST_FALSE = 0.25  # false positives on a plate, beyond those of testing everyone
 WORTHWHILE = 0.8  # pooling pays if it needs at most this share of the tests
 ABOUT_AS_MANY = 1.15  # times the fewest tests; among such schemes the simplest is taken
-_QUICK_PLATES = 25  # decoded by hand, for each plate that the decoder reads
-_BATCH = 4  # plates in one task
+# For each of `plates`: so many are counted by plain rules, and so many decoded in full.
+_COUNTED, _DECODED = 25, 0.25
+_BATCH = 5  # plates in one task
 _COUNTS = {
     "tests": ("Tests", "{:.0f}"),
     "steps": ("Pipetting steps", "{:.0f}"),
@@ -82,22 +84,24 @@ def plan(
     simple = [dorfman, gentle_dorfman(request), plate_grid(request) or square_grid(request)]
     schemes = list(dict.fromkeys([everyone, *filter(None, simple), *finalists(screened, request)]))
     runs = [(scheme, rate) for scheme in schemes for rate in dict.fromkeys([0.0, request.mistakes])]
-    compute, quick = compute or Compute(), min(_QUICK_PLATES * plates, MOST_PLATES)
+    compute, quick = compute or Compute(), min(_COUNTED * plates, MOST_PLATES)
+    plates = math.ceil(_DECODED * plates)
     settings = {run: (run[0], prevalence, request.readout, float(run[1]), seed) for run in runs}
     pooled = [run for run in runs if run[0] != everyone]
-    hand = compute.map(retests_by_hand, [(*settings[run], quick) for run in pooled], "counting")
-    by_hand = {
+    counts = compute.map(rough_retests, [(*settings[run], quick) for run in pooled], "counting")
+    rough = {
         run: np.array([row["retests"] for row in own])
-        for run, own in zip(pooled, hand, strict=True)
+        for run, own in zip(pooled, counts, strict=True)
     }
     # In one or two pools a sample, the decoder asks for what the hand protocol does.
     decoded = [run for run in runs if run[0].construction not in (DORFMAN, "grid")]
     batches = [range(k, min(k + _BATCH, plates)) for k in range(0, plates, _BATCH)]
-    tasks = [(*settings[run], numbers) for run in decoded for numbers in batches]
+    numbers = {run: [range(quick)] if run[0] == everyone else batches for run in decoded}
+    tasks = [(*settings[run], own) for run in decoded for own in numbers[run]]
     done = iter(compute.map(run_plates, tasks, "simulating plates"))
-    rows = {run: [row for _ in batches for row in next(done)] for run in decoded}
+    rows = {run: [row for _ in numbers[run] for row in next(done)] for run in decoded}
     results = pd.DataFrame(
-        _summarised(*run, request, by_hand.get(run, np.zeros(quick)), rows.get(run, []))
+        _summarised(*run, request, rough.get(run, np.zeros(quick)), rows.get(run, []))
         for run in runs
     )
     notes = [
@@ -114,16 +118,16 @@ def plan(
 
 
 def _summarised(
-    scheme: Scheme, rate: float, request: Request, by_hand: Vector, decoded: Rows
+    scheme: Scheme, rate: float, request: Request, rough: Vector, decoded: Rows
 ) -> dict[str, Any]:
-    """The retests are those by hand on many plates, less what the decoder saved on the first few.
+    """The retests are a rough count on many plates, less what the decoder saved on the first few.
 
     Most of a plate's luck is in both counts, so their difference varies far less than either.
     """
     design, plates = scheme.design(), pd.DataFrame(decoded).astype(float)
-    retests, wrong = bootstrap(by_hand), np.zeros(len(by_hand))
+    retests, wrong = bootstrap(rough), np.zeros(len(rough))
     if decoded:
-        saved = by_hand[: len(plates)] - (plates.tests.to_numpy() - scheme.pools)
+        saved = rough[: len(plates)] - (plates.tests.to_numpy() - scheme.pools)
         retests, wrong = (
             np.maximum(retests - bootstrap(saved), 0),
             plates.false_positives.to_numpy(),
@@ -188,9 +192,9 @@ def _choice(request: Request, results: pd.DataFrame) -> tuple[str | None, str]:
         if cheapest.name == best.name:
             return " It is also the cheapest in tests."
         return (
-            f"\nThe cheapest is {cheapest.name}, with about {cheapest.tests:.0f} tests. But it "
-            f"misses {percent(cheapest.missed)} of the positives, takes {cheapest.steps:.0f} "
-            f"pipetting steps, and names {cheapest.false_positives:.2f} wrong samples a plate."
+            f"\nThe cheapest is {cheapest.name}, with about {cheapest.tests:.0f} tests. It "
+            f"misses {percent(cheapest.missed)} of the positives, and takes {cheapest.steps:.0f} "
+            "pipetting steps."
         )
 
     if len(sound):

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from gtlib.arrays import Matrix, Vector
+from gtlib.arrays import Mask, Matrix, Vector
 from gtlib.experiments.compute import Rows
 from gtlib.lab.assay import BLANKS, READOUTS, Readout, copies_alone, in_reach, pooled_copies
+from gtlib.lab.joint.classical import FEW_POOLS
 from gtlib.lab.planning.request import EVERYONE, Scheme
-from gtlib.lab.protocol import by_hand, with_decoder
+from gtlib.lab.protocol import with_decoder
 from gtlib.model.simulation import stream
 
 
@@ -42,14 +43,27 @@ def _plate(
     return copies, readout.read(pooled, pipetting), alone
 
 
-def retests_by_hand(
+def rough_retests(
     scheme: Scheme, prevalence: float, kind: str, mistakes: float, seed: int, plates: int
 ) -> Rows:
-    """For each of the first `plates` plates. This needs no decoding, so it can take many."""
-    planned, readout = scheme.design(), READOUTS[kind]
-    drawn = [_plate(planned, prevalence, readout, mistakes, seed, k) for k in range(plates)]
-    pools, alone = (np.array([readout.judge(own[k]) for own in drawn]) for k in (1, 2))
-    return [{"retests": count} for count in by_hand(planned, pools, alone)[1].sum(axis=1)]
+    """What the decoder's plain rules would ask for, on each of the first `plates` plates.
+
+    It needs no sampling, so it can take many. In one or two pools a sample it is the hand protocol.
+    """
+    design, readout = scheme.design(), READOUTS[kind]
+    drawn = [_plate(design, prevalence, readout, mistakes, seed, k) for k in range(plates)]
+    lit, alone = (np.array([readout.judge(own[k]) for own in drawn]) for k in (1, 2))
+    pools, empty = design.sum(axis=0), ~lit @ design
+    sure = (empty == 0) & (pools > 2) & ((lit & ((empty == 0) @ design.T == 1)) @ design > 0)
+    asked = (empty == 0) & ~sure
+
+    def orphans() -> Mask:
+        return lit & ((sure | asked & alone) @ design.T == 0)
+
+    asked |= (orphans() @ design > 0) & (empty <= 1)
+    explained = (asked & alone & (empty > 0) & (pools > 2)).any(axis=1, keepdims=True)
+    asked |= (orphans() @ design > 0) & (pools <= FEW_POOLS) & ~explained
+    return [{"retests": count} for count in asked.sum(axis=1)]
 
 
 def run_plates(

@@ -117,8 +117,10 @@ def screen(request: Request, seed: int) -> list[Screened]:
 
 
 def finalists(screened: list[Screened], request: Request) -> list[Scheme]:
-    """The cheapest design, then the cheapest that miss few enough, or failing that the least."""
+    """The cheapest design, then each construction's cheapest that misses few enough, or least."""
     useful = [entry for entry in screened if entry.tests < request.samples]
     ranked = sorted(useful, key=lambda e: (max(e.missed - request.most_missed, 0), e.tests))
     cheapest = sorted(useful, key=lambda entry: entry.tests)[:1]
-    return list(dict.fromkeys(entry.scheme for entry in [*cheapest, *ranked]))[:_FINALISTS]
+    firsts = {entry.scheme.construction: entry for entry in reversed(ranked)}.values()
+    best = sorted(firsts, key=ranked.index)
+    return list(dict.fromkeys(entry.scheme for entry in [*cheapest, *best]))[:_FINALISTS]
