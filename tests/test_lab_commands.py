@@ -90,9 +90,8 @@ def test_a_written_sheet_decodes(command, tmp_path, size):
     assert matrix.shape == size[1:] and matrix.any(axis=0).all()
     sample = matrix.sum(axis=0).argmax()
     np.savetxt(results, 500 * matrix[:, sample])
-    assert json.loads(command("decode", sheet, results, "--json")[1])["positive"] == [
-        f"S{sample + 1}"
-    ]
+    call = "retest" if size[0] == "grid" else "positive"  # there one swap could fake it
+    assert json.loads(command("decode", sheet, results, "--json")[1])[call] == [f"S{sample + 1}"]
 
 
 def test_outputs_keep_names_as_text_and_overwrite_nothing(command, tmp_path):

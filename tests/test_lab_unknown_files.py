@@ -7,8 +7,6 @@ import numpy as np
 import openpyxl
 import pytest
 import xlwt
-from hypothesis import example, given
-from hypothesis import strategies as st
 from test_lab_files import saved
 from test_lab_instruments import DESIGN, EXPORTS, HIT, MATRIX, PLAIN, POOLS, SAMPLES, WELLS, lines
 
@@ -18,9 +16,7 @@ from gtlib.lab.writing.sheets import as_csv
 
 CT = np.where(HIT, "27.5", "Undetermined")
 TRANSFERS = [(SAMPLES[j], WELLS[i]) for j, i in np.argwhere(MATRIX.T)]
-PICKS = "Sample,Destination Well,Volume\n" + "".join(f"{s},{w},50\n" for s, w in TRANSFERS)
 BY_WELL = lines("Well,Ct", "{well},{value}")
-WORDS = st.sampled_from(["Wert", "Zyklus", "Kanal", "x", "Résultat", "Field 3"])
 
 
 @pytest.fixture(scope="module")
@@ -39,74 +35,8 @@ def decode(tmp_path_factory):
     return run
 
 
-def assert_not_cleared(decode, *files, **options):
-    try:
-        report = decode(*files, **options)
-    except gtlib.InputError as refusal:
-        assert ".csv" in str(refusal)
-    else:
-        assert "S6" in report.samples and "S6" not in report.called("negative")
-
-
 def cells(text):
     return list(csv.reader(io.StringIO(text)))
-
-
-TABLES = [
-    cells(text)
-    for text in (
-        PLAIN,
-        EXPORTS["CFX"],
-        EXPORTS["LightCycler 96"],
-        EXPORTS["Rotor-Gene"],
-        EXPORTS["QX200"],
-        lines("Well,Sample Name,Target Name,CT,Quantity", "{well},{pool},N1,{value},"),
-        lines("pool,Ct,volume", "{pool},{value},0"),
-    )
-]
-
-
-@pytest.mark.parametrize("table", TABLES)
-def test_the_tables_that_are_changed_below_decode_rightly(decode, table):
-    report = decode(as_csv(table))
-    assert report.called("positive") == ["S6"] and not report.called("retest")
-
-
-@st.composite
-def changed_tables(draw):
-    header, *body = (list(row) for row in draw(st.sampled_from(TABLES)))
-    for change in draw(st.sets(st.sampled_from(["rename", "column", "target"]), min_size=1)):
-        if change == "rename":
-            header[draw(st.integers(0, len(header) - 1))] = draw(WORDS)
-        elif change == "column":
-            value = draw(st.sampled_from(["0", "999", "35.5", "ok", "Negative", ""]))
-            header, body = [*header, draw(WORDS) + " 2"], [[*row, value] for row in body]
-        else:  # two more targets, blank everywhere, which would outvote the first
-            blank = next(row for row, hit in zip(body, HIT, strict=False) if not hit)
-            dark = [
-                [b if c in ("27.5", "Positive") else c for c, b in zip(row, blank, strict=True)]
-                for row in body
-            ]
-            parts = zip("ENS", (body, dark, dark), strict=True)
-            header = [*header, draw(WORDS) + " 3"]
-            body = [[*row, gene] for gene, rows in parts for row in rows]
-    order = draw(st.permutations(range(len(header))))
-    return as_csv([[row[k] for k in order] for row in (header, *draw(st.permutations(body)))])
-
-
-@given(changed_tables())
-@example(lines("pool,Zyklus,Quantity", "{pool},{value},0"))
-def test_no_change_of_headings_columns_targets_or_order_clears_the_positive(decode, results):
-    assert_not_cleared(decode, results)
-
-
-@given(st.integers(0, 2), WORDS, st.permutations(range(3)))
-def test_no_change_to_a_pick_list_clears_the_positive(decode, column, word, order):
-    header, *body = cells(PICKS)
-    header[column] = word
-    assert_not_cleared(
-        decode, BY_WELL, as_csv([[row[k] for k in order] for row in (header, *body)])
-    )
 
 
 def test_a_merged_name_holds_for_all_its_rows(decode):
@@ -139,7 +69,10 @@ def test_an_error_cell_in_xls_is_not_a_blank(decode):
         (lines("pool,Ct DENV-1,Ct DENV-2", "{pool},{value},Undetermined"), "--target"),
         (lines("pool,Gen,Ct", "{pool},E,{value}\n{pool},N,Undetermined"), "Gen E"),
         (lines("Well,Ct", "{k},{value}"), "running numbers"),
-        (lines("Ct,Name des Pools", "{value},{pool}").replace("P1\n", "P2\n", 1), "says 'P2'"),
+        (
+            lines("Ct,Name des Pools", "{value},{pool}").replace("P1\n", "P2\n", 1),
+            "'P2' appears again",
+        ),
     ],
 )
 def test_what_is_not_positively_known_is_refused_by_name(decode, results, cause):

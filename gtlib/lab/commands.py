@@ -11,6 +11,7 @@ import gtlib
 from gtlib.activity import counting
 from gtlib.checks import InputError
 from gtlib.files import project_root, write_whole
+from gtlib.lab.reading.roles import CHOICES
 from gtlib.waiting import attended
 
 
@@ -21,7 +22,8 @@ def add_decode(parser: argparse.ArgumentParser) -> None:
     add("--scale", help="ct, load, counts or binary (default: told from the file)")
     add("--ct-cutoff", type=float, metavar="X", help="a later Ct counts as no amplification")
     add("--target", help="which target or dye to use if the export has several, or all")
-    add("--column", metavar="HEADING", help="the column of readings, if it is not recognised")
+    add("--column", metavar="HEADING", help="the same as --role results:HEADING=reading")
+    _add_role(parser, "[design:|results:|retests:]COLUMN=ROLE", "design", "results")
     add("--internal-control", metavar="NAME", help="its target, or none (default: a usual name)")
     add("--positive-control", metavar="NAME", help="its name or well (default: a usual name)")
     add("--ignore-controls", action="store_true", help="call samples even if a control failed")
@@ -54,6 +56,18 @@ def add_decode(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(run=_decode)
 
 
+def _add_role(parser: argparse.ArgumentParser, form: str, *files: str) -> None:
+    choices = "; ".join(f"in the {file}: {', '.join(CHOICES[file])}" for file in files)
+    parser.add_argument(
+        "--role",
+        dest="roles",
+        action="append",
+        metavar="COLUMN=ROLE",
+        help=f"say what a column holds, as {form}; repeatable. COLUMN is a heading, or a number "
+        f"such as '#3'. The roles are, {choices}",
+    )
+
+
 def _decode(args: argparse.Namespace) -> int:
     from gtlib.lab.writing.sheets import refuse_to_overwrite
 
@@ -66,7 +80,7 @@ def _decode(args: argparse.Namespace) -> int:
     for path in args.retests or ():
         if path.resolve() in written:
             raise InputError(f"{path} would be overwritten; rename it, or choose another --out")
-    names += ("sensitivity", "specificity", "risk", "retests", "positive_control")
+    names += ("sensitivity", "specificity", "risk", "retests", "positive_control", "roles")
     options = {name: value for name in names if (value := getattr(args, name)) is not None}
     report = attended(
         lambda: gtlib.decode_files(args.design, args.results, **options), "reading the files"
@@ -91,6 +105,7 @@ def add_design(parser: argparse.ArgumentParser) -> None:
     add("--samples", type=int, help="how many; or give --names")
     add("--names", type=Path, metavar="FILE", help="your sample names, one a line or as a column")
     add("--encoding", help="the code page of that file, if it is not Unicode")
+    _add_role(parser, "COLUMN=ROLE", "names")
     add("--theta", type=float, default=0.1, help="bernoulli: a sample's chance of joining a pool")
     add("--seed", type=int, default=0)
     add("--out", type=Path, metavar="FILE", help="a CSV file (default: standard output)")
@@ -126,7 +141,7 @@ def _sheets(args: argparse.Namespace) -> tuple[dict[Path | None, str], str]:
     shape = _grid_shape(args)
     if not args.names and args.samples is None and not shape:
         raise InputError("give --samples or --names")
-    samples = read_samples(args.names, args.encoding) if args.names else None
+    samples = read_samples(args.names, args.encoding, args.roles) if args.names else None
     count = len(samples.names) if samples else args.samples
     if args.samples not in (None, count):
         raise InputError(f"{args.names} has {count} names, but --samples is {args.samples}")

@@ -10,9 +10,9 @@ from gtlib.arrays import Vector
 from gtlib.lab import names
 from gtlib.lab.reading.layouts import NAMING_ROLES
 from gtlib.lab.reading.result_files import Results
-from gtlib.lab.reading.wells import OMITTED, Well
-
-FAILED_INTERNAL_CONTROL = "internal control failed"
+from gtlib.lab.reading.verdicts import OMITTED
+from gtlib.lab.reading.well_checks import FAILED_INTERNAL_CONTROL
+from gtlib.lab.reading.wells import Well
 
 # How a task or a sample's name marks each kind of control. The first that matches wins.
 _KINDS = {

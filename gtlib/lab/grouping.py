@@ -24,7 +24,7 @@ def grouped(
     warnings: list[str],
 ) -> tuple[Design, list[list[Well]]]:
     """By name, else by number, else by well, and by order only if one file has no names."""
-    naming, keys = _naming(wells, pools), pools
+    naming, keys = _naming(wells, pools, are_wells=False), pools
     numbering = _numbering(design, wells)
     named_outright = naming is not None and naming[0] in ("pool", "sample")
     # An instrument calls its wells Sample 1, Sample 2, … until someone names them.
@@ -54,9 +54,14 @@ def grouped(
         return design, groups
     if design.pools and (named := _first_role(wells)):
         if named not in ("pool", "sample") and wells[0].labels[named].isdecimal():
-            problem = "its wells have only running numbers; add a column 'pool' with their names"
+            problem = (
+                "its wells have only running numbers; add a column 'pool' with their names, or "
+                f"name that column with {results.table.given.option('name')}"
+            )
             raise results.table.error(problem)
-        raise results.table.error(_unknown(design, pools, wells[0].labels[named]), wells[0].line)
+        problem = _unknown(design, pools, wells[0].labels[named])
+        option = results.table.given.option("name")
+        raise results.table.error(f"{problem}, or name their column with {option}", wells[0].line)
     design, groups = _by_order(design, results, wells, notes)
     _refuse_other_names(pools, results, groups, by_order=True)
     return design, groups
@@ -80,8 +85,9 @@ def _refuse_other_names(
             for (pool, well), cell in zip(placed, column, strict=True):
                 if named(cell) not in (pool, None):
                     raise results.table.error(
-                        f"this would be pool {pool}, but it also says {cell!r}; head that column "
-                        "'pool' if it names the pools, or remove it",
+                        f"this would be pool {pool}, but it also says {cell!r}; if that column "
+                        f"names the pools, add {results.table.given.option('name')}, and if "
+                        f"not, {results.table.given.option('ignored')}",
                         well.line,
                     )
 
@@ -103,7 +109,8 @@ def _refuse_other_places(
         if (other := planned[names.key(place)]) != pool:
             raise results.table.error(
                 f"well {place} is named {label(well)}, but {design.file} has pool {other} there; "
-                "correct one of them, or remove the column of wells to go by the names",
+                "correct one of them, or go by the names, and ignore the column of wells with "
+                + results.table.given.option("ignored"),
                 well.line,
             )
 
@@ -163,7 +170,9 @@ def _first_role(wells: Sequence[Well]) -> str | None:
     return next((role for role in NAMING_ROLES if any(w.labels.get(role) for w in wells)), None)
 
 
-def _naming(wells: Sequence[Well], pools: Sequence[str]) -> tuple[str, Callable[[str], str]] | None:
+def _naming(
+    wells: Sequence[Well], pools: Sequence[str], are_wells: bool = True
+) -> tuple[str, Callable[[str], str]] | None:
     """The first column, and the way to compare names, that finds most of the pools or wells."""
     for role in NAMING_ROLES:
         ways = [
@@ -174,6 +183,10 @@ def _naming(wells: Sequence[Well], pools: Sequence[str]) -> tuple[str, Callable[
         labels = {well.labels.get(role, "") for well in wells} - {""}
         if role in ("position", "well"):  # a running number is no pool's name
             labels = {text for text in labels if not text.isdecimal()}
+            # P01 to P15 are pools' names far more often than they are a plate's last row.
+            letters = [{names.key(name)[:1] for name in group} for group in (pools, labels)]
+            if not are_wells and letters[0] == {"p"} != letters[1]:
+                continue
         found = [len({*map(key, labels)} & {*map(key, pools)}) for key in ways]
         if max(found) > min(len(pools), len(labels)) / 2:
             return role, ways[found.index(max(found))]

@@ -16,8 +16,10 @@ from gtlib.lab.controls import (
 )
 from gtlib.lab.grouping import grouped, oriented
 from gtlib.lab.reading.design import Design
+from gtlib.lab.reading.design_checks import shape_in_words
 from gtlib.lab.reading.result_files import Results
-from gtlib.lab.reading.wells import NO_AMPLIFICATION
+from gtlib.lab.reading.well_checks import NO_AMPLIFICATION
+from gtlib.lab.reading.wells import Well
 from gtlib.lab.replicates import combine, overruled
 
 
@@ -31,6 +33,7 @@ class Matched:
     controls: Controls = field(default_factory=Controls)
     doubtful: tuple[int, ...] = ()  # pools with an amplified well that their reading leaves out
     set_aside: tuple[str, ...] = ()  # the wells that are neither pools nor known controls
+    wells: tuple[tuple[Well, ...], ...] = ()  # those of each pool
 
 
 def match(
@@ -63,13 +66,15 @@ def match(
             f"no well is named {positive_control!r}; check --positive-control"
         )
 
+    if design.matrix.sum(axis=1).max() < 2:
+        warnings.append(f"No pool of {design.file} holds two samples. Check that it is the design.")
     lost = overruled(groups, readings, results.scale, ct_cutoff)
     if listed := [
         f"{pool} (line {w.line})" for pool, ws in zip(pools, lost, strict=True) for w in ws
     ]:
         warnings.append(
-            f"A well shows amplification, but is outvoted or flagged, in pool {some(listed, 30)}. "
-            "Look at its curve, or run the pool again."
+            "A well looks positive, but is outvoted, flagged or contradicted, in pool "
+            f"{some(listed, 30)}. Look at its curve, or run the pool again."
         )
     used = {id(well) for group in groups for well in group}
     others = [well for well in wells if id(well) not in used]
@@ -84,7 +89,7 @@ def match(
         design,
         readings,
         missing,
-        (*results.notes, *design.notes, *notes),
+        (*results.notes, *design.notes, f"The design has {shape_in_words(design)}.", *notes),
         tuple(warnings),
         controls,
         tuple(k for k, ws in enumerate(lost) if any(w.flag != NO_AMPLIFICATION for w in ws)),
@@ -93,4 +98,5 @@ def match(
                 w.labels[r] for w in others for r in ("pool", "sample") if w.labels.get(r)
             )
         ),
+        tuple(map(tuple, groups)),
     )

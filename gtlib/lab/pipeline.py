@@ -16,8 +16,9 @@ from gtlib.lab.joint.decoder import RISKY
 from gtlib.lab.joint.prepare import Assay
 from gtlib.lab.matching import Matched, match
 from gtlib.lab.plate import Plate
-from gtlib.lab.reading.design_files import read_design
+from gtlib.lab.reading.design_files import design_from, read_design
 from gtlib.lab.reading.result_files import ALL_TARGETS, Results, read_targets
+from gtlib.lab.reading.roles import Requests, RoleRequests
 from gtlib.lab.report import Name, PlateReport, of_all_targets
 from gtlib.lab.retests import Readings, combine_retests, read_retests_for
 from gtlib.model.noise import load_to_ct
@@ -45,6 +46,7 @@ def decode_files(
     risk: float | None = None,
     retests: str | PathLike[str] | Sequence[str | PathLike[str]] | None = None,
     positive_control: str | None = None,
+    roles: RoleRequests = None,
 ) -> PlateReport:
     """Read, match and decode. The options are those of `gtlib decode`."""
     if empty is not None:
@@ -52,9 +54,12 @@ def decode_files(
     if ct_cutoff is not None:
         require_number("the Ct cutoff", ct_cutoff, 0, exclusive=True)
     require_flag("ignore_controls", ignore_controls)
+    requests = Requests(roles, ["design", "results", "retests"])
     try:
-        sheet = read_design(design, rows, encoding)
-        targets = read_targets(results, scale, target, encoding, column, internal_control)
+        sheet = design_from(design, rows, encoding, requests)
+        known = (*(sheet.pools or ()), *(() if sheet.sides_stated else sheet.samples or ()))
+        asked = scale, target, encoding, column, internal_control
+        targets = read_targets(results, *asked, requests, known)
         matches = [
             match(sheet, t, empty, ct_cutoff if t.scale == "ct" else None, positive_control)
             for t in targets
@@ -65,7 +70,12 @@ def decode_files(
     options |= {"ct_cutoff": ct_cutoff, "sensitivity": sensitivity, "specificity": specificity}
     paths = [retests] if isinstance(retests, str | PathLike) else retests or []
     paths = list({Path(path).resolve(): path for path in paths}.values())  # each file once
-    files = [read_retests_for(path, targets, encoding, internal_control) for path in paths]
+    samples = matches[0].design.samples or ()
+    files = [
+        read_retests_for(path, targets, encoding, internal_control, requests, samples)
+        for path in paths
+    ]
+    requests.refuse_unused()
     alone: list[Readings] = []
     for k, matched in enumerate(matches):
         own = [read for file in files if (read := file[k])]
@@ -92,7 +102,9 @@ def _with_retests(matched: Matched, files: list[Results], count: int, own: Contr
     )
     note = f"Used the retests of {count} samples, from {some([f.table.file for f in files])}."
     warnings = (*matched.warnings, *(warning for file in files for warning in file.warnings))
-    return replace(matched, controls=controls, notes=(*matched.notes, note), warnings=warnings)
+    columns = (text for file in files for text in file.notes if text.startswith("Columns of"))
+    notes = (*matched.notes, note, *columns)
+    return replace(matched, controls=controls, notes=notes, warnings=warnings)
 
 
 def _doubting(plate: Plate, matched: Matched, retested: Readings) -> Plate:
@@ -164,6 +176,7 @@ def _decoded(read: Results, matched: Matched, ignore_controls: bool, **options: 
         tuple(warnings),
         contaminated=bool(live),
         retested=options["retests"],
+        wells=matched.wells,
     )
 
 

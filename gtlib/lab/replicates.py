@@ -11,7 +11,8 @@ from gtlib.arrays import Mask, Vector
 from gtlib.checks import some
 from gtlib.lab.controls import amplified
 from gtlib.lab.reading.result_files import Results
-from gtlib.lab.reading.wells import NO_AMPLIFICATION, Well
+from gtlib.lab.reading.well_checks import NO_AMPLIFICATION, UNKNOWN_STATUS
+from gtlib.lab.reading.wells import Well
 
 _MEDIANS: dict[str, Callable[[list[float]], float]] = {
     "counts": statistics.median_low,
@@ -52,12 +53,20 @@ def combine(
     tally = ", ".join(
         f"{count} {flag}" for flag, count in flags.items() if flag != NO_AMPLIFICATION
     )
+    unknown = [flag for flag in flags.elements() if flag.startswith(UNKNOWN_STATUS)]
+    if len(unknown) > sum(map(len, groups)) / 2:
+        raise results.table.error(
+            f"most wells have a status that is not known to be good ({tally}). If it means "
+            f"that the well worked, ignore its column with {results.table.given.option('ignored')}"
+        )
     if missing.all() and not blanks:
         raise results.table.error(f"no pool has a reading (wells: {tally}); repeat the run")
     if missing.all() or (empty is None and len(blanks) > len(pools) / 4 and not any_negative):
         raise results.table.error(
             f"{missing.sum()} of {len(pools)} pools have no reading, and none is marked negative; "
-            "say what an empty cell means with --empty negative or --empty missing"
+            "check that this is the column of readings. If an empty cell there means that nothing "
+            f"amplified, add --empty negative; if it means a failed well, --empty missing. Or name "
+            f"another column with {results.table.given.option('reading')}"
         )
     if NO_AMPLIFICATION in flags:
         notes.append(

@@ -6,6 +6,7 @@ import numpy as np
 
 from gtlib.arrays import Mask, Matrix, Vector
 from gtlib.lab.plate import Plate
+from gtlib.lab.reading.wells import Well
 from gtlib.model.noise import load_to_ct
 
 Name = str | int  # as in the user's files, else a number from 1
@@ -27,6 +28,7 @@ class PlateReport:
     contaminated: bool = False  # a negative control amplified
     targets: dict[str, "PlateReport"] = field(default_factory=dict)  # if there are several
     retested: dict[int, list[float]] = field(default_factory=dict)  # each sample's own readings
+    wells: tuple[tuple[Well, ...], ...] = ()  # for each pool, its lines of the results file
 
     @property
     def calls(self) -> list[str]:

@@ -2,7 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from functools import partial
 from os import PathLike
 
 from gtlib.checks import unknown_name
@@ -10,6 +11,7 @@ from gtlib.lab import names
 from gtlib.lab.controls import Controls, check_controls, control_kind, label, with_internal_control
 from gtlib.lab.matching import Matched
 from gtlib.lab.reading.result_files import ALL_TARGETS, SCALE_WORDS, Results, read_targets
+from gtlib.lab.reading.roles import Requests
 from gtlib.lab.reading.wells import Well
 
 # Marks a line of `to_retest.csv` that carries an earlier round's result.
@@ -23,17 +25,29 @@ def read_retests_for(
     plates: Sequence[Results],
     encoding: str | None,
     internal_control: str | None,
+    requests: Requests | None = None,
+    samples: Collection[str] = (),
 ) -> list[Results | None]:
     """The file's results for each of a plate's targets. It must have some for one of them."""
-    scale, found = plates[0].scale, read_targets(path, None, ALL_TARGETS, encoding, None, None)
+    read = partial(read_targets, path, requests=requests, known=samples, file="retests")
+    scale, found = plates[0].scale, read(None, ALL_TARGETS, encoding, None, None)
     table, control = found[0].table, internal_control if len(found) > 1 else None
     if found[0].scale != scale and found[0].scale_is_stated:
         problem = f"holds {SCALE_WORDS[found[0].scale]}, but the plate has {SCALE_WORDS[scale]}"
         raise table.error(f"{problem}; give the retests on the plate's scale")
+    numbers = [value for well in found[0].wells for value in well.values if value and value > 0]
+    if scale == "ct" != found[0].scale and numbers and min(numbers) < 5:
+        raise table.error(
+            f"{min(numbers):g} is no Ct, as the plate's readings are; name the column of Ct values "
+            f"with {table.given.option('reading')}"
+        )
     if control or found[0].scale != scale:
-        found = read_targets(path, scale, ALL_TARGETS, encoding, None, control)
+        found = read(scale, ALL_TARGETS, encoding, None, control)
     if len(plates) > 1 and not any(own.assays or own.dye for own in found):
-        raise table.error("names no targets; add a Target column, or pick one target")
+        raise table.error(
+            "names no targets; pick one target, or name their column with "
+            f"{table.given.option('target')}"
+        )
     fitting = [[own for own in found if _same_target(own, plate)] for plate in plates]
     theirs, ours = (", ".join(map(_target_name, group)) for group in (found, plates))
     if not any(fitting):
@@ -73,7 +87,7 @@ def combine_retests(
         places = _places(samples, retests)
         blank = float("nan") if retests.blank_is_negative and empty != "missing" else None
         for raw, well in zip(retests.wells, with_internal_control(retests, ct_cutoff), strict=True):
-            name = _name(well)
+            name = _name(well, places)
             if kind := control_kind(well, known, positive_control):
                 controls.append((kind, raw))
             elif (sample := places.get(names.key(name))) is not None:
@@ -99,8 +113,10 @@ def combine_retests(
     return found, check_controls(controls, matched.readings[~matched.missing], scale, ct_cutoff)
 
 
-def _name(well: Well) -> str:
-    return well.labels.get("sample") or well.labels.get("pool", "")
+def _name(well: Well, places: Collection[str] = ()) -> str:
+    """A column "Pool" beside "Sample" says where it came from, unless its cells are the samples."""
+    sample, pool = (well.labels.get(role, "") for role in ("sample", "pool"))
+    return pool if names.key(pool) in places and names.key(sample) not in places else sample or pool
 
 
 def _places(samples: Sequence[str], retests: Results) -> dict[str, int | None]:

@@ -47,6 +47,7 @@ NAMES = {
     "lab.joint.calls": {"by_probability": "released.calls", "doubted": "lab.joint.doubts"},
     "lab.joint.decoder": {"decode_with_retests": "lab.joint.decoder:decode_jointly"},
     "lab.names": {"some": "checks"},
+    "lab.reading.wells": {"OMITTED": "lab.reading.verdicts"},
     "lab.retests": dict.fromkeys(["match_retests", "read_retests"], "released.retests"),
     "model.designs": {"lab_design": "lab.designs"},
     "paper.decoder": {"decode_as_published": "lab.published"},

@@ -65,7 +65,7 @@ def repair_map(
             else:
                 line[0].set_ylim(-3, 103)
         for axes in grid[-1]:
-            axes.set_xlabel("Pools that were made wrongly (%)")
+            axes.set_xlabel("Wrong pools (%)")
         figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
     return numbers, figure
 

@@ -84,7 +84,7 @@ LABELS = {
     "retention": "Retention, ϑ",
     "stage": "Stage",
     "cutoff_fraction": "Cut-off, $r_U$ / n",
-    "erased": "Share of plates that lose a positive",
+    "erased": "Share that lose a positive",
     "rrmse": "RRMSE",
     "rrmse_ratio": "RRMSE, over CAPE's",
     "ln_rrmse": "ln RRMSE",

@@ -11,7 +11,7 @@ from gtlib.lab.reading.numbers import is_reading, unread_reason
 from gtlib.lab.reading.own_table import mentioned_scale, named_scale
 from gtlib.lab.reading.table import Row, Table
 
-_SUMMARY = re.compile(r"(?i)((grand )?totals?|sum|mean|average):?")
+SUMMARY = re.compile(r"(?i)((grand )?totals?|sum|mean|average):?")
 
 
 class Block(NamedTuple):
@@ -29,30 +29,32 @@ class Block(NamedTuple):
         return " ".join(self.above.cells).strip() if self.above and titled else ""
 
 
-def split_blocks(table: Table, column: str | None) -> list[Block]:
+def split_blocks(table: Table) -> list[Block]:
     """One block for each header that names its wells, or failing those, the whole table."""
-    rows = table.rows
+    rows, told = table.rows, "reading" in table.given.roles.values()
+    numbered = [k for k, role in table.given.by_place().items() if role == "reading"]
+    asked = told and not numbered  # by its heading
     across = len(rows) <= 2 and len(rows[-1].cells) > 3 and all(map(is_reading, rows[-1].cells[1:]))
     if across and not any(named_scale(cell) for cell in rows[0].cells[1:]):
         rows = [Row(k + 1, [row.cell(k) for row in rows]) for k in range(len(rows[-1].cells))]
 
     def has_reading(row: Row) -> bool:
-        if column is not None:
-            return names.key(column) in map(names.key, row.cells)
+        if asked:
+            return "reading" in table.given.by_heading(row.cells).values()
         return any(mentioned_scale(cell) is not None for cell in row.cells)
 
     places: list[int] = []
     for k in islice((k for k, row in enumerate(rows) if not any(map(_is_number, row.cells))), 5000):
         headings = [names.heading(cell) for cell in rows[k].cells]
         kind = unread_kind(headings)
-        if kind and not (places or column or "ct" in map(named_scale, rows[k].cells)):
+        if kind and not (places or told or "ct" in map(named_scale, rows[k].cells)):
             raise table.error(f"holds {kind}", rows[k].line)
-        named = column_roles(headings).keys() & set(NAMING_ROLES)
+        named = column_roles(headings).keys() & set(NAMING_ROLES) or asked
         if rows[k].filled > 1 and (recognise(headings) or (named and has_reading(rows[k]))):
             places.append(k)
     if not places:
         worded = (k for k, row in enumerate(rows[:100]) if not any(map(is_reading, row.cells)))
-        return [_only_block(table, rows, [k for k in worded if has_reading(rows[k])])]
+        return [_only_block(table, rows, [k for k in worded if has_reading(rows[k])], numbered)]
     blocks: list[Block] = []
     for place, end in zip(places, [*places[1:], len(rows)], strict=True):
         body = rows[place + 1 : end]
@@ -86,7 +88,8 @@ def _is_value(cell: str) -> bool:
     )
 
 
-def _only_block(table: Table, rows: list[Row], headers: list[int]) -> Block:
+def _only_block(table: Table, rows: list[Row], headers: list[int], told: list[int]) -> Block:
+    """`told` holds the column of the readings, if the user gave its number."""
     usual = Counter(row.filled for row in rows[-100:]).most_common(1)[0][0]
     headers = [
         k
@@ -102,13 +105,16 @@ def _only_block(table: Table, rows: list[Row], headers: list[int]) -> Block:
             raise table.error(problem, rows[place].line)
         if place + 1 == len(rows) or any(map(_is_value, rows[place + 1].cells)):
             return Block(rows[place], rows[place + 1 :])
-    first = next(
-        (k for k, row in enumerate(rows) if _is_value(row.cells[-1]) and row.filled <= usual + 1),
-        None,
-    )
+
+    def starts(row: Row) -> bool:
+        cells = [row.cell(told[0])] if told else row.cells[-1:]
+        return any(map(_is_value, cells)) and row.filled <= usual + 1
+
+    first = next((k for k, row in enumerate(rows) if starts(row)), None)
     if first is None:
         raise table.error(
-            "found no readings; head their column Ct, load or count, or name it with --column"
+            "found no readings; head their column Ct, load or count, or name it with "
+            + table.given.option("reading")
         )
     headed = first > 0 and rows[first - 1].filled >= usual
     return Block(rows[first - 1] if headed else Row(0, []), rows[first:])
@@ -126,11 +132,11 @@ def without_summary(body: list[Row], column: int) -> list[Row]:
     readings = [
         place
         for place, row in enumerate(body)
-        if is_reading(row.cell(column)) and not _SUMMARY.fullmatch(row.cells[0])
+        if is_reading(row.cell(column)) and not SUMMARY.fullmatch(row.cells[0])
     ]
     for place in range(max(readings, default=0) + 1, len(body)):
         row, set_off = body[place], body[place].line > body[place - 1].line + 1
         words = len(" ".join(row.cells).split())
-        if _SUMMARY.fullmatch(row.cells[0]) or (words > 2 and (set_off or row.filled == 1)):
+        if SUMMARY.fullmatch(row.cells[0]) or (words > 2 and (set_off or row.filled == 1)):
             return body[:place]
     return body

@@ -4,36 +4,53 @@ from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
-from gtlib.checks import InputError, require_choice
+from gtlib.checks import InputError, require_choice, some
 from gtlib.lab import names
 from gtlib.lab.reading.design import Design
-from gtlib.lab.reading.design_columns import without_extras
 from gtlib.lab.reading.design_lists import from_lists
 from gtlib.lab.reading.design_matrix import from_matrix, is_matrix
-from gtlib.lab.reading.table import Table, read_table
+from gtlib.lab.reading.design_roles import without_extras
+from gtlib.lab.reading.roles import Requests, RoleRequests
+from gtlib.lab.reading.table import Table, load_tables, parse_one, with_roles
 from gtlib.model.designs import require_size
 
 
 def read_design(
-    path: str | PathLike[str], rows: str | None = None, encoding: str | None = None
+    path: str | PathLike[str],
+    rows: str | None = None,
+    encoding: str | None = None,
+    *,
+    roles: RoleRequests = None,
 ) -> Design:
     """`rows` says whether each line is one of the "pools" or of the "samples".
 
     Otherwise headings and names tell, and failing those, the pools are the fewer.
     """
+    return design_from(path, rows, encoding, Requests(roles, ["design"]))
+
+
+def design_from(
+    path: str | PathLike[str], rows: str | None, encoding: str | None, requests: Requests
+) -> Design:
+    """`read_design`, where the user's roles may be meant for other files too."""
     if rows is not None:
         require_choice("rows", rows, ("pools", "samples"))
-    return read_table(
-        Path(path), lambda table: _parse(table, rows), "design|matrix|pooling", encoding
-    )
+    tables = with_roles(load_tables(Path(path), encoding), "design", requests)
+    return parse_one(tables, lambda table: _parse(table, rows), "design|matrix|pooling")
 
 
 def _parse(table: Table, rows: str | None) -> Design:
     if all(len(row.cells) == 1 for row in table.rows):
         raise table.error("a design needs two or more columns: a 0/1 matrix, or pools and samples")
-    bare = without_extras(table)
-    as_matrix = is_matrix(bare) and (bare is table or len(bare.rows[-1].cells) > 3)
-    design, stated = from_matrix(bare) if as_matrix else from_lists(table)
+    bare, ignored = without_extras(table)
+    if bare.rows and is_matrix(bare) and (bare is table or len(bare.rows[-1].cells) > 3):
+        design, stated = from_matrix(bare)
+        told = {*table.given.roles.values()} & {"pool", "sample"}
+        stated = f"{told.pop()}s" if len(told) == 1 else stated
+        note = "Columns of the design: a matrix" + f"; ignored: {some(ignored)}" * bool(ignored)
+        design = replace(design, notes=(f"{note}.", *design.notes))
+    else:
+        design, stated = from_lists(table)
     stated = rows or stated or names.side(design.pools or ())
     if not stated and (other := names.side(design.samples or ())):
         stated = "pools" if other == "samples" else "samples"

@@ -1,89 +1,94 @@
-"""A pooling sheet laid out as pool-sample pairs, or with one line for each pool or sample."""
+"""Apply the roles of a list: pool-sample pairs, a pick list, or a line for each pool or sample."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from gtlib.checks import some
 from gtlib.lab import names
-from gtlib.lab.reading.design import Design, refuse_lost_names, unique, without_footer
-from gtlib.lab.reading.design_columns import Listing, by_headings
+from gtlib.lab.reading import ledger
+from gtlib.lab.reading.design import Design, refuse_lost_names, unique
+from gtlib.lab.reading.design_checks import failed_transfers, refuse_lone_samples
+from gtlib.lab.reading.design_roles import Sheet, propose
+from gtlib.lab.reading.members import members as names_in
 from gtlib.lab.reading.numbers import NOT_DETECTED
-from gtlib.lab.reading.own_table import mentioned_scale
 from gtlib.lab.reading.table import MAX_CELLS, Row, Table
 
-_LIST_HEADING = re.compile(r"(pool|well|sample|specimen|patient|subject|individual|name|id)s?\b\D*")
+_SIDES = ("pool", "sample")
 
 
-def _members(cells: Sequence[str]) -> list[str]:
-    """Several names may share a cell: "1; 9; 17", "A1 B3", or "[0, 5, 10]"."""
-    members: list[str] = []
-    filled = [cell for cell in cells if cell]
-    if filled and filled[0][0] + filled[-1][-1] in ("[]", "()", "{}"):
-        cells = [re.sub(r"[][(){}']", "", cell) for cell in filled]
-    for cell in cells:
-        for part in re.split(r"[;,|]", cell):
-            words = part.split()
-            members += words if all(re.search(r"\d", word) for word in words) else [part.strip()]
-    return members
+class Listing(NamedTuple):
+    """A list, whatever its columns were."""
+
+    rows: list[Row]  # each a name, and then its members
+    side: str  # whose names those are: "pools" or "samples"
+    wells: dict[str, str] | None = None  # each pool's well, if the sheet has them too
+    failed: tuple[int, ...] = ()  # the lines of transfers that did not happen
 
 
-def _list_lines(table: Table) -> Listing:
-    """The lines under any header, each a name and then its members."""
-    rows = without_footer(table.rows)
-    for place, row in enumerate(rows[:30]):
-        headings = [names.heading(cell) for cell in row.cells]
-        known = [
-            k for k, text in enumerate(headings) if _LIST_HEADING.fullmatch(text) and len(text) < 20
-        ]
-        listing = by_headings(row, rows[place + 1 :], table)
-        if not listing and (
-            row.filled < 2 or not known or known[0] > 1 or re.search(r"\d", headings[0])
-        ):
-            continue
-        for cell in row.cells:  # beside both sides, a concentration may be the samples' own
-            if mentioned_scale(cell) in (("ct",) if listing else ("ct", "load", "counts", "")):
-                problem = f"the column {cell!r} holds results, not a design; give the pooling sheet"
-                raise table.error(problem, row.line)
-        if listing:
-            return listing
-        owner, body = known[0], rows[place + 1 :]
-        side = names.side(headings[owner:][:1])
-        others = [k for k, text in enumerate(headings) if names.side([text]) not in (None, side)]
-        if side is None and others:
-            side = "samples" if names.side([headings[others[0]]]) == "pools" else "pools"
-        if others and others[-1] < len(headings) - 1:  # such as a column of remarks
-            return Listing([Row(r.line, [*map(r.cell, (owner, *others))]) for r in body], side)
-        first = others[0] if others and others[0] > owner else owner + 1
-        return Listing([Row(r.line, [r.cell(owner), *r.cells[first:]]) for r in body], side)
-    while len(rows) > 2 and _is_title(rows[0], rows[1:200]):
-        rows = rows[1:]
-    return Listing(rows, None)
+def _listing(table: Table, sheet: Sheet) -> Listing:
+    roles = sheet.roles
+    pool, sample = (roles.columns(side) or roles.columns(f"{side}-well") for side in _SIDES)
+    if not (pool and sample):
+        raise table.error("no pool is given any sample; list them under the header")
+    body = ledger.filled_down(sheet.body, pool) if pool < sample else sheet.body
 
+    def places(side: str) -> list[list[str]]:
+        """A well names a pool or a sample, with its racks if there are several."""
+        racks = [k for k in roles.columns(f"{side}-rack") if len({r.cell(k) for r in body}) > 1]
+        well = roles.columns(f"{side}-well")[0]
+        return [[":".join(map(r.cell, (*racks, well))) if r.cell(well) else ""] for r in body]
 
-def _is_title(row: Row, below: list[Row]) -> bool:
-    """Prose or headings: mostly words, where the other lines list numbered names."""
-    listed = [member for other in below for member in _members(other.cells[1:])]
-    words = " ".join(row.cells).split()
-    plain = [word for word in words if not re.search(r"\d", word)]
-    if row.filled == 1:
-        return len(words) > 1
-    numbered = sum(bool(re.search(r"\d", member)) for member in listed) > 0.8 * len(listed)
-    return (
-        numbered
-        and len(plain) >= len(words) / 2
-        and not set(_members(row.cells[1:])) <= set(listed)
-        and not re.search(r"\d", row.cells[1])
+    pools, samples = (
+        [[*map(row.cell, columns)] for row in body]
+        if (columns := roles.columns(side))
+        else places(side)
+        for side in _SIDES
     )
+    many_pools, many_samples = (
+        any(any(cells[1:]) or _is_a_list(cells[0]) for cells in lists) for lists in (pools, samples)
+    )
+    failed = failed_transfers(table, body, roles)
+    by_pool = many_samples if many_pools != many_samples else pool < sample
+    # A line for each tube, whose name may hold anything, and which may have reached no pool.
+    if (roles.columns("sample-well") and len(sample) == 1) or (failed and not many_samples):
+        by_pool = False
+    owners, members = (pools, samples) if by_pool else (samples, pools)
+    if any(any(cells[1:]) for cells in owners):
+        raise table.error(
+            "several columns hold pools, and several samples; ignore some, as with "
+            + table.given.option("ignored", roles.headings, (pool if by_pool else sample)[-1])
+        )
+    rows = [
+        Row(row.line, [own[0], *listed])
+        for row, own, listed in zip(body, owners, members, strict=True)
+    ]
+    if roles.columns("volume") and not (many_samples if by_pool else many_pools):
+        # A robot splits a large transfer into several.
+        rows = list({(row.line in failed, *row.cells): row for row in rows}.values())
+    wells = None
+    if roles.columns("pool-well") and not many_pools:
+        wells = {own[0]: well for own, (well,) in zip(pools, places("pool"), strict=True)}
+    return Listing(rows, "pools" if by_pool else "samples", wells, tuple(sorted(failed)))
+
+
+def _is_a_list(cell: str) -> bool:
+    """Spaces alone do not make one: "Rack1 A1" may be a single name."""
+    return len(names_in([re.sub(r"(?<=\d) +(?=\S*\d)(?![-+&/])", "_", cell)])) > 1
 
 
 def from_lists(table: Table) -> tuple[Design, str | None]:
     """The design with each line's first name as a pool, and what the header says that it is."""
-    rows, side, wells, failed = _list_lines(table)
+    sheet = propose(table)
+    rows, side, wells, failed = _listing(table, sheet)
     refuse_lost_names(table, rows)
-    lines = [(row, _members(row.cells[1:])) for row in rows]
+    # The samples of a failed transfer stay in the design, so that they are reported as untested.
+    lines = [
+        (row, [] if row.line in failed and side == "samples" else names_in(row.cells[1:]))
+        for row in rows
+    ]
     if not any(members for _, members in lines):
         raise table.error("no pool is given any sample; list them under the header")
     are_pairs = all(len(members) <= 1 for _, members in lines)
@@ -106,7 +111,7 @@ def from_lists(table: Table) -> tuple[Design, str | None]:
             pair = owner, listed.setdefault(names.key(member), member)
             if pair in pairs:
                 raise table.error(f"{member!r} is listed twice for {owner!r}; remove one", row.line)
-            pairs.add(pair)
+            pairs |= set() if row.line in failed else {pair}
     first = names.in_natural_order([*owners.values()]) if are_pairs else [*owners.values()]
     second = names.in_natural_order([*listed.values()])
     if len(first) * len(second) > MAX_CELLS:
@@ -123,14 +128,21 @@ def from_lists(table: Table) -> tuple[Design, str | None]:
     # A lone name and a remark look alike, so say what was taken for a remark.
     used = {*failed, *(row.line for row in rows)}
     skipped = [repr(r.cells[0][:40]) for r in table.rows if r.filled == 1 and r.line not in used]
-    notes = (f"{table.file}: took {some(skipped, 3)} for remarks.",) if skipped else ()
+    notes: tuple[str, ...] = (
+        (f"{table.file}: took {some(skipped, 3)} for remarks.",) if skipped else ()
+    )
+    notes = (f"Columns of the design: {sheet.roles.in_words()}.", *notes)
     pools = first if side == "pools" else second
     places = tuple(wells.get(pool, "") for pool in pools) if wells else None
     design = Design(matrix, tuple(first), tuple(second), table.file, False, notes, places)
+    refuse_lone_samples(table, design, sheet.roles)
     if failed:
-        warning = f"Left out the transfers that {table.file} shows as failed: line {some(failed)}."
+        warning = (
+            f"Left out the transfers that {table.file} shows as failed, or with no volume: "
+            f"line {some(failed)}."
+        )
         design = replace(design, warnings=(warning,))
-    return design, side
+    return design, side if sheet.sides_stated else None
 
 
 def _with_gaps(samples: list[str]) -> list[str]:

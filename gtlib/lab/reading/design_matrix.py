@@ -85,7 +85,8 @@ def from_matrix(table: Table) -> tuple[Design, str | None]:
     row_names = unique(table, [(row.cells[0], row.line) for row in body]) if labelled else None
     column_names = unique(table, [(c, header.line) for c in columns or ()]) if header else None
     corner = names.side(header.cells[:1]) if header and labelled and not cornerless else None
-    return Design(matrix, row_names, column_names, table.file, False, notes), corner
+    wells = row_names if header and re.fullmatch(r"wells?", names.heading(header.cell(0))) else None
+    return Design(matrix, row_names, column_names, table.file, False, notes, wells), corner
 
 
 def _entries(table: Table, body: list[Row], first: int, width: int) -> Matrix:
@@ -106,6 +107,7 @@ def _entries(table: Table, body: list[Row], first: int, width: int) -> Matrix:
         if None in bits:
             column = first + bits.index(None)
             what = repr(row.cell(column)[:40]) if row.cell(column) else "an empty cell"
-            raise table.error(f"{what} is not 0 or 1; correct it", row.line, column)
+            advice = f"correct it, or ignore its column with {table.given.option('ignored')}"
+            raise table.error(f"{what} is not 0 or 1; {advice}", row.line, column)
         matrix[place] = bits
     return matrix

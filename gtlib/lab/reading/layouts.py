@@ -27,10 +27,13 @@ ROLES = {
     "omit": r"omit(ted)?|excluded?",
     "include": r"included?",
     "amplified": r"amp(lification)? status",
-    "status": r"status",
+    "flag": r"status",
     "no_amp": r"no ?amp",
     "partitions": r"accepted ?droplets",
 }
+INTERNAL_CONTROL = re.compile(
+    r"\b(rna?se ?p|rp|rpp30|ms ?2|ic|ipc|iac|internal (positive )?control|xeno|spike( ?in)?)\b"
+)
 NAMING_ROLES = ("pool", "sample", "position", "well")
 
 
@@ -70,33 +73,33 @@ LAYOUTS = (
         "Absolute Q",
         (r"total", r"positives", r"wells?"),
         {"load": _CONCENTRATION, "counts": r"positives"},
-        {"partitions": r"total", "status": r"qc"},
+        {"partitions": r"total", "flag": r"qc"},
     ),
     Layout(
         "Mx or AriaMx",
         (r"well type|well name|c[tq] \([d∆δ]?rn?\)",),
         {"ct": r"c[tq]( \([d∆δ]?rn?\))?", "load": r"quantity( \(.*\))?"},
-        {"sample": r"sample name|well name", "status": r"final call( \(.*\))?"},
+        {"sample": r"sample name|well name", "flag": r"final call( \(.*\))?"},
     ),
     Layout(
         "Rotor-Gene",
         (r"no", r"name", r"colou?r|type|ct comment"),
         {"ct": CT, "load": r"calc conc( \(.*\))?"},
-        {"well": r"no", "status": r"ct comment"},
+        {"well": r"no", "flag": r"ct comment"},
         blank_is_negative=True,
     ),
     Layout(
         "LightCycler 480",
         (r"pos|position", r"cp|crossingpoint", r"include|colou?r|status|standard|call"),
         {"ct": r"cp|crossingpoint", "load": r"concentration"},
-        {"status": r"call|status"},
+        {"flag": r"call|status"},
         blank_is_negative=True,
     ),
     Layout(
         "LightCycler 96",
         (r"position", r"gene name"),
         {"ct": CT, "load": r"concentration"},
-        {"status": r"call"},
+        {"flag": r"call"},
     ),
     Layout("CFX", (r"fluor", r"content|wells?"), _QPCR, blank_is_negative=True),
     Layout("SDS", (r"detector( name)?", r"wells?"), _QPCR),

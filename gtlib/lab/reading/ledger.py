@@ -1,4 +1,4 @@
-"""Columns that no heading explains, and whether one of them tells rows apart."""
+"""What a column's cells show: whether they count rows, tell them apart, or stand for several."""
 
 import itertools
 from collections import Counter
@@ -11,6 +11,25 @@ from gtlib.lab.reading.table import Row
 def unknown_columns(header: Row, body: Sequence[Row], known: Iterable[int]) -> list[int]:
     left = sorted(set(range(len(header.cells))) - set(known))
     return [column for column in left if any(row.cell(column) for row in body)]
+
+
+def counts_rows(cells: Sequence[str]) -> bool:
+    """Whether they are running numbers: 1, 2, 3, …"""
+    return list(cells) == [str(k + 1) for k in range(len(cells))]
+
+
+def filled_down(body: list[Row], columns: list[int]) -> list[Row]:
+    """If most labels in these columns stand over rows without one, those rows get the label too."""
+    labelled = [any(map(row.cell, columns)) for row in body]
+    heads = sum(one and not other for one, other in itertools.pairwise(labelled))
+    if not (labelled and labelled[0] and heads > sum(labelled) / 2):
+        return body
+    rows = body[:1]
+    for row, has_label in zip(body[1:], labelled[1:], strict=True):
+        cells = row.cells + [""] * (max(columns) + 1 - len(row.cells))
+        cells = [rows[-1].cell(k) if k in columns else cell for k, cell in enumerate(cells)]
+        rows.append(row if has_label else Row(row.line, cells))
+    return rows
 
 
 def _by_key(keys: Sequence[Hashable], cells: Iterable[str]) -> list[list[str]]:

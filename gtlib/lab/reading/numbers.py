@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 from gtlib.lab.decoding import LATEST_CT
 from gtlib.lab.reading.table import Table
+from gtlib.lab.reading.verdicts import NEGATIVE, POSITIVE, verdict
 
 NOT_DETECTED = re.compile(
     r"(?i)undet(ermined|ected|\.)?|no ?(c[tqp]|amp(lification|\.)?)|n\.?/?d\.?|not detected|"
@@ -19,7 +20,9 @@ _NOT_A_NUMBER = re.compile(
 _NOTHING = re.compile(r"|[-–—−]+")
 _UNREAD = {
     "no call": re.compile(r"(?i)no ?call"),
-    "inconclusive": re.compile(r"(?i)inconclusive|invalid|indeterminate|equivocal|fail(ed)?"),
+    "inconclusive": re.compile(
+        r"(?i)inconclusive|invalid|indeterminate|equivocal|fail(ed)?|void|aborted|qns"
+    ),
     "omitted": re.compile(r"(?i)omit(ted)?|excluded?"),
     "marked as missing": re.compile(r"(?i)\?+|#n/a|null|none|missing"),
 }
@@ -35,9 +38,14 @@ def _plain(cell: str) -> str:
     )
 
 
+def _phrase(cell: str) -> str:
+    """The verdict of several words, such as "Target Not Detected"."""
+    return verdict(cell) if " " in cell and len(cell) < 60 else ""
+
+
 def is_answer(cell: str) -> bool:
     """A word that only a yes-or-no assay writes for a positive."""
-    return bool(_YES.fullmatch(cell))
+    return bool(_YES.fullmatch(cell)) or _phrase(cell) == POSITIVE
 
 
 def unread_reason(cell: str) -> str:
@@ -49,6 +57,11 @@ def is_reading(cell: str) -> bool:
     numeric = re.fullmatch(r"[-+>]? ?[.,]?\d[\d.,]*([eE][-+]?\d+)?", _plain(cell))
     worded = NOT_DETECTED.fullmatch(cell) or _NOT_A_NUMBER.fullmatch(cell)
     # "Pos" and "No." head columns, so only the longer answers count here.
+    if re.search(r"(?i)(detected|positive|negative)$", cell) and _phrase(cell) in (
+        POSITIVE,
+        NEGATIVE,
+    ):
+        return True
     return bool(numeric or worded or re.fullmatch(r"(?i)detected|positive|yes|\+", cell))
 
 
@@ -66,11 +79,12 @@ def parse_reading(
     table: Table, cell: str, line: int, column: int, scale: str, mark: str
 ) -> float | None:
     """A number; NaN for no amplification; None for no reading."""
-    if scale == "binary" and (_YES.fullmatch(cell) or _NO.fullmatch(cell)):
+    if scale == "binary" and (is_answer(cell) or _NO.fullmatch(cell)):
         return float(is_answer(cell))
     if _NOTHING.fullmatch(cell):
         return None
-    if NOT_DETECTED.fullmatch(cell) or (scale == "ct" and re.fullmatch(r"[>≥]=? ?[\d.,]+", cell)):
+    negative = NOT_DETECTED.fullmatch(cell) or _phrase(cell) == NEGATIVE
+    if negative or (scale == "ct" and re.fullmatch(r"[>≥]=? ?[\d.,]+", cell)):
         return math.nan if scale == "ct" else 0.0
     if _NOT_A_NUMBER.fullmatch(cell):  # for a Ct, this is how instruments write no amplification
         return math.nan if scale == "ct" else None
@@ -95,7 +109,8 @@ def parse_reading(
         value = math.inf
     if not abs(value) < 1e100:
         problem = (
-            f"{cell[:40]!r} is not a number; correct it, or write Undetermined if nothing amplified"
+            f"{cell[:40]!r} is not a number; correct it. Write Undetermined if nothing "
+            "amplified, and leave the cell empty or write Invalid if the well failed"
         )
         raise table.error(problem, line, column)
     if scale == "ct" and not 0 <= value <= LATEST_CT:

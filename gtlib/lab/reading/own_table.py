@@ -1,8 +1,4 @@
-"""A person's own table: which columns are the readings, where no instrument's layout says.
-
-A heading counts when the whole of it names a reading. One that only mentions a reading, such as
-"Ct N gene", needs the values under it to agree.
-"""
+"""What the headings and the values of a person's own table say about its scale and its targets."""
 
 import re
 import statistics
@@ -12,7 +8,7 @@ from collections.abc import Sequence
 from gtlib.lab import names
 from gtlib.lab.reading.layouts import CT
 from gtlib.lab.reading.numbers import NOT_DETECTED, is_answer, is_reading
-from gtlib.lab.reading.table import Row, Table
+from gtlib.lab.reading.verdicts import NEGATIVE, is_verdict, verdict
 
 _WORDS = {
     "ct": CT,
@@ -20,8 +16,8 @@ _WORDS = {
     "counts": r"(read )?counts?|reads|positives|positive (droplets|partitions)",
     "": r"values?|results?|readings?|measurements?|calls?",
 }
+SCALES = tuple(_WORDS)  # "" is a heading that names a reading, but no scale
 _UNIT = r"( values?)?( ?[(\[][^()]*[)\]]| (cp|copies) ?/ ?\S+| ?/ ?\S+| per \S+)?"
-_AVERAGE = re.compile(r"\b(mean|avg|average)\b")
 
 
 def named_scale(cell: str) -> str | None:
@@ -43,56 +39,6 @@ def mentioned_scale(cell: str) -> str | None:
     return next(found, None)
 
 
-def value_columns(
-    table: Table, header: Row, body: list[Row], roles: dict[str, int], scale: str | None
-) -> tuple[list[int], str]:
-    """The columns of readings, and the scale that their heading announces, if any."""
-    width = max((len(row.cells) for row in body), default=0)
-    cells = {k: [row.cell(k) for row in body[:2000]] for k in range(len(header.cells))}
-    numeric = [k for k in cells if k not in roles.values() and any(map(is_reading, cells[k]))]
-    for wanted in dict.fromkeys([scale or "ct", *_WORDS]):
-        named = [k for k in cells if named_scale(header.cell(k)) == wanted]
-        others = [k for k in cells if k not in named and mentioned_scale(header.cell(k)) == wanted]
-        if wanted == "ct":
-            cycles = [k for k in others if look_like_cycles(cells[k])]
-            # Without a plain Ct, columns such as "Ct E" and "Ct N" vouch for each other.
-            others = others if cycles and not named else cycles
-        elif named or not set(numeric) <= set(others):
-            others = []
-        if columns := sorted(named + others):
-            _refuse_unclear_columns(table, header, body, columns)
-            if wanted != "ct" and scale is None:
-                _refuse_unknown_cycles(
-                    table, header, {k: cells[k] for k in numeric if k not in columns}
-                )
-            single = [k for k in columns if not _AVERAGE.search(names.heading(header.cell(k)))]
-            return single or columns, wanted
-    naming = [k for k in range(width) if k in roles.values()]
-    if width > 3 or width - 1 in naming or (width == 3 and len(naming) < 2):
-        raise table.error(
-            "cannot tell which column holds the readings; head it Ct, load or count, or name it "
-            "with --column",
-            header.line,
-        )
-    if mentioned_scale(header.cell(width - 1)) == "ct":
-        raise table.error(
-            f"the values under {header.cell(width - 1)!r} are not Ct values; export the Ct itself, "
-            "or say what they are with --column and --scale",
-            header.line,
-        )
-    return [width - 1], ""
-
-
-def _refuse_unknown_cycles(table: Table, header: Row, others: dict[int, list[str]]) -> None:
-    """Beside a Ct whose heading we do not know, no other quantity may stand in for it."""
-    for k, cells in others.items():
-        if may_be_cycles(cells) and named_scale(header.cell(k)) is None:
-            problem = (
-                f"the column {header.cell(k)!r} may hold Ct values; name the readings with --column"
-            )
-            raise table.error(problem, header.line)
-
-
 def may_be_cycles(cells: Sequence[str]) -> bool:
     """Under an unknown heading: decimals in a Ct's range, or words for no amplification."""
     decimals = {cell for cell in cells if re.fullmatch(r"[1-4]\d[.,]\d+", cell)}
@@ -112,25 +58,27 @@ def look_like_cycles(cells: Sequence[str]) -> bool:
     )
 
 
-def _refuse_unclear_columns(table: Table, header: Row, body: list[Row], columns: list[int]) -> None:
-    for row in body:
-        if len(row.cells) > len(header.cells) and is_reading(row.cells[-1]):
-            problem = f"more cells than the header's {len(header.cells)}"
-            raise table.error(f"{problem}; quote decimal commas, or name every column", row.line)
-    if len({names.key(header.cell(k)) for k in columns}) < len(columns):
-        problem = f"two columns are headed {header.cell(columns[0])!r}; rename one"
-        raise table.error(problem, header.line)
+def are_small(cells: Sequence[str]) -> bool:
+    """Whether there are decimals, and all numbers are under 5, as the spread of a Ct is."""
+    numbers = [number for number in _numbers(cells) if number]
+    return any(number % 1 for number in numbers) and max(numbers) < 5
+
+
+def _numbers(cells: Sequence[str]) -> list[float]:
+    plain = (cell for cell in cells if re.fullmatch(r"-?\d+([.,]\d+)?([eE][-+]?\d+)?", cell))
+    return [float(cell.replace(",", ".")) for cell in plain]
 
 
 def likely_scale(cells: list[str]) -> str:
-    if any(map(is_answer, cells)) and not any(re.search(r"[2-9]|\d\d", cell) for cell in cells):
+    if any(map(is_answer, cells)) and set(_numbers(cells)) <= {0, 1}:
         return "binary"
-    if {"1"} <= {cell for cell in cells if re.search(r"\d", cell)} <= {"0", "1"}:
+    digits = [cell for cell in cells if re.search(r"\d", cell) and not is_verdict(cell)]
+    if len(_numbers(digits)) == len(digits) and {1} <= set(_numbers(digits)) <= {0, 1}:
         return "binary"
-    if all(re.fullmatch(r"(?i)|not detected|neg(ative)?|no", cell) for cell in cells):
+    if all(cell.casefold() in ("", "no") or verdict(cell) == NEGATIVE for cell in cells):
         return "binary"
     wholes = [
-        re.fullmatch(r"(\d{1,9})([.,]\d*)?", cell) for cell in cells if re.search(r"[1-9]", cell)
+        re.fullmatch(r"(\d{1,9})([.,]\d*)?", cell) for cell in digits if re.search(r"[1-9]", cell)
     ]
     if wholes and all(whole and 5 <= int(whole[1]) <= 50 for whole in wholes):
         return "ct"
@@ -139,7 +87,7 @@ def likely_scale(cells: list[str]) -> str:
 
 def doubt_about_loads(cells: Sequence[str], assumed: bool) -> str | None:
     """Why these may be Ct values, read as loads: then the positives would be the lowest."""
-    numbers = [float(c.replace(",", ".")) for c in cells if re.fullmatch(r"-?\d+([.,]\d+)?", c)]
+    numbers = _numbers(cells)
     nonzero = [number for number in numbers if number]
     cycles, beyond = [n for n in nonzero if 5 <= n <= 50], [n for n in nonzero if not 5 <= n <= 50]
     if not cycles:
@@ -156,13 +104,18 @@ def doubt_about_loads(cells: Sequence[str], assumed: bool) -> str | None:
 
 def is_replicate(heading: str) -> bool:
     """ "Ct 1" and "Ct rep B" are; "Ct E", "Ct N1" and "Ct DENV-1" are targets."""
-    return bool(re.fullmatch(r"(rep\w* ?\w?|\d)", subject(heading)))
+    numbered = re.search(r"\b(target|gene|channel) ?\d", names.heading(heading))
+    return not numbered and bool(re.fullmatch(r"(rep\w* ?\w?|\d)", subject(heading)))
 
 
 def subject(heading: str) -> str:
     """What a heading says besides the kind of reading: "n" for "Ct (N gene)"."""
     words = "|".join(
-        [*_WORDS.values(), "mean|avg|average|gene|channel|target|cycles|sheet ?\\d|table \\d"]
+        [
+            *_WORDS.values(),
+            "mean|avg|average|status|verdict|interpretation|gene|channel|target|cycles|sheet "
+            "?\\d|table \\d",
+        ]
     )
     rest = re.sub(rf"(?<![^\W\d])({words})(?![^\W\d])", " ", names.heading(heading))
     return " ".join(re.sub(r"[][()#]", " ", rest).split())

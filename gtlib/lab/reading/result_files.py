@@ -1,6 +1,7 @@
 """Read pool results: an instrument's export, a grid, or a person's own table or list."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
@@ -10,7 +11,9 @@ from gtlib.lab import names
 from gtlib.lab.reading.blocks import split_blocks
 from gtlib.lab.reading.grids import unfolded
 from gtlib.lab.reading.own_table import mentioned_scale
-from gtlib.lab.reading.table import Table, load_tables
+from gtlib.lab.reading.result_roles import propose
+from gtlib.lab.reading.roles import Requests, RoleRequests
+from gtlib.lab.reading.table import Table, load_tables, with_roles
 from gtlib.lab.reading.targets import Target, find_targets, pick
 from gtlib.lab.reading.wells import Channel, Well, channels
 
@@ -43,9 +46,11 @@ def read_results(
     *,
     column: str | None = None,
     internal_control: str | None = None,
+    roles: RoleRequests = None,
 ) -> Results:
     """Every well of one target, not yet matched to pools. By default the header tells `scale`."""
-    first, *others = read_targets(path, scale, target, encoding, column, internal_control)
+    requests = Requests(roles, ["results"])
+    first, *others = read_targets(path, scale, target, encoding, column, internal_control, requests)
     if others:
         raise first.table.error("read_results gives one target; decode_files takes them all")
     return first
@@ -58,11 +63,26 @@ def read_targets(
     encoding: str | None,
     column: str | None,
     internal_control: str | None,
+    requests: Requests | None = None,
+    known: Collection[str] = (),
+    file: str = "results",
 ) -> list[Results]:
-    """The one target that was asked for, or with "all", each but the internal control."""
+    """The one target that was asked for, or with "all", each but the internal control.
+
+    `known` are the names that the file should hold, and `file` says whose `requests` apply to it.
+    """
     if scale is not None:
         require_choice("scale", scale, SCALE_WORDS)
-    found = _channels(load_tables(Path(path), encoding, decimal_column=True), scale, column)
+    tables = load_tables(Path(path), encoding, decimal_column=True)
+    tables = with_roles(tables, file, requests or Requests(None, [file]))
+    if column is not None:
+        (asked, *_), given = (
+            with_roles(tables, file, Requests({column: "reading"}, [file])),
+            tables[0].given,
+        )
+        given = replace(given, roles={**given.roles, **asked.given.roles})
+        tables = [replace(table, given=given) for table in tables]
+    found = _channels(tables, scale, known)
     targets, whole = find_targets(found), replace(found[0].table, sheet="")
     if internal_control is None:
         controls = [each for each in targets if each.is_internal_control]
@@ -89,7 +109,7 @@ def read_targets(
     ]
 
 
-def _channels(tables: list[Table], scale: str | None, column: str | None) -> list[Channel]:
+def _channels(tables: list[Table], scale: str | None, known: Collection[str]) -> list[Channel]:
     """From the sheet named Results and any like it; else from every sheet that holds readings."""
     read: list[list[Channel]] = []
     failures: list[tuple[bool, int, InputError]] = []
@@ -97,10 +117,11 @@ def _channels(tables: list[Table], scale: str | None, column: str | None) -> lis
     for table in [*named, *(table for table in tables if table not in named)]:
         try:
             flat = unfolded(table)
-            blocks = split_blocks(flat, column)
+            blocks = split_blocks(flat)
             if read and named and blocks[0].header.cells != read[0][0].block.header.cells:
                 continue
-            read.append([c for block in blocks for c in channels(flat, block, scale, column)])
+            proposals = [(block, propose(flat, block, scale, known)) for block in blocks]
+            read.append([c for both in proposals for c in channels(flat, *both, scale)])
         except InputError as error:
             if table in named:
                 raise
@@ -121,7 +142,10 @@ def _channels(tables: list[Table], scale: str | None, column: str | None) -> lis
 
 def _is_headed(channel: Channel) -> bool:
     heading = channel.block.header.cell(channel.columns[0])
-    return bool(channel.layout or channel.table.shape) or mentioned_scale(heading) is not None
+    told = "reading" in channel.table.given.by_heading(channel.block.header.cells).values()
+    return (
+        bool(channel.layout or channel.table.shape or told) or mentioned_scale(heading) is not None
+    )
 
 
 def _results(target: Target, controls: list[Target], was_chosen: bool) -> Results:

@@ -9,7 +9,8 @@ from gtlib.lab import names
 from gtlib.lab.reading import ledger
 from gtlib.lab.reading.design import TOTAL, refuse_lost_names, unique
 from gtlib.lab.reading.layouts import columns_headed
-from gtlib.lab.reading.table import Row, Table, read_table
+from gtlib.lab.reading.roles import Requests, RoleRequests
+from gtlib.lab.reading.table import Row, Table, load_tables, parse_one, with_roles
 
 _ID = r"( ?(id|name|barcode|number|no|nr|code|#)s?)*"
 _NAME = rf"(sample|specimen|patient|subject|tube|accession)s?{_ID}|(barcode|name|id)s?"
@@ -26,15 +27,21 @@ class Samples(NamedTuple):
     unclear: str = ""  # why wells may not be filled in order, if the file may hold places
 
 
-def read_samples(path: str | PathLike[str], encoding: str | None = None) -> Samples:
-    return read_table(Path(path), _parse, "samples?|names?", encoding)
+def read_samples(
+    path: str | PathLike[str], encoding: str | None = None, roles: RoleRequests = None
+) -> Samples:
+    """`roles` sets a column's role: sample, well, rack or ignored."""
+    tables = with_roles(load_tables(Path(path), encoding), "names", Requests(roles, ["names"]))
+    return parse_one(tables, _parse, "samples?|names?")
 
 
 def _parse(table: Table) -> Samples:
     rows = table.rows
     for place, header in enumerate(rows[:30]):
         headings = [names.heading(cell) for cell in header.cells]
-        headed = columns_headed(_NAME, headings)
+        headed = _having("sample", _NAME, table, header)
+        # A column that only numbers the lines gives way to any other.
+        headed.sort(key=lambda k: ledger.counts_rows([row.cell(k) for row in rows[place + 1 :]]))
         if table.delimiter == " " and re.fullmatch(_NAME, " ".join(headings)):
             return _one_a_line(table, rows[place + 1 :])
         if headed and not (table.delimiter == " " and any(re.search(r"\d", h) for h in headings)):
@@ -49,11 +56,21 @@ def _parse(table: Table) -> Samples:
     return found
 
 
+def _having(role: str, pattern: str, table: Table, header: Row) -> list[int]:
+    """The columns that the user gave this role; failing any, those whose heading suggests it."""
+    given = table.given.by_place(header.cells)
+    headed = columns_headed(pattern, [names.heading(cell) for cell in header.cells])
+    return [k for k in given if given[k] == role] or [k for k in headed if k not in given]
+
+
 def _one_a_line(table: Table, rows: list[Row]) -> Samples:
     if table.delimiter == " ":  # the spaces are within the names
         rows = [Row(row.line, [" ".join(row.cells)]) for row in rows]
     if wide := [row for row in rows if row.filled > 1]:
-        raise table.error("has several columns; head the one with the names 'sample'", wide[0].line)
+        raise table.error(
+            f"has several columns; name the samples' one with {table.given.option('sample')}",
+            wide[0].line,
+        )
     found = Samples(_names(table, rows, 0))
     if all(" " in name and any(map(names.is_well, name.split())) for name in found.names):
         return found._replace(unclear=f"{table.file}: each line seems to hold a well. {_ADVICE}")
@@ -77,8 +94,12 @@ def _names(table: Table, rows: list[Row], column: int) -> tuple[str, ...]:
 
 def _from_columns(table: Table, header: Row, rows: list[Row], column: int) -> Samples:
     headings = [names.heading(cell) for cell in header.cells]
-    wells, plates = columns_headed(_WELL, headings), columns_headed(_PLATE, headings)
-    others = ledger.unknown_columns(header, rows, [column, *wells, *plates])
+    wells, plates = _having("well", _WELL, table, header), _having("rack", _PLATE, table, header)
+    settled = [column, *wells, *plates, *table.given.by_place(header.cells)]
+    others = ledger.unknown_columns(header, rows, settled)
+    others = [
+        k for k in others if not ledger.counts_rows([row.cell(k) for row in rows]) or not wells
+    ]
     rows = [row for row in rows if any(map(row.cell, [column, *others]))]  # not the empty places
     found = _names(table, rows, column)
     if not wells:
@@ -88,7 +109,11 @@ def _from_columns(table: Table, header: Row, rows: list[Row], column: int) -> Sa
         if not doubtful:
             return Samples(found)
         problem = f"the column {header.cell(doubtful[0])!r} may give the tubes' places"
-        return Samples(found, None, f"{table.file}: {problem}. {_ADVICE}")
+        well, ignore = (
+            table.given.option(role, header.cells, doubtful[0]) for role in ("well", "ignored")
+        )
+        advice = f"If it does, add {well}; to have wells filled in order, add {ignore}"
+        return Samples(found, None, f"{table.file}: {problem}. {advice}")
     if lost := [row for row in rows if not row.cell(wells[0])]:
         raise table.error(f"{lost[0].cell(column)} has no well; fill it in", lost[0].line)
     places = [(" ".join(map(row.cell, plates)) or "1", row.cell(wells[0])) for row in rows]

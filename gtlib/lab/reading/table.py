@@ -4,7 +4,7 @@ import io
 import re
 import struct
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -12,6 +12,7 @@ import numpy as np
 
 from gtlib.checks import InputError
 from gtlib.lab.reading import workbooks
+from gtlib.lab.reading.roles import Given, Requests
 from gtlib.lab.reading.text import decode_text, split_text
 from gtlib.model.designs import MAX_ENTRIES, MAX_SAMPLES
 
@@ -53,6 +54,7 @@ class Table:
     delimiter: str = ""
     notes: tuple[str, ...] = ()
     shape: str = ""  # the kind of grid that its rows were unfolded from
+    given: Given = field(default_factory=Given)  # the roles that the user set
 
     def refuse_formulas(self, row: Row, columns: Iterable[int]) -> None:
         for column in columns:
@@ -79,16 +81,19 @@ def load_tables(path: Path, encoding: str | None, decimal_column: bool = False) 
     return tables
 
 
-def read_table(
-    path: Path, parse: Callable[[Table], Parsed], sheet_hint: str, encoding: str | None = None
-) -> Parsed:
-    """Parse the file. Of several sheets, take one named like `sheet_hint`, else one that parses."""
-    tables = load_tables(path, encoding)
+def with_roles(tables: list[Table], file: str, requests: Requests) -> list[Table]:
+    """Each with the user's roles for this kind of file."""
+    given = requests.given(file, (row.cells for table in tables for row in table.rows[:5000]))
+    return [replace(table, given=given) for table in tables]
+
+
+def parse_one(tables: list[Table], parse: Callable[[Table], Parsed], sheet_hint: str) -> Parsed:
+    """Of several sheets, take one named like `sheet_hint`, else one that parses."""
     named = [table for table in tables if re.search(sheet_hint, table.sheet, re.IGNORECASE)]
     failures = []
     for table in named or tables:
         if len(tables) > 1:
-            table = replace(table, notes=(f"{path.name}: read the sheet {table.sheet!r}.",))
+            table = replace(table, notes=(f"{table.file}: read the sheet {table.sheet!r}.",))
         try:
             return parse(table)
         except InputError as error:

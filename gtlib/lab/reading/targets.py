@@ -7,15 +7,12 @@ from dataclasses import dataclass, field, replace
 
 from gtlib.checks import unknown_name
 from gtlib.lab import names
-from gtlib.lab.reading.layouts import NAMING_ROLES
+from gtlib.lab.reading.layouts import INTERNAL_CONTROL, NAMING_ROLES
 from gtlib.lab.reading.own_table import is_replicate, mentioned_scale, subject
 from gtlib.lab.reading.table import Row, Table
 from gtlib.lab.reading.wells import Channel, Well
 
 _TAGS = ("part", "column", "target", "kind", "dye")
-_INTERNAL_CONTROL = re.compile(
-    r"\b(rna?se ?p|rp|rpp30|ms ?2|ic|ipc|iac|internal (positive )?control|xeno)\b"
-)
 
 
 @dataclass
@@ -29,7 +26,7 @@ class Target:
 
     @property
     def is_internal_control(self) -> bool:
-        return any(_INTERNAL_CONTROL.search(names.heading(tag)) for tag in self.tags)
+        return any(INTERNAL_CONTROL.search(names.heading(tag)) for tag in self.tags)
 
     @property
     def dye(self) -> str:

@@ -28,6 +28,9 @@ class YourPlate(Dashboard):
             description="Encoding", placeholder="if not Unicode, as cp1250", **FIELD
         )
         self.column = widgets.Text(description="Column", placeholder="if not recognised", **FIELD)
+        self.roles = widgets.Textarea(
+            description="Roles", placeholder="one a line, as results:Cq=reading", **FIELD
+        )
         self.control = widgets.Text(
             description="Positive control", placeholder="if not recognised", **FIELD
         )
@@ -52,6 +55,7 @@ class YourPlate(Dashboard):
             self.cutoff,
             self.target,
             self.column,
+            self.roles,
             self.control,
             *self.choices.values(),
             self.encoding,
@@ -86,6 +90,7 @@ class YourPlate(Dashboard):
                 ct_cutoff=self.cutoff.value or None,
                 target=self.target.value.strip() or None,
                 column=self.column.value.strip() or None,
+                roles=[_as_request(line) for line in self.roles.value.splitlines() if line.strip()],
                 positive_control=self.control.value.strip() or None,
                 encoding=self.encoding.value.strip() or None,
                 **{name: choice.value for name, choice in self.choices.items()},
@@ -97,3 +102,8 @@ class YourPlate(Dashboard):
         style = "width: 100%; height: 55em; border: 0; background: white"
         frame = f'sandbox title="Plate report" style="{style}"'
         self.report.value = f'<iframe {frame} srcdoc="{html.escape(page)}"></iframe>'
+
+
+def _as_request(line: str) -> str:
+    """A refusal's advice can be pasted in as it stands."""
+    return line.strip().removeprefix("--role").strip().strip("'")

@@ -17,7 +17,14 @@ from gtlib.lab.writing.sheets import as_csv, as_workbook, design_csv, refuse_to_
 
 DISCLAIMER = "This is research software, not a diagnostic device."
 CONTAMINATED = "A negative control amplified: confirm these before reporting them."
-FILES = ("samples.csv", "samples.xlsx", "corrected_design.csv", "report.html", "to_retest.csv")
+FILES = (
+    "samples.csv",
+    "samples.xlsx",
+    "corrected_design.csv",
+    "report.html",
+    "to_retest.csv",
+    "how_read.csv",
+)
 # The risk is known to within a factor of about two, so it is given as a range.
 RISK_BANDS = {RISK: "under 2%", HIGH_RISK: "2 to 10%", 0.3: "10 to 30%", 1: "over 30%"}
 _LISTS = {"positive": "Positive", "retest": "Retest", "untested": "Untested (in no measured pool)"}
@@ -100,6 +107,28 @@ def retest_rows(report: PlateReport) -> list[list[object]]:
     ]
 
 
+def well_rows(report: PlateReport) -> list[list[object]]:
+    """A header, then each pool's lines of the results: the cell as written, and what it became."""
+    rows: list[list[object]] = [["pool", "target", "line", "cell", "read as", "pool's reading"]]
+    for target, own in (report.targets or {"": report}).items():
+        for pool, wells, (reading, _) in zip(
+            own.pools, own.wells, _pools_in_words(own), strict=False
+        ):
+            for well in wells:
+                values = "; ".join(_value_in_words(value, own.scale) for value in well.values)
+                made = (values or "no reading") + (f" ({well.flag})" if well.flag else "")
+                rows.append([pool, target, well.line, " | ".join(well.cells), made, reading])
+    return rows
+
+
+def _value_in_words(value: float | None, scale: str) -> str:
+    if value is None:
+        return "empty"
+    if scale == "binary":
+        return "positive" if value else "negative"
+    return "no Ct" if math.isnan(value) else f"{value:.6g}"
+
+
 def risk_in_words(report: PlateReport) -> str | None:
     risk = report.plate.risk
     if risk is None or not report.called("negative"):
@@ -161,14 +190,11 @@ def as_json(report: PlateReport) -> str:
 
 def _pools_in_words(report: PlateReport) -> list[tuple[str, bool]]:
     """Each pool's reading, and whether it counts as positive."""
-
-    def words(value: float) -> str:
-        if report.scale == "binary":
-            return "positive" if value else "negative"
-        return "no Ct" if math.isnan(value) else f"{value:.4g}"
-
     return [
-        ("no reading" if missing else words(value), pool in report.plate.positive_pools)
+        (
+            "no reading" if missing else _value_in_words(value, report.scale),
+            pool in report.plate.positive_pools,
+        )
         for pool, (value, missing) in enumerate(zip(report.readings, report.missing, strict=True))
     ]
 
@@ -206,6 +232,7 @@ def output_files(report: PlateReport, folder: str | PathLike[str]) -> dict[Path,
         corrected.encode(),
         as_html(report).encode(),
         as_csv(retest_rows(report)).encode(),
+        as_csv(well_rows(report)).encode(),
     )
     return {Path(folder) / name: content for name, content in zip(FILES, contents, strict=True)}
 

@@ -1,0 +1,356 @@
+"""Propose a role for each column of a pooling sheet. Every guess about a column is made here.
+
+A heading suggests a role, and the column's cells must bear it out.
+"""
+
+import re
+from collections import Counter
+from dataclasses import replace
+from typing import NamedTuple
+
+from gtlib.lab import names
+from gtlib.lab.reading import ledger
+from gtlib.lab.reading.design import without_footer
+from gtlib.lab.reading.layouts import columns_headed
+from gtlib.lab.reading.members import members
+from gtlib.lab.reading.own_table import mentioned_scale
+from gtlib.lab.reading.roles import IGNORED, Roles, title
+from gtlib.lab.reading.table import Row, Table
+
+_ID = r"( ?(ids?|names?|numbers?|no|nr|#|barcodes?|\d+)| [a-z])?"
+_PLACE = r" ?(plate )?(wells?|positions?|pos)( id)?"
+_RACK = r" ?(plate|rack|labware|slot|carrier|deck)( ?(name|id|barcode|number|no))?"
+_TO, _FROM = "destination|dest|dst|target", "source|src"
+_SAMPLE = rf"(sample|specimen|patient|subject|individual|tube|barcode|member|accession)s?{_ID}"
+# The first that matches wins. The last five are settled by the other columns and by the cells.
+_HEADINGS = {
+    "pool": rf"pools?{_ID}|address(es)?",
+    "sample": _SAMPLE,
+    "pool-well": rf"({_TO}|pool){_PLACE}",
+    "sample-well": rf"({_FROM}|sample){_PLACE}",
+    "pool-rack": rf"({_TO}|pool){_RACK}",
+    "sample-rack": rf"({_FROM}|sample|tube){_RACK}",
+    "volume": r"(?!current|remaining|dead|air)(\w+ )?vol(ume)?\b.*",  # a tube may well end empty
+    "status": r"(\w+ )?(status|state|errors?|outcome|success)( \w+)?",
+    "source name": r"source ?(sample|tube|barcode|name|id)( ?(id|name|barcode))?",
+    "source": _FROM,
+    "destination": r"destination|dest",
+    "rack": _RACK,
+    "well": _PLACE,
+}
+_OWNER = re.compile(r"(pool|well|sample|specimen|patient|subject|individual|name|id)s?\b\D*")
+_OF_THE_OTHER_SIDE = {"sample": rf"({_TO}|pool)\b.*", "pool": rf"({_FROM}|sample|tube)\b.*"}
+_SIDES = ("pool", "sample")
+
+
+class Sheet(NamedTuple):
+    """A list's lines, and the roles of their columns."""
+
+    roles: Roles
+    body: list[Row]
+    sides_stated: bool = True  # if not, the first column was only taken for the pools
+
+
+class _Columns:
+    """The lines under a header, by their columns, and the roles that they have so far."""
+
+    def __init__(self, table: Table, header: Row, body: list[Row]) -> None:
+        self.table, self.header, self.body = table, header, body
+        width = max((len(row.cells) for row in body), default=0)
+        self.cells = {k: [row.cell(k) for row in body] for k in range(width)}
+        self.cells = {k: cells for k, cells in self.cells.items() if any(cells)}
+        self.headings = [names.heading(header.cell(k)) for k in range(width)]
+        given = table.given.by_place(header.cells)
+        self.given = {k: role for k, role in given.items() if k in self.cells}
+        guessed = {k: role for k in self.cells if (role := _role_by_heading(self.headings[k]))}
+        self.roles = {k: r for k, r in guessed.items() if r not in self.given.values()} | self.given
+
+    def having(self, *roles: str) -> list[int]:
+        return sorted(k for k, role in self.roles.items() if role in roles)
+
+    def free(self) -> list[int]:
+        return [k for k in self.cells if k not in self.roles]
+
+    def rename(self, old: str, new: str) -> None:
+        self.roles |= dict.fromkeys(self.having(old), new)
+
+    def names_side(self, side: str) -> bool:
+        return bool(self.having(side, f"{side}-well"))
+
+    def varies(self, place: int) -> bool:
+        return len(set(self.cells[place])) > 1
+
+    def option(self, role: str, place: int) -> str:
+        return self.table.given.option(role, self.header.cells, place)
+
+    def refuse(self, problem: str, *places: int) -> Exception:
+        titles = " and ".join(title(self.header.cells, k) for k in places)
+        return self.table.error(f"{titles} {problem}".strip(), self.header.line)
+
+    def sheet(self, sides_stated: bool = True) -> Sheet:
+        roles = dict.fromkeys(self.cells, IGNORED) | self.roles
+        return Sheet(Roles(self.header.cells, roles), self.body, sides_stated)
+
+
+def _role_by_heading(heading: str) -> str | None:
+    return next((role for role, form in _HEADINGS.items() if re.fullmatch(form, heading)), None)
+
+
+def propose(table: Table) -> Sheet:
+    """For pairs, a pick list, or one line for each pool or sample."""
+    if sum(row.cells[0] in ("A", "D", "W") for row in table.rows) > 0.8 * len(table.rows) and (
+        {"A", "D", "W"} <= {row.cells[0] for row in table.rows} or table.file.endswith(".gwl")
+    ):
+        raise table.error(
+            "a Tecan worklist (.gwl), which is not read; list each transfer on one line, under "
+            "the headings Source Rack, Source Well, Destination Well and Volume"
+        )
+    rows = without_footer(table.rows)
+    for place, header in enumerate(rows[:30]):
+        headings = [names.heading(cell) for cell in header.cells]
+        owners = [k for k, text in enumerate(headings) if _OWNER.fullmatch(text) and len(text) < 20]
+        known = any(map(_role_by_heading, headings)) or table.given.by_heading(header.cells)
+        if not (known or owners) or not rows[place + 1 :]:
+            continue
+        own = _Columns(table, header, rows[place + 1 :])
+        _settle_places(own)
+        both = all(map(own.names_side, _SIDES))
+        one = header.filled > 1 and owners and owners[0] <= 1 and not re.search(r"\d", headings[0])
+        if not (both or one):
+            _refuse_rows_and_columns(own)
+            continue
+        for k, cell in enumerate(header.cells):  # beside both sides, a load may be a sample's own
+            results = mentioned_scale(cell) in (("ct",) if both else ("ct", "load", "counts", ""))
+            if results and k not in own.given:
+                raise own.refuse(
+                    "holds results, not a design; give the pooling sheet, or add "
+                    f"{own.option(IGNORED, k)}",
+                    k,
+                )
+        return _with_both_sides(own) if both else _with_one_side(own, owners[0])
+    while len(rows) > 2 and _is_title(rows[0], rows[1:200]):
+        rows = rows[1:]
+    own = _Columns(table, Row(0, []), rows)
+    if all(map(own.names_side, _SIDES)):
+        return own.sheet()
+    return _with_one_side(own, (own.having(*_SIDES) or own.free() or [0])[0])
+
+
+def _settle_places(own: _Columns) -> None:
+    """Headings such as "Source" and "Rack" mean what the other columns leave for them."""
+    for bare, side in (("source", "sample"), ("destination", "pool")):
+        own.rename(bare, f"{side}-rack" if own.having(f"{side}-well") else f"{side}-well")
+    wells, role = own.having("sample-well"), IGNORED if own.having("sample") else "sample"
+    for k in own.having("source name"):
+        # A robot's "source barcode" is a whole plate's when it comes with several wells.
+        whole_plate = wells and not _decides(own.cells[k], own.cells[wells[0]])
+        own.roles[k] = "sample-rack" if whole_plate and role != IGNORED else role
+    samples = own.having("sample")
+    if samples and own.having("volume") and not own.names_side("pool"):
+        # In a log of transfers, it is the one column of wells that several samples go to.
+        receiving = [
+            k
+            for k in (*own.free(), *own.having("well"))
+            if all(map(names.is_well, own.cells[k])) and own.varies(k)
+            if not _decides(own.cells[k], own.cells[samples[0]])
+        ]
+        own.roles |= dict.fromkeys(receiving if len(receiving) == 1 else [], "pool-well")
+
+
+def _decides(first: list[str], second: list[str]) -> bool:
+    """Whether each value of the first column comes with one value of the second."""
+    return len({*zip(map(names.key, first), map(names.key, second), strict=True)}) == len(
+        {*map(names.key, first)}
+    )
+
+
+def _with_both_sides(own: _Columns) -> Sheet:
+    for side in _SIDES:
+        _settle_names(own, side)
+        first, *rivals = own.having(f"{side}-well") or [0]
+        for k in rivals:
+            if not _decides(own.cells[first], own.cells[k]):
+                problem = f"could both give the {side}'s well; choose one, as with "
+                raise own.refuse(problem + own.option(f"{side}-well", first), first, k)
+            own.roles[k] = IGNORED
+    _settle_racks(own)
+    listed = len(own.having("sample")) > 1 or any(
+        len(members([cell])) > 1 for k in own.having("sample") for cell in own.cells[k]
+    )
+    own.rename("well", "pool-well" if listed and not own.having("pool-well") else IGNORED)
+    for side in _SIDES:
+        if not own.having(side):
+            _refuse_unknown_racks(own, side)
+    return own.sheet()
+
+
+def _settle_names(own: _Columns, side: str) -> None:
+    """Several columns list several members, or give one member several names."""
+    columns = own.having(side)
+    if not columns or side in own.given.values():
+        return
+    numbered = [k for k in columns if re.search(r"(\d| [a-z])$", own.headings[k])]
+    twins = [k for k in columns if own.headings[k] == own.headings[columns[0]]]
+    named = [k for k in columns if not ledger.counts_rows(own.cells[k])] or columns
+    chosen = numbered if len(numbered) > 1 else twins if len(twins) > 1 else named[:1]
+    for k in range(chosen[-1] + 1, max(own.cells) + 1):  # one heading may stand over several
+        if own.headings[k] or k in own.given:
+            break
+        chosen += [k] * (k in own.cells)
+    family = _family(own.cells[chosen[0]])
+    for k in [k for k in (*columns, *own.free()) if k not in chosen]:
+        alike = family not in ("9", "word") and _family(own.cells[k]) == family
+        alike &= own.cells[k] != own.cells[chosen[0]]
+        if (alike and k not in columns) or (
+            k in named and not _decides(own.cells[chosen[0]], own.cells[k])
+        ):
+            raise own.refuse(
+                f"could both hold the {side}s. If both do, add {own.option(side, chosen[0])} "
+                f"{own.option(side, k)}; if not, ignore one, as with {own.option(IGNORED, k)}",
+                chosen[0],
+                k,
+            )
+    own.roles |= dict.fromkeys(columns, IGNORED) | dict.fromkeys(chosen, side)
+
+
+def _family(cells: list[str]) -> str:
+    """The usual shape of a column's names: "s9" for S01, "9" for 17, and "word" without digits."""
+    shapes = (re.sub(r"\d+", "9", names.key(name)) for name in members(cells[:200]) if name)
+    found = Counter(shape if "9" in shape else "word" for shape in shapes)
+    return found.most_common(1)[0][0] if found else "word"
+
+
+def _settle_racks(own: _Columns) -> None:
+    """A plain "Rack" is the sample's, unless it could as well be the pool's."""
+    racks, wells = own.having("rack"), own.having("sample-well") + own.having("pool-well")
+    varying = [k for k in racks if own.varies(k)]
+    if varying and not own.having("pool"):
+        twins = [k for k in racks if own.headings[k] == own.headings[varying[0]]]
+        if len(twins) > 1:
+            raise own.refuse(
+                "could each be the samples' rack or the pools'; say which, as with "
+                f"{own.option('sample-rack', twins[0])} {own.option('pool-rack', twins[1])}",
+                *twins,
+            )
+        for k in varying if len(wells) == 2 else ():
+            if abs(k - wells[1]) < abs(k - wells[0]):
+                raise own.refuse(
+                    "could be the samples' rack or the pools'; say which, with "
+                    f"{own.option('sample-rack', k)} or {own.option('pool-rack', k)}",
+                    k,
+                )
+    own.roles |= dict.fromkeys(racks, IGNORED)
+    own.roles |= dict.fromkeys([] if own.having("sample") else varying, "sample-rack")
+
+
+def _refuse_unknown_racks(own: _Columns, side: str) -> None:
+    """Where wells are the only names, a column without a role might tell their racks apart."""
+
+    def identities(of: str) -> list[str]:
+        columns = own.having(of)[:1] or own.having(f"{of}-rack", f"{of}-well")
+        return [":".join(map(row.cell, columns)) for row in own.body]
+
+    others = identities("pool" if side == "sample" else "sample")
+    for k in set(own.free()) - set(columns_headed(_OF_THE_OTHER_SIDE[side], own.headings)):
+        describes_other = _decides(others, own.cells[k]) and _decides(own.cells[k], others)
+        if not describes_other and ledger.splits_in_blocks(identities(side), own.cells[k]):
+            raise own.refuse(
+                f"differs between lines with one {side}'s well. If it tells racks apart, add "
+                f"{own.option(f'{side}-rack', k)}; if not, {own.option(IGNORED, k)}",
+                k,
+            )
+
+
+def _with_one_side(own: _Columns, owner: int) -> Sheet:
+    """Each line is a name and then its members, under headings that we do not know, or none."""
+    stated = [side for side in _SIDES if side in own.given.values()]
+    owner = own.having(stated[0])[0] if stated and len(own.having(stated[0])) == 1 else owner
+    sides = {k: (names.side([own.headings[k]]) or "")[:-1] for k in own.cells} | own.given
+    side = sides.get(owner) if sides.get(owner) in _SIDES else None
+    listed = [k for k in own.cells if k != owner and sides[k] in _SIDES and sides[k] != side]
+    if side is None and listed:
+        side = "sample" if sides[listed[0]] == "pool" else "pool"
+    other = "pool" if side == "sample" else "sample"
+    if listed:
+        listed += [
+            k for k in own.cells if k > listed[-1] and not any(own.headings[listed[-1] + 1 : k + 1])
+        ]
+    else:
+        listed = [
+            k for k in own.cells if k > owner and own.roles.get(k) not in ("volume", "status")
+        ]
+        listed = [k for k in listed if k not in own.given]
+        _refuse_rows_and_columns(own)
+        headed = [k for k in listed if own.headings[k]]
+        grid = all(columns_headed(word, own.headings) for word in ("row", "col(umn)?"))
+        for k in headed[1:] if not grid else ():
+            if _family(own.cells[k]) != _family(own.cells[headed[0]]):
+                raise own.refuse(
+                    f"hold different kinds of name; say which columns list the {other}s, as with "
+                    f"{own.option(other, headed[0])}",
+                    headed[0],
+                    k,
+                )
+    kept = {k: role for k, role in own.roles.items() if role in ("volume", "status")} | own.given
+    own.roles = kept | {owner: side or "pool"} | dict.fromkeys(listed, other)
+    if side != "sample" and re.fullmatch(_PLACE, own.headings[owner]):
+        own.roles[owner] = "pool-well"
+    return own.sheet(sides_stated=side is not None)
+
+
+def _refuse_rows_and_columns(own: _Columns) -> None:
+    """Unless the rows are letters, and so pools of their own, beside numbered columns."""
+    rows, columns = (
+        [k for k in columns_headed(rf"(\w+ )?{word}", own.headings) if k in own.cells]
+        for word in ("row", "col(umn)?")
+    )
+    if rows and columns and (len(rows) > 1 or {*own.cells[rows[0]]} & {*own.cells[columns[0]]}):
+        raise own.refuse(
+            "a list by row and column number is not read; join each row and column into a well, "
+            "such as B7, under Source Well and Destination Well. For a grid, name the pools R2 "
+            "and C7"
+        )
+
+
+def _is_title(row: Row, below: list[Row]) -> bool:
+    """Prose or headings: mostly words, where the other lines list numbered names."""
+    listed = [member for other in below for member in members(other.cells[1:])]
+    words = " ".join(row.cells).split()
+    plain = [word for word in words if not re.search(r"\d", word)]
+    if row.filled == 1:
+        return len(words) > 1
+    numbered = sum(bool(re.search(r"\d", member)) for member in listed) > 0.8 * len(listed)
+    return (
+        numbered
+        and len(plain) >= len(words) / 2
+        and not set(members(row.cells[1:])) <= set(listed)
+        and not re.search(r"\d", row.cells[1])
+    )
+
+
+def without_extras(table: Table) -> tuple[Table, list[str]]:
+    """A matrix without its columns of racks, wells and volumes, or those that the user ignores.
+
+    Also returns the titles of those columns. A column of names must be left.
+    """
+    for header in table.rows[:30]:
+        roles = [_role_by_heading(names.heading(cell)) for cell in header.cells]
+        extra = {
+            k for k, role in enumerate(roles) if role not in (*_SIDES, "pool-well", "status", None)
+        }
+        if not {*roles[: len(extra) + 1]} & set(_SIDES):
+            extra = set()
+        if extra or table.given.by_heading(header.cells):
+            break
+    else:
+        header, extra = Row(0, []), set()
+    given = table.given.by_place(header.cells)
+    extra = (extra - given.keys()) | {k for k, role in given.items() if role not in _SIDES}
+    if not extra:
+        return table, []
+    rows = (
+        Row(row.line, [cell for k, cell in enumerate(row.cells) if k not in extra])
+        for row in table.rows
+    )
+    titles = [title(header.cells, k) for k in sorted(extra)]
+    return replace(table, rows=[row for row in rows if row.filled]), titles

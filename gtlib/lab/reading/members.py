@@ -1,0 +1,39 @@
+"""The names in the cells of a list, where several may share a cell."""
+
+import re
+from collections.abc import Sequence
+
+from gtlib.lab import names
+
+_SPAN = re.compile(r"(?i)(\D+)(\d{1,9}) ?(?:[-–—]|\.{2,3}|…|to) ?\1(\d{1,9})")
+_JOINED = re.compile(r"(?i) ?[+&/] ?| and ")
+_LONGEST_SPAN = 2000
+
+
+def members(cells: Sequence[str]) -> list[str]:
+    """Such as "1; 9; 17", "A1 B3", "[0, 5, 10]", "S01+S02" or "S01-S04"."""
+    filled = [cell for cell in cells if cell]
+    if filled and filled[0][0] + filled[-1][-1] in ("[]", "()", "{}"):
+        filled = [re.sub(r"[][(){}']", "", cell) for cell in filled]
+    parts = (part.strip() for cell in filled for part in re.split(r"[;,|]", cell))
+    return [name for part in parts if part for name in _names(part)]
+
+
+def _names(text: str) -> list[str]:
+    if text.isalnum():
+        return [text]
+    if (span := _SPAN.fullmatch(text)) and 0 < int(span[3]) - int(span[2]) < _LONGEST_SPAN:
+        numbers = range(int(span[2]), int(span[3]) + 1)
+        return [f"{span[1]}{number:0{len(span[2])}}" for number in numbers]
+    # A name may hold a slash or a plus, so its parts are names only if they are of one kind.
+    parts = _JOINED.split(text)
+    shapes = {re.sub(r"\d+", "9", part.casefold()) for part in parts}
+    alike = all(re.search(r"\d", part) for part in parts) and (
+        len(shapes) == 1 or all(map(names.is_well, parts))
+    )
+    if len(parts) > 1 and alike and ("/" not in text or shapes != {"9"}):
+        return [name for part in parts for name in _names(part)]
+    words = text.split()
+    if len(words) > 1 and all(re.search(r"\d", word) for word in words):
+        return [name for word in words for name in _names(word)]
+    return [text]
