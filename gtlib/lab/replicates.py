@@ -61,12 +61,16 @@ def combine(
         )
     if missing.all() and not blanks:
         raise results.table.error(f"no pool has a reading (wells: {tally}); repeat the run")
-    if missing.all() or (empty is None and len(blanks) > len(pools) / 4 and not any_negative):
+    if missing.all():
+        raise results.table.error(
+            "the column of readings is empty; export the results again, or name the right column "
+            f"with {results.table.given.option('reading')}"
+        )
+    if empty is None and len(blanks) > len(pools) / 4 and not any_negative:
         raise results.table.error(
             f"{missing.sum()} of {len(pools)} pools have no reading, and none is marked negative; "
-            "check that this is the column of readings. If an empty cell there means that nothing "
-            f"amplified, add --empty negative; if it means a failed well, --empty missing. Or name "
-            f"another column with {results.table.given.option('reading')}"
+            "add --empty negative if an empty cell means that nothing amplified, or --empty "
+            "missing if it means a failed well"
         )
     if NO_AMPLIFICATION in flags:
         notes.append(

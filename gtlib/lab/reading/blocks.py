@@ -111,6 +111,10 @@ def _only_block(table: Table, rows: list[Row], headers: list[int], told: list[in
         return any(map(_is_value, cells)) and row.filled <= usual + 1
 
     first = next((k for k, row in enumerate(rows) if starts(row)), None)
+    if first is None and not told:  # perhaps a remark ends each line
+        first = next(
+            (k for k, row in enumerate(rows) if k and any(map(is_reading, row.cells[1:]))), None
+        )
     if first is None:
         raise table.error(
             "found no readings; head their column Ct, load or count, or name it with "

@@ -178,7 +178,7 @@ def _with_both_sides(own: _Columns) -> Sheet:
         len(members([cell])) > 1 for k in own.having("sample") for cell in own.cells[k]
     )
     own.rename("well", "pool-well" if listed and not own.having("pool-well") else IGNORED)
-    for side in _SIDES:
+    for side in ("sample", "pool"):
         if not own.having(side):
             _refuse_unknown_racks(own, side)
     return own.sheet()
@@ -250,13 +250,15 @@ def _refuse_unknown_racks(own: _Columns, side: str) -> None:
         columns = own.having(of)[:1] or own.having(f"{of}-rack", f"{of}-well")
         return [":".join(map(row.cell, columns)) for row in own.body]
 
-    others = identities("pool" if side == "sample" else "sample")
+    other = "pool" if side == "sample" else "sample"
+    others = identities(other)
     for k in set(own.free()) - set(columns_headed(_OF_THE_OTHER_SIDE[side], own.headings)):
         describes_other = _decides(others, own.cells[k]) and _decides(own.cells[k], others)
         if not describes_other and ledger.splits_in_blocks(identities(side), own.cells[k]):
             raise own.refuse(
-                f"differs between lines with one {side}'s well. If it tells racks apart, add "
-                f"{own.option(f'{side}-rack', k)}; if not, {own.option(IGNORED, k)}",
+                f"differs between lines with one {side}'s well. If it tells the {side}s' racks "
+                f"apart, add {own.option(f'{side}-rack', k)}; its other roles could be "
+                f"{other}-rack or ignored",
                 k,
             )
 

@@ -107,6 +107,11 @@ def _delimiter(lines: list[str]) -> str:
     if spaced > 0.6 and only_in_last_number and not share(r"(?i)^(pool|sample) \d+,"):
         shares[","] = 0  # spaces between the cells, and decimal commas within
     best = max(shares.values())
+    if (
+        shares[","] == 1 > max(shares[mark] for mark in "\t;|")
+        and len({line.count(",") for line in lines}) == 1
+    ):
+        return ","  # the header has them too, so any other marks are within the cells
     if best > 0.5:
         return next(mark for mark, found in shares.items() if found >= 0.9 * best)
     if wide := [mark for mark in shares if any(line.count(mark) >= 11 for line in lines)]:

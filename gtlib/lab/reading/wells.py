@@ -140,7 +140,10 @@ def channels(table: Table, block: Block, proposal: Proposal, scale: str | None) 
         )
     guessed = scale in ("load", "counts") and reason != "as asked"
     if guessed and (doubt := own_table.doubt_about_loads(cells, assumed=not proposal.announced)):
-        raise table.error(f"{doubt}; write Undetermined where nothing amplified, or set --scale")
+        raise table.error(
+            f"{doubt}. If they are Ct values, write Undetermined where nothing amplified. Set "
+            f"--scale {scale} only if a higher number means more of the target"
+        )
     warnings = tuple(
         f"The column {header.cell(k)!r} looks like Ct values, and was not used. If it is another "
         f"target, head it 'Ct {header.cell(k)}'."
