@@ -207,9 +207,14 @@ def test_every_filled_cell_of_a_design_is_a_member_or_shown_as_ignored(decode):
 
 @pytest.mark.parametrize("volume", ["", "0", "0.0 µL", "-5", "n/a"])
 def test_a_transfer_needs_a_volume_above_zero(decode, volume):
-    rows = ([s, w, volume if s == "S3" else "9.5 µL"] for s, w in TRANSFERS)
+    rows = ([s, w, volume if s == "S3" else "９.5 µL"] for s, w in TRANSFERS)
     report = decode(BY_WELL, as_csv(table("Sample,Destination Well,Volume", rows)))
     assert report.called("untested") == ["S3"]
+
+
+def described(header):
+    rows = ([p, " ".join(m), "KLM1V KLM2V"] for p, m in zip(POOLS, MEMBERS, strict=True))
+    return as_csv(table(header, rows))
 
 
 def racked(header):
@@ -226,16 +231,8 @@ def racked(header):
         (lines("pool,note,glow,by", "{pool},x,{value},Jo"), DESIGN, "S6"),
         (lines("pool,Ct,Ct", "{pool},{value},{value}"), DESIGN, "S6"),
         (lines("pool,RP Ct", "{pool},{value}"), DESIGN, "S6"),
-        (
-            PLAIN,
-            as_csv(
-                table(
-                    "pool,ids,sequences",
-                    ([p, " ".join(m), "KLM1V KLM2V"] for p, m in zip(POOLS, MEMBERS, strict=True)),
-                )
-            ),
-            "S6",
-        ),
+        (PLAIN, described("pool,ids,sequences"), "S6"),
+        (PLAIN, described("well_id,ids,sequences"), "S6"),
     ],
 )
 def test_the_first_advice_of_a_refusal_leads_to_the_right_answer(decode, results, design, positive):
@@ -282,6 +279,16 @@ def test_roles_reach_the_retests_and_a_table_without_headings(decode):
     assert decode(PLAIN, retests=retests, roles=["retests:Wert=reading"]).retested == {5: [25.5]}
     bare = lines("", "7,{value},{pool},Jo").lstrip()
     assert_right(decode(bare, roles=["results:#2=reading", "results:#3=name"]))
+
+
+def test_a_role_for_one_bare_column_does_not_turn_the_design_around(decode):
+    bare = as_csv([[pool, *own] for pool, own in zip(POOLS, MEMBERS, strict=True)])
+    with pytest.raises(gtlib.InputError, match="needs a role too"):
+        decode(PLAIN, bare, roles=["design:#2=sample"])
+    roles = ["design:#1=pool", *(f"design:#{k}=sample" for k in range(2, 6))]
+    with pytest.raises(gtlib.InputError, match="may list more samples"):
+        decode(PLAIN, bare, roles=roles[:2])
+    assert_right(decode(PLAIN, bare, roles=roles))
 
 
 def test_the_command_takes_roles_and_writes_how_it_read_each_pool(command, tmp_path):

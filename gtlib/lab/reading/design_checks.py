@@ -34,7 +34,9 @@ def failed_transfers(table: Table, body: list[Row], roles: Roles) -> set[int]:
     return {
         row.line
         for row in body
-        if not all(re.match(r"[0.,]*[1-9]", row.cell(k)) for k in roles.columns("volume"))
+        if not all(
+            re.match(r"[0.,]*[1-9]", names.key(row.cell(k))) for k in roles.columns("volume")
+        )
         or any(went_wrong(row, k) for k in (*usual, *remarks))
     }
 

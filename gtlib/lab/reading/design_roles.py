@@ -6,6 +6,7 @@ A heading suggests a role, and the column's cells must bear it out.
 import re
 from collections import Counter
 from dataclasses import replace
+from itertools import count, takewhile
 from typing import NamedTuple
 
 from gtlib.lab import names
@@ -132,6 +133,7 @@ def propose(table: Table) -> Sheet:
         rows = rows[1:]
     own = _Columns(table, Row(0, []), rows)
     if all(map(own.names_side, _SIDES)):
+        _refuse_more_members(own)
         return own.sheet()
     return _with_one_side(own, (own.having(*_SIDES) or own.free() or [0])[0])
 
@@ -164,7 +166,18 @@ def _decides(first: list[str], second: list[str]) -> bool:
     )
 
 
+def _refuse_more_members(own: _Columns) -> None:
+    """Columns without a heading may go on with the list of one that the user gave a side."""
+    for given, side in own.given.items():
+        following = takewhile(lambda k: k in own.free() and not own.headings[k], count(given + 1))
+        alike = [k for k in following if _family(own.cells[k]) == _family(own.cells[given])]
+        if side in _SIDES and alike:
+            options = " ".join(own.option(side, k) for k in alike)
+            raise own.refuse(f"may list more {side}s; add {options}, or make them ignored", *alike)
+
+
 def _with_both_sides(own: _Columns) -> Sheet:
+    _refuse_more_members(own)
     for side in _SIDES:
         _settle_names(own, side)
         first, *rivals = own.having(f"{side}-well") or [0]
@@ -265,8 +278,7 @@ def _refuse_unknown_racks(own: _Columns, side: str) -> None:
 
 def _with_one_side(own: _Columns, owner: int) -> Sheet:
     """Each line is a name and then its members, under headings that we do not know, or none."""
-    stated = [side for side in _SIDES if side in own.given.values()]
-    owner = own.having(stated[0])[0] if stated and len(own.having(stated[0])) == 1 else owner
+    owner = _owner(own, owner)
     sides = {k: (names.side([own.headings[k]]) or "")[:-1] for k in own.cells} | own.given
     side = sides.get(owner) if sides.get(owner) in _SIDES else None
     listed = [k for k in own.cells if k != owner and sides[k] in _SIDES and sides[k] != side]
@@ -298,6 +310,24 @@ def _with_one_side(own: _Columns, owner: int) -> Sheet:
     if side != "sample" and re.fullmatch(_PLACE, own.headings[owner]):
         own.roles[owner] = "pool-well"
     return own.sheet(sides_stated=side is not None)
+
+
+def _owner(own: _Columns, guess: int) -> int:
+    """The column that names each line. One that the user gave a side may list the members."""
+    stated = [k for k in own.having(*_SIDES) if k in own.given]
+    if not stated:
+        return guess
+    first = stated[0]
+    before = sorted({*own.free(), *own.having("well", *_SIDES)} & {*range(first)})
+    listing = len(stated) > 1 or any(len(members([cell])) > 1 for cell in own.cells[first])
+    if before and (listing or names.side([own.headings[guess]])):
+        return guess if guess in before else before[0]
+    if before and not own.headings[before[0]] and first < max(own.cells):
+        raise own.refuse(
+            f"needs a role too; add {own.option('pool', before[0])}, or make it sample or ignored",
+            before[0],
+        )
+    return first
 
 
 def _refuse_rows_and_columns(own: _Columns) -> None:

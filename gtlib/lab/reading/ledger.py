@@ -15,7 +15,7 @@ def unknown_columns(header: Row, body: Sequence[Row], known: Iterable[int]) -> l
 
 def counts_rows(cells: Sequence[str]) -> bool:
     """Whether they are running numbers: 1, 2, 3, …"""
-    return list(cells) == [str(k + 1) for k in range(len(cells))]
+    return [cell.removesuffix(".0") for cell in cells] == [str(k + 1) for k in range(len(cells))]
 
 
 def filled_down(body: list[Row], columns: list[int]) -> list[Row]:
