@@ -84,6 +84,16 @@ def test_what_one_swap_could_fake_is_confirmed_alone():
     assert calls([0], [1, 0], np.eye(2), 2) == ["positive", "negative"]  # it was tested alone
 
 
+def test_in_three_pools_a_positive_is_confirmed_after_a_mistake_or_when_it_is_masked():
+    assert triple_calls(TRIPLES[:, 0], {0: 1})[0] == "positive"
+    assert triple_calls(TRIPLES[:, 0], {0: 1}, mistaken=True)[0] == "retest"
+    other = int(np.flatnonzero(TRIPLES[:, 0] @ TRIPLES == 1)[0])
+    for strength, expected in ((1, "positive"), (50, "retest")):
+        signals = TRIPLES[:, 0] + strength * TRIPLES[:, other]
+        found = triple_calls(signals, {0: 1, other: 1}, signals=signals)
+        assert (found[0], found[other]) == (expected, "positive")
+
+
 def test_on_a_flat_plate_nothing_is_called_positive():
     assert triple_calls(TRIPLES[:, 0], {0: 1}, flat=True)[0] == "retest"
 
@@ -93,13 +103,14 @@ def test_a_ct_cannot_clear_a_sample_that_stronger_ones_could_mask():
     assert triple_calls(TRIPLES[:, masking].any(axis=1), dict.fromkeys(masking, 1))[0] == "retest"
 
 
-def test_a_positive_pool_without_a_positive_is_searched_unless_a_mistake_explains_it():
+@pytest.mark.parametrize("explained", [False, True])
+def test_a_positive_pool_without_a_positive_is_searched_even_if_a_mistake_explains_it(explained):
     stray = np.flatnonzero(TRIPLES[:, 0] == 0)[0]
     positive, corrected = TRIPLES[:, 0] + (np.arange(15) == stray), TRIPLES.copy()
-    asked = np.flatnonzero(np.array(triple_calls(positive, {0: 1})) == "retest")
-    assert len(asked) and TRIPLES[stray, asked].all()
-    corrected[stray, 0] = 1
-    assert "retest" not in triple_calls(positive, {0: 1}, corrected=corrected)
+    corrected[stray, 0] = explained
+    asked = np.array(triple_calls(positive, {0: 1}, corrected=corrected)) == "retest"
+    one_mistake_away = (TRIPLES[stray] == 1) & (positive @ TRIPLES == 2)
+    assert np.flatnonzero(asked).tolist() == [0, *np.flatnonzero(one_mistake_away)]
 
 
 @pytest.mark.parametrize(

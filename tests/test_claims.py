@@ -258,8 +258,11 @@ def test_the_stored_claims_are_the_registers_and_the_readme_repeats_their_verdic
     readme = (ROOT / "README.md").read_text()
     for claim in main_claims(claims).itertuples():
         mark = " †" if claim.control_passes else ""
-        cells = f"[{claim.verdict}](docs/verdicts.md#{claim.id}){mark} | {claim.like_for_like}"
-        assert f"{cells.strip()} |" in readme
+        cells = f"[{claim.verdict}](docs/verdicts.md#{claim.id}){mark} |"
+        if claim.like_for_like:
+            counts = ", ".join(re.findall(r"\d+", claim.like_for_like_checks))
+            cells += f" {claim.like_for_like} ({counts}){' ‡' * claim.like_for_like_close}"
+        assert f"{cells} |" in readme
 
 
 def test_published_tables_match_the_paper_digit_by_digit(real_data):

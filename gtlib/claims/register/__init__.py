@@ -20,5 +20,6 @@ MAIN = (
     "lognormal-rrmse",
     "four-stages",
     "theorem1-repair",
+    "theorem1-keep",
     "theorem2",
 )

@@ -23,6 +23,7 @@ HIGH_RISK = 0.1
 # With few pools a sample, one mistake can hide a positive. On the independent simulator the odds of
 # that are about this many times the model's. It was fitted on the tuning seed.
 _RISK_ODDS = 3.0
+_MASKS = 2.5  # times a sample's weakest pool; a second positive as strong would give 2
 _WORTH_A_RETEST = 0.004  # the least chance of finding a detectable positive
 _MOST_RANKED = 12  # after these the draws tell no more apart, and the likeliest come first
 IN_ORPHANED_POOL = "it is in a positive pool that holds no known positive"
@@ -58,9 +59,14 @@ class Evidence:
         return self.positive_rows[: self.pooled]
 
     @property
+    def few_pools(self) -> bool:
+        """Whether the design gives no sample more than a few pools, so that one mistake matters."""
+        return bool(self.pools.sum(axis=0).max() <= FEW_POOLS)
+
+    @property
     def risk_odds(self) -> float:
         """The factor from the model's odds of a cleared positive to those that a lab is told."""
-        return _RISK_ODDS if self.pools.sum(axis=0).max() <= FEW_POOLS else 1.0
+        return _RISK_ODDS if self.few_pools else 1.0
 
     @property
     def tries(self) -> Vector:
@@ -122,6 +128,24 @@ def _on_sums(evidence: Evidence, classical: Classical) -> Mask:
     return amounts & resting_on_sums(evidence.design, evidence.signals, classical.possible)
 
 
+def _clean(evidence: Evidence, classical: Classical) -> np.bool_:
+    return np.bool_(classical.consistent and not evidence.mistaken)
+
+
+def _open_to_a_mistake(evidence: Evidence, classical: Classical) -> Mask:
+    """With few pools a sample, those whose pattern another could have made with one mistake.
+
+    A clean plate proves those that have two pools to themselves, and none that is masked.
+    """
+    pools, likely = evidence.pools, evidence.probability >= POSITIVE_ABOVE
+    shared, signals = pools @ likely > 1, evidence.signals[: evidence.pooled, None]
+    weakest = np.where(pools > 0, signals, np.inf).min(axis=0)
+    masked = (evidence.scale == "ct") & (shared @ (pools * (signals > _MASKS * weakest)) > 0)
+    proven = (~shared @ pools >= 2) & ~masked & _clean(evidence, classical)
+    tested_alone = pools[pools.sum(axis=1) == 1].any(axis=0)
+    return evidence.few_pools & ~proven & ~tested_alone
+
+
 def _to_confirm(evidence: Evidence, classical: Classical) -> Calls:
     """Why a sample that is likely positive must still be tested alone, or ""."""
     likely = evidence.probability >= POSITIVE_ABOVE
@@ -130,6 +154,8 @@ def _to_confirm(evidence: Evidence, classical: Classical) -> Calls:
         "it is very likely positive, but two swapped pools could fake that": one_swap_from_another(
             evidence.pools, likely
         ),
+        "it is very likely positive, but a pooling mistake could fake that": likely
+        & _open_to_a_mistake(evidence, classical),
         _SUMS: _on_sums(evidence, classical),
     }
     return _first_met(rules, evidence.groups)
@@ -143,7 +169,7 @@ def _required(evidence: Evidence, classical: Classical) -> Calls:
     # under half of the samples, the design is meant to be read by its amounts.
     may_be_masked = not amounts and (evidence.scale == "binary" or possible.mean() <= 0.5)
     # In one or two pools, the rules above need no model, and so no trust in it.
-    clean = (classical.consistent and not evidence.mistaken) | (counts <= 2)
+    clean = _clean(evidence, classical) | (counts <= 2)
     rules = {
         "its only pool is positive": possible & (counts == 1) & ~classical.definite,
         _SUMS: _on_sums(evidence, classical),
@@ -161,16 +187,15 @@ def _in_orphaned_pools(evidence: Evidence, calls: Calls) -> Mask:
 
     First those that one mistake would explain. Failing any, all that are in only a few pools,
     since a weak positive may reach just one of those. A mistake that we named, and that puts a
-    known positive in the pool, spares all but a grid's samples.
+    known positive in the pool, spares the second kind, except on a grid.
     """
     pools, untried = evidence.pools, evidence.tries == 0
     counts, empty = pools.sum(axis=0), ~evidence.positive_pools @ pools
     orphaned = evidence.positive_pools & (pools @ (calls != "negative") == 0)
     corrected = pools if evidence.corrected is None else evidence.corrected
     unexplained = orphaned & (corrected @ (calls == "positive") == 0)
-    near = (
-        untried & ((empty <= 1) | (unexplained @ pools >= ENOUGH_POOLS)) & (unexplained @ pools > 0)
-    )
+    near = (empty <= 1) | (unexplained @ pools >= ENOUGH_POOLS)
+    near &= untried & (np.where(counts <= FEW_POOLS, orphaned @ pools, unexplained @ pools) > 0)
     left = unexplained & (pools @ near == 0) & (corrected @ (calls == "retest") == 0)
     return (
         near | ((left @ pools > 0) & (counts <= FEW_POOLS)) | (orphaned @ pools > 0) & (counts <= 2)

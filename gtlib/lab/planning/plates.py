@@ -54,7 +54,9 @@ def rough_retests(
     drawn = [_plate(design, prevalence, readout, mistakes, seed, k) for k in range(plates)]
     lit, alone = (np.array([readout.judge(own[k]) for own in drawn]) for k in (1, 2))
     pools, empty = design.sum(axis=0), ~lit @ design
-    sure = (empty == 0) & (pools > 2) & ((lit & ((empty == 0) @ design.T == 1)) @ design > 0)
+    sharing = (empty == 0) @ design.T
+    own, clean = (lit & (sharing == 1)) @ design, ~(lit & (sharing == 0)).any(axis=1, keepdims=True)
+    sure = (empty == 0) & (pools > 2) & np.where(pools > FEW_POOLS, own > 0, (own == pools) & clean)
     asked = (empty == 0) & ~sure
 
     def orphans() -> Mask:
