@@ -5,6 +5,7 @@ from .claims.judgement import verdicts_on as verdicts_on
 from .experiments.compute import Compute as Compute
 from .experiments.metrics import paired as paired
 from .experiments.metrics import summarise as summarise
+from .experiments.own_methods import Given as Given
 from .experiments.sweeps import SWEEPS as SWEEPS
 from .experiments.sweeps import cases_of as cases_of
 from .experiments.sweeps import vary as vary

@@ -16,7 +16,7 @@ _PLUMBING = re.compile(
     r"gtlib\.(activity|arrays|checks|files|fingerprint|injected|notebook|parameters|waiting"
     r"|experiments\.(cache|cluster|compute|shipping)|runner.*)"
 )
-_IDLE_FIELDS = {"annotation", "returns", "type_comment", "kind", "ctx"}
+_IDLE_FIELDS = {"annotation", "returns", "type_comment", "kind", "ctx", "is_lazy"}
 
 
 def _module_paths() -> dict[str, Path]:

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 from IPython.display import Image, Markdown, display
+from matplotlib.transforms import Bbox
 from tqdm import tqdm
 
 from gtlib.checks import require_flag, require_whole
@@ -40,7 +41,28 @@ class _DefaultFloat(float, _Default): ...
 
 @dataclass(frozen=True)
 class Run:
-    """The parameters that all notebooks share. Empty folders mean the defaults under build/."""
+    """One run of a notebook: it runs trials with a cache, and saves the results.
+
+    Parameters
+    ----------
+    n_trials
+        The number of plates for each case.
+    seed
+        The master seed.
+    lambda_step
+        The step of the grid of ln λ.
+    jobs, scheduler
+        As in `Compute`.
+    cache_dir, output_dir
+        Folders. Empty ones mean build/cache/ and build/by-hand/.
+    quick
+        Mark what is saved as a quick run, and not a result.
+
+    Examples
+    --------
+    >>> gtlib.Run.here({"n_trials": 20, "seed": None}).n_trials
+    20
+    """
 
     n_trials: int = _DefaultInt(100)
     seed: int = _DefaultInt(SEED)
@@ -71,11 +93,13 @@ class Run:
 
     @property
     def compute(self) -> Compute:
+        """The workers and the cache of this run, with a progress bar."""
         cache = Path(str(self.cache_dir or project_root() / "build" / "cache"))
         return Compute(self.jobs, self.scheduler, cache, _ProgressBar())
 
     @property
     def output(self) -> Path:
+        """The folder that `save` writes to."""
         return Path(str(self.output_dir or project_root() / "build" / "by-hand"))
 
     def trials(
@@ -84,6 +108,7 @@ class Run:
         methods: Sequence[str | Method] = DEFAULT_METHODS,
         first: int | None = None,
     ) -> pd.DataFrame:
+        """`run_trials`, with this run's number of trials, seed, workers and cache."""
         return run_trials(
             cases, listed("methods", methods), first=first, **self._options(self.n_trials)
         )
@@ -96,6 +121,7 @@ class Run:
         *extra: Any,
         first: int | None = None,
     ) -> pd.DataFrame:
+        """Like `trials`, for a `task` that measures something else, such as each stage of CAPE."""
         options = self._options(self.n_trials if trials is None else trials)
         return run_study(task, cases, *extra, first=first, **options)
 
@@ -139,10 +165,14 @@ class Run:
             picture = self.output / "figures" / f"{result_id}.png"
             files[picture] = figure.encoded("png", 80 if self.quick else 120)
             figure.set_layout_engine(None)  # already laid out, which is half of the cost
+            # The layout's last digits change from run to run, and a PDF would show them.
+            for axes in figure.axes:
+                axes.set_position(Bbox(axes.get_position(original=True).get_points().round(6)))
             files[picture.with_suffix(".pdf")] = figure.encoded("pdf", draft=self.quick)
         return files
 
     def save_page(self, name: str, markdown: str) -> None:
+        """Write docs/<name>."""
         write_whole({self.output / "docs" / name: markdown.encode()})
 
 

@@ -22,7 +22,8 @@ def install(extras: list[str]) -> None:
         return
     print("Setting up .venv/ (a minute or two, once)", file=sys.stderr)
     if not python.exists() or not stamps[0].exists():
-        venv.create(VENV, with_pip=True, symlinks=True, clear=not python.exists())
+        # No set-up has finished here, and a failed one may have used another interpreter.
+        venv.create(VENV, with_pip=True, symlinks=True, clear=True)
     target = f".[{','.join(extras)}]" if extras else "."
     command = [python, "-m", "pip", "install", "-qq", "-c", "constraints.txt", "-e", target]
     if subprocess.run(command, cwd=ROOT, stdout=sys.stderr, check=False).returncode:

@@ -36,10 +36,29 @@ def trials_of(
     changes: Mapping[str, Any] | None = None,
     variation: Variation | None = None,
 ) -> pd.DataFrame:
-    """The trials of another notebook, with `changes` to its parameters; cached if it has run.
+    """Get the trials of one of the notebooks, from the cache if it has run.
 
-    The number of trials, the seed and the grid come from `changes`, else from `run` where it was
-    given them, else from that notebook.
+    Parameters
+    ----------
+    notebook
+        Its name, such as "EA", "table1" or "theorem1".
+    run
+        A `Run`. If it was given a number of trials, a seed or a step, they replace the notebook's.
+    changes
+        New values for the notebook's parameters, by name. They outrank `run`.
+    variation
+        Another interpretation of the paper, from `gtlib.claims`. None is ours.
+
+    Returns
+    -------
+    DataFrame
+        As from `run_trials`. Notebooks on stages or theorems have columns of their own.
+
+    Examples
+    --------
+    >>> small = {"thetas": [0.5], "error_models": ["ssm"], "methods": ["rl"]}
+    >>> set(gtlib.trials_of("EA", gtlib.Run(n_trials=1, lambda_step=2), small).method)
+    {'rl'}
     """
     require_choice("a notebook with trials", notebook, STUDIES)
     changes, how = declared_by([notebook], changes), variation or Variation()

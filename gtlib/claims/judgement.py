@@ -111,7 +111,26 @@ def judge(evidence: Evidence) -> pd.DataFrame:
 
 
 def verdicts_on(notebook: str, trials: pd.DataFrame) -> "Verdicts":
-    """The verdicts that one notebook's own trials give. It shows as a table in a notebook."""
+    """Judge the paper's claims that rest on one notebook's trials.
+
+    Parameters
+    ----------
+    notebook
+        Its name, such as "EA".
+    trials
+        Its trials, as from `trials_of`.
+
+    Returns
+    -------
+    Verdicts
+        A notebook shows it as a table of the claims and their verdicts.
+
+    Examples
+    --------
+    >>> small = {"thetas": [0.5], "error_models": ["ssm"]}
+    >>> trials = gtlib.trials_of("EA", gtlib.Run(n_trials=2, lambda_step=2), small)
+    >>> verdicts = gtlib.verdicts_on("EA", trials)
+    """
     require_choice("a notebook with claims", notebook, STUDIES)
     return Verdicts(judge({notebook: trials}))
 

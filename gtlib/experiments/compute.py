@@ -33,12 +33,30 @@ class _Job:
 
 @dataclass(frozen=True)
 class Compute:
-    """How to compute. None of this changes the numbers."""
+    """Where and how to compute. None of this changes the numbers.
 
-    jobs: int = 0  # 0 is every core
-    scheduler: str = ""  # a Dask scheduler's address
+    Parameters
+    ----------
+    jobs
+        The number of worker processes. 0 is one for each core.
+    scheduler
+        The address of a Dask scheduler, to use a cluster instead.
+    cache_dir
+        A folder that keeps finished work, so that a rerun skips it. None keeps nothing.
+    progress
+        A function that is told what is running, how many tasks are done, and their total.
+
+    Examples
+    --------
+    >>> case, one_core = gtlib.Case(lambda_rule="anchor"), gtlib.Compute(jobs=1)
+    >>> len(gtlib.run_trials([case], ["rl"], trials=2, compute=one_core))
+    2
+    """
+
+    jobs: int = 0
+    scheduler: str = ""
     cache_dir: Path | None = None
-    progress: Callable[[str, int, int], None] | None = None  # told (what, done, total)
+    progress: Callable[[str, int, int], None] | None = None
 
     def __post_init__(self) -> None:
         require_whole("jobs", self.jobs, 0)

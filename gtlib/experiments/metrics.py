@@ -123,7 +123,31 @@ def summarise(
     metrics: str | Sequence[str],
     statistics: str | Sequence[str] = ("mean",),
 ) -> "pd.DataFrame":
-    """One tidy row for each group, metric and statistic: `value`, `low`, `high` and `trials`."""
+    """Summarise trials in groups, with 95% bootstrap intervals.
+
+    Parameters
+    ----------
+    trials
+        A table from `run_trials`.
+    by
+        The columns that make the groups, such as ["n", "method"].
+    metrics
+        The columns to summarise, such as "rrmse".
+    statistics
+        "mean", "median" or both.
+
+    Returns
+    -------
+    DataFrame
+        One row for each group, metric and statistic. It has the columns of `by`, `metric`,
+        `statistic`, `value`, the interval from `low` to `high`, and the number of `trials`.
+
+    Examples
+    --------
+    >>> trials = gtlib.run_trials([gtlib.Case(lambda_rule="anchor")], ["rl", "cape"], trials=3)
+    >>> list(gtlib.summarise(trials, "method", "rrmse"))
+    ['method', 'metric', 'statistic', 'value', 'low', 'high', 'trials']
+    """
     import pandas as pd
 
     by, metrics = columns_of(trials, by), columns_of(trials, metrics)
@@ -151,7 +175,32 @@ def paired(
     against: str = "cape",
     statistic: str = "median",
 ) -> "pd.DataFrame":
-    """Each other method's RRMSE over that of `against`, with an interval from the same plates."""
+    """Compare each method's error with that of one method, on the same plates.
+
+    Parameters
+    ----------
+    trials
+        A table from `run_trials`, in any order.
+    by
+        The columns that make the groups, such as "n".
+    against
+        The method to compare with.
+    statistic
+        "median" or "mean".
+
+    Returns
+    -------
+    DataFrame
+        With the columns of `summarise`. `value` is the method's RRMSE over that of `against`, so
+        a value above 1 means that the method is worse.
+
+    Examples
+    --------
+    >>> trials = gtlib.run_trials([gtlib.Case(lambda_rule="anchor")], ["rl", "cape"], trials=3)
+    >>> ratios = gtlib.paired(trials, "n", against="cape")
+    >>> list(ratios.method), bool(ratios.value[0] > 1)
+    (['rl'], True)
+    """
     import pandas as pd
 
     by = [name for name in columns_of(trials, by) if name != "method"]

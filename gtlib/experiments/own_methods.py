@@ -19,7 +19,32 @@ from gtlib.plate import Observation
 
 @dataclass(frozen=True, kw_only=True)
 class Given(Observation):
-    """A plate, with all else that the paper's methods are told: θ, the error model, r_U and λ."""
+    """The plate that a method of your own receives, with all that the paper's methods are told.
+
+    Attributes
+    ----------
+    design
+        B, the planned matrix of 0 and 1, pools × samples. It is not centred.
+    readings
+        z, one number for each pool.
+    sigma
+        σ, the standard deviation of the noise.
+    scale
+        What the readings are: "load", "ct" or "counts".
+    reference
+        The load of a pool of every sample, or None if it was not measured.
+    settings
+        `theta`, `errors` and `max_flagged` (r_U), as in the case. `uncentred_penalties` is the pair
+        (λ₁, λ₂) that suits `design`; `lambda1` and `lambda2` suit the centred rows.
+
+    Examples
+    --------
+    >>> def tolerate(plate):
+    ...     penalties = plate.settings.uncentred_penalties
+    ...     return gtlib.robust_lasso(plate.design, plate.readings, *penalties).beta
+    >>> list(gtlib.run_trials([gtlib.Case(lambda_rule="anchor")], [tolerate], trials=1).method)
+    ['tolerate']
+    """
 
     settings: Settings
 

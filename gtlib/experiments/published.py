@@ -22,7 +22,18 @@ _STAGE_COLUMNS = {
 
 
 def published(table_id: str) -> pd.DataFrame:
-    """The paper's numbers: the row's keys, then `metric`, `method` and `published`."""
+    """Get one of the paper's tables, as its authors printed it.
+
+    Parameters
+    ----------
+    table_id
+        "table1", "table2", "table3", "tableS1" or "tableS2".
+
+    Returns
+    -------
+    DataFrame
+        The settings of each row, then `metric`, `method` and the number, `published`.
+    """
     wide = pd.read_csv(RESOURCES / "data" / "published" / f"{table_id}.csv")
     long = wide.rename(columns=_STAGE_COLUMNS).melt(TABLES[table_id], value_name="published")
     long[["metric", "method"]] = long.pop("variable").str.split(expand=True)

@@ -21,7 +21,25 @@ FOUR_PANELS = ("EA", "EB", "EC", "ED")
 
 
 def vary(base: Case, **axes: Any) -> list[Case]:
-    """`base` under every combination of the given settings, each a list or one value."""
+    """Make one case for each combination of the given settings.
+
+    Parameters
+    ----------
+    base
+        The case whose other settings stay fixed.
+    **axes
+        Fields of `Case`, each with a list of values or one value.
+
+    Returns
+    -------
+    list of Case
+        In order, with the last setting changing fastest.
+
+    Examples
+    --------
+    >>> [(case.theta, case.n) for case in gtlib.vary(gtlib.Case(), theta=[0.1, 0.5], n=[50, 70])]
+    [(0.1, 50), (0.1, 70), (0.5, 50), (0.5, 70)]
+    """
     lists = [listed(name, values) for name, values in axes.items()]
     cases = [base.replace(**dict(zip(axes, row, strict=True))) for row in itertools.product(*lists)]
     for name, values in zip(axes, lists, strict=True):
@@ -99,7 +117,24 @@ def experiment_of(notebook: str, changes: Mapping[str, Any] | None = None) -> di
 
 
 def cases_of(notebook: str, changes: Mapping[str, Any] | None = None) -> list[Case]:
-    """The cases of a notebook's experiment, with `changes` to its parameters."""
+    """Get the cases of one of the notebooks' experiments.
+
+    Parameters
+    ----------
+    notebook
+        Its name, such as "EA", "fig6" or "table1".
+    changes
+        New values for its parameters, by name.
+
+    Returns
+    -------
+    list of Case
+
+    Examples
+    --------
+    >>> {case.theta for case in gtlib.cases_of("EA", {"thetas": [0.3]})}
+    {0.3}
+    """
     require_choice("a notebook with cases", notebook, sorted({*_VARIED, "lead"} - {"equal-pools"}))
     for name in changes or {}:
         require_choice(f"a parameter of {notebook}", name, parameters_of(notebook))
@@ -120,7 +155,10 @@ def sweep_of(name: str, changes: Mapping[str, Any] | None = None) -> Sweep:
 
 
 class _Sweeps(UserDict[str, Any]):
-    """Reads a notebook when its sweep is asked for, so that an edited default counts at once."""
+    """The notebooks' experiments, by name, as in `SWEEPS["EA"]`.
+
+    A notebook is read each time, so a default that you edit there counts at once.
+    """
 
     def __getitem__(self, name: str) -> Sweep:
         return self.data[name] or sweep_of(name)

@@ -229,9 +229,47 @@ def run_trials(
     compute: Compute | None = None,
     first: int | None = None,
 ) -> "pd.DataFrame":
-    """One row for each case, trial and method, with its RRMSE, sensitivity and specificity.
+    """Simulate plates, run each method on them, and score the answers.
 
-    A method is a name, or your own function of a plate that returns loads, calls, or both.
+    Parameters
+    ----------
+    cases
+        A list of `Case`, as `vary` makes.
+    methods
+        Names, such as "rl", "mmer", "cape" and "cape-unpaired" (docs/method.md has them all), or
+        functions of your own. A function gets a `Given` plate. It returns one load for each
+        sample, one True or False for each, or the pair (loads, calls).
+    trials
+        The number of plates for each case. Every method gets the same plates.
+    seed
+        The master seed.
+    lambda_step
+        The step of the grid of ln λ.
+    compute
+        Workers and cache; see `Compute`. By default, all cores and no cache.
+    first
+        Run only this many of the trials.
+
+    Returns
+    -------
+    DataFrame
+        One row for each case, trial and method. Its columns are:
+
+        - the fields of `Case`, with `pools`, `r` (the wrong pools) and `sparsity` (s/p);
+        - `seed`, `trial` and `method`;
+        - `lambda1`, `lambda2`, `screened` and `pilot_sigma`: the λ that was chosen, whether it
+          passed the screen, and the σ of the plate that it was chosen on;
+        - `rrmse`, ‖β̂ − β‖/‖β‖; and `erased`, whether a positive got under a tenth of its load;
+        - `sensitivity`, `specificity` and `exact` (no wrong call), of the method's own calls;
+        - the same three with `_by_size`, of calls by one threshold on the loads;
+        - for CAPE, `planted_left` and `left_by_stage_1`, the wrong pools that are left at the end
+          and after one stage, and `hit_cutoff`, whether the flagged rows reached r_U.
+
+    Examples
+    --------
+    >>> trials = gtlib.run_trials([gtlib.Case(lambda_rule="anchor")], ["rl", "cape"], trials=3)
+    >>> len(trials), bool(trials.rrmse.max() < 0.2)
+    (6, True)
     """
     import pandas as pd
 

@@ -1,6 +1,7 @@
 """`gtlib decode`, `design` and `plan`. Each imports what it needs only once it is chosen."""
 
 import argparse
+import io
 import sys
 from importlib import import_module
 from pathlib import Path
@@ -47,7 +48,7 @@ def add_decode(parser: argparse.ArgumentParser) -> None:
         help="joint (default), cape-unpaired, mmer-unpaired; the paper's cape, mmer, odrlt or rl",
     )
     add("--errors", default="any", help="any (default), ssm, asm, perm or dilution")
-    add("--seed", type=int, default=0)
+    add("--seed", type=int, default=0, help="for the decoder's random sampling (default: 0)")
     add("--json", action="store_true", help="print JSON instead of the summary")
     add(
         "--out", type=Path, metavar="DIR", help="write the calls, the corrected design and a report"
@@ -107,7 +108,7 @@ def add_design(parser: argparse.ArgumentParser) -> None:
     add("--encoding", help="the code page of that file, if it is not Unicode")
     _add_role(parser, "COLUMN=ROLE", "names")
     add("--theta", type=float, default=0.1, help="bernoulli: a sample's chance of joining a pool")
-    add("--seed", type=int, default=0)
+    add("--seed", type=int, default=0, help="bernoulli: the same seed gives the same sheet")
     add("--out", type=Path, metavar="FILE", help="a CSV file (default: standard output)")
     add("--pick-list", type=Path, metavar="FILE", help="also write each transfer, well to well")
     add("--plate", type=int, choices=(96, 384), default=96, help="the pick list's wells a plate")
@@ -118,6 +119,8 @@ def add_design(parser: argparse.ArgumentParser) -> None:
 def _design(args: argparse.Namespace) -> int:
     texts, remark = attended(lambda: _sheets(args), "writing the sheet")
     write_whole({path: text.encode() for path, text in texts.items() if path})
+    if isinstance(sys.stdout, io.TextIOWrapper):  # `> sheet.csv` must give what --out gives
+        sys.stdout.reconfigure(encoding="utf-8", newline="")
     print(texts.get(None, ""), end="")
     print(remark, file=sys.stderr)
     return 0
@@ -178,8 +181,8 @@ def _grid_shape(args: argparse.Namespace) -> tuple[int, int] | None:
 
 def add_plan(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--samples", type=int, required=True)
-    add("--prevalence", type=_share, required=True, help="such as 0.01, or 1%%")
+    add("--samples", type=int, required=True, help="how many there are to test, up to 2000")
+    add("--prevalence", type=_share, required=True, help="the share of positives: 0.01, or 1%%")
     add("--readout", default="ct", help="ct (default), late-ct, counts, load or binary")
     add("--largest-pool", type=int, metavar="N", help="the most samples in a pool")
     add("--most-aliquots", type=int, metavar="N", help="the most pools that a sample can go into")
@@ -191,9 +194,9 @@ def add_plan(parser: argparse.ArgumentParser) -> None:
         type=int,
         default=40,
         metavar="N",
-        help="more narrow the intervals (default: 40)",
+        help="more plates give narrower intervals (default: 40)",
     )
-    add("--seed", type=int, default=1)
+    add("--seed", type=int, default=1, help="for the simulated plates (default: 1)")
     add("--jobs", type=int, default=0, metavar="N", help="worker processes (default: all cores)")
     add("--out", type=Path, metavar="DIR", help="write plan.csv, and the trade-off as plan.png")
     add("--force", action="store_true", help="overwrite files in DIR")

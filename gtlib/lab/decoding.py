@@ -53,26 +53,58 @@ def decode(
     blank_control: bool = False,
     pool_names: Sequence[object] | None = None,
 ) -> Plate:
-    """Find the positives, their loads and the pooling mistakes of one plate.
+    """Find the positives, their loads and the pooling mistakes of one plate, from arrays.
 
-    `design` is a 0/1 matrix of pools × samples, and `results` has one number a pool:
+    Parameters
+    ----------
+    design
+        A matrix of 0 and 1, pools × samples.
+    results
+        One number for each pool.
+    method
+        "joint" is our decoder. "cape-unpaired" and "mmer-unpaired" are our amendment to the
+        paper's methods, which are "cape", "mmer", "odrlt" and "rl".
+    errors
+        The kinds of mistake to allow for: "any", "ssm", "asm", "perm" or "dilution".
+    scale
+        What the results are: "load" (amounts, with additive noise), "ct" (cycle thresholds),
+        "counts", or "binary" (1 or 0). A Ct of NaN or 0 means no amplification. On the other
+        scales NaN means that the pool has no reading.
+    sigma
+        σ, the noise level of loads, or of Ct values in cycles. None estimates it.
+    ct_cutoff
+        A later Ct counts as no amplification.
+    seed
+        For the sampler.
+    missing
+        More pools that have no reading, as indices or a Boolean mask; a masked array also marks
+        them. They are left out, and not taken as negative.
+    sensitivity, specificity
+        Of a pool's test on the binary scale. By default 0.98 and 0.995.
+    risk
+        Ask for retests until the chance of clearing a detectable positive is this low. None asks
+        for no more than a lab would by hand.
+    retests
+        Results of single samples, on the same scale: one or several for each sample's index.
+    blank_control
+        A negative control stayed blank, so late Ct values are not background.
+    pool_names
+        For the warnings, which otherwise number the pools from 1.
 
-    - `scale="load"`: additive noise of standard deviation `sigma`. NaN is no reading.
-    - `scale="ct"`: cycle thresholds, with `sigma` in cycles. NaN, 0 and anything later than
-      `ct_cutoff` are no amplification.
-    - `scale="counts"`: counts, without `sigma`. NaN is no reading.
-    - `scale="binary"`: 1 or 0, from a test whose `sensitivity` and `specificity` on a pool can be
-      set. NaN is no reading.
+    Returns
+    -------
+    Plate
 
-    The joint decoder also learns a background, and noise that grows with the signal. It asks for
-    as many retests as a lab would by hand, or fewer; with `risk`, for as many as it takes to
-    bring the chance of a cleared, detectable positive down to that.
-    `retests` adds individual results, on the same scale: one or several for each sample's index.
+    Examples
+    --------
+    On a grid of 2 × 2, the first row and the first column are positive. Two swapped pools could
+    fake that, so the sample is confirmed alone.
 
-    `sigma=None` estimates the noise. `missing` marks more pools that have no reading, as indices
-    or a Boolean mask; so does a masked array. Such pools are left out, not taken as negative.
-    `blank_control` says that a negative control stayed blank, which rules out a Ct background.
-    Warnings number the pools from 1, unless they have `pool_names`.
+    >>> grid = [[1, 1, 0, 0], [0, 0, 1, 1], [1, 0, 1, 0], [0, 1, 0, 1]]
+    >>> gtlib.decode(grid, [25.1, 0, 24.9, 0], scale="ct").calls.tolist()
+    ['retest', 'negative', 'negative', 'negative']
+    >>> gtlib.decode(grid, [25.1, 0, 24.9, 0], scale="ct", retests={0: 24.0}).calls.tolist()
+    ['positive', 'negative', 'negative', 'negative']
     """
     require_choice("method", method, METHODS)
     require_choice("errors", errors, ERROR_CHOICES)

@@ -48,7 +48,51 @@ def decode_files(
     positive_control: str | None = None,
     roles: RoleRequests = None,
 ) -> PlateReport:
-    """Read, match and decode. The options are those of `gtlib decode`."""
+    """Read a pooling sheet and its results, and decode them, as `gtlib decode` does.
+
+    Parameters
+    ----------
+    design, results
+        The two files. docs/your-plate.md lists the layouts that are read.
+    scale
+        "ct", "load", "counts" or "binary". None tells it from the file.
+    target
+        The target or dye to use if the file has several, or "all".
+    empty
+        What an empty cell means: "missing" or "negative". None goes by the instrument.
+    rows
+        What the design's lines are, "pools" or "samples", if the file does not say.
+    encoding
+        The code page of a text file that is not Unicode, such as "cp1250".
+    column
+        The heading of the results' readings.
+    internal_control
+        That target's name, or "none". None looks for the usual names.
+    positive_control
+        Its name or well. None looks for the usual names.
+    ignore_controls
+        Call the samples even if a control failed.
+    retests
+        A file with results of single samples, or a list of such files.
+    roles
+        What columns hold, such as ["Zyklus=reading", "design:#3=ignored"].
+    ct_cutoff, sigma, method, errors, seed, sensitivity, specificity, risk
+        As in `decode`.
+
+    Returns
+    -------
+    PlateReport
+        `called("positive")` gives the names of the samples with that call. It also has the
+        `plate` of `decode`, the names of the `pools` and `samples`, their `readings`, the
+        `warnings`, and `notes` on every assumption that was made.
+
+    Examples
+    --------
+    >>> stem = "data/examples/simulated"
+    >>> report = gtlib.decode_files(f"{stem}_design.csv", f"{stem}_results.csv")
+    >>> report.called("positive")
+    ['S023', 'S040', 'S196']
+    """
     if empty is not None:
         require_choice("empty", empty, ("missing", "negative"))
     if ct_cutoff is not None:

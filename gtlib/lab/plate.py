@@ -10,13 +10,25 @@ from gtlib.arrays import Indices, Mask, Matrix, Vector
 
 @dataclass(frozen=True)
 class Mistake:
-    """The likeliest account of what happened to a pool, or to a swapped pair."""
+    """The likeliest account of what happened to a pool, or to a swapped pair.
 
-    kind: str  # "swap", "edit" (samples added or left out) or "unexplained"
+    Attributes
+    ----------
+    kind
+        "swap", "edit" (samples were added or left out) or "unexplained".
+    pools
+        The pool, or the two that were swapped. Like the samples below, they count from 0.
+    added, missing
+        The samples that were put in by mistake, and those that were left out.
+    probability
+        Of this very account. None for a method without probabilities.
+    """
+
+    kind: str
     pools: tuple[int, ...]
     added: tuple[int, ...] = ()
     missing: tuple[int, ...] = ()
-    probability: float | None = None  # of this very account
+    probability: float | None = None
 
 
 @dataclass(frozen=True)
@@ -30,28 +42,69 @@ class Learnt:
 
 @dataclass(frozen=True)
 class Plate:
-    loads: Vector  # zero for a negative; relative, 2^(40 − Ct), on the Ct scale
-    probability: Vector | None  # of being positive
-    calls: NDArray[np.str_]  # "positive", "negative" or "retest"
+    """The answer of `decode`. Samples and pools count from 0.
+
+    The attributes from `load_intervals` on come from the joint decoder alone.
+
+    Attributes
+    ----------
+    loads
+        For each sample; zero for a negative. On the Ct scale they are relative, 2^(40 − Ct).
+    probability
+        That each sample is positive. None for a method without probabilities.
+    calls
+        "positive", "negative" or "retest", for each sample.
+    suspect_pools
+        The pools that were probably made wrongly.
+    corrected_design
+        The design as it was probably pooled.
+    mistakes
+        A `Mistake` for each suspect pool or swapped pair.
+    sigma
+        The noise level that was given or estimated. None for counts.
+    converged
+        False if the sampler or the solver did not settle.
+    untested
+        The samples that are in no pool with a reading. Their call is "retest".
+    load_intervals
+        A 95% interval for each load, if that sample is positive; zero for a negative.
+    risk
+        The chance that some detectable positive is called negative.
+    learnt
+        The assay's `background`, its `scatter` (noise in proportion to the signal), and the `gain`
+        of a retest over a pool.
+    warnings
+        Reasons to doubt the calls.
+    retest_order
+        The samples to retest, the most informative first.
+    contradicted
+        The samples whose retest goes against their pools, with no likely mistake to explain it.
+    retest_reasons
+        Why each sample needs a retest, or "".
+    positive_pools
+        The pools that amplified, or that read clearly above any baseline.
+    retests_for_low_risk
+        About how many retests `risk=0.02` would ask for.
+    """
+
+    loads: Vector
+    probability: Vector | None
+    calls: NDArray[np.str_]
     suspect_pools: Indices
     corrected_design: Matrix
     mistakes: tuple[Mistake, ...]
-    sigma: float | None  # the noise level that was given or estimated; None for counts
+    sigma: float | None
     converged: bool = True
-    # Samples in no pool that has a reading; their call is "retest".
     untested: Indices = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
-    # The rest come from the joint decoder alone.
-    load_intervals: Matrix | None = None  # 95%, if the sample is positive; zero for a negative
-    risk: float | None = None  # the chance that some detectable positive is called negative
+    load_intervals: Matrix | None = None
+    risk: float | None = None
     learnt: Learnt | None = None
-    warnings: tuple[str, ...] = ()  # where the model does not fit, or the sampler did not settle
-    retest_order: Indices | None = None  # the samples to retest, the most informative first
-    # Samples whose retest goes against their pools, with no likely mistake to explain it.
+    warnings: tuple[str, ...] = ()
+    retest_order: Indices | None = None
     contradicted: Indices = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
-    retest_reasons: NDArray[np.str_] | None = None  # for each sample; "" if it needs no retest
-    # The pools that amplified, or that read clearly above any baseline.
+    retest_reasons: NDArray[np.str_] | None = None
     positive_pools: Indices = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
-    retests_for_low_risk: int | None = None  # about how many `risk=0.02` would ask for
+    retests_for_low_risk: int | None = None
 
     def with_retests(self, samples: Mask, reason: str) -> "Plate":
         """Those of `samples` that were cleared go for a retest instead."""

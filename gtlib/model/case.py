@@ -23,33 +23,100 @@ def round_up(value: float) -> int:
 
 @dataclass(frozen=True)
 class Case:
-    """One point of one curve. The defaults are the paper's base setting."""
+    """The settings of one simulated experiment. The defaults are the paper's base setting.
+
+    Parameters
+    ----------
+    n
+        The paper's n: the number of centred rows, so that there are 2n pools. See `reading`.
+    p
+        The number of samples.
+    theta
+        θ, the chance that a sample joins a pool.
+    positives
+        s, the number of positive samples.
+    noise_level
+        f_σ, the noise's standard deviation over a typical pool's load. It is in cycles for the Ct
+        and log-normal models.
+    errors
+        The kind of pooling mistake: "ssm" (a sample is added or left out), "asm" (its neighbour
+        is taken instead), "perm" (two pools are swapped), "dilution" or "any".
+    error_fraction
+        f_adv. The number of wrong pools, r, is f_adv·n, rounded up.
+    error_count
+        r itself. It replaces `error_fraction`.
+    retention
+        ϑ, the chance that a sample reaches its pool, in every pool. It needs `errors="dilution"`,
+        and replaces the two settings above.
+    reading
+        What n counts: "doubled" (centred rows, from 2n pools) or "literal" (pools).
+    centring
+        What is subtracted from a pool: "pairs" (another pool), "mean" (the mean of the pools) or
+        "reference" (θ times a pool of every sample).
+    matched_cutoff
+        Set r_U, the most rows that may be flagged, to r.
+    screen_draws
+        The number of noise draws behind the Lilliefors test that screens λ. 0 leaves it out.
+    stages
+        Run exactly this many stages of CAPE. None stops when f_ape changes by less than ε.
+    refit
+        Undo the Lasso's shrinkage before repairs are scored. This is not in the paper.
+    solver
+        "active-set", or the slow reference "cvxpy".
+    redraw
+        Draw a new design, loads and mistakes in every trial. The paper redraws only the noise.
+    noise
+        "gaussian", "lognormal", "lognormal-by-cycles", "ct" or "counts".
+    construction
+        The design: "bernoulli", as in the paper, "reed-solomon", "steiner", "grid" or "dorfman".
+    load_range
+        "paper" (uniform from 100 to 1,000) or "wide" (log-uniform from 10 to 100,000).
+    lambda_rule
+        How λ₁ and λ₂ are chosen. "minimum" takes the least cross-validation error. "steady" takes,
+        of the pairs that are about as good, the one nearest to "anchor", which is (σ√n, 1.345σ).
+        "unscreened" and "capped" are "steady" without the screen, and on the paper's grid alone.
+        "theory" is as the proofs need. "estimated" takes λ and σ from each plate's readings.
+    level
+        The significance level of every two-sided test.
+    cutoff_fraction
+        r_U as a share of n.
+    separated
+        Draw each plate again until its wrong rows meet the paper's assumptions A1 and A2.
+    lambda1_factor
+        Multiplies the λ₁ that the rule chose.
+
+    Examples
+    --------
+    >>> case = gtlib.Case(n=50, errors="perm", error_fraction=0.06)
+    >>> case.pools, case.r
+    (100, 4)
+    """
 
     n: int = 80
     p: int = 200
     theta: float = 0.5
     positives: int = 10
-    noise_level: float = 0.01  # f_σ; in cycles for the Ct and log-normal models
+    noise_level: float = 0.01
     errors: str = "ssm"
-    error_fraction: float = 0.02  # f_adv
-    error_count: int | None = None  # replaces the fraction
-    retention: float | None = None  # ϑ; replaces both, and dilutes every row
-    reading: str = "doubled"  # n counts centred rows of 2n pools, or ("literal") pools
+    error_fraction: float = 0.02
+    error_count: int | None = None
+    retention: float | None = None
+    reading: str = "doubled"
     centring: str = "pairs"
-    matched_cutoff: bool = False  # r_U = r, instead of a share of n
-    screen_draws: int = 25  # noise draws behind the Lilliefors screen; 0 leaves it out
-    stages: int | None = None  # run exactly this many stages of CAPE, instead of stopping at ε
-    refit: bool = False  # see `Settings.refit`
+    matched_cutoff: bool = False
+    screen_draws: int = 25
+    stages: int | None = None
+    refit: bool = False
     solver: str = "active-set"
-    redraw: bool = False  # a new design, signal and set of errors in every trial
+    redraw: bool = False
     noise: str = "gaussian"
     construction: str = "bernoulli"
-    load_range: str = "paper"  # U(100, 1000), or ("wide") log-uniform over 10 to 100,000
-    lambda_rule: str = "steady"  # see `experiments/penalties.py`
-    level: float = 0.05  # of every two-sided test
-    cutoff_fraction: float = 0.2  # r_U as a share of n
-    separated: bool = False  # draw each plate until its wrong rows meet A1 and A2
-    lambda1_factor: float = 1.0  # multiplies the λ₁ that the rule chose
+    load_range: str = "paper"
+    lambda_rule: str = "steady"
+    level: float = 0.05
+    cutoff_fraction: float = 0.2
+    separated: bool = False
+    lambda1_factor: float = 1.0
 
     def __post_init__(self) -> None:
         require_whole("n", self.n, 4)
@@ -90,6 +157,7 @@ class Case:
                 object.__setattr__(self, name, kind(round(value + 0, 12)))
 
     def replace(self, **changes: Any) -> "Case":
+        """A copy with some settings changed."""
         for name in changes:
             require_choice("a setting's name", name, vars(self))
         return dataclasses.replace(self, **changes)

@@ -134,7 +134,28 @@ CONSTRUCTIONS = ("bernoulli", *_STRUCTURED)
 def make_design(
     construction: str, pools: int, samples: int, theta: float, rng: np.random.Generator
 ) -> Matrix:
-    """Any construction by name and size. Only `bernoulli` uses `theta` and `rng`."""
+    """Make a pooling matrix.
+
+    Parameters
+    ----------
+    construction
+        "bernoulli", "reed-solomon", "steiner", "grid" or "dorfman".
+    pools, samples
+        Its size. Not every size exists; an error then names some that do.
+    theta
+        θ, the chance that a sample joins a pool. Only "bernoulli" uses it.
+    rng
+        A NumPy random generator. Only "bernoulli" uses it.
+
+    Returns
+    -------
+    array of 0 and 1, pools × samples
+
+    Examples
+    --------
+    >>> gtlib.make_design("grid", 4, 4, 0.5, np.random.default_rng(0)).sum(axis=0)
+    array([2., 2., 2., 2.])
+    """
     require_choice("construction", construction, CONSTRUCTIONS)
     require_whole("pools", pools, 2)
     require_whole("samples", samples, 1)

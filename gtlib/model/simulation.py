@@ -49,7 +49,31 @@ class Truth:
 
 
 def simulate(case: Case, seed: int = 0, trial: int = 0) -> tuple[Observation, Truth]:
-    """One trial's plate. Trials differ in their noise alone, unless `case.redraw`."""
+    """Simulate one plate.
+
+    Parameters
+    ----------
+    case
+        Its settings.
+    seed
+        The master seed.
+    trial
+        The plate's number. Trials differ only in their noise, unless `case.redraw` is set.
+
+    Returns
+    -------
+    plate
+        What a method may see: `design` (B), `readings` (z), `sigma` (σ) and `scale`.
+    truth
+        What it may not: the `planned` matrix B, the `actual` one B̃, and the `loads` β.
+        `truth.wrong_pools()` lists the pools that a mistake changed.
+
+    Examples
+    --------
+    >>> plate, truth = gtlib.simulate(gtlib.Case())
+    >>> plate.design.shape, int((truth.loads > 0).sum())
+    ((160, 200), 10)
+    """
     require_whole("seed", seed, 0)
     require_whole("trial", trial, 0)
     truth = draw_truth(case, seed, int(trial) if case.redraw else None)

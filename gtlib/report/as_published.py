@@ -35,7 +35,20 @@ _IN_LATEX = {
 
 
 def as_in_paper(trials: pd.DataFrame) -> pd.DataFrame:
-    """The fixed plate, and the paper's methods beside any of your own; see `CALLING`."""
+    """Keep the trials that the paper's own figures show.
+
+    Those are the fixed plate and the paper's methods, with its calling rules. Your methods stay.
+
+    Parameters
+    ----------
+    trials
+        A table from `run_trials`.
+
+    Returns
+    -------
+    DataFrame
+        With the same columns.
+    """
     trials = trials[trials.redraw == trials.redraw.min()]
     kept = trials.method.isin(_METHODS) | ~trials.method.isin(list(LOOKS))
     trials = trials[kept] if kept.any() else trials
@@ -45,10 +58,20 @@ def as_in_paper(trials: pd.DataFrame) -> pd.DataFrame:
 
 
 def with_calling_rules(trials: pd.DataFrame) -> pd.DataFrame:
-    """For a figure of calls: `as_in_paper`, with each method's calling rule added to its name.
+    """Do as `as_in_paper`, and add each method's calling rule to its name.
 
     CAPE comes under both rules, so that it can be compared with RL. A method of yours keeps its
     own calls, or takes the threshold if it has none.
+
+    Parameters
+    ----------
+    trials
+        A table from `run_trials`.
+
+    Returns
+    -------
+    DataFrame
+        With the same columns.
     """
     paper = as_in_paper(trials)
     if "specificity_by_size" not in paper:
@@ -67,7 +90,20 @@ def with_calling_rules(trials: pd.DataFrame) -> pd.DataFrame:
 
 
 def paper_table(table_id: str, summary: pd.DataFrame) -> pd.DataFrame:
-    """Each row of the paper's table, with ours under it, as text. Of several θ, the largest."""
+    """Set out each row of one of the paper's tables, with ours under it.
+
+    Parameters
+    ----------
+    table_id
+        "table1", "table2", "table3", "tableS1" or "tableS2".
+    summary
+        The numbers of that table, from `with_published`.
+
+    Returns
+    -------
+    DataFrame
+        Of text. If several θ were run, it is of the largest.
+    """
     keys, theirs = TABLES[table_id], published(table_id)
     ours = summary[(summary.statistic == "mean") & (summary.theta == summary.theta.max())]
     if "redraw" in ours:
@@ -133,6 +169,21 @@ def _typeset(heading: str, line_break: str) -> str:
 
 
 def table_picture(table_id: str, summary: pd.DataFrame, trials: pd.DataFrame) -> Picture:
+    """Draw `paper_table` as a figure.
+
+    Parameters
+    ----------
+    table_id
+        "table1", "table2", "table3", "tableS1" or "tableS2".
+    summary
+        The numbers of that table, from `with_published`.
+    trials
+        The trials behind those numbers, for the caption.
+
+    Returns
+    -------
+    matplotlib Figure
+    """
     table, shown = (
         paper_table(table_id, summary),
         as_in_paper(trials[trials.theta == trials.theta.max()]),

@@ -23,7 +23,19 @@ _SYMBOLS = {"p": "p", "theta": "θ", "positives": "s", "noise_level": "$f_σ$", 
 
 @dataclass(frozen=True)
 class Panel:
-    summary: pd.DataFrame  # one metric and statistic
+    """What one panel of `draw_panels` shows.
+
+    Parameters
+    ----------
+    summary
+        A table from `summarise`, of one metric and one statistic.
+    x
+        The column for the x axis.
+    title
+        Text above the panel.
+    """
+
+    summary: pd.DataFrame
     x: str
     title: str = ""
 
@@ -31,7 +43,23 @@ class Panel:
 def panel_grid(
     summary: pd.DataFrame, x: str, down: str, across: str, title: Callable[[Any, Any], str]
 ) -> list[list[Panel]]:
-    """A panel for each value of the columns `down` and `across`, titled from those two values."""
+    """Split a summary into rows of panels, for `draw_panels`.
+
+    Parameters
+    ----------
+    summary
+        A table from `summarise`, of one metric and one statistic.
+    x
+        The column for the x axis.
+    down, across
+        The columns whose values give the rows and the columns of the grid.
+    title
+        A function of those two values that gives a panel's title.
+
+    Returns
+    -------
+    list of lists of Panel
+    """
     return [
         [
             Panel(
@@ -44,6 +72,17 @@ def panel_grid(
 
 
 def error_label(errors: str) -> str:
+    """Give the paper's name for a kind of mistake.
+
+    Parameters
+    ----------
+    errors
+        Such as "ssm".
+
+    Returns
+    -------
+    str
+    """
     return ERROR_MODELS[errors].label if errors in ERROR_MODELS else "mixed"
 
 
@@ -54,7 +93,17 @@ def _is_unused(trials: pd.DataFrame, column: str) -> bool:
 
 
 def describe_settings(trials: pd.DataFrame) -> str:
-    """The settings that these trials share, and always their number of physical pools."""
+    """Say, for a caption, which settings these trials share, and how many pools they have.
+
+    Parameters
+    ----------
+    trials
+        A table from `run_trials`.
+
+    Returns
+    -------
+    str
+    """
     shared = [
         f"{symbol} = {trials[column].iloc[0]:g}"
         for column, symbol in _SYMBOLS.items()
@@ -65,10 +114,32 @@ def describe_settings(trials: pd.DataFrame) -> str:
 
 
 def plates_label(redraw: bool) -> str:
+    """Give the words "fresh plates" or "one fixed plate".
+
+    Parameters
+    ----------
+    redraw
+        As in `Case`.
+
+    Returns
+    -------
+    str
+    """
     return "fresh plates" if redraw else "one fixed plate"
 
 
 def describe_trials(trials: pd.DataFrame) -> str:
+    """Say, for a caption, how many plates are behind each point.
+
+    Parameters
+    ----------
+    trials
+        A table from `run_trials`.
+
+    Returns
+    -------
+    str
+    """
     count = trials.trial.nunique()
     fresh = f"{count} freshly drawn plates"
     fixed = f"{count} noise draws on one fixed design, signal and set of errors"
@@ -76,6 +147,13 @@ def describe_trials(trials: pd.DataFrame) -> str:
 
 
 def plain_log_axis(axes: Axes) -> None:
+    """Make the y axis logarithmic, with plain numbers. A narrow range stays linear.
+
+    Parameters
+    ----------
+    axes
+        A matplotlib Axes that has been drawn on.
+    """
     axes.set_yscale("log")
     low, high = axes.get_ylim()
     steps = (1,) if high > 100 * low else (1, 2, 5) if high > 5 * low else (1, 1.5, 2, 3, 4, 5, 7)
@@ -132,6 +210,25 @@ def draw_panels(
     title: str = "",
     panel_width: float = 2.8,
 ) -> Picture:
+    """Draw a grid of curves with their 95% bands, under one legend.
+
+    Parameters
+    ----------
+    rows
+        A list of rows, each a list of `Panel`.
+    caption, title
+        Text under and above the figure.
+    hue
+        The column that tells the curves apart.
+    looks
+        A `Look` for each of its values. None takes the methods' own.
+    panel_width
+        In inches.
+
+    Returns
+    -------
+    matplotlib Figure
+    """
     columns = len(rows[0])
     width = max(panel_width * columns, 7)
     looks = looks or looks_for(name for row in rows for panel in row for name in panel.summary[hue])
@@ -173,9 +270,34 @@ def fix_margins(figure: Picture, grid: Any, top: float) -> None:
 def plot_sweep(
     trials: pd.DataFrame, x: str, y: str = "rrmse", statistic: str = "mean", title: str = ""
 ) -> Picture:
-    """`y` against `x` for each method, with a panel for each value of any other varied setting.
+    """Draw a score against one setting, with a curve and a 95% band for each method.
 
-    Fixed and fresh plates are never pooled: where there are both, the fresh ones are drawn.
+    Any other setting that varies gets a panel for each of its values. If there are both fixed
+    and fresh plates, only the fresh ones are drawn.
+
+    Parameters
+    ----------
+    trials
+        A table from `run_trials`.
+    x
+        The setting, such as "n" or "error_fraction".
+    y
+        The score, such as "rrmse" or "sensitivity".
+    statistic
+        "mean" or "median".
+    title
+        Text above the figure.
+
+    Returns
+    -------
+    matplotlib Figure
+
+    Examples
+    --------
+    >>> cases = gtlib.vary(gtlib.Case(lambda_rule="anchor"), n=[60, 80])
+    >>> figure = gtlib.plot_sweep(gtlib.run_trials(cases, ["rl", "cape"], trials=2), x="n")
+    >>> len(figure.axes)
+    1
     """
     require_choice("x", x, list(trials))
     require_choice("y", y, list(trials))

@@ -19,7 +19,20 @@ _MOST_POOLS, _MOST_SAMPLES = 12, 14
 
 
 def excerpt(truth: Truth, repaired: Matrix) -> tuple[Indices, Indices]:
-    """The pools and samples that matter most: a whole matrix would be too fine to read."""
+    """Choose the pools and samples that matter most, since a whole matrix is too fine to read.
+
+    Parameters
+    ----------
+    truth
+        As from `simulate`.
+    repaired
+        The corrected design.
+
+    Returns
+    -------
+    pools, samples
+        Two arrays of indices.
+    """
     pools = np.arange(len(repaired))
     weight = 2 * np.isin(pools, truth.wrong_pools()) + np.isin(pools, truth.wrong_pools(repaired))
     pools = np.sort(np.argsort(-weight, kind="stable")[:_MOST_POOLS])
@@ -32,7 +45,21 @@ def excerpt(truth: Truth, repaired: Matrix) -> tuple[Indices, Indices]:
 def draw_matrix(
     axes: Axes, matrix: Matrix, title: str, part: tuple[Indices, Indices], positive: Mask
 ) -> None:
-    """A filled cell puts a sample in a pool; blue ones are positive. Both count from 1."""
+    """Draw part of a pooling matrix. A filled cell puts a sample in a pool; both count from 1.
+
+    Parameters
+    ----------
+    axes
+        The matplotlib Axes to draw on.
+    matrix
+        Pools × samples.
+    title
+        Text above it.
+    part
+        The pools and the samples to show, as from `excerpt`.
+    positive
+        True for each positive sample. Their cells are blue.
+    """
     pools, samples = part
     cells = matrix[np.ix_(pools, samples)] * (1 + positive[samples])
     shades = ListedColormap(["0.95", "0.62", BLUE])
@@ -46,6 +73,19 @@ def draw_matrix(
 
 
 def mark_entries(axes: Axes, entries: Mask, part: tuple[Indices, Indices], colour: str) -> None:
+    """Put dots on a matrix that `draw_matrix` drew.
+
+    Parameters
+    ----------
+    axes
+        Its matplotlib Axes.
+    entries
+        True for each cell to mark, pools × samples.
+    part
+        The pools and the samples to show, as from `excerpt`.
+    colour
+        Any matplotlib colour.
+    """
     rows, columns = np.nonzero(entries[np.ix_(*part)])
     axes.plot(columns + 0.5, rows + 0.5, "o", ms=7, color=colour, mec="white", mew=1)
 
@@ -82,7 +122,25 @@ def plot_stage(
     estimates: Mapping[str, Vector],
     level: float = 0.05,
 ) -> Picture:
-    """One stage of CAPE: the three matrices, the test that drove it, and the loads after it."""
+    """Draw one stage of CAPE: the three matrices, its test, and the loads after it.
+
+    Parameters
+    ----------
+    truth
+        As from `simulate`.
+    stages
+        CAPE's stages; the first is the plate before any repair.
+    number
+        Which of them to draw, from 1.
+    estimates
+        Other methods' loads, by name.
+    level
+        The test's significance level.
+
+    Returns
+    -------
+    matplotlib Figure
+    """
     stage = stages[number]
     with picture(10, 5.4) as figure:
         # Fixed margins and few ticks: the explorer redraws this on every move of a slider.

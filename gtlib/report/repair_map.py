@@ -26,10 +26,24 @@ _ROWS = {
 def repair_map(
     trials: pd.DataFrame, across: str = "errors", caption: str = "", title: str = ""
 ) -> Result:
-    """The numbers and their figure, for every method in `trials`, your own included.
+    """Draw the error, and the plates that lose a positive, against the share of wrong pools.
 
-    There is a row for each score and θ, and a column for each kind of mistake (`across="errors"`)
-    or number of pools (`across="pools"`, which takes the kinds together).
+    There is a row for each score and θ, and a curve for every method, your own included.
+
+    Parameters
+    ----------
+    trials
+        A table from `run_trials`.
+    across
+        What the columns show: "errors" (each kind of mistake) or "pools" (each number of pools,
+        with the kinds taken together).
+    caption, title
+        Text under and above the figure.
+
+    Returns
+    -------
+    numbers, figure
+        A table as from `summarise`, and its matplotlib Figure. `Run.save` takes both.
     """
     require_choice("across", across, ("errors", "pools"))
     kinds = ["errors", "pools", "r"] if across == "errors" else ["pools", "error_count"]

@@ -24,6 +24,17 @@ PHRASES = {
 
 
 def rrmse_ranking(trials: pd.DataFrame) -> str:
+    """Rank the methods by their mean and median RRMSE, in words.
+
+    Parameters
+    ----------
+    trials
+        A table from `run_trials`.
+
+    Returns
+    -------
+    str
+    """
     trials = trials[trials.redraw == trials.redraw.max()]
     errors = trials[~trials.method.isin(["oracle", "odrlt"])].groupby("method").rrmse
     rankings, looks = [], looks_for(trials.method.unique())
@@ -36,7 +47,17 @@ def rrmse_ranking(trials: pd.DataFrame) -> str:
 
 
 def lead_sentence(lead: pd.DataFrame) -> str:
-    """From the numbers of the result `lead`: medians over the settings of EA."""
+    """Say how much of CAPE's lead comes from not centring, from detecting and from repairing.
+
+    Parameters
+    ----------
+    lead
+        The numbers of the result `lead`.
+
+    Returns
+    -------
+    str
+    """
     values = lead.query("statistic == 'median'").pivot_table(
         "value", ["errors", "theta", "r"], "method"
     )
@@ -53,7 +74,17 @@ def lead_sentence(lead: pd.DataFrame) -> str:
 
 
 def finding_sentences(choices: pd.DataFrame) -> list[str]:
-    """From the result `repair-choices`: each ratio as on the map, and what it depends on."""
+    """Put each ratio of the repair map into words, with the choices that it depends on.
+
+    Parameters
+    ----------
+    choices
+        The numbers of the result `repair-choices`.
+
+    Returns
+    -------
+    list of str
+    """
     sentences = []
     for _, rows in choices[choices.metric == "rrmse_ratio"].groupby("finding", sort=False):
         usual, others = rows.iloc[0], rows[1:]

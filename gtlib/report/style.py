@@ -21,6 +21,16 @@ PINK, BROWN, GREY, SKY = "#cc78bc", "#ca9161", "#949494", "#56b4e9"
 
 
 class Look(NamedTuple):
+    """How one curve is drawn.
+
+    Parameters
+    ----------
+    label
+        Its name in the legend.
+    colour, marker, line
+        As matplotlib names them, such as "red", "o" and "--".
+    """
+
     label: str
     colour: Any
     marker: str
@@ -136,7 +146,15 @@ Result = tuple[pd.DataFrame, Picture]  # the plotted numbers, and their figure
 
 @contextmanager
 def picture(width: float, height: float, caption: str = "", title: str = "") -> Iterator[Picture]:
-    """A styled figure with room added for its title and caption. Sizes are in inches."""
+    """Open a figure in the house style, as in `with picture(6, 4) as figure:`.
+
+    Parameters
+    ----------
+    width, height
+        In inches. Room for the title and the caption is added.
+    caption, title
+        Text under and above the figure.
+    """
     import seaborn as sns
 
     lines = textwrap.wrap(caption.replace(" = ", "\u00a0=\u00a0"), int(width * 15))

@@ -19,7 +19,20 @@ from gtlib.report.style import LABELS, Result, looks_for
 
 
 def with_published(table_id: str, trials: pd.DataFrame) -> pd.DataFrame:
-    """Our means and medians, with the paper's number where it has one."""
+    """Summarise our trials for one of the paper's tables.
+
+    Parameters
+    ----------
+    table_id
+        "table1", "table2", "table3", "tableS1" or "tableS2".
+    trials
+        A table from `run_trials`.
+
+    Returns
+    -------
+    DataFrame
+        As from `summarise`, with the paper's number, where it has one, in `published`.
+    """
     theirs, keys = published(table_id), TABLES[table_id]
     trials = trials[trials.method != "odrlt"]
     if table_id == "table3":
@@ -44,7 +57,22 @@ def why_dist_d_fails(summary: pd.DataFrame) -> str:
 
 
 def beside_published(table_id: str, trials: pd.DataFrame, title: str = "") -> Result:
-    """Those numbers, and a figure of them as curves."""
+    """Draw our numbers and the paper's as curves.
+
+    Parameters
+    ----------
+    table_id
+        "table1", "table2", "table3", "tableS1" or "tableS2".
+    trials
+        A table from `run_trials`.
+    title
+        Text above the figure.
+
+    Returns
+    -------
+    numbers, figure
+        A table as from `summarise`, and its matplotlib Figure. `Run.save` takes both.
+    """
     summary, keys, rows = with_published(table_id, trials), TABLES[table_id], []
     metrics = list(published(table_id).metric.unique())
     drawn = summary[(summary.statistic == "mean") & summary.metric.isin(metrics)]
@@ -67,9 +95,20 @@ def beside_published(table_id: str, trials: pd.DataFrame, title: str = "") -> Re
 
 
 def side_by_side(table_id: str, summary: pd.DataFrame) -> pd.DataFrame:
-    """A row for each setting and method; for each metric, ours with its interval, then theirs.
+    """Set our numbers, with their intervals, beside the paper's.
 
-    Like the paper's tables, it is of the fixed plate, unless there are only fresh ones.
+    Parameters
+    ----------
+    table_id
+        "table1", "table2", "table3", "tableS1" or "tableS2".
+    summary
+        The numbers of that table, from `with_published`.
+
+    Returns
+    -------
+    DataFrame
+        Of text, with a row for each setting and method. Like the paper's tables, it is of the
+        fixed plate, unless there are only fresh ones.
     """
     keys = ["theta", *TABLES[table_id], "method"]
     digits = 2 if table_id == "table3" else 4

@@ -13,7 +13,22 @@ from gtlib.report.style import Result, looks_for, picture
 def variants(
     name: str, trials: Mapping[str, pd.DataFrame], caption: str, title: str = ""
 ) -> Result:
-    """RRMSE under each of several readings, each pooled over its settings."""
+    """Draw the RRMSE under each of several interpretations of the paper.
+
+    Parameters
+    ----------
+    name
+        The result's id, which begins the caption.
+    trials
+        A table from `run_trials` for each interpretation, by its name.
+    caption, title
+        Text under and above the figure.
+
+    Returns
+    -------
+    numbers, figure
+        A table as from `summarise`, and its matplotlib Figure. `Run.save` takes both.
+    """
     stacked = pd.concat([frame.assign(variant=variant) for variant, frame in trials.items()])
     stacked = stacked[stacked.method != "odrlt"]
     metrics = ["rrmse", "sensitivity", "specificity"]

@@ -24,11 +24,23 @@ _CVXPY_ZERO = 1e-7  # a variable that adds less than this share of ‖y‖ to th
 
 
 class ConvergenceWarning(RuntimeWarning):
-    """A solver or sampler stopped before it could vouch for its answer."""
+    """A solver or sampler stopped early, so its answer may be inexact."""
 
 
 @dataclass(frozen=True)
 class LassoFit:
+    """The answer of `robust_lasso`.
+
+    Attributes
+    ----------
+    beta
+        β̂, one load for each sample.
+    delta
+        δ̂, one error for each row. It is zero where the row fits.
+    converged
+        False if the solver stopped before it reached the optimum.
+    """
+
     beta: Vector
     delta: Vector
     converged: bool
@@ -46,9 +58,30 @@ def robust_lasso(
 ) -> LassoFit:
     """Minimise ½‖y − Aβ − δ‖² + λ₁‖β‖₁ + λ₂‖δ‖₁.
 
-    The default solver stops on the optimality conditions, and is quicker still when `start`
-    holds the β of a similar problem. `solver="cvxpy"` is the slow, independent reference.
-    A solve that stops early warns, and has `converged=False`.
+    Parameters
+    ----------
+    A
+        A matrix, rows × samples.
+    y
+        One reading for each row.
+    lambda1, lambda2
+        λ₁, the penalty on the loads, and λ₂, the penalty on the rows' errors.
+    solver
+        "active-set", which stops on the optimality conditions, or the slow reference "cvxpy".
+    start
+        The β of a similar problem, to get there sooner.
+    max_rounds
+        A solve that needs more rounds stops, with a `ConvergenceWarning`.
+
+    Returns
+    -------
+    LassoFit
+
+    Examples
+    --------
+    >>> fit = gtlib.robust_lasso([[1], [1], [1]], [10, 10, 50], lambda1=1, lambda2=1)
+    >>> fit.beta.round(6), fit.delta.round(6)
+    (array([10.]), array([ 0.,  0., 39.]))
     """
     require_same_order("A", A, "y", y)
     A, y = as_floats("A", A, 2), as_floats("y", y, 1)

@@ -11,6 +11,22 @@ _ACROSS = {"tests": "Tests, retests included", "steps": "Pipetting steps"}
 
 
 def plot_plan(plan: Plan) -> Picture:
+    """Draw what each scheme of a plan costs, against the positives that it misses.
+
+    Parameters
+    ----------
+    plan
+        The answer of `gtlib.plan`.
+
+    Returns
+    -------
+    matplotlib Figure
+
+    Examples
+    --------
+    >>> len(gtlib.plot_plan(gtlib.plan(24, 0.02, plates=4, most_aliquots=1)).axes)
+    2
+    """
     request, results = plan.request, plan.results
     caption = (
         f"{request.samples} samples, {request.prevalence:.2%} positive, {request.readout} readout. "

@@ -75,7 +75,39 @@ def plan(
     compute: Compute | None = None,
     **limits: Any,
 ) -> Plan:
-    """How to pool `samples` samples. `limits` are the other fields of `Request`."""
+    """Compare ways to pool a set of samples, and recommend one, as `gtlib plan` does.
+
+    Parameters
+    ----------
+    samples
+        How many, up to 2,000.
+    prevalence
+        The share of them that is expected to be positive, such as 0.01.
+    plates
+        The effort. For each scheme, 25 times as many plates are simulated, and a quarter as many
+        are decoded in full.
+    seed
+        For the simulation.
+    compute
+        Workers and cache; see `Compute`.
+    **limits
+        `readout`: "ct", "late-ct", "counts", "load" or "binary". `largest_pool`, `most_aliquots`
+        (pools for a sample) and `wells`: upper limits. `mistakes`: how many are expected on a
+        plate, by default 1. `most_missed`: the share of positives that pooling may miss, by
+        default 0.05.
+
+    Returns
+    -------
+    Plan
+        `summary()` gives it as text, and `table()` as a table. `recommended.design()` is the
+        pooling matrix. `results` has a row for each `scheme` and rate of `mistakes`, with `tests`,
+        `steps` (of pipetting), `missed` and `false_positives`, each with `_low` and `_high`.
+
+    Examples
+    --------
+    >>> gtlib.plan(24, 0.02, plates=4, most_aliquots=1).recommended.construction
+    'dorfman'
+    """
     request = Request(samples, prevalence, **limits)
     require_whole("plates", plates, 1, MOST_PLATES)
     require_whole("seed", seed, 0)

@@ -22,9 +22,30 @@ def read_design(
     *,
     roles: RoleRequests = None,
 ) -> Design:
-    """`rows` says whether each line is one of the "pools" or of the "samples".
+    """Read a pooling sheet: a matrix, a list or a robot's pick list.
 
-    Otherwise headings and names tell, and failing those, the pools are the fewer.
+    Parameters
+    ----------
+    path
+        The file.
+    rows
+        What its lines are, "pools" or "samples". With None, headings and names tell; failing
+        those, the pools are the fewer.
+    encoding
+        The code page of a text file that is not Unicode, such as "cp1250".
+    roles
+        What columns hold, such as ["Tube=sample", "#3=ignored"].
+
+    Returns
+    -------
+    Design
+        It has the `matrix` (pools × samples), the names of the `pools` and `samples` (None if the
+        file has none), `notes` and `warnings`.
+
+    Examples
+    --------
+    >>> gtlib.read_design("data/examples/simulated_design.csv").matrix.shape
+    (49, 200)
     """
     return design_from(path, rows, encoding, Requests(roles, ["design"]))
 

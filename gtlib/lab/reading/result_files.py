@@ -48,7 +48,27 @@ def read_results(
     internal_control: str | None = None,
     roles: RoleRequests = None,
 ) -> Results:
-    """Every well of one target, not yet matched to pools. By default the header tells `scale`."""
+    """Read the wells of one target from a results file, without matching them to pools.
+
+    Parameters
+    ----------
+    path
+        The file.
+    scale, target, encoding, column, internal_control, roles
+        As in `decode_files`, except that `target` cannot be "all".
+
+    Returns
+    -------
+    Results
+        It has the `scale`, the `target`, `notes`, `warnings` and the `wells`. Each well has its
+        `line` in the file, its `labels` and its `values`.
+
+    Examples
+    --------
+    >>> results = gtlib.read_results("data/examples/simulated_results.csv")
+    >>> results.scale, len(results.wells)
+    ('ct', 49)
+    """
     requests = Requests(roles, ["results"])
     first, *others = read_targets(path, scale, target, encoding, column, internal_control, requests)
     if others:

@@ -1,0 +1,48 @@
+"""Write docs/api.md, which lists the public names by task, from their docstrings."""
+
+import inspect
+from pathlib import Path
+
+import gtlib
+from gtlib import plots
+
+PAGE = Path(__file__).resolve().parent.parent / "docs" / "api.md"
+TASKS = {
+    "Run an experiment": "Case vary run_trials Given Compute",
+    "Summarise and draw it": "summarise paired plot_sweep",
+    "Work on one simulated plate": "simulate make_design robust_lasso LassoFit",
+    "Reuse the notebooks' experiments": "Run SWEEPS cases_of trials_of verdicts_on",
+    "Decode a lab's plate": "decode_files decode Plate Mistake read_design read_results",
+    "Plan a plate": "plan plot_plan",
+    "Errors and warnings": "InputError ConvergenceWarning",
+}
+_INTRODUCTION = """# Functions
+
+<!-- Written by scripts/api_page.py; edit the docstrings instead. -->
+
+`help(gtlib.vary)`, or Shift-Tab in a notebook, gives each one's parameters and what it returns.
+The examples assume `import gtlib` and `import numpy as np`, in the project's folder."""
+
+
+def _section(title: str, entries: dict[str, object]) -> str:
+    rows = [
+        f"| `{name}` | {(inspect.getdoc(entry) or '').splitlines()[0]} |"
+        for name, entry in entries.items()
+    ]
+    return "\n".join([f"## {title}", "", "| Name | What it is for |", "| --- | --- |", *rows])
+
+
+def page() -> str:
+    """The page's Markdown."""
+    sections = [
+        _section(task, {f"gtlib.{name}": getattr(gtlib, name) for name in names.split()})
+        for task, names in TASKS.items()
+    ]
+    drawing = {f"plots.{name}": getattr(plots, name) for name in plots.__all__}
+    drawing = {name: entry for name, entry in drawing.items() if callable(entry)}
+    sections.append(_section("Draw in the house style (`from gtlib import plots`)", drawing))
+    return "\n\n".join([_INTRODUCTION, *sections]) + "\n"
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")
