@@ -153,6 +153,16 @@ def test_the_tolerance_of_a_check(tmp_path):
     assert "1 rows" in compare("m,v\nrl,1.0\n")
 
 
+@pytest.mark.parametrize(
+    ("name", "row", "agrees"),
+    [("joint", "1.04,0.9,1.2", True), ("joint", "1.3,1.2,1.4", False), ("fig3", "1.04,1,2", False)],
+)
+def test_only_a_samplers_results_are_judged_by_their_intervals(tmp_path, name, row, agrees):
+    (tmp_path / f"{name}.csv").write_text("value,low,high\n1.0,0.9,1.1\n")
+    (tmp_path / "new.csv").write_text(f"value,low,high\n{row}\n")
+    assert (difference(tmp_path / f"{name}.csv", tmp_path / "new.csv") is None) == agrees
+
+
 def test_a_full_disk_replaces_no_file(tmp_path, monkeypatch):
     paths, flushed = [tmp_path / "a.csv", tmp_path / "b.csv"], []
     write_whole(dict.fromkeys(paths, b"old"))

@@ -15,7 +15,7 @@ _FACTS = {
     "source": "Where",
     "rule": "Rule",
     "checks": "Checks",
-    "typical": "Typical",
+    "typical": "In a typical check",
     "fixed_plate": "On the paper's one fixed plate",
     "control": "With the control in CAPE's place",
     "like_for_like": "Like for like",
@@ -106,8 +106,8 @@ def page(claims: pd.DataFrame, settings: str) -> str:
     ]
     lines += [
         "## Rules and evidence",
-        "*Typical* gives the medians of the rule's two sides over its checks. For a table's row, "
-        "it is the worst gap, in margins.",
+        "A rule has one check for each setting. A *typical check* gives the median of each of its "
+        "numbers over those settings.",
     ]
     for claim in claims.to_dict("records"):
         lines += [

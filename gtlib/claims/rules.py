@@ -13,6 +13,7 @@ import pandas as pd
 
 from gtlib.arrays import Vector
 from gtlib.claims.verdicts import Check
+from gtlib.claims.wording import against_a_bound, measure, name_of
 from gtlib.experiments.calling import with_papers_calls
 from gtlib.experiments.metrics import bootstrap, plate_order
 from gtlib.model.case import SETTINGS
@@ -64,9 +65,14 @@ def estimate(
 
 
 def _check(
-    trials: pd.DataFrame, ours: Vector, against: Vector | float, relation: str, tolerance: float = 0
+    trials: pd.DataFrame,
+    ours: Vector,
+    against: Vector | float,
+    relation: str,
+    wording: str,
+    tolerance: float = 0,
 ) -> Check:
-    return Check(ours, against, relation, tolerance, redrawn=bool(trials["redraw"].iloc[0]))
+    return Check(ours, against, relation, tolerance, bool(trials["redraw"].iloc[0]), wording)
 
 
 def beats(
@@ -79,12 +85,14 @@ def beats(
 ) -> list[Check]:
     """`method` is better than the best of `rivals`, except where both have a `perfect` score."""
     lower = metric == "rrmse"
+    rival = name_of(rivals[0]) if len(rivals) == 1 else "the best baseline"
+    words = f"the {statistic} {measure(metric)} is {{}} for {name_of(method)}, and {{}} for {rival}"
     checks = []
     for group in settings(trials, metric):
         ours, *others = (estimate(group, metric, m, statistic) for m in (method, *rivals))
         best = (np.min if lower else np.max)(np.broadcast_arrays(*others), axis=0)
         if not np.minimum(ours[0], best[0]) >= perfect - _AS_GOOD_AS_PERFECT - 1e-9:
-            checks.append(_check(group, ours, best, "below" if lower else "above"))
+            checks.append(_check(group, ours, best, "below" if lower else "above", words))
     return checks
 
 
@@ -97,8 +105,9 @@ def bounded(
     tolerance: float = 0,
 ) -> list[Check]:
     """The mean of `metric` is above, below or near `bound`."""
+    words = against_a_bound(metric, relation)
     return [
-        _check(group, estimate(group, metric, method), bound, relation, tolerance)
+        _check(group, estimate(group, metric, method), bound, relation, words, tolerance)
         for group in settings(trials, metric)
     ]
 
@@ -110,6 +119,10 @@ def grows(
 
     Medians, since one failed plate in a hundred would decide a ratio of means.
     """
+    less = f" {'over' if relative else 'less'} {name_of(rival)}'s" if rival else ""
+    first, last = ("largest", "smallest") if rising else ("smallest", "largest")
+    words = f"{name_of(method)}'s median RRMSE{less} is {{}} at the {first} {measure(x)}"
+    words += f", and {{}} at the {last}"
     checks = []
     for group in settings(trials, "rrmse", along=x):
         ends = []
@@ -120,7 +133,7 @@ def grows(
                 base = estimate(end, "rrmse", rival, "median")
                 ours = ours / base if relative else ours - base
             ends.append(ours)
-        checks.append(_check(group, ends[0], ends[1], "above"))
+        checks.append(_check(group, ends[0], ends[1], "above", words))
     return checks
 
 
@@ -137,7 +150,8 @@ def margin(metric: str, published: float) -> float:
 def all_near(cells: Sequence[tuple[str, Vector | float, float]]) -> Check:
     """Every (metric, ours, published) of a table's row lies within the `margin`."""
     gaps = (np.abs(ours - theirs) / margin(metric, theirs) for metric, ours, theirs in cells)
-    return Check(np.max(np.broadcast_arrays(*gaps), axis=0), 1.0, "below")
+    words = "a row's largest gap is {} times the gap that we allow"
+    return Check(np.max(np.broadcast_arrays(*gaps), axis=0), 1.0, "below", wording=words)
 
 
 def matches(trials: pd.DataFrame, published: pd.DataFrame) -> list[Check]:
@@ -156,25 +170,29 @@ def between_stages(
     history: pd.DataFrame, metric: str, stages: tuple[int, int], relation: str, tolerance: float = 0
 ) -> list[Check]:
     """CAPE's `metric` at the second of `stages` against the first. Stage −1 is the last."""
+    before, after = (
+        {-1: "the last stage", -2: "the one before"}.get(k, f"stage {k}") for k in stages
+    )
+    words = f"the {measure(metric)} is {{}} at {after}, and {{}} at {before}"
     checks = []
     for group in settings(history, metric):
         numbers = (k if k >= 0 else group.stage.max() + 1 + k for k in stages)
         first, second = (estimate(group[group.stage == k], metric, "cape") for k in numbers)
-        checks.append(_check(group, second, first, relation, tolerance))
+        checks.append(_check(group, second, first, relation, words, tolerance))
     return checks
 
 
 def ends_like_clean(history: pd.DataFrame, factor: float) -> list[Check]:
     """After the last stage, f_ape is within `factor` of that of the plate without errors."""
-    checks = []
+    words, checks = "ln f_ape ends at {}, and at {} on a plate without errors", []
     for group in settings(history[history.stage == history.stage.max()], "ln_f_ape", along="r"):
         clean = estimate(group[group.r == 0], "ln_f_ape", "cape")
         for _, case in group[group.r > 0].groupby("r"):
             ours = estimate(case, "ln_f_ape", "cape")
-            checks.append(_check(case, ours, clean, "near", np.log(factor)))
+            checks.append(_check(case, ours, clean, "near", words, np.log(factor)))
     return checks
 
 
 def all_true(facts: Sequence[bool]) -> list[Check]:
     """For results that involve no sampling."""
-    return [Check(float(fact), 1.0, "near", 0.5) for fact in facts]
+    return [Check(float(fact), 1.0, "near", 0.5, wording="") for fact in facts]

@@ -38,6 +38,7 @@ class Check:
     relation: str  # "above", "below" or "near"
     tolerance: float = 0.0
     redrawn: bool = False
+    wording: str = "{} against {}"  # says what the two sides are
 
     @cached_property
     def outcome(self) -> str:
@@ -84,7 +85,13 @@ def tally(checks: Sequence[Check]) -> str:
 
 
 def typical(checks: Sequence[Check]) -> str:
-    """The medians, over the checks, of the two sides."""
-    sides = np.array([[np.ravel(c.ours)[0], np.ravel(c.against)[0]] for c in checks], dtype=float)
-    sides = sides[~np.isnan(sides).any(axis=1)] if checks else sides
-    return "{:.3g} against {:.3g}".format(*np.median(sides, axis=0)) if len(sides) else ""
+    """For each kind of check, the medians of its two sides, in words."""
+    sides: dict[str, list[Vector]] = {}
+    for check in checks:
+        pair = np.array([np.ravel(check.ours)[0], np.ravel(check.against)[0]], dtype=float)
+        if check.wording and not np.isnan(pair).any():
+            sides.setdefault(check.wording, []).append(pair)
+    return "; ".join(
+        wording.format(*(f"{side:.3g}" for side in np.median(pairs, axis=0)))
+        for wording, pairs in sides.items()
+    )

@@ -14,6 +14,20 @@ from gtlib.runner.steps import run_steps
 
 # Room for another processor's rounding, and far below any interval that we report.
 RELATIVE, ABSOLUTE = 1e-3, 1e-6
+# The joint decoder samples, and a change in the last bit sends its chains another way.
+SAMPLED = ("joint", "reliability", "plan")
+_FOLLOW_THE_SAMPLER = ("samples", "predicted", "trials")  # how many fell in a row, and their mean
+
+
+def intervals_overlap(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
+    """For each value that has an interval, and for its limits: whether the two intervals meet."""
+    met = {}
+    for value in old:
+        low, high = ("low", "high") if value == "value" else (f"{value}_low", f"{value}_high")
+        if low in old:
+            meet = (old[low] <= new[high]) & (new[low] <= old[high])
+            met |= dict.fromkeys([value, low, high], meet)
+    return pd.DataFrame(met)
 
 
 def difference(stored: Path, fresh: Path) -> str | None:
@@ -30,6 +44,10 @@ def difference(stored: Path, fresh: Path) -> str | None:
         new.select_dtypes("number").columns
     ):
         same[column] |= np.isclose(new[column], old[column], rtol=RELATIVE, atol=ABSOLUTE)
+    if stored.stem in SAMPLED:
+        met = intervals_overlap(old, new)
+        same[list(met)] |= met
+        same[old.columns.intersection(_FOLLOW_THE_SAMPLER)] = True
     wrong = np.argwhere(~same.to_numpy(dtype=bool))
     if not len(wrong):
         return None
@@ -54,4 +72,6 @@ def check(order: Order, steps: list[Step]) -> int:
             print(f"{name} differs: {problem}", file=sys.stderr)
     agreeing = sum(problem is None for problem in found.values())
     print(f"{agreeing} of {len(names)} results agree, within {RELATIVE:g} relative + {ABSOLUTE:g}.")
+    if sampled := [result for step in steps for result in step.results if result in SAMPLED]:
+        print(f"For {', '.join(sampled)}, which come from a sampler, the intervals need only meet.")
     return int(agreeing < len(names))
