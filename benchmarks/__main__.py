@@ -12,6 +12,7 @@ BENCHMARKS = {
     "selection": solver.selection,
     "waits": waits.short_waits,
     "paper": waits.whole_run,
+    "paper-alone": waits.paper_alone,
     "decoder": waits.decoder,
     "workers": scaling.workers,
     "explorer": scaling.explorer,

@@ -54,6 +54,10 @@ def short_waits() -> Table:
     yield _row("`--quick`", *_median_pair(3, "reproduce", "--quick"))
 
 
+def paper_alone() -> Table:
+    yield _row("`reproduce paper`", *_median_pair(1, "reproduce", "paper"))
+
+
 def whole_run() -> Table:
     paper, whole = zip(*_both_costs("reproduce"), strict=True)
     yield _row("The paper's 25 results", *paper)

@@ -21,7 +21,7 @@ _FOLLOW_THE_SAMPLER = ("samples", "predicted", "trials")  # how many fell in a r
 
 def intervals_overlap(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
     """For each value that has an interval, and for its limits: whether the two intervals meet."""
-    met = {}
+    met: dict[str, pd.Series[bool]] = {}
     for value in old:
         low, high = ("low", "high") if value == "value" else (f"{value}_low", f"{value}_high")
         if low in old:
