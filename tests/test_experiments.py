@@ -120,7 +120,7 @@ def test_changed_code_is_never_served_old_numbers(tmp_path):
         with (tmp_path / "gtlib" / name).open("a") as module:
             module.write(f"{harmless}\n")
     assert json.loads(outcome().stdout) < 0.9 and set((tmp_path / "cache").iterdir()) == cached
-    methods.write_text(methods.read_text().replace("Estimate(fit.beta,", "Estimate(0 * fit.beta,"))
+    methods.write_text(methods.read_text().replace("Estimate(self.fit", "Estimate(0 * self.fit"))
     assert json.loads(outcome().stdout) == 1
     shutil.rmtree(tmp_path / "cache")
     assert (

@@ -281,6 +281,13 @@ def test_roles_reach_the_retests_and_a_table_without_headings(decode):
     assert_right(decode(bare, roles=["results:#2=reading", "results:#3=name"]))
 
 
+def test_the_reason_for_a_retest_is_no_verdict_and_a_spoilt_retest_is_named(decode):
+    ours = "sample,probability,Ct,reason\nS1,0.3,Undetermined,all its pools are positive\n"
+    assert list(decode(PLAIN, retests=[ours]).retested) == [0]
+    spoilt = decode(PLAIN, retests=["sample,Ct,Result\nS6,25,Positive\nS1,N/A,Positive\n"])
+    assert list(spoilt.retested) == [5] and "no usable reading" in " ".join(spoilt.warnings)
+
+
 def test_a_role_for_one_bare_column_does_not_turn_the_design_around(decode):
     bare = as_csv([[pool, *own] for pool, own in zip(POOLS, MEMBERS, strict=True)])
     with pytest.raises(gtlib.InputError, match="needs a role too"):

@@ -17,6 +17,7 @@ from gtlib.runner.captions import CAPTIONS
 from gtlib.runner.catalogue import STEPS, Step, steps_for
 from gtlib.runner.order import QUICK
 
+WITHOUT_A_FIGURE = {"claims", "repair-choices"}
 # The stored outputs show that the full sweeps run; here one or two points of each will do.
 SHORT_SWEEPS = {
     "n_trials": 1,
@@ -58,7 +59,7 @@ def test_a_quick_run_executes_every_notebook_and_makes_every_result(tmp_path):
         assert "$$" not in page and ("<math" in page) == ("$$" in step.path.read_text())
         for result in step.results:
             assert set(pd.read_csv(out / "data" / "results" / f"{result}.csv").run) == {"quick"}
-            if result != "claims":
+            if result not in WITHOUT_A_FIGURE:
                 assert (out / "figures" / f"{result}.pdf").read_bytes().startswith(b"%PDF")
                 assert f'<h2 id="{result}">' in report and f"./run_all.sh {result}<" in report
     assert r"\begin{tabular}" in (out / "data" / "results" / "table1.tex").read_text()
@@ -157,7 +158,7 @@ def test_plain_papermill_takes_parameters_and_refuses_misspelt_ones(tmp_path):
 
 def test_notebooks_are_all_catalogued_and_lead_somewhere():
     assert {step.path for step in STEPS} == set((ROOT / "notebooks").glob("*.ipynb"))
-    assert set(CAPTIONS) == {result for step in STEPS for result in step.results} - {"claims"}
+    assert {*CAPTIONS} == {result for step in STEPS for result in step.results} - WITHOUT_A_FIGURE
     for guide in ("README.md", "index.ipynb"):
         text = (ROOT / "notebooks" / guide).read_text()
         assert all(f"]({step.path.name})" in text for step in STEPS if step.notebook != "index")

@@ -25,7 +25,9 @@ def test_environment_yml_and_the_pins_follow_pyproject():
     *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     assert conda == [
         f"python{PROJECT['requires-python'].lstrip('>')}",
-        *PROJECT["dependencies"],
+        *(
+            wanted for wanted in PROJECT["dependencies"] if ";" not in wanted
+        ),  # conda has no markers
         "pip",
     ]
     assert pip == {"pip": ["-e ."]}

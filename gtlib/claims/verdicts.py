@@ -92,6 +92,8 @@ def typical(checks: Sequence[Check]) -> str:
         if check.wording and not np.isnan(pair).any():
             sides.setdefault(check.wording, []).append(pair)
     return "; ".join(
-        wording.format(*(f"{side:.3g}" for side in np.median(pairs, axis=0)))
+        wording.format(
+            *(f"{side:.{4 if 0.999 < side < 1 else 3}g}" for side in np.median(pairs, axis=0))
+        )
         for wording, pairs in sides.items()
     )

@@ -6,6 +6,7 @@ _MEASURES = {
     "separation": "sensitivity plus specificity at the best threshold",
     "ln_f_ape": "ln f_ape",
     "planted_left": "number of planted errors left",
+    "kept": "share of clean rows that stay the same in every entry",
     "left": "share of planted errors left",
     "surplus": "number of errors left, beyond half of those left by stage 1,",
     "errors_after": "number of wrong rows left",

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gtlib.checks import InputError, require_choice, require_flag, require_number, some
-from gtlib.lab.controls import Controls
+from gtlib.lab.controls import Controls, label
 from gtlib.lab.decoding import decode
 from gtlib.lab.joint.classical import Classical
 from gtlib.lab.joint.decoder import RISKY
@@ -146,6 +146,10 @@ def _with_retests(matched: Matched, files: list[Results], count: int, own: Contr
     )
     note = f"Used the retests of {count} samples, from {some([f.table.file for f in files])}."
     warnings = (*matched.warnings, *(warning for file in files for warning in file.warnings))
+    unread = [well for file in files for well in file.wells if well.flag and not well.values]
+    if unread:
+        listed = some([f"{label(well)} ({well.flag})" for well in unread])
+        warnings += (f"These retests have no usable reading, and were left out: {listed}.",)
     columns = (text for file in files for text in file.notes if text.startswith("Columns of"))
     notes = (*matched.notes, note, *columns)
     return replace(matched, controls=controls, notes=notes, warnings=warnings)

@@ -241,6 +241,8 @@ def _refuse_rows_and_columns(own: _Columns, found: dict[int, str]) -> None:
 def _status_role(own: _Columns, place: int) -> str | None:
     """A column judges wells if its heading says so, or if any of its cells is a verdict."""
     heading, cells = own.headings[place], {*own.cells[place]} - {""}
+    if (own.table.given.file, heading) == ("retests", "reason"):
+        return None  # our own to_retest.csv says there why the sample was asked for
     worded = not any(re.fullmatch(r"[-+]?[\d.,]+(e[-+]?\d+)?", cell.lower()) for cell in cells)
     judges = (worded and re.fullmatch(_STATUS, heading)) or any(map(is_verdict, cells))
     if INTERNAL_CONTROL.search(heading) and (judges or own_table.look_like_cycles([*cells])):
