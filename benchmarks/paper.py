@@ -13,7 +13,7 @@ from gtlib.claims.judgement import SEEDS_FILE, judge
 from gtlib.experiments.sweeps import FOUR_PANELS
 from gtlib.files import RESOURCES, project_root
 
-SEEDS = (1, 2, 3)  # the readings were settled on 901 to 905
+SEEDS = (1, 2, 3)  # the interpretations were settled on 901 to 905
 
 
 def steadiness() -> Table:

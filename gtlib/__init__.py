@@ -9,7 +9,7 @@ import lazy_loader as _lazy
 from gtlib import fingerprint as _fingerprint  # it must read the source before the rest loads
 from gtlib import released as _released
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)
 HOMES = _fingerprint.HOMES
 

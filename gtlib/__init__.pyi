@@ -11,13 +11,13 @@ from .experiments.sweeps import cases_of as cases_of
 from .experiments.sweeps import vary as vary
 from .experiments.trials import run_trials as run_trials
 from .lab.decoding import decode as decode
+from .lab.parsing.design_files import read_design as read_design
+from .lab.parsing.result_files import read_results as read_results
 from .lab.pipeline import decode_files as decode_files
 from .lab.planning.figure import plot_plan as plot_plan
 from .lab.planning.planner import plan as plan
 from .lab.plate import Mistake as Mistake
 from .lab.plate import Plate as Plate
-from .lab.reading.design_files import read_design as read_design
-from .lab.reading.result_files import read_results as read_results
 from .model.case import Case as Case
 from .model.designs import make_design as make_design
 from .model.simulation import simulate as simulate

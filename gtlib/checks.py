@@ -30,7 +30,7 @@ def as_floats(name: str, values: ArrayLike, ndim: int) -> NDArray[np.float64]:
         raise InputError(f"{name} must have {ndim} dimension(s), not shape {array.shape}")
     if array.size == 0:
         raise InputError(f"{name} is empty")
-    # Compiled kernels would be compiled a second time for a read-only array.
+    # Compiled functions would be compiled a second time for a read-only array.
     return array if array.flags.writeable else array.copy()
 
 

@@ -47,7 +47,7 @@ def wait_until(condition, what, seconds=180):
 
 
 def assert_same_numbers(left, right):
-    """Across processes: the one that compiles a kernel can round its last bits differently."""
+    """Across processes: the one that compiles a function can round its last bits differently."""
     pd.testing.assert_frame_equal(left, right, rtol=1e-10, atol=0)
 
 

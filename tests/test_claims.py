@@ -10,9 +10,9 @@ from conftest import ROOT
 import gtlib
 from gtlib.claims import register
 from gtlib.claims.causes import CAUSES
-from gtlib.claims.judgement import by_reading, judge
+from gtlib.claims.interpretations import OURS, PUBLISHED
+from gtlib.claims.judgement import by_interpretation, judge
 from gtlib.claims.page import like_for_like, main_claims
-from gtlib.claims.rivals import OURS, PUBLISHED
 from gtlib.claims.rules import all_near, beats, grows, matches
 from gtlib.claims.verdicts import Check, hangs_on_one_check, verdict
 from gtlib.experiments.published import TABLES, published
@@ -117,7 +117,7 @@ def test_only_a_reading_that_changes_the_published_verdict_is_a_flip():
     right, wrong = ({"fig6": made_up(SWEEPS["fig6"].cases(), side)} for side in (True, False))
 
     def flips(thinned):
-        found = by_reading({PUBLISHED: right, OURS: thinned, "same": right, "rival": wrong})
+        found = by_interpretation({PUBLISHED: right, OURS: thinned, "same": right, "rival": wrong})
         return found[found.flips].reading.tolist()
 
     assert flips(right) == ["rival", "rival"]

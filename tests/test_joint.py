@@ -96,24 +96,26 @@ THREE_POOLS = np.array([[1.0, 1, 0, 1], [1, 0, 1, 0], [0, 1, 1, 0]])
 
 
 @pytest.mark.parametrize(
-    ("design", "readings", "errors", "sigma", "heats"),
+    ("design", "readings", "errors", "sigma", "inverse_temperatures"),
     [
         *(
-            (THREE_POOLS, readings, "any", 1.5, heats)
+            (THREE_POOLS, readings, "any", 1.5, inverse_temperatures)
             for readings in ([10, 9, -1], [10, 1, -0.5], [14, 7, 8])
-            for heats in ((1.0,), LADDER)
+            for inverse_temperatures in ((1.0,), LADDER)
         ),
         # Its diagonals mimic each other, and only tempering crosses between them often enough.
         (designs.grid(2, 2), [10, 8, 9, 8.5], "ssm", 1.0, LADDER),
     ],
 )
-def test_the_sampler_agrees_with_brute_force(design, readings, errors, sigma, heats):
+def test_the_sampler_agrees_with_brute_force(design, readings, errors, sigma, inverse_temperatures):
     readings, rng = np.array(readings, float), np.random.default_rng(0)
     data = prepare(Observation(design, readings, sigma), Assay(errors))
     parts = data.priors.parts
     parts[:, state.HIGH] = parts[:, state.LOW]  # no background and no scatter
     start = chain.start_chain(data, np.zeros(4), parts[:, state.LOW])
-    draws = chain.Ladder(data, [start] * len(heats), heats).run(rng, 50_000, 24 // len(heats), 100)
+    draws = chain.TemperedChains(
+        data, [start] * len(inverse_temperatures), inverse_temperatures
+    ).run(rng, 50_000, 24 // len(inverse_temperatures), 100)
     expected = brute_force_probabilities(design, readings, sigma, data, rng)
     assert (draws.loads > 0).mean(axis=0) == pytest.approx(expected, abs=0.03)
 
@@ -125,10 +127,10 @@ def _densities(data, walker, load):
     return [model.density(walker.table, walker.globals, k, load) for k in rows]
 
 
-def densities(readings, scale, load, background, scatter, floor=1.0, limit=1.0):
+def densities(readings, scale, load, background, scatter, additive=1.0, limit=1.0):
     data = prepare(Observation(np.ones((len(readings), 1)), readings, None, scale), Assay())
     walker = chain.start_chain(data, np.zeros(1), np.ones(state.PARTS))
-    walker.globals[:4] = background, scatter, floor, limit
+    walker.globals[:4] = background, scatter, additive, limit
     return np.array(_densities(data, walker, float(load)))
 
 
@@ -147,7 +149,7 @@ def test_the_samplers_logarithm_and_exponential(power):
 def test_the_noise_model_against_scipy():
     signal = np.linspace(-5, 400, 200) + 0.1
     johnson = stats.johnsonsu(-np.arcsinh(0.2 * 50 / 2) / 0.2, 1 / 0.2, loc=3, scale=2 / 0.2)
-    found = densities(signal, "load", 50, background=3, scatter=0.2, floor=2)
+    found = densities(signal, "load", 50, background=3, scatter=0.2, additive=2)
     assert found == pytest.approx(johnson.logpdf(signal), abs=1e-3)
 
     noise = stats.t(4, np.log(705), np.hypot(0.3, model.FEW_COPIES * np.sqrt(8 / 713)))

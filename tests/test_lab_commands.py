@@ -67,6 +67,16 @@ def test_a_closed_pipe_ends_quietly():
     assert (done.returncode, done.stderr) == (141, "")
 
 
+def test_a_redirected_sheet_is_the_same_under_a_windows_code_page(command, tmp_path):
+    names, sheet = tmp_path / "names.txt", tmp_path / "sheet.csv"
+    names.write_text("Şahin\nMüller\nLee\n李\n", encoding="utf-8")
+    arguments = "design", "grid", "--pools", 4, "--names", names
+    command(*arguments, "--out", sheet)
+    windows = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    redirected = subprocess.check_output(gtlib_command(*arguments), env=windows)
+    assert redirected == sheet.read_bytes() and "Şahin".encode() in redirected
+
+
 def test_late_negatives_need_the_cutoff(command, tmp_path):
     late = tmp_path / "late.csv"
     late.write_text(RESULTS.read_text().replace("Undetermined", "39.5"))

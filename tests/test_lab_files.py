@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import gtlib
 from gtlib.lab.matching import match
-from gtlib.lab.reading import table
+from gtlib.lab.parsing import table
 from gtlib.lab.writing.sheets import design_csv
 
 MATRIX = [[1, 1, 0, 0, 1], [0, 1, 1, 0, 0], [0, 0, 1, 1, 0], [1, 0, 0, 1, 0]]

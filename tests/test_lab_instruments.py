@@ -15,7 +15,7 @@ from test_lab_files import saved, workbook
 
 import gtlib
 from gtlib.lab.matching import match
-from gtlib.lab.reading.layouts import LAYOUTS
+from gtlib.lab.parsing.layouts import LAYOUTS
 from gtlib.lab.writing import outputs
 from gtlib.lab.writing.sheets import as_workbook, design_csv
 from gtlib.model.designs import reed_solomon

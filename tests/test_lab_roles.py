@@ -12,8 +12,8 @@ from test_lab_instruments import DESIGN, EXPORTS, HIT, MATRIX, PLAIN, POOLS, SAM
 from test_lab_unknown_files import BY_WELL, TRANSFERS, cells, decode  # noqa: F401
 
 import gtlib
-from gtlib.lab.reading import verdicts
-from gtlib.lab.reading.members import members
+from gtlib.lab.parsing import verdicts
+from gtlib.lab.parsing.members import members
 from gtlib.lab.writing import outputs
 from gtlib.lab.writing.sheets import as_csv
 

@@ -1,12 +1,14 @@
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 import sysconfig
 import tomllib
 import venv
 from importlib.metadata import distributions, version
+from pathlib import Path
 
 import pytest
 import yaml
@@ -58,6 +60,19 @@ def test_a_labs_commands_use_nothing_that_windows_lacks():
     lacking = r"\b(gete?uid|SIGPIPE|SIGKILL|SIGHUP|fcntl|fork|killpg|import resource)\b"
     for path in (ROOT / "gtlib").rglob("*.py"):
         assert not re.search(lacking, re.sub(r"#.*", "", path.read_text())), path.name
+
+
+def test_a_failed_set_up_leaves_nothing_for_the_next_try(tmp_path):
+    for name in ("scripts/make_venv.py", "constraints.txt", "gtlib/__init__.py"):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        shutil.copy(ROOT / name, tmp_path / name)
+    (tmp_path / "pyproject.toml").write_text("not TOML, so pip fails at once")
+    python = tmp_path / ".venv" / "bin" / "python"
+    python.parent.mkdir(parents=True)
+    python.write_text("the interpreter of the first try")
+    done = subprocess.run([sys.executable, tmp_path / "scripts/make_venv.py"], capture_output=True)
+    assert b"pip could not set up" in done.stderr
+    assert python.resolve() == Path(sys.executable).resolve()
 
 
 def test_one_version_and_every_public_name():

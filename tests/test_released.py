@@ -1,6 +1,7 @@
-"""What the first release offered still works, and what it wrote still opens.
+"""What earlier releases offered still works, and what the first one wrote still opens.
 
-Every file in released/ was written by the code of commit e6753a5, except the readings.
+The files in released/ were written by the commit in their name, or else by e6753a5. The readings
+were typed.
 """
 
 import csv
@@ -13,21 +14,37 @@ import pytest
 from conftest import ROOT, run_gtlib
 
 import gtlib
+from gtlib import plots
 from gtlib.parameters import PLUMBING, declared_parameters, notebook_path
 
 FOLDER = ROOT / "tests" / "released"
-RELEASED = json.loads((FOLDER / "interface.json").read_text())
+INTERFACES = {
+    path.stem.removeprefix("interface-"): json.loads(path.read_text())
+    for path in sorted(FOLDER.glob("interface-*.json"))
+}
+
+
+@pytest.fixture(params=INTERFACES)
+def interface(request):
+    return INTERFACES[request.param]
+
+
+def each(part):
+    """Every entry of that part, in every release."""
+    entries = [(c, name, own) for c, i in INTERFACES.items() for name, own in i[part].items()]
+    cases = [pytest.param(name, own, id=f"{commit}-{name}") for commit, name, own in entries]
+    return pytest.mark.parametrize(("name", "released"), cases)
 
 
 def has(found, released):
     return set(released.split()) <= set(found)
 
 
-@pytest.mark.parametrize("name", RELEASED["arguments"])
-def test_arguments_keep_their_names_and_places(name):
+@each("arguments")
+def test_arguments_keep_their_names_and_places(name, released):
     owner, _, member = name.partition(".")
     function = getattr(getattr(gtlib, owner), member) if member else getattr(gtlib, owner)
-    now, then = inspect.signature(function).parameters, RELEASED["arguments"][name].split()
+    now, then = inspect.signature(function).parameters, released.split()
     positional = [word for word in then if not word.startswith("*")]
     assert list(now)[: len(positional)] == positional
     assert all(word.lstrip("*") in now for word in then)
@@ -37,27 +54,28 @@ def test_arguments_keep_their_names_and_places(name):
     )
 
 
-def test_names_methods_and_sweeps():
-    assert has(gtlib.__all__, RELEASED["names"])
-    for name, attributes in RELEASED["attributes"].items():
-        assert has(dir(getattr(gtlib, name)), attributes)
+def test_names_methods_and_sweeps(interface):
+    assert has(gtlib.__all__, interface["names"])
+    for name, attributes in interface["attributes"].items():
+        owner = plots if name == "plots" else getattr(gtlib, name)
+        assert all(hasattr(owner, attribute) for attribute in attributes.split())
     sweeps = {name: f"{sweep.x} {len(sweep.cases())}" for name, sweep in gtlib.SWEEPS.items()}
-    assert RELEASED["sweeps"].items() <= sweeps.items()
-    methods = [name for name in RELEASED["methods"].split() if name != "joint"]
+    assert interface["sweeps"].items() <= sweeps.items()
+    methods = [name for name in interface["methods"].split() if name != "joint"]
     case, one_core = gtlib.Case(n=20, p=60, positives=2), gtlib.Compute(1)
     trials = gtlib.run_trials([case], trials=1, lambda_step=6, compute=one_core)
-    assert has(trials, RELEASED["trial_columns"]) and {*methods, "oracle"} <= set(trials.method)
+    assert has(trials, interface["trial_columns"]) and {*methods, "oracle"} <= set(trials.method)
 
 
-@pytest.mark.parametrize("name", RELEASED["flags"])
-def test_flags(name):
-    assert has(run_gtlib(name, "--help").stdout.replace(",", " ").split(), RELEASED["flags"][name])
+@each("flags")
+def test_flags(name, released):
+    assert has(run_gtlib(name, "--help").stdout.replace(",", " ").split(), released)
 
 
-def test_notebook_parameters_and_result_columns():
-    for name, parameters in RELEASED["parameters"].items():
+def test_notebook_parameters_and_result_columns(interface):
+    for name, parameters in interface["parameters"].items():
         assert has(declared_parameters(notebook_path(name)) | PLUMBING, parameters), name
-    for name, columns in RELEASED["columns"].items():
+    for name, columns in interface["columns"].items():
         assert has(pd.read_csv(ROOT / "data" / "results" / f"{name}.csv"), columns), name
 
 
@@ -72,7 +90,8 @@ def test_its_sheets_decode_to_its_answer(sheet, command, tmp_path):
         list(csv.reader((f / "samples.csv").read_text().splitlines())) for f in (FOLDER, tmp_path)
     )
     assert now[0][:4] == then[0] and [row[:2] for row in now] == [row[:2] for row in then]
-    assert has(dir(gtlib.decode_files(*arguments)), RELEASED["report"])
+    report = gtlib.decode_files(*arguments)
+    assert all(has(dir(report), interface["report"]) for interface in INTERFACES.values())
 
 
 def test_gtlib_design_still_writes_the_same_sheet(command):

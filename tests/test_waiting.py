@@ -12,7 +12,7 @@ import pytest
 from conftest import gtlib_command, wait_until
 
 PROGRAM = "import doubling; print(doubling.twice(21.0))"
-MODULE = "from gtlib.compiled import kernel\n\n@kernel\ndef twice(x):\n    return 2 * x\n"
+MODULE = "from gtlib.compiled import jit\n\n@jit\ndef twice(x):\n    return 2 * x\n"
 
 
 def start(folder):

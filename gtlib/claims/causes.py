@@ -5,18 +5,18 @@ A cause is shown only beside a claim that is not reproduced, and other seeds may
 
 CAUSES = {
     "collapse": (
-        "A positive can pass for mistakes",
-        "When a positive sits in few pools, flagging them all can cost less than fitting its load. "
-        "That loses it on the rare plate, which lifts a mean but not a median (`fig3`).",
+        "A positive can look like several mistakes",
+        "When a positive sits in few pools, the Lasso can find it cheaper to blame them all than "
+        "to fit its load. This is rare, so it raises a mean error but not a median (`fig3`).",
     ),
     "proportional": (
-        "The errors move together",
-        "On a harder plate the largest error rises most, but each method's rises by a similar "
-        "factor, so their ratios follow other things (`table1`, `fig3`).",
+        "All methods' errors change by a similar factor",
+        "On a harder plate the largest error rises most, but the ratios between the methods do "
+        "not move as claimed (`table1`, `fig3`).",
     ),
     "aliases": (
         "Some mistakes hide in the noise",
-        "A swap of two pools that read alike, or a rival repair at a similar load, changes a "
+        "A swap of two pools that read alike, or of two samples with like loads, changes a "
         "reading by only a σ or two, which no test can see. We count such a row as still wrong "
         "(`table3-readings`). A1 and A2 exclude such plates.",
     ),
@@ -30,23 +30,23 @@ CAUSES = {
         "Each reshuffle flags other clean pairs, and their repairs fit the noise (`fig5`).",
     ),
     "false-alarms": (
-        "False detections have a floor",
+        "Each stage makes new false detections",
         "They start at about one a stage, near the published 1.6, and fall little: each reshuffle "
         "tests new pairs. True detections and errors do drop (`table3-readings`).",
     ),
     "ceiling": (
-        "Little room to differ",
+        "Nearly every method finds every positive",
         "In most settings every method finds every positive. Where they differ, it is by a lost "
         "positive on a few plates (`fig1`).",
     ),
     "calling": (
-        "The test sets the specificity",
+        "A 5% test limits the specificity",
         "A 5% test calls about 5% of the negatives positive, however good the estimate "
         "(`calibration`). CAPE and MMER both come near that, and neither can reach 1. With a "
         "threshold on the loads for every method, CAPE leads.",
     ),
     "discarding": (
-        "Discarding rows has a price",
+        "MMER also discards clean rows",
         "RL already absorbs large errors in δ, so MMER has little to gain, and it also discards "
         "the clean rows that ODRLT flags (`calibration`).",
     ),
@@ -64,17 +64,17 @@ CAUSES = {
     "dilution": (
         "Dilution exceeds the cut-off",
         "At θ = 0.5 it corrupts far more rows than r_U = 0.2n, and the supplement gives neither "
-        "the perturbation set nor the number of stages. Our choices are in the readings.",
+        "the perturbation set nor the number of stages. [We chose them](readings.md).",
     ),
     "boolean": (
         "Almost no pool is negative at θ = 0.5",
-        "With 10 positives, a Boolean decoder has next to nothing to go on, whatever its e. "
+        "With 10 positives, a Boolean decoder has almost no information, whatever its e. "
         "`tableS1` shows the best e, and θ = 0.1 beside it.",
     ),
     "assumptions": (
         "The loads are too close together",
-        "A2 needs every rival repair to differ by 8σ. Ten loads between 100 and 1000 do so only "
-        "when the noise is low (`theorem1`).",
+        "A2 needs every wrong repair to miss the true load by 8σ. Ten loads between 100 and 1000 "
+        "allow that only when the noise is low (`theorem1`).",
     ),
     "premise": (
         "The theorem's constant is not known",
@@ -94,7 +94,7 @@ CAUSES = {
     "asymptotic": (
         "The test is asymptotic",
         "At 300 rows it holds its level on clean plates. With mistakes, the Lasso's bias is not "
-        "yet negligible, and it fires about twice as often (`calibration`). Larger plates may "
+        "yet negligible, and its false alarms double (`calibration`). Larger plates may "
         "close the gap.",
     ),
 }

@@ -8,10 +8,10 @@ import pandas as pd
 from gtlib.checks import require_choice
 from gtlib.claims.causes import CAUSES
 from gtlib.claims.evidence import STUDIES, Evidence
+from gtlib.claims.interpretations import CONDITIONS, OURS, PUBLISHED, RESCORED
 from gtlib.claims.page import short_table
 from gtlib.claims.register import SECTIONS
 from gtlib.claims.register.claim import Claim
-from gtlib.claims.rivals import OURS, PUBLISHED, RESCORED
 from gtlib.claims.rules import without_repair
 from gtlib.claims.verdicts import (
     IN_PART,
@@ -146,8 +146,8 @@ class Verdicts:
         return short_table(self.claims)
 
 
-def by_reading(readings: Mapping[str, Evidence]) -> pd.DataFrame:
-    """Each claim's verdict under each reading, and whether that changes the published one.
+def by_interpretation(readings: Mapping[str, Evidence]) -> pd.DataFrame:
+    """Each claim's verdict under each interpretation, and whether that changes the published one.
 
     A rerun has fewer plates, so it must also be decided, and differ from ours on those plates.
     """
@@ -168,10 +168,17 @@ def by_reading(readings: Mapping[str, Evidence]) -> pd.DataFrame:
     return found.assign(flips=real & differs_from(PUBLISHED if PUBLISHED in readings else OURS))
 
 
+def _changes(flipped: pd.DataFrame) -> str:
+    """Such as: “in part” if λ stays on the paper's grid, or if the baselines are not centred."""
+    return "; ".join(
+        f"“{outcome}” if {', or if '.join(CONDITIONS.get(way, way) for way in own.reading)}"
+        for outcome, own in flipped.groupby("verdict", sort=False)
+    )
+
+
 def with_marks(claims: pd.DataFrame, readings: pd.DataFrame) -> pd.DataFrame:
-    """Add the readings under which each verdict flips, and whether it changes with the seed."""
-    flipped = readings[readings.flips]
-    flips = (flipped.reading + " → " + flipped.verdict).groupby(flipped.id).agg("; ".join)
+    """Add the interpretations that change each verdict, and whether it changes with the seed."""
+    flips = {name: _changes(own) for name, own in readings[readings.flips].groupby("id")}
     unsteady: list[str] = []
     if SEEDS_FILE.exists():
         kinds = pd.read_csv(SEEDS_FILE).groupby("id").verdict.nunique()

@@ -17,11 +17,11 @@ _FACTS = {
     "checks": "Checks",
     "typical": "In a typical check",
     "fixed_plate": "On the paper's one fixed plate",
-    "control": "With the control in CAPE's place",
+    "control": "With a method that repairs nothing in CAPE's place",
     "like_for_like": "Like for like",
     "premises": "Measured",
     "caveat": "Caveat",
-    "flips_under": "Flips under",
+    "flips_under": "Changes to",
 }
 
 
@@ -39,7 +39,7 @@ def main_claims(claims: pd.DataFrame) -> pd.DataFrame:
 def in_words(claim: Mapping[str, Any]) -> str:
     """A verdict with its marks. A folder from an earlier release has none."""
     words = claim["verdict"] + (" (borderline)" if claim.get("borderline") else "")
-    return f"{words}; does not show repair at work" if claim.get("control_passes") else words
+    return f"{words}; also holds without repair" if claim.get("control_passes") else words
 
 
 def like_for_like(claim: Mapping[str, Any]) -> str:
@@ -58,7 +58,7 @@ def facts(claim: Mapping[str, Any]) -> list[str]:
     """A claim's rule and evidence, a line each."""
     claim = {**claim, "like_for_like": like_for_like(claim)}
     lines = [f"{title}: {claim[name]}" for name, title in _FACTS.items() if claim.get(name)]
-    return lines + [f"Taken {other}" for other in claim["other_readings"].split(" | ") if other]
+    return lines + [f"Judged {other}" for other in claim["other_readings"].split(" | ") if other]
 
 
 def overview(claims: pd.DataFrame, page_at: str = "") -> pd.DataFrame:
@@ -69,7 +69,7 @@ def overview(claims: pd.DataFrame, page_at: str = "") -> pd.DataFrame:
             "Verdict": in_words(claim),
             "Like for like": like_for_like(claim),
             "Cause or caveat": remarks(claim),
-            "Flips under": claim.get("flips_under", ""),
+            "Changes to": claim.get("flips_under", ""),
         }
         for claim in claims.to_dict("records")
     )
@@ -88,14 +88,18 @@ def page(claims: pd.DataFrame, settings: str) -> str:
         "# Verdicts",
         "<!-- Written by notebooks/claims.ipynb; edit gtlib/claims/ instead. -->",
         f"[The paper]({PAPER})'s figures were not available to us, so they are judged by what its "
-        "text says about them. Each verdict holds under [our readings](readings.md). *Like for "
-        "like* is the verdict against baselines that are uncentred, as CAPE is. *Flips under* "
-        "names the [rival readings](../figures/claim-readings.png) that change it, and a "
-        "*borderline* one changes with the master seed.",
+        "text says about them. Each verdict rests on [our interpretation](readings.md) of the "
+        "paper. [The glossary](glossary.md) explains the terms.",
+        "- *Like for like* is the verdict when the baselines are not centred, as CAPE is not.\n"
+        "- *Changes to* gives the verdict under [other interpretations]"
+        "(../figures/claim-readings.png), where it differs.\n"
+        "- *Also holds without repair* means that a method which repairs nothing earns the same "
+        "verdict.\n"
+        "- A *borderline* verdict changes with the random seed.",
         "## The main claims",
         markdown_table(overview(main_claims(claims))),
         "## All claims",
-        f"{headline(claims)} They are of unequal weight. {settings}",
+        f"{headline(claims)} Some claims matter much more than others. {settings}",
         SCALE,
     ]
     for section, group in claims.groupby("section", sort=False):

@@ -150,7 +150,7 @@ def margin(metric: str, published: float) -> float:
 def all_near(cells: Sequence[tuple[str, Vector | float, float]]) -> Check:
     """Every (metric, ours, published) of a table's row lies within the `margin`."""
     gaps = (np.abs(ours - theirs) / margin(metric, theirs) for metric, ours, theirs in cells)
-    words = "a row's largest gap is {} times the gap that we allow"
+    words = "a row's largest difference from the published one is {} times what we allow"
     return Check(np.max(np.broadcast_arrays(*gaps), axis=0), 1.0, "below", wording=words)
 
 

@@ -24,7 +24,7 @@ SCALE = (
     "least 75% hold and at most 5% fail, **not reproduced** if at most 20% hold and more fail than "
     "hold, and otherwise reproduced **in part**. A rule that credits CAPE is also run with a "
     "control in its place: the uncentred robust Lasso, which detects and repairs nothing. If that "
-    "does as well, the verdict **does not show repair at work**. Claims on CAPE's stages and on "
+    "does as well, the claim **also holds without repair**. Claims on CAPE's stages and on "
     "the errors that it leaves have no control, since such a method has no stages."
 )
 

@@ -25,13 +25,13 @@ _OPTIONS: dict[str, Any] = {
 _COMPILING = "compiling the numerics, which happens once"
 
 
-def kernel(function: Function) -> Function:
+def jit(function: Function) -> Function:
     """A function that Python calls. It is compiled on first use, and kept on disk."""
     if not COMPILING:
         return np.errstate(all="ignore")(function)  # as silent as the compiled arithmetic
     name = function.__qualname__
     # Numba's disk cache misses edits to a callee in another file, but its file names follow
-    # __qualname__. Kernels only call kernels of this folder and of their own.
+    # __qualname__. Compiled code calls only compiled code of this folder and of its own.
     function.__qualname__ += "_" + _folder_digest(Path(function.__code__.co_filename).parent)
     try:
         dispatcher = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
@@ -48,21 +48,21 @@ def kernel(function: Function) -> Function:
     return cast(Function, call)
 
 
-def inner_kernel(function: Function) -> Function:
-    """A function that only kernels call. It allocates nothing, so it counts no references."""
+def jit_inner(function: Function) -> Function:
+    """A function that only compiled code calls. It allocates nothing, so counts no references."""
     return register_jitable(_nrt=False, **_OPTIONS)(function)
 
 
-def inlined_kernel(function: Function) -> Function:
-    """An `inner_kernel` that is copied into its callers.
+def jit_inlined(function: Function) -> Function:
+    """A `jit_inner` function that is copied into its callers.
 
     For a function that is called very often with a tuple of many arrays, which is slow to pass.
     """
     return register_jitable(_nrt=False, forceinline=True, **_OPTIONS)(function)
 
 
-def allocating_kernel(function: Function) -> Function:
-    """An `inner_kernel` that makes arrays."""
+def jit_allocating(function: Function) -> Function:
+    """A `jit_inner` function that makes arrays."""
     return register_jitable(**_OPTIONS)(function)
 
 

@@ -1,4 +1,4 @@
-"""Eight numbers at once, for kernels.
+"""Eight numbers at once, for compiled code.
 
 The compiler's own vector loops spend most of a short row on their checks and their remainders.
 These check nothing: an array must have room for all eight, along its last axis.

@@ -1,11 +1,11 @@
 """Sums of products, four rows at a time to spare loads and stores."""
 
 from gtlib.arrays import Indices, Matrix, Vector
-from gtlib.compiled import inner_kernel
+from gtlib.compiled import jit_inner
 from gtlib.compiled.lanes import WIDTH, filled, get, plus, put, total
 
 
-@inner_kernel
+@jit_inner
 def dot(left: Vector, right: Vector, size: int) -> float:
     found = 0.0
     for i in range(size):
@@ -13,13 +13,13 @@ def dot(left: Vector, right: Vector, size: int) -> float:
     return found
 
 
-@inner_kernel
+@jit_inner
 def _four(which: Indices, m: int, k: int) -> tuple[int, int, int, int]:
     """Past the end, the last stands in."""
     return which[m], which[min(m + 1, k - 1)], which[min(m + 2, k - 1)], which[min(m + 3, k - 1)]
 
 
-@inner_kernel
+@jit_inner
 def add_rows(
     target: Vector, first: int, rows: Matrix, which: Indices, factors: Vector, k: int
 ) -> None:
@@ -36,7 +36,7 @@ def add_rows(
             target[i] += fa * rows[a, i] + fb * rows[b, i] + fc * rows[c, i] + fd * rows[d, i]
 
 
-@inner_kernel
+@jit_inner
 def dot_rows(out: Vector, rows: Matrix, which: Indices, k: int, x: Vector, size: int) -> None:
     """out[m] ← rows[which[m]] · x for m < k, where x is zero from `size` on."""
     for m in range(0, k, 4):
@@ -49,7 +49,7 @@ def dot_rows(out: Vector, rows: Matrix, which: Indices, k: int, x: Vector, size:
         out[m], out[m + 1], out[m + 2], out[m + 3] = total(sa), total(sb), total(sc), total(sd)
 
 
-@inner_kernel
+@jit_inner
 def dot_panel(out: Matrix, rows: Matrix, which: Indices, k: int, panel: Matrix, size: int) -> None:
     """`dot_rows` for each of the panel's eight columns, over its first `size` rows."""
     for m in range(0, k, 4):

@@ -12,8 +12,8 @@ _NOISE_MARGIN = 3  # an additive reading below this many σ is a negative pool
 
 def comp(plate: Observation) -> Mask:
     """COMP: a sample is positive unless it is in a negative pool."""
-    floor = _NOISE_MARGIN * (plate.sigma or 0) if plate.scale == "load" else 0
-    return plate.design[as_loads(plate).readings <= floor].sum(axis=0) == 0
+    threshold = _NOISE_MARGIN * (plate.sigma or 0) if plate.scale == "load" else 0
+    return plate.design[as_loads(plate).readings <= threshold].sum(axis=0) == 0
 
 
 def comp_nnls(plate: Observation) -> tuple[Vector, Mask]:

@@ -12,7 +12,7 @@ import gtlib
 from gtlib.activity import counting
 from gtlib.checks import InputError
 from gtlib.files import project_root, write_whole
-from gtlib.lab.reading.roles import CHOICES
+from gtlib.lab.parsing.roles import CHOICES
 from gtlib.waiting import attended
 
 
@@ -25,16 +25,36 @@ def add_decode(parser: argparse.ArgumentParser) -> None:
     add("--target", help="which target or dye to use if the export has several, or all")
     add("--column", metavar="HEADING", help="the same as --role results:HEADING=reading")
     _add_role(parser, "[design:|results:|retests:]COLUMN=ROLE", "design", "results")
-    add("--internal-control", metavar="NAME", help="its target, or none (default: a usual name)")
-    add("--positive-control", metavar="NAME", help="its name or well (default: a usual name)")
+    add(
+        "--internal-control",
+        metavar="NAME",
+        help="the internal control's target, or none (default: a usual name)",
+    )
+    add(
+        "--positive-control",
+        metavar="NAME",
+        help="the positive control's name or well (default: a usual name)",
+    )
     add("--ignore-controls", action="store_true", help="call samples even if a control failed")
     add("--empty", help="what an empty cell means: missing (the default) or negative")
     add("--rows", help="what the design's rows are, pools or samples, if it does not say")
     add("--encoding", help="the code page of a text file that is not Unicode, such as cp1250")
     add("--sigma", type=float, help="the noise level, in cycles for Ct (default: estimated)")
-    add("--sensitivity", type=float, help="binary: of a pool's test (default: 0.98)")
-    add("--specificity", type=float, help="binary: of a pool's test (default: 0.995)")
-    add("--risk", type=float, help="retest until the chance of a cleared positive is this")
+    add(
+        "--sensitivity",
+        type=float,
+        help="for yes-or-no results: the chance that a positive pool reads yes (default: 0.98)",
+    )
+    add(
+        "--specificity",
+        type=float,
+        help="for yes-or-no results: the chance that an empty pool reads no (default: 0.995)",
+    )
+    add(
+        "--risk",
+        type=float,
+        help="ask for retests until a missed positive is this unlikely, such as 0.02",
+    )
     add(
         "--retests",
         type=Path,
@@ -129,7 +149,7 @@ def _design(args: argparse.Namespace) -> int:
 def _sheets(args: argparse.Namespace) -> tuple[dict[Path | None, str], str]:
     """Each file's text, where None is standard output, and a sentence about the design."""
     from gtlib.lab.designs import lab_design
-    from gtlib.lab.reading.sample_names import Samples, read_samples
+    from gtlib.lab.parsing.sample_names import Samples, read_samples
     from gtlib.lab.writing import sheets
     from gtlib.model.designs import grid
 

@@ -73,8 +73,8 @@ def score_plate(case: Case, seed: int, trial: int, rivals: bool, sigma_given: bo
         rows[-1][f"bin_{name}"] = np.histogram(chances, BIN_EDGES, weights=weights)[0].tolist()
     rows[-1] |= {"retests": np.sum(joint.calls == "retest"), "suspects": len(joint.suspect_pools)}
     rows[-1]["cleared"] = np.sum((joint.calls == "negative") & (truth.loads > 0))
-    floor = rrmse(oracle(plate, truth), truth.loads)
-    return [*rows, {"method": "oracle", "calling": "", "rrmse": floor}]
+    lowest = rrmse(oracle(plate, truth), truth.loads)
+    return [*rows, {"method": "oracle", "calling": "", "rrmse": lowest}]
 
 
 def compare_decoders(

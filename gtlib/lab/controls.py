@@ -8,11 +8,11 @@ import numpy as np
 
 from gtlib.arrays import Vector
 from gtlib.lab import names
-from gtlib.lab.reading.layouts import NAMING_ROLES
-from gtlib.lab.reading.result_files import Results
-from gtlib.lab.reading.verdicts import OMITTED
-from gtlib.lab.reading.well_checks import FAILED_INTERNAL_CONTROL
-from gtlib.lab.reading.wells import Well
+from gtlib.lab.parsing.layouts import NAMING_ROLES
+from gtlib.lab.parsing.result_files import Results
+from gtlib.lab.parsing.verdicts import OMITTED
+from gtlib.lab.parsing.well_checks import FAILED_INTERNAL_CONTROL
+from gtlib.lab.parsing.wells import Well
 
 # How a task or a sample's name marks each kind of control. The first that matches wins.
 _KINDS = {
@@ -95,11 +95,11 @@ def check_controls(
     controls: Sequence[tuple[str, Well]], readings: Vector, scale: str, ct_cutoff: float | None
 ) -> Controls:
     """Standards stand in for a positive control where there is none; then one must amplify."""
-    # Loads and counts can have a baseline, which the quietest pools show.
+    # Loads and counts can have a baseline, which the lowest pools show.
     background = 0.0
     if scale in ("load", "counts") and readings.size:
-        quiet = np.sort(readings)[: max(len(readings) // 4, 1)]
-        background = max(1.5 * quiet.max(), 3 * np.abs(quiet).max() * (quiet.min() < 0))
+        lowest = np.sort(readings)[: max(len(readings) // 4, 1)]
+        background = max(1.5 * lowest.max(), 3 * np.abs(lowest).max() * (lowest.min() < 0))
 
     def named(kind: str, live: bool) -> tuple[str, ...]:
         wells = (well for found, well in controls if found == kind and well.flag != OMITTED)

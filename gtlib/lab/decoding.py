@@ -20,9 +20,9 @@ from gtlib.checks import (
     require_whole,
 )
 from gtlib.lab.accounting import unaccounted_warnings
+from gtlib.lab.joint.baseline_pools import find_baseline, positive_rows
 from gtlib.lab.joint.decoder import decode_jointly
 from gtlib.lab.joint.prepare import Assay
-from gtlib.lab.joint.quiet import positive_rows, quiet_pools
 from gtlib.lab.joint.state import SCALES
 from gtlib.lab.plate import Plate
 from gtlib.lab.published import decode_as_published
@@ -154,8 +154,10 @@ def decode(
             plate = decode_jointly(observed, assay, rng, risk)
         else:
             plate = decode_as_published(observed, method, errors, rng)
-            lit = positive_rows(observed, len(rows), quiet_pools(observed, len(rows), False))
-            plate = replace(plate, positive_pools=np.flatnonzero(lit))
+            is_positive = positive_rows(
+                observed, len(rows), find_baseline(observed, len(rows), False)
+            )
+            plate = replace(plate, positive_pools=np.flatnonzero(is_positive))
     plate = _in_full(plate, matrix, np.flatnonzero(read), tested)
     return replace(plate, warnings=(*plate.warnings, *unaccounted_warnings(plate, matrix, names)))
 

@@ -7,10 +7,10 @@ from dataclasses import replace
 from gtlib.checks import some
 from gtlib.lab import names
 from gtlib.lab.controls import label
-from gtlib.lab.reading.design import Design
-from gtlib.lab.reading.layouts import NAMING_ROLES
-from gtlib.lab.reading.result_files import Results
-from gtlib.lab.reading.wells import Well
+from gtlib.lab.parsing.design import Design
+from gtlib.lab.parsing.layouts import NAMING_ROLES
+from gtlib.lab.parsing.result_files import Results
+from gtlib.lab.parsing.wells import Well
 
 _MOST_REPLICATES = 12
 

@@ -15,11 +15,11 @@ from gtlib.lab.controls import (
     with_internal_control,
 )
 from gtlib.lab.grouping import grouped, oriented
-from gtlib.lab.reading.design import Design
-from gtlib.lab.reading.design_checks import shape_in_words
-from gtlib.lab.reading.result_files import Results
-from gtlib.lab.reading.well_checks import NO_AMPLIFICATION
-from gtlib.lab.reading.wells import Well
+from gtlib.lab.parsing.design import Design
+from gtlib.lab.parsing.design_checks import shape_in_words
+from gtlib.lab.parsing.result_files import Results
+from gtlib.lab.parsing.well_checks import NO_AMPLIFICATION
+from gtlib.lab.parsing.wells import Well
 from gtlib.lab.replicates import combine, overruled
 
 
@@ -73,7 +73,7 @@ def match(
         f"{pool} (line {w.line})" for pool, ws in zip(pools, lost, strict=True) for w in ws
     ]:
         warnings.append(
-            "A well looks positive, but is outvoted, flagged or contradicted, in pool "
+            "A well looks positive, but its replicates, its flag or its verdict disagree, in pool "
             f"{some(listed, 30)}. Look at its curve, or run the pool again."
         )
     used = {id(well) for group in groups for well in group}

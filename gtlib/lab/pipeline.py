@@ -15,10 +15,10 @@ from gtlib.lab.joint.classical import Classical
 from gtlib.lab.joint.decoder import RISKY
 from gtlib.lab.joint.prepare import Assay
 from gtlib.lab.matching import Matched, match
+from gtlib.lab.parsing.design_files import design_from, read_design
+from gtlib.lab.parsing.result_files import ALL_TARGETS, Results, read_targets
+from gtlib.lab.parsing.roles import Requests, RoleRequests
 from gtlib.lab.plate import Plate
-from gtlib.lab.reading.design_files import design_from, read_design
-from gtlib.lab.reading.result_files import ALL_TARGETS, Results, read_targets
-from gtlib.lab.reading.roles import Requests, RoleRequests
 from gtlib.lab.report import Name, PlateReport, of_all_targets
 from gtlib.lab.retests import Readings, combine_retests, read_retests_for
 from gtlib.model.noise import load_to_ct

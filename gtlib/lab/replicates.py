@@ -10,9 +10,9 @@ import numpy as np
 from gtlib.arrays import Mask, Vector
 from gtlib.checks import some
 from gtlib.lab.controls import amplified
-from gtlib.lab.reading.result_files import Results
-from gtlib.lab.reading.well_checks import NO_AMPLIFICATION, UNKNOWN_STATUS
-from gtlib.lab.reading.wells import Well
+from gtlib.lab.parsing.result_files import Results
+from gtlib.lab.parsing.well_checks import NO_AMPLIFICATION, UNKNOWN_STATUS
+from gtlib.lab.parsing.wells import Well
 
 _MEDIANS: dict[str, Callable[[list[float]], float]] = {
     "counts": statistics.median_low,
@@ -95,17 +95,17 @@ def overruled(
     groups: list[list[Well]], readings: Vector, scale: str, ct_cutoff: float | None
 ) -> list[list[Well]]:
     """Of each pool that does not read as positive, the wells that amplified all the same."""
-    floor = 0.0
+    threshold = 0.0
     if scale in ("load", "counts"):
         top = max((v for group in groups for well in group for v in well.values if v), default=0)
-        floor = 0.1 * top if np.nanmin(readings) else 0  # over a baseline, only a clear signal
+        threshold = 0.1 * top if np.nanmin(readings) else 0  # over a baseline, only a clear signal
 
     def lost(well: Well, reading: float) -> bool:
         if scale == "ct":
             return math.isnan(reading) and (well.withheld or amplified(well, ct_cutoff, scale))
         level = 0 if math.isnan(reading) else abs(reading)
-        outvoted = amplified(well, None, scale, max(4 * level, floor)) and level <= floor
-        return outvoted or (well.withheld and level <= floor)
+        outvoted = amplified(well, None, scale, max(4 * level, threshold)) and level <= threshold
+        return outvoted or (well.withheld and level <= threshold)
 
     return [
         [well for well in group if lost(well, reading)]

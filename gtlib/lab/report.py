@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from gtlib.arrays import Mask, Matrix, Vector
+from gtlib.lab.parsing.wells import Well
 from gtlib.lab.plate import Plate
-from gtlib.lab.reading.wells import Well
 from gtlib.model.noise import load_to_ct
 
 Name = str | int  # as in the user's files, else a number from 1

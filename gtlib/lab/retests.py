@@ -10,9 +10,9 @@ from gtlib.checks import unknown_name
 from gtlib.lab import names
 from gtlib.lab.controls import Controls, check_controls, control_kind, label, with_internal_control
 from gtlib.lab.matching import Matched
-from gtlib.lab.reading.result_files import ALL_TARGETS, SCALE_WORDS, Results, read_targets
-from gtlib.lab.reading.roles import Requests
-from gtlib.lab.reading.wells import Well
+from gtlib.lab.parsing.result_files import ALL_TARGETS, SCALE_WORDS, Results, read_targets
+from gtlib.lab.parsing.roles import Requests
+from gtlib.lab.parsing.wells import Well
 
 # Marks a line of `to_retest.csv` that carries an earlier round's result.
 CARRIED = "retested already"

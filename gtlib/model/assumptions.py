@@ -1,4 +1,4 @@
-"""Assumptions A1 and A2: a mistake, and every rival repair, stands clear of the noise."""
+"""Assumptions A1 and A2: a mistake, and every other repair, stands clear of the noise."""
 
 import numpy as np
 
@@ -11,10 +11,10 @@ K = 3  # the smallest k that they allow
 def assumptions_met(
     planned: Matrix, actual: Matrix, loads: Vector, flagged: Indices, errors: str, sigma: float
 ) -> Mask:
-    """A1, then A2, for each flagged pool. A repair that gives the true load is no rival."""
+    """A1, then A2, for each flagged pool. A repair that gives the true load does not count."""
     scene, gap = Scene(planned, loads, loads > 0, flagged), 2 * (K + 1) * sigma
     shifts = (actual[flagged] - planned[flagged]) @ loads
-    rivals = np.hstack([model.options(scene, flagged).shifts for model in models_for(errors)])
-    distances = np.abs(rivals - shifts[:, None])
+    repairs = np.hstack([model.options(scene, flagged).shifts for model in models_for(errors)])
+    distances = np.abs(repairs - shifts[:, None])
     close = (distances > 1e-9 * loads.max()) & (distances < gap)
     return np.array([np.abs(shifts) >= gap, ~close.any(axis=1)])

@@ -15,6 +15,7 @@ from typing import Any
 
 # A package takes its modules with it.
 MOVED = {
+    "claims.rivals": "claims.interpretations",
     "decoding": "lab.decoding",
     "experiments.baselines": "released.baselines",
     "experiments.comparison": "lab.comparison",
@@ -22,6 +23,8 @@ MOVED = {
     "explorer.planner": "lab.widgets.planner",
     "explorer.upload": "lab.widgets.upload",
     "joint": "lab.joint",
+    "lab.joint.quiet": "lab.joint.baseline_pools",
+    "lab.reading": "lab.parsing",
     "model.assay": "lab.assay",
     "paper.closed_form": "solver.debiased_tests",
     "planning": "lab.planning",
@@ -31,9 +34,19 @@ MOVED = {
 }
 # For a module of today, the names that it had: "module", or "module:name" if they were renamed.
 NAMES = {
-    "claims.judgement": dict.fromkeys(["headline", "page"], "claims.page"),
+    "claims.interpretations": {
+        "under_rival_readings": "claims.interpretations:under_other_interpretations"
+    },
+    "claims.judgement": dict.fromkeys(["headline", "page"], "claims.page")
+    | {"by_reading": "claims.judgement:by_interpretation"},
     "claims.register.claim": {"RATES": "experiments.calling"},
     "claims.rules": {"by_threshold": "experiments.calling"},
+    "compiled": {
+        "allocating_kernel": "compiled:jit_allocating",
+        "inlined_kernel": "compiled:jit_inlined",
+        "inner_kernel": "compiled:jit_inner",
+        "kernel": "compiled:jit",
+    },
     "experiments.compute": {"connect": "experiments.cluster"},
     "experiments.penalties": {"screen": "experiments.penalties:screen_penalties"},
     "experiments.sweeps": dict.fromkeys(
@@ -44,10 +57,19 @@ NAMES = {
     "explorer": {"YourPlate": "lab.widgets.upload"},
     "explorer.dashboard": {"Panel": "explorer.dashboard:Dashboard"},
     "lab.comparison": dict.fromkeys(["COMPARISONS", "RELIABILITY_CASES"], "released.settings"),
+    "lab.joint.baseline_pools": {
+        "Quiet": "lab.joint.baseline_pools:BaselinePools",
+        "quiet_pools": "lab.joint.baseline_pools:find_baseline",
+    },
+    "lab.joint.chain": {"Ladder": "lab.joint.chain:TemperedChains"},
     "lab.joint.calls": {"by_probability": "released.calls", "doubted": "lab.joint.doubts"},
     "lab.joint.decoder": {"decode_with_retests": "lab.joint.decoder:decode_jointly"},
+    "lab.joint.state": {
+        "FLOOR": "lab.joint.state:ADDITIVE",
+        "HEAT": "lab.joint.state:INVERSE_TEMPERATURE",
+    },
     "lab.names": {"some": "checks"},
-    "lab.reading.wells": {"OMITTED": "lab.reading.verdicts"},
+    "lab.parsing.wells": {"OMITTED": "lab.parsing.verdicts"},
     "lab.retests": dict.fromkeys(["match_retests", "read_retests"], "released.retests"),
     "model.designs": {"lab_design": "lab.designs"},
     "paper.decoder": {"decode_as_published": "lab.published"},
@@ -64,6 +86,10 @@ NAMES = {
         "QUICK": "runner.order",
         "Request": "runner.order:Order",
         "typed": "runner.order",
+    },
+    "solver.descent": {
+        "DUST": "solver.descent:ZERO_TOLERANCE",
+        "clear_dust": "solver.descent:zero_negligible",
     },
 }
 

@@ -4,7 +4,7 @@ from os import PathLike
 
 from gtlib.lab.controls import Controls
 from gtlib.lab.matching import Matched
-from gtlib.lab.reading.result_files import Results
+from gtlib.lab.parsing.result_files import Results
 from gtlib.lab.retests import Readings, combine_retests, read_retests_for
 
 

@@ -1,4 +1,4 @@
-"""One experiment under several readings, side by side."""
+"""One experiment under several interpretations of the paper, side by side."""
 
 import textwrap
 from collections.abc import Mapping

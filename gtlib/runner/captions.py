@@ -41,7 +41,7 @@ CAPTIONS = {name: _four_panels(spec) for name, spec in FOUR_PANEL_FIGURES.items(
     ),
     "table3-readings": (
         "What sets the false detections",
-        "The same counts under other readings of n, of λ and of the test's level.",
+        "The same counts under other choices of n, of λ and of the test's level.",
     ),
     "tableS1": (
         "Dilution, by retention",
@@ -89,16 +89,16 @@ CAPTIONS = {name: _four_panels(spec) for name, spec in FOUR_PANEL_FIGURES.items(
         "Each method's error in two uses that the paper claims and does not show.",
     ),
     "readings": (
-        "The error under other readings",
-        "Each method's error at one setting, with one reading of the paper changed at a time.",
+        "The error under other interpretations",
+        "Each method's error at one setting, as we change one interpretation at a time.",
     ),
     "equal-pools": (
         "Two centrings at equal cost",
         "Pairing against subtracting the mean, on the same physical pools.",
     ),
     "claim-readings": (
-        "Does a verdict depend on the reading?",
-        "Every claim under the main rival readings, with the verdicts that change marked.",
+        "Does a verdict depend on our interpretation?",
+        "Every claim under other interpretations, with the verdicts that change marked.",
     ),
     "joint": (
         "Our decoder beside the others",

@@ -56,7 +56,7 @@ STEPS = (
     *PAPER_STEPS,
     Step("lead", _LEAD, "When repair pays, and CAPE's lead", {}, 280, ("EA",)),
     *_THEORY_STEPS,
-    Step("readings", ("readings", "equal-pools"), "Other readings of the paper", cost=75),
+    Step("readings", ("readings", "equal-pools"), "Other interpretations of the paper", cost=75),
     Step("claims", ("claims", "claim-readings"), "A verdict on each claim", {}, 170, _JUDGED),
     Step("index", (), "The problem, and the way through the notebooks"),
     Step("methods", (), "The paper's methods by hand, checked against gtlib"),

@@ -73,5 +73,7 @@ def check(order: Order, steps: list[Step]) -> int:
     agreeing = sum(problem is None for problem in found.values())
     print(f"{agreeing} of {len(names)} results agree, within {RELATIVE:g} relative + {ABSOLUTE:g}.")
     if sampled := [result for step in steps for result in step.results if result in SAMPLED]:
-        print(f"For {', '.join(sampled)}, which come from a sampler, the intervals need only meet.")
+        print(
+            f"For {', '.join(sampled)}, which come from a sampler, the intervals need only overlap."
+        )
     return int(agreeing < len(names))

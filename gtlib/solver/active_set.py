@@ -11,7 +11,7 @@ processor's rounding does not choose among them.
 import numpy as np
 
 from gtlib.arrays import Indices, Mask, Matrix, Vector
-from gtlib.compiled import inlined_kernel, inner_kernel, kernel
+from gtlib.compiled import jit, jit_inlined, jit_inner
 from gtlib.compiled.lanes import WIDTH
 from gtlib.compiled.products import add_rows, dot
 from gtlib.solver.basis import (
@@ -24,7 +24,7 @@ from gtlib.solver.basis import (
     refresh_misfit,
     restart,
 )
-from gtlib.solver.descent import TIE, Workspace, clear_dust, descend, exchange, workspace_for
+from gtlib.solver.descent import TIE, Workspace, descend, exchange, workspace_for, zero_negligible
 from gtlib.solver.sketch import correlate
 
 _TOLERANCE = 1e-9  # on the optimality conditions, relative to the penalty
@@ -33,7 +33,7 @@ _ROUNDS_PER_FACTORISATION = 200
 _ROUGH_ROUNDS = 40  # after these, false candidates from the sketch cannot hold up a solve
 
 
-@inner_kernel
+@jit_inner
 def _price(
     basis: Basis, work: Workspace, lambda1: float, lambda2: float, rough: bool
 ) -> tuple[int, bool]:
@@ -63,7 +63,7 @@ def _price(
     return found, stationary
 
 
-@inlined_kernel
+@jit_inlined
 def _still_violates(
     basis: Basis, work: Workspace, variable: int, lambda1: float, lambda2: float
 ) -> bool:
@@ -78,7 +78,7 @@ def _still_violates(
     return abs(gradient[variable]) > (lambda1 if variable < p else lambda2) * (1.0 + _TOLERANCE)
 
 
-@inner_kernel
+@jit_inner
 def _enter(
     basis: Basis, work: Workspace, variables: Indices, lambda1: float, lambda2: float
 ) -> None:
@@ -99,7 +99,7 @@ def _enter(
             exchange(basis, work, first, sign)
 
 
-@inner_kernel
+@jit_inner
 def _optimise(basis: Basis, work: Workspace, lambda1: float, lambda2: float, rounds: int) -> bool:
     """Run until the optimality conditions hold; False if `rounds` were not enough."""
     candidates, found, taken, done = work.candidates, 0, 0, 0
@@ -129,7 +129,7 @@ def _optimise(basis: Basis, work: Workspace, lambda1: float, lambda2: float, rou
             _enter(basis, work, candidates[:count], lambda1, lambda2)
 
 
-@inner_kernel
+@jit_inner
 def _begin(
     basis: Basis, work: Workspace, start: Vector, first: Vector, lambda1: float, lambda2: float
 ) -> None:
@@ -147,12 +147,12 @@ def _begin(
         outliers += first[p + i] != 0.0
     if count + outliers > n:  # they leave no room for the loads, the better half of the start
         first[p:] = 0.0
-    clear_dust(work, first)
+    zero_negligible(work, first)
     restart(basis, first, work.candidates)
     refresh_misfit(basis)
 
 
-@inner_kernel
+@jit_inner
 def _follow(
     basis: Basis,
     work: Workspace,
@@ -167,10 +167,10 @@ def _follow(
         converged[index] = _optimise(basis, work, penalties[index, 0], penalties[index, 1], rounds)
         for variable in range(basis.value.size):
             solutions[index, variable] = basis.value[variable]
-        clear_dust(work, solutions[index])
+        zero_negligible(work, solutions[index])
 
 
-@kernel
+@jit
 def solve_path(
     A: Matrix, y: Vector, penalties: Matrix, start: Vector, rounds: int
 ) -> tuple[Matrix, Mask]:

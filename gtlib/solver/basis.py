@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gtlib.arrays import Indices, Matrix, Vector
-from gtlib.compiled import allocating_kernel, inlined_kernel, inner_kernel
+from gtlib.compiled import jit_allocating, jit_inlined, jit_inner
 from gtlib.compiled.lanes import WIDTH, filled, get, plus, put
 from gtlib.compiled.products import add_rows, dot, dot_panel, dot_rows
 from gtlib.solver import cholesky
@@ -46,7 +46,7 @@ class Basis(NamedTuple):
     crossed: Matrix
 
 
-@allocating_kernel
+@jit_allocating
 def empty_basis(A: Matrix, y: Vector) -> Basis:
     n, p = A.shape
     # An odd number of cache lines in a row spreads the rows over the cache.
@@ -72,7 +72,7 @@ def empty_basis(A: Matrix, y: Vector) -> Basis:
     )
 
 
-@inner_kernel
+@jit_inner
 def refresh_misfit(basis: Basis) -> None:
     misfit, spare, k = basis.misfit, basis.spare, basis.counts[COLUMNS]
     for place, row in enumerate(basis.order):
@@ -82,7 +82,7 @@ def refresh_misfit(basis: Basis) -> None:
     add_rows(misfit, 0, basis.columns, basis.slots, spare, k)
 
 
-@inlined_kernel
+@jit_inlined
 def _solve_row(basis: Basis, row: int) -> None:
     """`solved` ← U⁻ᵀ times the members' entries in a row."""
     A, members, spare, k = basis.A, basis.members, basis.spare, basis.counts[COLUMNS]
@@ -91,7 +91,7 @@ def _solve_row(basis: Basis, row: int) -> None:
     cholesky.solve_transposed(basis.factor.upper, 0, k, spare, basis.solved)
 
 
-@inlined_kernel
+@jit_inlined
 def _move_row(basis: Basis, row: int, new: int) -> None:
     columns, misfit, old, other = basis.columns, basis.misfit, basis.places[row], basis.order[new]
     basis.order[old], basis.order[new] = other, row
@@ -101,7 +101,7 @@ def _move_row(basis: Basis, row: int, new: int) -> None:
         columns[slot, old], columns[slot, new] = columns[slot, new], columns[slot, old]
 
 
-@inner_kernel
+@jit_inner
 def _fetch(basis: Basis, variables: Indices) -> None:
     """Copy columns into the free slots, a few rows at a time, so that A is read only once."""
     A, order, columns, last = basis.A, basis.order, basis.columns, basis.y.size - 1
@@ -116,7 +116,7 @@ def _fetch(basis: Basis, variables: Indices) -> None:
         columns[slot, last + 1 :] = 0.0
 
 
-@inner_kernel
+@jit_inner
 def _remainder(basis: Basis, variable: int) -> None:
     """`atom` ← the variable's fit on the basis less its column; `spare` ← the coefficients."""
     A, atom, k = basis.A, basis.atom, basis.counts[COLUMNS]
@@ -127,7 +127,7 @@ def _remainder(basis: Basis, variable: int) -> None:
     add_rows(atom, 0, basis.columns, basis.slots, basis.spare, k)
 
 
-@inner_kernel
+@jit_inner
 def admit(basis: Basis, variable: int, sign: float) -> bool:
     """Add a variable if it is independent of the basis; else leave its `_remainder` behind."""
     A, atom, solved, weights = basis.A, basis.atom, basis.solved, basis.factor.weights
@@ -163,7 +163,7 @@ def admit(basis: Basis, variable: int, sign: float) -> bool:
     return True
 
 
-@inner_kernel
+@jit_inner
 def admit_columns(basis: Basis, variables: Indices, signs: Vector) -> None:
     """Many at once, at a fraction of the cost. It passes over any that `admit` would doubt.
 
@@ -179,7 +179,7 @@ def admit_columns(basis: Basis, variables: Indices, signs: Vector) -> None:
         _admit_panel(basis, some, signs)
 
 
-@inner_kernel
+@jit_inner
 def _admit_panel(basis: Basis, variables: Indices, signs: Vector) -> None:
     columns, slots, panel = basis.columns, basis.slots, basis.panel
     crossed, solved, upper = basis.crossed, basis.solved, basis.factor.upper
@@ -205,7 +205,7 @@ def _admit_panel(basis: Basis, variables: Indices, signs: Vector) -> None:
             basis.counts[COLUMNS] += 1
 
 
-@inner_kernel
+@jit_inner
 def evict(basis: Basis, variable: int) -> int:
     """Set a variable to zero and remove it. Returns its position if it was a column."""
     members, slots, p, k = basis.members, basis.slots, basis.A.shape[1], basis.counts[COLUMNS]
@@ -228,7 +228,7 @@ def evict(basis: Basis, variable: int) -> int:
     return position
 
 
-@inner_kernel
+@jit_inner
 def restart(basis: Basis, start: Vector, waiting: Indices) -> None:
     """Factorise afresh at `start` (β, then δ), zeroing any dependent variable."""
     n, p = basis.A.shape

@@ -7,7 +7,7 @@ a remainder, and a vector may hold any finite numbers past k.
 from typing import NamedTuple
 
 from gtlib.arrays import Matrix, Vector
-from gtlib.compiled import inner_kernel
+from gtlib.compiled import jit_inner
 from gtlib.compiled.lanes import WIDTH, filled, get, plus, put, total
 
 
@@ -18,7 +18,7 @@ class Factor(NamedTuple):
     sums: Vector
 
 
-@inner_kernel
+@jit_inner
 def solve_transposed(upper: Matrix, first: int, k: int, x: Vector, out: Vector) -> None:
     """out ← U⁻ᵀx, for an x that is zero before `first`. Overwrites x."""
     for i in range(first & -4, k, 4):
@@ -32,7 +32,7 @@ def solve_transposed(upper: Matrix, first: int, k: int, x: Vector, out: Vector) 
             put(x, j, plus(plus(some, -c, get(upper, (i + 2, j))), -d, get(upper, (i + 3, j))))
 
 
-@inner_kernel
+@jit_inner
 def solve(factor: Factor, k: int, x: Vector, out: Vector) -> None:
     """out ← U⁻¹D⁻¹x."""
     upper, weights, last = factor.upper, factor.weights, (k - 1) & -WIDTH
@@ -52,7 +52,7 @@ def solve(factor: Factor, k: int, x: Vector, out: Vector) -> None:
         out[i], out[i + 1], out[i + 2], out[i + 3] = a - upper[i, i + 1] * b, b, c, d
 
 
-@inner_kernel
+@jit_inner
 def solve_panel(upper: Matrix, k: int, panel: Matrix) -> None:
     """panel ← U⁻ᵀpanel, in its first k rows."""
     for i in range(0, k, 4):
@@ -72,7 +72,7 @@ def solve_panel(upper: Matrix, k: int, panel: Matrix) -> None:
         put(panel, (i + 3, 0), plus(get(panel, (i + 3, 0)), -1.0, d))
 
 
-@inner_kernel
+@jit_inner
 def append(factor: Factor, k: int, solved: Vector, slack: float) -> None:
     """Add a column g to G, given `solved` = U⁻ᵀg and the new entry of D."""
     upper, weights = factor.upper, factor.weights
@@ -84,7 +84,7 @@ def append(factor: Factor, k: int, solved: Vector, slack: float) -> None:
     upper[k, k], weights[k] = 1.0, 1.0 / slack
 
 
-@inner_kernel
+@jit_inner
 def _multiply(factor: Factor, first: int, k: int, solved: Vector) -> None:
     """The last step of a change of rank one (Gill, Golub, Murray and Saunders, 1974)."""
     upper, gains, sums = factor.upper, factor.gains, factor.sums
@@ -105,7 +105,7 @@ def _multiply(factor: Factor, first: int, k: int, solved: Vector) -> None:
             put(sums, j, plus(below, sa, row))
 
 
-@inner_kernel
+@jit_inner
 def update(factor: Factor, first: int, k: int, solved: Vector, weight: float) -> None:
     """G ← G + xxᵀ/weight, given `solved` = U⁻ᵀx, which is zero before `first`."""
     weights, gains = factor.weights, factor.gains
@@ -116,7 +116,7 @@ def update(factor: Factor, first: int, k: int, solved: Vector, weight: float) ->
     _multiply(factor, first, k, solved)
 
 
-@inner_kernel
+@jit_inner
 def downdate(factor: Factor, k: int, solved: Vector, slack: float) -> None:
     """G ← G − xxᵀ, given `solved` = U⁻ᵀx and `slack` = 1 − xᵀG⁻¹x > 0."""
     weights, gains = factor.weights, factor.gains
@@ -127,7 +127,7 @@ def downdate(factor: Factor, k: int, solved: Vector, slack: float) -> None:
     _multiply(factor, 0, k, solved)
 
 
-@inner_kernel
+@jit_inner
 def delete(factor: Factor, k: int, position: int, spare: Vector, solved: Vector) -> None:
     """Remove one row and column of G; the later ones move up."""
     upper, weights = factor.upper, factor.weights

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gtlib.arrays import Matrix, Vector
-from gtlib.compiled import allocating_kernel, inner_kernel, kernel
+from gtlib.compiled import jit, jit_allocating, jit_inner
 from gtlib.compiled.instructions import count_ones
 from gtlib.compiled.lanes import WIDTH, equal_bits, get
 from gtlib.compiled.products import add_rows, dot
@@ -16,7 +16,7 @@ from gtlib.compiled.products import add_rows, dot
 Bits = NDArray[np.int64]  # words × rows
 
 
-@inner_kernel
+@jit_inner
 def _standardise(found: Matrix, sigma: float) -> None:
     """The second row holds the variances over σ², and then the statistics."""
     for j in range(found.shape[1]):
@@ -24,7 +24,7 @@ def _standardise(found: Matrix, sigma: float) -> None:
         found[1, j] = found[0, j] / error if error > 0.0 else 0.0
 
 
-@kernel
+@jit
 def load_test(
     A: Matrix, y: Vector, beta: Vector, delta: Vector, gain: float, sigma: float
 ) -> Matrix:
@@ -44,7 +44,7 @@ def load_test(
     return found
 
 
-@inner_kernel
+@jit_inner
 def _first_of_sign(A: Matrix, sign: float) -> float:
     for i in range(len(A)):
         for entry in A[i]:
@@ -53,7 +53,7 @@ def _first_of_sign(A: Matrix, sign: float) -> float:
     return sign
 
 
-@allocating_kernel
+@jit_allocating
 def _where(A: Matrix, value: float) -> tuple[Bits, Vector]:
     """The entries of one value: as bits, and each row's count."""
     n, p = A.shape
@@ -70,7 +70,7 @@ def _where(A: Matrix, value: float) -> tuple[Bits, Vector]:
     return bits, counts
 
 
-@inner_kernel
+@jit_inner
 def _add_overlaps(overlaps: Vector, factor: float, high: Bits, i: int) -> None:
     for word in range(len(high)):
         mask, others = high[word, i], high[word]
@@ -78,7 +78,7 @@ def _add_overlaps(overlaps: Vector, factor: float, high: Bits, i: int) -> None:
             overlaps[j] += factor * np.int32(count_ones(mask & others[j]))
 
 
-@inner_kernel
+@jit_inner
 def _add_signed_overlaps(overlaps: Vector, factor: float, high: Bits, low: Bits, i: int) -> None:
     for word in range(len(high)):
         up, down, ups, downs = high[word, i], low[word, i], high[word], low[word]
@@ -87,7 +87,7 @@ def _add_signed_overlaps(overlaps: Vector, factor: float, high: Bits, low: Bits,
             overlaps[j] += factor * np.int32(alike - count_ones(up & downs[j] | down & ups[j]))
 
 
-@kernel
+@jit
 def error_test(
     A: Matrix, y: Vector, beta: Vector, delta: Vector, gain: float, sigma: float
 ) -> Matrix:

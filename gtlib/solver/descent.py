@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gtlib.arrays import Indices, Vector
-from gtlib.compiled import allocating_kernel, inlined_kernel, inner_kernel
+from gtlib.compiled import jit_allocating, jit_inlined, jit_inner
 from gtlib.compiled.lanes import WIDTH
 from gtlib.compiled.products import add_rows, dot, dot_rows
 from gtlib.solver import cholesky
@@ -20,7 +20,7 @@ from gtlib.solver.basis import (
 from gtlib.solver.sketch import Sketch, sketch_and_norms
 
 TIE = 1e-10  # relative; closer than this, two gradients or two steps differ by rounding alone
-DUST = 1e-12  # a variable that adds less than this share of ‖y‖ to the fit counts as zero
+ZERO_TOLERANCE = 1e-12  # a variable that adds less than this share of ‖y‖ to the fit counts as zero
 
 
 class Workspace(NamedTuple):
@@ -38,7 +38,7 @@ class Workspace(NamedTuple):
     sketch: Sketch
 
 
-@allocating_kernel
+@jit_allocating
 def workspace_for(basis: Basis) -> Workspace:
     A, y, room, length = basis.A, basis.y, basis.spare.size, basis.misfit.size
     n, p = A.shape
@@ -59,15 +59,15 @@ def workspace_for(basis: Basis) -> Workspace:
     )
 
 
-@inner_kernel
-def clear_dust(work: Workspace, values: Vector) -> None:
-    dust = DUST * work.size
+@jit_inner
+def zero_negligible(work: Workspace, values: Vector) -> None:
+    tolerance = ZERO_TOLERANCE * work.size
     for variable in range(values.size):
-        if abs(values[variable]) * work.norms[variable] <= dust:
+        if abs(values[variable]) * work.norms[variable] <= tolerance:
             values[variable] = 0.0
 
 
-@inlined_kernel
+@jit_inlined
 def _nearer(
     basis: Basis,
     work: Workspace,
@@ -79,13 +79,13 @@ def _nearer(
 ) -> tuple[float, int]:
     """The limit and its blocker, or this variable if it reaches zero clearly before that."""
     size = basis.sign[variable] * work.norms[variable]
-    speed, room = -size * step, max(size * basis.value[variable] - DUST * work.size, 0.0)
+    speed, room = -size * step, max(size * basis.value[variable] - ZERO_TOLERANCE * work.size, 0.0)
     if room < limit * speed * (1.0 - TIE) and speed > noise:
         return room / speed, variable
     return limit, blocker
 
 
-@inlined_kernel
+@jit_inlined
 def _advance(basis: Basis, work: Workspace, limit: float, noise: float) -> tuple[float, int]:
     """Move along (step, delta_step) until `limit`, or until a variable reaches zero.
 
@@ -108,14 +108,14 @@ def _advance(basis: Basis, work: Workspace, limit: float, noise: float) -> tuple
     return limit, blocker
 
 
-@inlined_kernel
+@jit_inlined
 def _evict_column(basis: Basis, work: Workspace, variable: int) -> None:
     pull = work.pull
     for m in range(evict(basis, variable), basis.counts[COLUMNS]):
         pull[m] = pull[m + 1]
 
 
-@inlined_kernel
+@jit_inlined
 def _newton_step(basis: Basis, work: Workspace) -> None:
     """`step` ← the way to the optimum on the basis, less new columns that would go the wrong way.
 
@@ -132,18 +132,21 @@ def _newton_step(basis: Basis, work: Workspace) -> None:
             variable = basis.members[m]
             if basis.value[variable] != 0.0:
                 break
-            if -basis.sign[variable] * work.step[m] * work.norms[variable] > DUST * work.size:
+            if (
+                -basis.sign[variable] * work.step[m] * work.norms[variable]
+                > ZERO_TOLERANCE * work.size
+            ):
                 _evict_column(basis, work, variable)
 
 
-@inlined_kernel
+@jit_inlined
 def _set_out(basis: Basis, work: Workspace, lambda1: float, lambda2: float) -> None:
     """Give each outlier its best δ, and work out the pull."""
     order, misfit, residual, (n, p) = basis.order, basis.misfit, basis.atom, basis.A.shape
     for place in range(basis.counts[INLIERS], n):
         variable = p + order[place]
         basis.value[variable] = misfit[place] - lambda2 * basis.sign[variable]
-        if basis.value[variable] * basis.sign[variable] < -DUST * work.size:
+        if basis.value[variable] * basis.sign[variable] < -ZERO_TOLERANCE * work.size:
             evict(basis, variable)
     for place in range(n):
         residual[place] = misfit[place] - basis.value[p + order[place]]
@@ -152,7 +155,7 @@ def _set_out(basis: Basis, work: Workspace, lambda1: float, lambda2: float) -> N
         work.pull[m] -= lambda1 * basis.sign[basis.members[m]]
 
 
-@inlined_kernel
+@jit_inlined
 def _search_line(basis: Basis, work: Workspace, lambda2: float) -> bool:
     """Go along `step` while the objective falls. True if no variable had to leave on the way.
 
@@ -167,7 +170,7 @@ def _search_line(basis: Basis, work: Workspace, lambda2: float) -> bool:
     slope = curvature = dot(pull, work.step, k)
     blocker, limit, gone, crossed = p, 1.0, 0.0, 0
     while blocker >= p and limit > 0.0:
-        distance, blocker = _advance(basis, work, limit, DUST * work.size)
+        distance, blocker = _advance(basis, work, limit, ZERO_TOLERANCE * work.size)
         slope, gone = slope - distance * curvature, gone + distance
         if blocker >= p:
             place = basis.places[blocker - p]
@@ -189,7 +192,7 @@ def _search_line(basis: Basis, work: Workspace, lambda2: float) -> bool:
     return blocker < 0 and crossed == 0
 
 
-@inner_kernel
+@jit_inner
 def descend(basis: Basis, work: Workspace, lambda1: float, lambda2: float) -> None:
     """Minimise over the basis with its signs fixed, evicting variables that reach zero."""
     _set_out(basis, work, lambda1, lambda2)
@@ -202,7 +205,7 @@ def descend(basis: Basis, work: Workspace, lambda1: float, lambda2: float) -> No
         work.gradient[p + row] = basis.misfit[place] - basis.value[p + row]
 
 
-@inner_kernel
+@jit_inner
 def exchange(basis: Basis, work: Workspace, variable: int, sign: float) -> None:
     """Bring in a dependent variable, along the direction that leaves the fit unchanged."""
     amount = 0.0

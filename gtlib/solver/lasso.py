@@ -146,7 +146,7 @@ def solve_grid(A: Matrix, y: Vector, grid: Vector, known: int = 0) -> Matrix:
 
 
 def _report_failure(A: Matrix, y: Vector) -> None:
-    # The kernel refuses non-finite input, so good input is spared a pass over A.
+    # Compiled code refuses non-finite input, so good input is spared a pass over A.
     require_finite("A", A)
     require_finite("y", y)
     warnings.warn("the robust Lasso did not converge", ConvergenceWarning, stacklevel=4)

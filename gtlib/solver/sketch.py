@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gtlib.arrays import Matrix, Vector
-from gtlib.compiled import allocating_kernel, inner_kernel
+from gtlib.compiled import jit_allocating, jit_inner
 from gtlib.compiled.products import dot
 
 _LARGE = 1_000_000  # entries; fewer stay in the processor's cache
@@ -18,7 +18,7 @@ class Sketch(NamedTuple):
     sums: NDArray[np.float32]  # scratch
 
 
-@allocating_kernel
+@jit_allocating
 def sketch_and_norms(A: Matrix) -> tuple[Sketch, Vector]:
     """The norms are of the columns of [A, I]. One pass over A gives both."""
     n, p = A.shape
@@ -39,7 +39,7 @@ def sketch_and_norms(A: Matrix) -> tuple[Sketch, Vector]:
     return sketch, norms
 
 
-@inner_kernel
+@jit_inner
 def _largest(row: Vector) -> float:
     """In magnitude. Doubles order as their bits do, and only integers' maxima vectorise."""
     bits, top = row.view(np.int64), 1 << 60
@@ -48,7 +48,7 @@ def _largest(row: Vector) -> float:
     return float(np.int64(top).view(np.float64))
 
 
-@inner_kernel
+@jit_inner
 def correlate(sketch: Sketch, x: Vector, out: Vector) -> None:
     """out ← Aᵀx, to about a percent of a typical entry."""
     codes, units, sums = sketch.codes, sketch.units, sketch.sums

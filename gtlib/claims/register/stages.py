@@ -37,7 +37,7 @@ CLAIMS = [
         "Mean ln f_ape changes by less than 0.1 in the last stage.",
         lambda t: between_stages(t, "ln_f_ape", (-2, -1), "near", 0.1),
         "needless",
-        caveat="This does not show repair at work: f_ape is constant if nothing is repaired.",
+        caveat="This also holds without repair: f_ape is then constant.",
     ),
     Claim(
         "f-ape-limit",

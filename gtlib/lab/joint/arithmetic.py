@@ -7,13 +7,13 @@ import math
 
 import numpy as np
 
-from gtlib.compiled import inner_kernel
+from gtlib.compiled import jit_inner
 
 _LN2 = math.log(2)
 _ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 
-@inner_kernel
+@jit_inner
 def log(x: float) -> float:
     bits = np.float64(x).view(np.int64)
     power = (bits - _ROOT_HALF) >> 52
@@ -23,7 +23,7 @@ def log(x: float) -> float:
     return power * _LN2 + s * (2.0 + z * 2 / 3 + z * z * (2 / 5 + z * 2 / 7 + z * z * 2 / 9))
 
 
-@inner_kernel
+@jit_inner
 def exp(x: float) -> float:
     x = min(max(x, -700.0), 700.0)
     power = np.int64(x / _LN2 + 1023.5)

@@ -120,7 +120,7 @@ def _first_met(rules: dict[str, Mask], groups: Indices) -> Calls:
     return np.select([_with_their_like(met, groups) for met in rules.values()], list(rules), "")
 
 
-_SUMS = "all its pools are positive and signals may not add up"
+_SUMS = "all its pools are positive, and the assay may saturate"
 
 
 def _on_sums(evidence: Evidence, classical: Classical) -> Mask:
@@ -212,14 +212,14 @@ def _affordable(evidence: Evidence, classical: Classical, cleared: Mask, room: i
     Samples with the same positive pools, and as many empty ones, go together or not at all.
     """
     detectable, chosen = evidence.detectable, np.zeros(len(cleared), dtype=bool)
-    lit, worth = evidence.design[evidence.positive_rows], detectable.mean(axis=0)
+    positive, worth = evidence.design[evidence.positive_rows], detectable.mean(axis=0)
     worth = np.where(evidence.probability > NEGATIVE_BELOW, 1 + evidence.probability, worth)
     for sample in np.argsort(-worth * cleared, kind="stable")[: room + _MOST_RANKED * (room > 0)]:
         left = cleared & ~chosen
         safe = worth[sample] < 1 and risk_of(left, detectable) <= RISK
         if safe or not cleared[sample] or worth[sample] < _WORTH_A_RETEST:
             break
-        like = (lit == lit[:, [sample]]).all(axis=0)
+        like = (positive == positive[:, [sample]]).all(axis=0)
         like &= classical.empty_pools == classical.empty_pools[sample]
         like = left & _with_their_like(like & left, evidence.groups)
         if like.sum() <= room - chosen.sum():

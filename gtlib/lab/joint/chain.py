@@ -1,7 +1,7 @@
-"""Parallel tempering: chains at several heats that trade places, and the draws of the coldest.
+"""Parallel tempering: chains at several temperatures trade places, and the coldest is recorded.
 
-A chain at heat h samples prior × likelihoodʰ. There a misfit costs less, so it crosses between
-explanations that the chain at h = 1 would seldom leave, and hands them down.
+A chain at the inverse temperature h samples prior × likelihoodʰ. With h < 1 a misfit costs less, so
+it crosses between modes that the chain at h = 1 would seldom leave, and passes them on to that one.
 """
 
 import math
@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gtlib.arrays import Mask, Matrix, Vector
-from gtlib.compiled import allocating_kernel, inner_kernel, kernel
+from gtlib.compiled import jit, jit_allocating, jit_inner
 from gtlib.lab.joint.arithmetic import log
 from gtlib.lab.joint.dense_moves import switch_with_others
 from gtlib.lab.joint.error_moves import MOST_OPTIONS, repair_pools
@@ -30,13 +30,13 @@ from gtlib.lab.joint.model import (
 )
 from gtlib.lab.joint.plate_moves import update_load_shape, update_noise, update_odds
 from gtlib.lab.joint.state import (
+    ADDITIVE,
     BACKGROUND,
     BLUR,
     CEILING,
     CLEAN,
-    FLOOR,
-    HEAT,
     HIGH,
+    INVERSE_TEMPERATURE,
     LOAD,
     LOG_SPREAD,
     LOW,
@@ -67,7 +67,7 @@ def start_chain(data: Data, loads: Vector, parts: Vector) -> Chain:
     parts = np.clip(parts, priors.parts[:, LOW], priors.parts[:, HIGH])
     smallest = priors.smallest_load
     if data.scale == LOAD:
-        smallest = smallest * parts[FLOOR] + parts[BACKGROUND]
+        smallest = smallest * parts[ADDITIVE] + parts[BACKGROUND]
     log_mean = max(priors.log_mean, math.log(smallest) + 1e-9)
     return Chain(
         loads=loads.copy(),
@@ -92,17 +92,19 @@ def start_chain(data: Data, loads: Vector, parts: Vector) -> Chain:
     )
 
 
-class Ladder:
-    """Copies of some chains, each at its own heat. One chain alone is plain MCMC."""
+class TemperedChains:
+    """Copies of some chains, each at its own temperature. One chain alone is plain MCMC."""
 
-    def __init__(self, data: Data, chains: Sequence[Chain], heats: Sequence[float]) -> None:
-        self._data, self._rungs = data, np.arange(len(chains))
+    def __init__(
+        self, data: Data, chains: Sequence[Chain], inverse_temperatures: Sequence[float]
+    ) -> None:
+        self._data, self._order = data, np.arange(len(chains))
         self._stack = Chain(*map(np.stack, zip(*chains, strict=True)))
-        self._stack.globals[:, HEAT] = heats
+        self._stack.globals[:, INVERSE_TEMPERATURE] = inverse_temperatures
 
     @property
     def coldest(self) -> Chain:
-        return Chain(*(array[self._rungs[0]] for array in self._stack))
+        return Chain(*(array[self._order[0]] for array in self._stack))
 
     def run(
         self,
@@ -122,12 +124,12 @@ class Ladder:
             np.empty(draws),
         )
         blurs = np.zeros(0) if blurs is None else blurs
-        _run(self._data, self._stack, self._rungs, blurs, settling, every, found, rng)
+        _run(self._data, self._stack, self._order, blurs, settling, every, found, rng)
         return found
 
 
-@allocating_kernel
-def _rung(stack: Chain, k: int) -> Chain:
+@jit_allocating
+def _chain_at(stack: Chain, k: int) -> Chain:
     return Chain(
         stack.loads[k],
         stack.positives[k],
@@ -151,7 +153,7 @@ def _rung(stack: Chain, k: int) -> Chain:
     )
 
 
-@inner_kernel
+@jit_inner
 def _record(data: Data, chain: Chain, draws: Draws, row: int, rng: np.random.Generator) -> None:
     count, p = chain.size[0], chain.loads.size
     score = log_likelihood(chain) + globals_prior(data, chain) + odds_prior(data, chain)
@@ -176,11 +178,11 @@ def _record(data: Data, chain: Chain, draws: Draws, row: int, rng: np.random.Gen
     draws.score[row] = score
 
 
-@kernel
+@jit
 def _run(
     data: Data,
     stack: Chain,
-    rungs: NDArray[np.intp],  # which chain has each heat, the coldest first
+    order: NDArray[np.intp],  # which chain has each temperature, the coldest first
     blurs: Vector,
     settling: int,
     every: int,
@@ -190,8 +192,8 @@ def _run(
     first = -blurs.size - settling
     for sweep in range(first, draws.score.size * every):
         warming, colder = sweep < -settling, 0.0
-        for rung in range(rungs.size):
-            chain = _rung(stack, rungs[rung])
+        for rank in range(order.size):
+            chain = _chain_at(stack, order[rank])
             if sweep <= -settling:
                 chain.globals[BLUR] = blurs[sweep - first] if warming else 1.0
                 refit_plate(data, chain)
@@ -209,14 +211,17 @@ def _run(
                 update_noise(data, chain, rng)
             if sweep < 0 or sweep % 6 == 0:
                 update_odds(data, chain, rng)
-            if rung == 0 and sweep >= 0 and sweep % every == 0:
+            if rank == 0 and sweep >= 0 and sweep % every == 0:
                 _record(data, chain, draws, sweep // every, rng)
-            # Odd and even pairs take turns, which carries a state along the ladder fastest.
+            # Odd and even pairs take turns, which carries a state across the temperatures fastest.
             own = log_likelihood(chain)
-            if rung > 0 and (rung + sweep) % 2 == 0:
-                other = stack.globals[rungs[rung - 1]]
-                gap = other[HEAT] - chain.globals[HEAT]
+            if rank > 0 and (rank + sweep) % 2 == 0:
+                other = stack.globals[order[rank - 1]]
+                gap = other[INVERSE_TEMPERATURE] - chain.globals[INVERSE_TEMPERATURE]
                 if gap * (own - colder) > log(rng.random()):
-                    other[HEAT], chain.globals[HEAT] = chain.globals[HEAT], other[HEAT]
-                    rungs[rung - 1], rungs[rung] = rungs[rung], rungs[rung - 1]
+                    other[INVERSE_TEMPERATURE], chain.globals[INVERSE_TEMPERATURE] = (
+                        chain.globals[INVERSE_TEMPERATURE],
+                        other[INVERSE_TEMPERATURE],
+                    )
+                    order[rank - 1], order[rank] = order[rank], order[rank - 1]
             colder = own

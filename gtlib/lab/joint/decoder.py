@@ -7,6 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from gtlib.arrays import Indices, Matrix
+from gtlib.lab.joint.baseline_pools import (
+    BaselinePools,
+    above_baseline,
+    find_baseline,
+    is_flat,
+    positive_rows,
+)
 from gtlib.lab.joint.calls import (
     HIGH_RISK,
     NEGATIVE_BELOW,
@@ -22,13 +29,12 @@ from gtlib.lab.joint.classical import alike
 from gtlib.lab.joint.doubts import doubted
 from gtlib.lab.joint.posterior import Posterior, sample_posterior
 from gtlib.lab.joint.prepare import Assay, prepare
-from gtlib.lab.joint.quiet import Quiet, above_baseline, is_flat, positive_rows, quiet_pools
 from gtlib.lab.joint.state import (
+    ADDITIVE,
     BACKGROUND,
     CLEAN,
     DROP,
     FLIP,
-    FLOOR,
     GAIN,
     LIMIT,
     SCATTER,
@@ -65,9 +71,9 @@ def decode_jointly(
 ) -> Plate:
     """Every row must have a reading. The last `assay.retests` rows are single samples."""
     data = prepare(plate, assay)
-    quiet = quiet_pools(plate, data.pooled, assay.may_read_late)
+    baseline = find_baseline(plate, data.pooled, assay.may_read_late)
     careful = risk is not None and plate.design.size <= _AFFORDABLE
-    posterior = sample_posterior(data, quiet, rng, max(effort, 4 * careful))
+    posterior = sample_posterior(data, baseline, rng, max(effort, 4 * careful))
     draws, own = posterior.draws, posterior.probability
     loads = np.divide(draws.loads.mean(axis=0), own, out=0 * own, where=own > 0)
     groups = alike(plate.design, np.nan_to_num(plate.readings, nan=-1), data.pooled)
@@ -77,17 +83,17 @@ def decode_jointly(
     corrected, mistakes = _repair(plate.design, suspects, _tally_fates(posterior, suspects))
 
     parts, learnt = np.median(draws.parts, axis=0), _learnt(draws.parts, plate, assay)
-    lit, likely = positive_rows(plate, data.pooled, quiet), probability > NEGATIVE_BELOW
-    above = above_baseline(plate, data.pooled, learnt.background, parts[FLOOR])
+    is_positive, likely = positive_rows(plate, data.pooled, baseline), probability > NEGATIVE_BELOW
+    above = above_baseline(plate, data.pooled, learnt.background, parts[ADDITIVE])
     if above is not None:
-        lit, quiet = above, replace(quiet, bright=quiet.bright & above)
-    doubts, warnings = doubted(data, quiet, posterior, corrected, loads * likely, lit)
+        is_positive, baseline = above, replace(baseline, far_above=baseline.far_above & above)
+    doubts, warnings = doubted(data, baseline, posterior, corrected, loads * likely, is_positive)
     evidence = Evidence(
         plate.design,
         data.pooled,
         plate.scale,
-        np.maximum(data.levels - quiet.level, 0),
-        lit,
+        np.maximum(data.levels - baseline.level, 0),
+        is_positive,
         groups,
         probability,
         draws.detectable,
@@ -102,8 +108,8 @@ def decode_jointly(
         warnings.append(_FLAT)
     if (chance_of_loss := stated_risk(evidence, cleared)) > HIGH_RISK:
         warnings.append(RISKY)
-    if plate.scale == "ct" and quiet.level:
-        warnings.insert(0, _background_warning(quiet))
+    if plate.scale == "ct" and baseline.level:
+        warnings.insert(0, _background_warning(baseline))
 
     intervals = np.zeros((len(calls), 2))
     for sample in np.flatnonzero(~cleared & (own > 0)):
@@ -114,7 +120,7 @@ def decode_jointly(
             loads[sample] = middle
     sigma = plate.sigma
     if sigma is None and plate.scale in ("load", "ct"):
-        sigma = float(parts[FLOOR] if plate.scale == "load" else parts[SCATTER] / math.log(2))
+        sigma = float(parts[ADDITIVE] if plate.scale == "load" else parts[SCATTER] / math.log(2))
     order = most_informative_first(draws.loads > 0, np.flatnonzero(calls == "retest"))
     return Plate(
         np.where(cleared, 0, loads),
@@ -132,13 +138,13 @@ def decode_jointly(
         retest_order=order[np.argsort(~conflicts[order], kind="stable")],
         contradicted=np.flatnonzero(conflicts),
         retest_reasons=reasons,
-        positive_pools=np.flatnonzero(lit[: data.pooled]),
+        positive_pools=np.flatnonzero(is_positive[: data.pooled]),
         retests_for_low_risk=int(np.sum(make_calls(evidence, RISK)[0] == "retest")),
     )
 
 
-def _background_warning(quiet: Quiet) -> str:
-    usual, earliest = load_to_ct(quiet.level * np.array([1, 6]))
+def _background_warning(baseline: BaselinePools) -> str:
+    usual, earliest = load_to_ct(baseline.level * np.array([1, 6]))
     return (
         f"Every pool amplified, and those near Ct {usual:.1f} were taken for negative. A positive "
         f"that reads after Ct {earliest:.1f} may be missed. If empty wells stay blank in this "
@@ -154,7 +160,7 @@ def _learnt(parts: Matrix, plate: Observation, assay: Assay) -> Learnt:
         background = usual[BACKGROUND] * (low[BACKGROUND] > usual[LIMIT] / 4)
         scatter = usual[SCATTER]
     elif plate.scale != "binary":
-        noise = usual[FLOOR] if plate.scale == "load" else 0.1
+        noise = usual[ADDITIVE] if plate.scale == "load" else 0.1
         background = usual[BACKGROUND] * (low[BACKGROUND] > noise)
         scatter = usual[SCATTER] * (low[SCATTER] > 0.02)
     gain = float(usual[GAIN]) if assay.retests and plate.scale != "binary" else None

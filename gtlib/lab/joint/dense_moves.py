@@ -8,14 +8,14 @@ import math
 
 import numpy as np
 
-from gtlib.compiled import inner_kernel
+from gtlib.compiled import jit_inner
 from gtlib.lab.joint.arithmetic import log
 from gtlib.lab.joint.load_moves import set_load, shifted
 from gtlib.lab.joint.model import count_odds, load_prior, pool_fit
-from gtlib.lab.joint.state import BACKGROUND, BLUR, HEAT, PRECISION, Chain, Data
+from gtlib.lab.joint.state import BACKGROUND, BLUR, INVERSE_TEMPERATURE, PRECISION, Chain, Data
 
 
-@inner_kernel
+@jit_inner
 def _tally(data: Data, chain: Chain) -> None:
     """Two rows of `weights`: how many positives each pool holds, and its reading's precision."""
     n = chain.fit.size
@@ -29,7 +29,7 @@ def _tally(data: Data, chain: Chain) -> None:
             counts[pool] += row[pool]
 
 
-@inner_kernel
+@jit_inner
 def _without(data: Data, chain: Chain, sample: int) -> None:
     """Describe the state in which the other positives have taken over the load of `sample`.
 
@@ -47,7 +47,7 @@ def _without(data: Data, chain: Chain, sample: int) -> None:
         weights[3 * n + pool] = min(max(residual * precision, -most), most)
 
 
-@inner_kernel
+@jit_inner
 def switch_with_others(data: Data, chain: Chain, rng: np.random.Generator) -> None:
     """A newcomer's load is drawn near its least-squares value, and comes equally from the rest."""
     n, parts, described = chain.fit.size, chain.globals, False
@@ -83,7 +83,7 @@ def switch_with_others(data: Data, chain: Chain, rng: np.random.Generator) -> No
             if chain.positives[place] != sample:
                 new = old - shift / others
                 log_ratio += load_prior(parts, new) - load_prior(parts, old) if new > 0 else -np.inf
-        margin = (log_ratio - log(rng.random())) / parts[HEAT]
+        margin = (log_ratio - log(rng.random())) / parts[INVERSE_TEMPERATURE]
         for pool in range(n):
             margin += chain.ceiling[pool] - chain.fit[pool]
         for pool in range(n):

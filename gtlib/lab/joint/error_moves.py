@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gtlib.compiled import inlined_kernel, inner_kernel
+from gtlib.compiled import jit_inlined, jit_inner
 from gtlib.lab.joint.arithmetic import exp
 from gtlib.lab.joint.model import density, log_choice, planned_load, refit_pool
 from gtlib.lab.joint.state import (
@@ -11,7 +11,7 @@ from gtlib.lab.joint.state import (
     CLEAN,
     DROP,
     FLIP,
-    HEAT,
+    INVERSE_TEMPERATURE,
     PEAK,
     SWAP,
     Chain,
@@ -23,7 +23,7 @@ _ROUTINE_VISITS = 0.04  # how often a pool is revisited when its plan already fi
 _NEGLIGIBLE = 14.0  # in log weight
 
 
-@inlined_kernel
+@jit_inlined
 def _toggle_edits(chain: Chain, pool: int, anchors: int) -> None:
     for place in range(2):
         sample = chain.edits[pool, place]
@@ -35,7 +35,7 @@ def _toggle_edits(chain: Chain, pool: int, anchors: int) -> None:
                 chain.size[1] += anchors
 
 
-@inlined_kernel
+@jit_inlined
 def _restore(data: Data, chain: Chain, pool: int) -> None:
     _toggle_edits(chain, pool, -1)
     chain.edits[pool, :] = -1
@@ -44,17 +44,17 @@ def _restore(data: Data, chain: Chain, pool: int) -> None:
     refit_pool(chain, pool)
 
 
-@inlined_kernel
+@jit_inlined
 def _listed(chain: Chain, size: int, kind: int, first: int, second: int, weight: float) -> int:
     chain.weights[size] = weight
     chain.options[size, 0], chain.options[size, 1], chain.options[size, 2] = kind, first, second
     return size + 1
 
 
-@inlined_kernel
+@jit_inlined
 def _offer(chain: Chain, size: int, kind: int, first: int, second: int, fit: float) -> int:
     """Append an edit to the options, unless it is negligible beside leaving the pool alone."""
-    weight = chain.globals[HEAT] * fit + chain.log_odds[kind]
+    weight = chain.globals[INVERSE_TEMPERATURE] * fit + chain.log_odds[kind]
     if weight < chain.weights[0] - _NEGLIGIBLE:
         return size
     return _listed(
@@ -62,13 +62,17 @@ def _offer(chain: Chain, size: int, kind: int, first: int, second: int, fit: flo
     )
 
 
-@inlined_kernel
+@jit_inlined
 def _list_repairs(data: Data, chain: Chain, pool: int) -> int:
     """Fill `options` and `weights` for a pool that stands as planned; returns their number."""
     p, load, planned = chain.loads.size, chain.expected[pool], data.planned[:, pool]
     allowed, positives = data.priors.kinds, chain.positives[: chain.size[0]]
     table, parts, trace = chain.table, chain.globals, 1e-10 * load
-    chain.weights[0], chain.options[0, 0], size = parts[HEAT] * chain.fit[pool], CLEAN, 1
+    chain.weights[0], chain.options[0, 0], size = (
+        parts[INVERSE_TEMPERATURE] * chain.fit[pool],
+        CLEAN,
+        1,
+    )
     for sample in positives:
         flipped = load + (1.0 - 2.0 * planned[sample]) * chain.loads[sample]
         fit = density(table, parts, pool, flipped * (flipped > trace))
@@ -91,10 +95,15 @@ def _list_repairs(data: Data, chain: Chain, pool: int) -> int:
     return _list_swaps(data, chain, pool, size) if allowed[SWAP] > 0.0 else size
 
 
-@inlined_kernel
+@jit_inlined
 def _list_swaps(data: Data, chain: Chain, pool: int, size: int) -> int:
-    table, parts, load, heat = chain.table, chain.globals, chain.expected[pool], chain.globals[HEAT]
-    least = chain.fit[pool] - (_NEGLIGIBLE + chain.log_odds[SWAP]) / heat
+    table, parts, load, inverse_temperature = (
+        chain.table,
+        chain.globals,
+        chain.expected[pool],
+        chain.globals[INVERSE_TEMPERATURE],
+    )
+    least = chain.fit[pool] - (_NEGLIGIBLE + chain.log_odds[SWAP]) / inverse_temperature
     prior, if_blank = chain.log_odds[SWAP] + log_choice(SWAP, -1, 1, data.pooled), np.inf
     for other in range(data.pooled):
         if other == pool or chain.kind[other] != CLEAN:
@@ -106,11 +115,11 @@ def _list_swaps(data: Data, chain: Chain, pool: int, size: int) -> int:
             if_blank = density(table, parts, other, load)
         fit += if_blank if data.blank[other] else density(table, parts, other, load)
         if fit >= least:
-            size = _listed(chain, size, SWAP, other, -1, heat * fit + prior)
+            size = _listed(chain, size, SWAP, other, -1, inverse_temperature * fit + prior)
     return size
 
 
-@inlined_kernel
+@jit_inlined
 def _draw(chain: Chain, size: int, rng: np.random.Generator) -> int:
     weights, top, total = chain.weights, -np.inf, 0.0
     for option in range(size):
@@ -127,7 +136,7 @@ def _draw(chain: Chain, size: int, rng: np.random.Generator) -> int:
     return option
 
 
-@inner_kernel
+@jit_inner
 def repair_pools(data: Data, chain: Chain, rng: np.random.Generator) -> None:
     """Redraw each pool's fate given the loads. A swap is made and undone as a pair."""
     for pool in range(data.pooled):

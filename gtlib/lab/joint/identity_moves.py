@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from gtlib.compiled import inlined_kernel, inner_kernel
+from gtlib.compiled import jit_inlined, jit_inner
 from gtlib.lab.joint.arithmetic import log
 from gtlib.lab.joint.load_moves import random_pool, set_load, shifted, try_loads
 from gtlib.lab.joint.model import log_choice, pool_fit, refit_pool
-from gtlib.lab.joint.state import CLEAN, HEAT, SWAP, Chain, Data
+from gtlib.lab.joint.state import CLEAN, INVERSE_TEMPERATURE, SWAP, Chain, Data
 
 
-@inner_kernel
+@jit_inner
 def pass_loads_on(data: Data, chain: Chain, rng: np.random.Generator) -> None:
     """Offer positives' loads to negatives that share a pool with them."""
     count = chain.size[0]
@@ -34,7 +34,7 @@ def pass_loads_on(data: Data, chain: Chain, rng: np.random.Generator) -> None:
             _pass_on_by_swap(data, chain, sample, heir, log_ratio, rng)
 
 
-@inlined_kernel
+@jit_inlined
 def _fourth_corner(data: Data, one: int, two: int, heir: int) -> int:
     """The only sample that, with `heir`, fills the same pools as `one` and `two`; else −1."""
     planned, needed = data.planned, -1
@@ -59,7 +59,7 @@ def _fourth_corner(data: Data, one: int, two: int, heir: int) -> int:
     return found
 
 
-@inner_kernel
+@jit_inner
 def _pass_on_in_pairs(
     data: Data, chain: Chain, sample: int, heir: int, log_ratio: float, rng: np.random.Generator
 ) -> None:
@@ -80,7 +80,7 @@ def _pass_on_in_pairs(
         shift = load * actual[heir, pool] + other_load * actual[fourth, pool]
         shift -= load * actual[sample, pool] + other_load * actual[other, pool]
         chain.trial[pool] = shifted(chain.expected[pool], shift)
-        log_ratio += chain.globals[HEAT] * (
+        log_ratio += chain.globals[INVERSE_TEMPERATURE] * (
             pool_fit(chain, pool, chain.trial[pool]) - chain.fit[pool]
         )
     if log_ratio > log(rng.random()):
@@ -92,7 +92,7 @@ def _pass_on_in_pairs(
             set_load(chain, taker, amount)
 
 
-@inner_kernel
+@jit_inner
 def _pass_on_by_swap(
     data: Data, chain: Chain, sample: int, heir: int, log_ratio: float, rng: np.random.Generator
 ) -> None:
@@ -119,7 +119,7 @@ def _pass_on_by_swap(
         for pool, shift in ((left, -sign * load), (joined, sign * load)):
             chain.expected[pool] = shifted(chain.expected[pool], shift)
             refit_pool(chain, pool)
-        gain = chain.globals[HEAT] * (chain.fit[left] + chain.fit[joined] - before)
+        gain = chain.globals[INVERSE_TEMPERATURE] * (chain.fit[left] + chain.fit[joined] - before)
         gain += -prior if swapped else prior
         if sign > 0.0 and gain + log_ratio > log(rng.random()):
             set_load(chain, sample, 0.0)

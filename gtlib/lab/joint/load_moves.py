@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from gtlib.compiled import inlined_kernel, inner_kernel
+from gtlib.compiled import jit_inlined, jit_inner
 from gtlib.lab.joint.arithmetic import exp, log
 from gtlib.lab.joint.model import count_odds, information, load_prior, pool_fit
 from gtlib.lab.joint.state import (
     BACKGROUND,
     FACTOR,
-    HEAT,
+    INVERSE_TEMPERATURE,
     LOG_MEAN,
     LOG_SPREAD,
     SCATTER,
@@ -21,13 +21,13 @@ from gtlib.lab.joint.state import (
 _GUESS_WIDTH = 0.3  # in ln(load), besides the scatter, around a pool's unexplained load
 
 
-@inner_kernel
+@jit_inner
 def shifted(load: float, shift: float) -> float:
     # Rounding must not leave a trace in a pool that has lost its last positive.
     return load + shift if load + shift > 1e-10 * load else 0.0
 
 
-@inlined_kernel
+@jit_inlined
 def _list_pools(data: Data, chain: Chain, first: int, second: int) -> int:
     """Fill `touched` with the pools that hold either sample; returns their number."""
     count, touched = 0, chain.touched
@@ -49,7 +49,7 @@ def _list_pools(data: Data, chain: Chain, first: int, second: int) -> int:
     return count
 
 
-@inner_kernel
+@jit_inner
 def try_loads(
     data: Data,
     chain: Chain,
@@ -67,7 +67,7 @@ def try_loads(
     one, two = chain.actual[first], chain.actual[second]
     one_shift = first_load - chain.loads[first]
     two_shift = second_load - chain.loads[second] if second != first else 0.0
-    margin = allowance / chain.globals[HEAT]
+    margin = allowance / chain.globals[INVERSE_TEMPERATURE]
     pools = chain.touched[: _list_pools(data, chain, first, second)]
     for pool in pools:
         margin += chain.ceiling[pool] - chain.fit[pool]
@@ -88,7 +88,7 @@ def try_loads(
     return True
 
 
-@inlined_kernel
+@jit_inlined
 def set_load(chain: Chain, sample: int, load: float) -> None:
     if chain.loads[sample] == 0.0 and load > 0.0:
         chain.positives[chain.size[0]] = sample
@@ -101,7 +101,7 @@ def set_load(chain: Chain, sample: int, load: float) -> None:
     chain.loads[sample] = load
 
 
-@inlined_kernel
+@jit_inlined
 def random_pool(data: Data, sample: int, rng: np.random.Generator) -> int:
     """One of the sample's pools; any pool will do for a sample that has none."""
     start = data.pools_start[sample]
@@ -110,17 +110,17 @@ def random_pool(data: Data, sample: int, rng: np.random.Generator) -> int:
     return data.pools_of[start + int(rng.random() * (data.pools_start[sample + 1] - start))]
 
 
-@inlined_kernel
+@jit_inlined
 def _is_hopeless(data: Data, chain: Chain, sample: int, needed: float) -> bool:
     """Whether no load for a negative could raise the likelihood by the factor `needed`."""
     room, ceiling, fit = 0.0, chain.ceiling, chain.fit
     for pool in data.pools_of[data.pools_start[sample] : data.pools_start[sample + 1]]:
         room += ceiling[pool] - fit[pool]
-    least = max(1.0 - chain.globals[HEAT] * room / 8.0, 0.0) ** 8  # under e^(−heat × room)
+    least = max(1.0 - chain.globals[INVERSE_TEMPERATURE] * room / 8.0, 0.0) ** 8  # ≤ e^(−h × room)
     return chain.anchors[sample, 1] == 0 and needed * least > 1.0
 
 
-@inner_kernel
+@jit_inner
 def switch_samples(data: Data, chain: Chain, rng: np.random.Generator) -> None:
     """Offer each positive no load, and each negative a load, as often as `data.visits` says."""
     p, parts = chain.loads.size, chain.globals
@@ -162,7 +162,7 @@ def switch_samples(data: Data, chain: Chain, rng: np.random.Generator) -> None:
         try_loads(data, chain, sample, offer, sample, offer, allowance)
 
 
-@inner_kernel
+@jit_inner
 def adjust_loads(data: Data, chain: Chain, rng: np.random.Generator) -> None:
     """As many times as there are positives: nudge a load, then trade with another."""
     count = chain.size[0]

@@ -4,7 +4,7 @@ Samples are positive independently, with log-normal loads. A pool has at most on
 is m = BACKGROUND + load, and one noise model serves every scale:
 
     SCATTER     noise in proportion to the signal
-    FLOOR       noise that does not grow with it: Gaussian on loads; counts have Poisson's instead
+    ADDITIVE    noise that does not grow with it: Gaussian on loads; counts have Poisson's instead
     LIMIT       the level below which a well does not amplify; near it, copies are few and chancy
     GAIN        how much stronger a sample reads alone than in a pool
 
@@ -17,9 +17,10 @@ import math
 import numpy as np
 
 from gtlib.arrays import Matrix, Vector
-from gtlib.compiled import inlined_kernel, inner_kernel
+from gtlib.compiled import jit_inlined, jit_inner
 from gtlib.lab.joint.arithmetic import exp, log
 from gtlib.lab.joint.state import (
+    ADDITIVE,
     ADJACENT,
     BACKGROUND,
     BINARY,
@@ -35,7 +36,6 @@ from gtlib.lab.joint.state import (
     DROP,
     FACTOR,
     FLIP,
-    FLOOR,
     GAIN,
     HIGH,
     IF_EMPTY,
@@ -74,7 +74,7 @@ CLEAR = 4.0  # a load is detectable when it is this many standard errors from no
 IMPOSSIBLE = -1e30  # finite, so that differences stay defined
 
 
-@inner_kernel
+@jit_inner
 def log_sum(a: float, b: float) -> float:
     """ln(eᵃ + eᵇ), to 0.0001. Logarithms are most of the sampler's time."""
     gap = abs(a - b)
@@ -84,16 +84,16 @@ def log_sum(a: float, b: float) -> float:
     return max(a, b) + (x * (6.0 + x) / (6.0 + 4.0 * x) if x < 0.2 else log(1.0 + x))
 
 
-@inner_kernel
-def _steadied(signal: float, scatter: float, floor: float) -> float:
-    """asinh(scatter × signal / floor) / scatter: a scale on which the noise is of size one."""
-    x = abs(scatter * signal / floor)
+@jit_inner
+def _steadied(signal: float, scatter: float, additive: float) -> float:
+    """asinh(scatter × signal / additive) / scatter: a scale on which the noise is of size one."""
+    x = abs(scatter * signal / additive)
     if x < 0.05:
-        return signal / floor * (1.0 - x * x / 6.0)
+        return signal / additive * (1.0 - x * x / 6.0)
     return math.copysign(log(x + math.sqrt(1.0 + x * x)), signal) / scatter
 
 
-@inner_kernel
+@jit_inner
 def _ct_density(table: Matrix, parts: Vector, reading: int, mean: float) -> float:
     """Not its logarithm. A blank well gets the tail of the same t(4)."""
     limit = parts[LIMIT]
@@ -106,18 +106,18 @@ def _ct_density(table: Matrix, parts: Vector, reading: int, mean: float) -> floa
     return 12.0 * (variance * squared) ** 2 * math.sqrt(squared)
 
 
-@inner_kernel
+@jit_inner
 def density(table: Matrix, parts: Vector, reading: int, load: float) -> float:
     return _density(table, parts, reading, load) if load > 0.0 else table[reading, IF_EMPTY]
 
 
-@inner_kernel
+@jit_inner
 def _density(table: Matrix, parts: Vector, reading: int, load: float) -> float:
     """Log density of a reading: Johnson's SU, Student-t(4), Poisson-log-normal or Bernoulli."""
     value, peak, scatter = table[reading, VALUE], table[reading, PEAK], parts[SCATTER]
     load *= table[reading, FACTOR]
     if parts[SCALE] == LOAD:
-        return peak - 0.5 * ((value - _steadied(load, scatter, parts[FLOOR])) / parts[BLUR]) ** 2
+        return peak - 0.5 * ((value - _steadied(load, scatter, parts[ADDITIVE])) / parts[BLUR]) ** 2
     if parts[SCALE] == BINARY:
         return value
     mean = parts[BACKGROUND] + load
@@ -129,7 +129,7 @@ def _density(table: Matrix, parts: Vector, reading: int, load: float) -> float:
     return log(_ct_density(table, parts, reading, mean) + 1e-300)
 
 
-@inlined_kernel
+@jit_inlined
 def _tabulate(data: Data, chain: Chain, reading: int) -> None:
     """What `density` needs of one reading. PEAK bounds it, and PRECISION sizes steps."""
     row, parts, level = chain.table[reading], chain.globals, data.levels[reading]
@@ -138,8 +138,8 @@ def _tabulate(data: Data, chain: Chain, reading: int) -> None:
     row[VALUE], row[PEAK], variance = level, 0.0, np.inf
     if data.scale == LOAD:
         signal = level - parts[BACKGROUND]
-        variance = parts[FLOOR] ** 2 + (scatter * signal) ** 2
-        row[VALUE] = _steadied(signal, scatter, parts[FLOOR])
+        variance = parts[ADDITIVE] ** 2 + (scatter * signal) ** 2
+        row[VALUE] = _steadied(signal, scatter, parts[ADDITIVE])
         row[PEAK] = 0.0 if blank else -0.5 * math.log(2.0 * math.pi * variance * parts[BLUR] ** 2)
     elif data.scale == COUNTS:  # relative to Poisson's peak; `data.stray` carries the same offset
         variance = level + 1.0 + (scatter * level) ** 2
@@ -158,7 +158,7 @@ def _tabulate(data: Data, chain: Chain, reading: int) -> None:
         row[IF_EMPTY] = _density(chain.table, parts, reading, 0.0)
 
 
-@inlined_kernel
+@jit_inlined
 def pool_fit(chain: Chain, pool: int, load: float) -> float:
     table, parts, reading = chain.table, chain.globals, chain.reading[pool]
     if chain.kind[pool] != CLEAN:
@@ -171,13 +171,13 @@ def pool_fit(chain: Chain, pool: int, load: float) -> float:
     return log_sum(_density(table, parts, pool, load), chain.stray[pool])
 
 
-@inlined_kernel
+@jit_inlined
 def refit_pool(chain: Chain, pool: int) -> None:
     chain.fit[pool] = pool_fit(chain, pool, chain.expected[pool])
     chain.ceiling[pool] = chain.table[chain.reading[pool], CEILING]
 
 
-@inner_kernel
+@jit_inner
 def refit_plate(data: Data, chain: Chain) -> float:
     """Bring everything that depends on the globals up to date; returns the log likelihood."""
     for reading in range(chain.fit.size):
@@ -192,7 +192,7 @@ def refit_plate(data: Data, chain: Chain) -> float:
     return log_likelihood(chain)
 
 
-@inlined_kernel
+@jit_inlined
 def log_likelihood(chain: Chain) -> float:
     total = 0.0
     for fit in chain.fit:
@@ -200,7 +200,7 @@ def log_likelihood(chain: Chain) -> float:
     return total
 
 
-@inlined_kernel
+@jit_inlined
 def information(data: Data, chain: Chain, sample: int) -> float:
     """Roughly 1/variance of a sample's load. It ignores the loads, so steps sized by it reverse."""
     total = 1e-300
@@ -209,7 +209,7 @@ def information(data: Data, chain: Chain, sample: int) -> float:
     return total / chain.globals[BLUR] ** 2
 
 
-@inlined_kernel
+@jit_inlined
 def planned_load(data: Data, chain: Chain, pool: int) -> float:
     load = 0.0
     for place in range(chain.size[0]):
@@ -217,7 +217,7 @@ def planned_load(data: Data, chain: Chain, pool: int) -> float:
     return load
 
 
-@inner_kernel
+@jit_inner
 def is_detectable(data: Data, chain: Chain, sample: int) -> bool:
     """Whether it would stand out from its pools' noise, had they been made as planned."""
     load, parts, squares = chain.loads[sample], chain.globals, 0.0
@@ -225,7 +225,7 @@ def is_detectable(data: Data, chain: Chain, sample: int) -> bool:
         pool = data.pools_of[place]
         others = max(planned_load(data, chain, pool) - load, 0.0)
         mean = others + parts[BACKGROUND]
-        noise = parts[FLOOR] + parts[SCATTER] * others
+        noise = parts[ADDITIVE] + parts[SCATTER] * others
         if data.scale == CT:
             noise = parts[LIMIT] + parts[SCATTER] * mean
         elif data.scale == COUNTS:
@@ -236,7 +236,7 @@ def is_detectable(data: Data, chain: Chain, sample: int) -> bool:
     return squares > CLEAR**2
 
 
-@inlined_kernel
+@jit_inlined
 def count_odds(chain: Chain, others: int) -> float:
     """Log prior odds that a sample is positive, when `others` of the rest are."""
     odds = log((others + 1) / (chain.loads.size - others - 1 + PRIOR_COUNT))
@@ -244,21 +244,21 @@ def count_odds(chain: Chain, others: int) -> float:
     return odds + chain.size[1] * log(others / (others + 1)) if chain.size[1] else odds
 
 
-@inner_kernel
+@jit_inner
 def load_prior(parts: Vector, load: float) -> float:
     """Log density of a positive's load."""
     z = (log(load) - parts[LOG_MEAN]) / parts[LOG_SPREAD]
     return -0.5 * z * z - log(load * parts[LOG_SPREAD] * math.sqrt(2.0 * math.pi))
 
 
-@inner_kernel
+@jit_inner
 def globals_prior(data: Data, chain: Chain) -> float:
     """Log density of the logarithms of the globals, and of the loads given them."""
     priors, parts = data.priors, chain.globals
-    # Without a floor, any number of undetectable positives would fit every plate.
+    # Without a lower bound, any number of undetectable positives would fit every plate.
     smallest = priors.smallest_load
     if data.scale == LOAD:
-        smallest = smallest * parts[FLOOR] + parts[BACKGROUND]
+        smallest = smallest * parts[ADDITIVE] + parts[BACKGROUND]
     if parts[LOG_MEAN] < log(smallest):
         return IMPOSSIBLE
     total = -0.5 * ((parts[LOG_MEAN] - priors.log_mean) / MEAN_DOUBT) ** 2
@@ -274,7 +274,7 @@ def globals_prior(data: Data, chain: Chain) -> float:
     return total
 
 
-@inner_kernel
+@jit_inner
 def log_choice(kind: int, second: int, positives: int, pools: int) -> float:
     """Log prior of one particular repair among those of its kind.
 
@@ -292,7 +292,7 @@ def log_choice(kind: int, second: int, positives: int, pools: int) -> float:
     return log(2 / pools) if kind == SWAP else 0.0
 
 
-@inner_kernel
+@jit_inner
 def odds_prior(data: Data, chain: Chain) -> float:
     """Log density of the kinds' log odds, and of the kinds that the pools have. A swap is one."""
     total, odds, weight = 0.0, 0.0, 0.0

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gtlib.compiled import inner_kernel
+from gtlib.compiled import jit_inner
 from gtlib.lab.joint.arithmetic import log
 from gtlib.lab.joint.model import (
     globals_prior,
@@ -13,8 +13,8 @@ from gtlib.lab.joint.model import (
     refit_plate,
 )
 from gtlib.lab.joint.state import (
-    HEAT,
     HIGH,
+    INVERSE_TEMPERATURE,
     KINDS,
     LOG_MEAN,
     LOG_SPREAD,
@@ -26,7 +26,7 @@ from gtlib.lab.joint.state import (
 )
 
 
-@inner_kernel
+@jit_inner
 def update_load_shape(data: Data, chain: Chain, rng: np.random.Generator) -> None:
     mean, spread = chain.globals[LOG_MEAN], chain.globals[LOG_SPREAD]
     before, step = globals_prior(data, chain), 1.0 / math.sqrt(1.0 + chain.size[0])
@@ -36,7 +36,7 @@ def update_load_shape(data: Data, chain: Chain, rng: np.random.Generator) -> Non
         chain.globals[LOG_MEAN], chain.globals[LOG_SPREAD] = mean, spread
 
 
-@inner_kernel
+@jit_inner
 def update_odds(data: Data, chain: Chain, rng: np.random.Generator) -> None:
     """Of the named kinds of mistake. Those of STRAY are part of the likelihood, like the noise."""
     before = odds_prior(data, chain)
@@ -51,7 +51,7 @@ def update_odds(data: Data, chain: Chain, rng: np.random.Generator) -> None:
                 before = after
 
 
-@inner_kernel
+@jit_inner
 def update_noise(data: Data, chain: Chain, rng: np.random.Generator) -> None:
     """Change one part that is not fixed, or the odds of STRAY."""
     bounds, part = data.priors.parts, int(rng.random() * (PARTS + 1))
@@ -60,13 +60,15 @@ def update_noise(data: Data, chain: Chain, rng: np.random.Generator) -> None:
     values, place = (chain.globals, part) if part < PARTS else (chain.log_odds, STRAY)
     old = values[place]
     before = globals_prior(data, chain) + odds_prior(data, chain)
-    before += chain.globals[HEAT] * log_likelihood(chain)
+    before += chain.globals[INVERSE_TEMPERATURE] * log_likelihood(chain)
     # A part may be pinned to a hundredth of itself, or be free over many powers of ten.
     step = math.exp(1.5 - 6.0 * rng.random() ** 2) * rng.standard_normal()
     values[place] = old * math.exp(step) if part < PARTS else old + rng.standard_normal()
     after = globals_prior(data, chain) + odds_prior(data, chain)
     if after < -1e20:
         values[place] = old
-    elif after + chain.globals[HEAT] * refit_plate(data, chain) - before < log(rng.random()):
+    elif after + chain.globals[INVERSE_TEMPERATURE] * refit_plate(data, chain) - before < log(
+        rng.random()
+    ):
         values[place] = old
         refit_plate(data, chain)

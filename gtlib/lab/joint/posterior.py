@@ -1,4 +1,4 @@
-"""Scout for good explanations, then sample from them until two independent ladders agree."""
+"""Find modes with pilot chains, then sample from them until two independent runs agree."""
 
 from dataclasses import dataclass
 from itertools import cycle, islice
@@ -6,9 +6,9 @@ from itertools import cycle, islice
 import numpy as np
 
 from gtlib.arrays import Mask, Vector
-from gtlib.lab.joint.chain import Draws, Ladder, start_chain
+from gtlib.lab.joint.baseline_pools import BaselinePools
+from gtlib.lab.joint.chain import Draws, TemperedChains, start_chain
 from gtlib.lab.joint.diagnostics import split_r_hat, standard_error
-from gtlib.lab.joint.quiet import Quiet
 from gtlib.lab.joint.starts import start_of
 from gtlib.lab.joint.state import BINARY, CLEAN, CT, LOAD, Chain, Data
 
@@ -16,14 +16,14 @@ MOST_R_HAT = 1.05
 
 _SPARSE_DEGREE = 12  # pools a sample, up to which a design counts as sparse
 _SPARSE_SHARE = 0.05  # or, on a large plate, this share of its pools
-_SAME_SCORE = 6.0  # scouts this close in log posterior mass count as equally good
-_WORTH_A_RUNG = 15.0
-_HOPELESS = 45.0  # this far behind the leader after a few sweeps, a scout is dropped
+_SAME_SCORE = 6.0  # pilot chains this close in log posterior mass are equally good
+_WORTH_A_START = 15.0  # under tempering, a pilot chain this far behind still gives a start
+_HOPELESS = 45.0  # this far behind the leader after a few sweeps, a pilot chain is dropped
 _APART_R_HAT = 1.4
-_UNSETTLED_FACTOR = 3  # on a noisy plate no explanation settles, so more scouts must share it
+_UNSETTLED_FACTOR = 3  # on a noisy plate no mode is sharp, so more pilot chains must share it
 _SEARCH_WORK = 4e8  # pools × samples² × sweeps, for one step of one search
 _SAMPLING_WORK = 14_000
-_HEATS = 1.0, 0.76, 0.58
+_INVERSE_TEMPERATURES = 1.0, 0.76, 0.58
 _PRECISE = 0.027  # the standard error of every probability at which sampling stops
 
 
@@ -31,7 +31,7 @@ _PRECISE = 0.027  # the standard error of every probability at which sampling st
 class Posterior:
     draws: Draws
     r_hat: float
-    confirmed: bool  # more than one scout reached the best explanation, and the runs kept to it
+    confirmed: bool  # several pilot chains reached the best mode, and the runs kept to it
 
     @property
     def probability(self) -> Vector:
@@ -68,13 +68,13 @@ class _Shape:
 
     @property
     def tempered(self) -> bool:
-        """On a dense or a large plate, no heat lets a chain cross between explanations in time."""
+        """On a dense or a large plate, parallel tempering mixes too slowly between modes."""
         return self.sparse and not self.large
 
 
 @dataclass(frozen=True)
 class _End:
-    """Where a scout ended."""
+    """Where a pilot chain ended."""
 
     score: float
     shares: Vector  # of its draws in which each sample was a detectable positive
@@ -90,19 +90,26 @@ class _End:
 
 
 def sample_posterior(
-    data: Data, quiet: Quiet, rng: np.random.Generator, effort: int = 1
+    data: Data, baseline: BaselinePools, rng: np.random.Generator, effort: int = 1
 ) -> Posterior:
     """`effort` multiplies the length of the run, to check the usual one against."""
     shape = _Shape.of(data)
-    starts, confirmed = _scout(data, quiet, shape, rng, effort)
+    starts, confirmed = _run_pilot_chains(data, baseline, shape, rng, effort)
     tempered = shape.tempered
-    heats = _HEATS if tempered else (1.0, 1 - 0.5 / np.sqrt(len(data.levels)))
-    ladders = [  # they share no start, unless there is only one
-        Ladder(data, list(islice(cycle(starts[k::2] or starts), len(heats))), heats) for k in (0, 1)
+    inverse_temperatures = (
+        _INVERSE_TEMPERATURES if tempered else (1.0, 1 - 0.5 / np.sqrt(len(data.levels)))
+    )
+    samplers = [  # they share no start, unless there is only one
+        TemperedChains(
+            data,
+            list(islice(cycle(starts[k::2] or starts), len(inverse_temperatures))),
+            inverse_temperatures,
+        )
+        for k in (0, 1)
     ]
     draws = 500 if tempered else 60
-    runs = [ladder.run(rng, draws, effort, effort * draws // 4) for ladder in ladders]
-    # No length of run makes up for scouts that never agreed.
+    runs = [sampler.run(rng, draws, effort, effort * draws // 4) for sampler in samplers]
+    # No length of run makes up for pilot chains that never agreed.
     for doubling in range(1, 1 + confirmed * _most_doublings(shape, runs[0])):
         samples, pools = _events(runs)
         error = max(standard_error(samples), 0.75 * tempered * standard_error(pools))
@@ -110,9 +117,12 @@ def sample_posterior(
             break
         runs = [  # twice as long, with as many draws
             _joined(
-                [Draws._make(a[1::2] for a in run), ladder.run(rng, draws // 2, effort << doubling)]
+                [
+                    Draws._make(a[1::2] for a in run),
+                    sampler.run(rng, draws // 2, effort << doubling),
+                ]
             )
-            for run, ladder in zip(runs, ladders, strict=True)
+            for run, sampler in zip(runs, samplers, strict=True)
         ]
     samples = _events(runs)[0]
     apart = not shape.sparse and _went_apart(samples)
@@ -145,8 +155,8 @@ def _events(runs: list[Draws]) -> tuple[Mask, Mask]:
     return samples[..., samples.any(axis=(0, 1))], pools
 
 
-def _scout(
-    data: Data, quiet: Quiet, shape: _Shape, rng: np.random.Generator, effort: int
+def _run_pilot_chains(
+    data: Data, baseline: BaselinePools, shape: _Shape, rng: np.random.Generator, effort: int
 ) -> tuple[list[Chain], bool]:
     """Where short runs from varied starts end, the best first. Scores only choose among these."""
     enough = (2 if shape.large and not shape.sparse else 4 if shape.tempered else 3) * min(
@@ -156,25 +166,25 @@ def _scout(
     ends, leading = list[_End](), -np.inf
     for number, kind in zip(range(most), cycle(_start_kinds(data.scale, shape))):
         sweeps = max(min(4 if shape.sparse else int(4 * 1.5**number), shape.longest_search), 2)
-        start = start_of(kind, data, quiet, number, sweeps, rng)
-        scout = Ladder(data, [start_chain(data, start.loads, start.parts)], [1.0])
-        # A scout that will find the truth is among the leaders almost at once.
-        early = scout.run(rng, 3, 1, 5, start.blurs).score.mean()
+        start = start_of(kind, data, baseline, number, sweeps, rng)
+        pilot = TemperedChains(data, [start_chain(data, start.loads, start.parts)], [1.0])
+        # A pilot chain that will find the truth is among the leaders almost at once.
+        early = pilot.run(rng, 3, 1, 5, start.blurs).score.mean()
         leading = max(leading, early)
         if not shape.sparse and early < leading - _HOPELESS:
             continue
         settling, count = (72, 40) if shape.sparse else (22, 20)
-        draws = scout.run(rng, count, 1, settling)
-        ends.append(_End(draws.score.mean(), draws.detectable.mean(axis=0), scout.coldest))
+        draws = pilot.run(rng, count, 1, settling)
+        ends.append(_End(draws.score.mean(), draws.detectable.mean(axis=0), pilot.coldest))
         ends.sort(key=lambda end: -end.score)
         best = ends[0]
-        rivals = [end for end in ends if end.score > best.score - _SAME_SCORE]
+        as_good = [end for end in ends if end.score > best.score - _SAME_SCORE]
         alike = [end for end in ends if end.is_like(best)]
-        # Tempering weighs rival explanations. Without it, scouts must agree on one.
-        support = max(len(alike), len(rivals) * shape.tempered)
+        # Tempering weighs the modes. Without it, the pilot chains must agree on one.
+        support = max(len(alike), len(as_good) * shape.tempered)
         if support >= enough * (1 if shape.sparse or best.is_settled else _UNSETTLED_FACTOR):
             break
-    gap = _WORTH_A_RUNG if shape.tempered else _SAME_SCORE
+    gap = _WORTH_A_START if shape.tempered else _SAME_SCORE
     worthy = [end for end in ends if end.score > best.score - gap or end.is_like(best)]
     return [end.chain for end in worthy], support > 1
 

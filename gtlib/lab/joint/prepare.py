@@ -7,14 +7,20 @@ import numpy as np
 from scipy.special import gammaln, ndtri, xlogy
 
 from gtlib.arrays import Indices, Matrix, Vector
+from gtlib.lab.joint.baseline_pools import (
+    DENSE,
+    EARLIEST_BACKGROUND,
+    BaselinePools,
+    as_levels,
+    find_baseline,
+)
 from gtlib.lab.joint.model import IMPOSSIBLE, LOG_SPREADS
-from gtlib.lab.joint.quiet import DENSE, EARLIEST_BACKGROUND, Quiet, as_levels, quiet_pools
 from gtlib.lab.joint.state import (
+    ADDITIVE,
     ADJACENT,
     BACKGROUND,
     DROP,
     FLIP,
-    FLOOR,
     GAIN,
     KINDS,
     LIMIT,
@@ -66,7 +72,7 @@ def prepare(plate: Observation, assay: Assay) -> Data:
     """Every row must have a reading."""
     design, scale, sigma = plate.design, plate.scale, plate.sigma
     levels, pooled = as_levels(plate), len(plate.design) - assay.retests
-    quiet = quiet_pools(plate, pooled, assay.may_read_late)
+    baseline = find_baseline(plate, pooled, assay.may_read_late)
     parts = np.tile([1.0, 1.0, 1.0, np.inf], (PARTS, 1))
     if assay.retests:
         size = max(design[:pooled].sum(axis=1).mean(), 1)
@@ -80,46 +86,50 @@ def prepare(plate: Observation, assay: Assay) -> Data:
         latest = float(np.max(plate.readings[~blank], initial=_EARLIEST_LIMIT))
         last = assay.ct_cutoff or max(_LAST_CYCLE, latest + 1)
         parts[LIMIT, :2] = 2.0 ** (UNIT_LOAD_CT - np.array([last, min(latest, last)]))
-        earliest = EARLIEST_BACKGROUND if quiet.level else _NO_BACKGROUND
+        earliest = EARLIEST_BACKGROUND if baseline.level else _NO_BACKGROUND
         parts[BACKGROUND, :2] = ct_to_load(np.array([_NO_BACKGROUND, earliest]))
         # A Ct is rarely tighter than 0.1 or looser than 1 cycle.
         parts[SCATTER] = 0.002, 1.5 * _LN2, 0.2, 1.0
         if sigma is not None:
             parts[SCATTER, :3] = max(sigma, 1e-4) * _LN2
-        smallest = max(parts[LIMIT, 1], quiet.level)
-        typical = float(np.median(levels[quiet.bright])) if quiet.bright.any() else 30 * smallest
+        smallest = max(parts[LIMIT, 1], baseline.level)
+        typical = (
+            float(np.median(levels[baseline.far_above]))
+            if baseline.far_above.any()
+            else 30 * smallest
+        )
         stray = np.where(blank, IMPOSSIBLE, -math.log(_CT_RANGE * _LN2))
     else:
-        signal = levels - quiet.level
-        typical = _typical_positive(signal[:pooled], scale, sigma, quiet)
-        typical = max(typical, quiet.level)
+        signal = levels - baseline.level
+        typical = _typical_positive(signal[:pooled], scale, sigma, baseline)
+        typical = max(typical, baseline.level)
         reach = np.where(np.arange(len(levels)) < pooled, typical, typical * parts[GAIN, 2])
         stray = -np.log(math.pi * reach * (1 + (signal / reach - 1) ** 2))  # Cauchy
-        highest = quiet.level + 2 * quiet.spread if quiet.level else 0
+        highest = baseline.level + 2 * baseline.spread if baseline.level else 0
         if scale == "counts":
             stray -= xlogy(levels, levels) - levels - gammaln(levels + 1)
             parts[BACKGROUND, :2], parts[SCATTER, :2] = (0.003, max(highest, 3)), (0.003, 1.2)
-            smallest = max(3.0, quiet.level)
+            smallest = max(3.0, baseline.level)
         else:
             # Additive noise gives no exact zeros, so these were reported as "nothing found".
             blank = (levels == 0) & (levels.min() >= 0)
             stray[blank] = IMPOSSIBLE
             finest = 1e-5 * typical
-            parts[FLOOR, :2] = (finest, typical) if sigma is None else max(sigma, finest)
+            parts[ADDITIVE, :2] = (finest, typical) if sigma is None else max(sigma, finest)
             parts[BACKGROUND, :2] = finest / 100, max(highest, finest / 100)
             parts[SCATTER, :2] = 1e-6, 1.0
             smallest = 4 / math.sqrt(design[:pooled].sum(axis=0).mean())
     priors = Priors(
         kind_weights(assay.errors),
         parts,
-        _median_log_load(levels[:pooled] - quiet.level, typical, scale),
+        _median_log_load(levels[:pooled] - baseline.level, typical, scale),
         LOG_SPREADS[scale],
         *map(float, (smallest, assay.sensitivity, assay.specificity)),
     )
     # A sample with several empty pools is seldom worth a try. Any rates leave the answer right.
-    dark = (levels <= quiet.level + 2 * quiet.spread) @ design
+    low_pools = (levels <= baseline.level + 2 * baseline.spread) @ design
     dense = scale in ("load", "counts") and bool(design[:pooled].mean() > DENSE)
-    visits = np.clip(0.25 ** (dark - 1), 0.04, 0.25 if dense else 1)
+    visits = np.clip(0.25 ** (low_pools - 1), 0.04, 0.25 if dense else 1)
     planned = np.ascontiguousarray(design.T, dtype=np.uint8)
     lists = *_memberships(planned), *_memberships(design)
     return Data(SCALES[scale], pooled, dense, levels, blank, stray, visits, planned, *lists, priors)
@@ -131,16 +141,20 @@ def _memberships(matrix: Matrix | np.ndarray) -> tuple[Indices, Indices]:
     return starts, np.nonzero(matrix)[1].copy()
 
 
-def _typical_positive(signal: Vector, scale: str, sigma: float | None, quiet: Quiet) -> float:
+def _typical_positive(
+    signal: Vector, scale: str, sigma: float | None, baseline: BaselinePools
+) -> float:
     """The median of the signals that stand clear of the noise."""
     if scale == "counts":
-        floor = 4 * quiet.spread
+        threshold = 4 * baseline.spread
     elif sigma:
-        floor = 3 * sigma
+        threshold = 3 * sigma
     else:
-        floor = 0.1 * np.sort(signal)[-min(3, len(signal))]
-    clear = signal[signal > max(floor, 0)]
-    return float(np.median(clear)) if clear.size else 10 * max(floor, 0) or quiet.level or 1.0
+        threshold = 0.1 * np.sort(signal)[-min(3, len(signal))]
+    clear = signal[signal > max(threshold, 0)]
+    return (
+        float(np.median(clear)) if clear.size else 10 * max(threshold, 0) or baseline.level or 1.0
+    )
 
 
 def _median_log_load(signal: Vector, typical: float, scale: str) -> float:

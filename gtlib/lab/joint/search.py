@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gtlib.arrays import Indices, Mask, Matrix, Vector
-from gtlib.compiled import inlined_kernel, inner_kernel, kernel
+from gtlib.compiled import jit, jit_inlined, jit_inner
 from gtlib.compiled.lanes import WIDTH, filled, get, plus, put
 from gtlib.lab.joint.arithmetic import exp
 
@@ -37,7 +37,7 @@ class _Fit(NamedTuple):
     rows: Indices
 
 
-@inner_kernel
+@jit_inner
 def _correlate(design: NDArray[np.float32], fit: _Fit, both: Vector) -> None:
     """both[:p] ← designᵀ both[p:], four rows at a time to spare loads and stores."""
     (n, p), sums = design.shape, fit.sums
@@ -56,7 +56,7 @@ def _correlate(design: NDArray[np.float32], fit: _Fit, both: Vector) -> None:
         both[j] = sums[j]
 
 
-@inlined_kernel
+@jit_inlined
 def _switch(
     design: NDArray[np.float32], fit: _Fit, atom: int, mean: float, variance: float
 ) -> None:
@@ -91,7 +91,7 @@ def _switch(
             put(precision, (i, j), plus(get(precision, (i, j)), factor, get(cross, p + j)))
 
 
-@inner_kernel
+@jit_inner
 def _rebuild(model: Surrogate, fit: _Fit, on: Mask, extra: float) -> None:
     n, p = model.design.shape
     fit.precision[:] = 0.0
@@ -120,7 +120,7 @@ def anneal(
     return np.where(on, model.mean + model.variance * fit.match[: p + n], 0)
 
 
-@kernel
+@jit
 def _sweep(
     model: Surrogate,
     fit: _Fit,

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from gtlib.arrays import Vector
-from gtlib.lab.joint.quiet import Quiet
+from gtlib.lab.joint.baseline_pools import BaselinePools
 from gtlib.lab.joint.search import Surrogate, anneal
 from gtlib.lab.joint.state import (
+    ADDITIVE,
     BACKGROUND,
     BINARY,
     CENTRE,
     COUNTS,
     CT,
-    FLOOR,
     HIGH,
     LIMIT,
     LOAD,
@@ -44,10 +44,15 @@ class Start:
 
 
 def start_of(
-    kind: str, data: Data, quiet: Quiet, number: int, effort: int, rng: np.random.Generator
+    kind: str,
+    data: Data,
+    baseline: BaselinePools,
+    number: int,
+    effort: int,
+    rng: np.random.Generator,
 ) -> Start:
     """The `number`th start. `effort` is the sweeps for each step of a search."""
-    parts = _first_parts(data, quiet, kind, number)
+    parts = _first_parts(data, baseline, kind, number)
     if kind == "cover":
         return Start(covering_loads(data, parts, rng), parts, _SHORT_WARM_UP)
     if kind == "lasso":
@@ -55,19 +60,21 @@ def start_of(
     if kind == "search" and (loads := _searched_loads(data, parts, effort, rng)) is not None:
         return Start(loads, parts, _SHORT_WARM_UP)
     # From no positives, which suits sparse designs: each shows in its own few pools.
-    relative = parts[SCATTER] + (data.scale == LOAD) * parts[FLOOR] / math.exp(data.priors.log_mean)
+    relative = parts[SCATTER] + (data.scale == LOAD) * parts[ADDITIVE] / math.exp(
+        data.priors.log_mean
+    )
     blurs = _cooling(max(0.3 / relative, 1.5), 1, _WARM_UP_SWEEPS)
     return Start(np.zeros(len(data.planned)), parts, blurs)
 
 
-def _first_parts(data: Data, quiet: Quiet, kind: str, number: int) -> Vector:
+def _first_parts(data: Data, baseline: BaselinePools, kind: str, number: int) -> Vector:
     """Guesses that the chain will revise. Most searches expect no scatter, as in the paper."""
     bounds = data.priors.parts
     parts = bounds[:, CENTRE].copy()
     parts[LIMIT] = math.sqrt(bounds[LIMIT, LOW] * bounds[LIMIT, HIGH])
-    has_floor = quiet.level > 2 * quiet.spread or data.scale != LOAD
-    parts[BACKGROUND] = quiet.level if has_floor and number % 4 != 3 else 0
-    parts[FLOOR] = min(0.02 * bounds[FLOOR, HIGH], quiet.spread or np.inf)
+    has_baseline = baseline.level > 2 * baseline.spread or data.scale != LOAD
+    parts[BACKGROUND] = baseline.level if has_baseline and number % 4 != 3 else 0
+    parts[ADDITIVE] = min(0.02 * bounds[ADDITIVE, HIGH], baseline.spread or np.inf)
     if data.scale != CT:
         parts[SCATTER] = 0.2 if kind in ("cover", "empty") or number % 8 == 5 else 1e-3
     return np.clip(parts, bounds[:, LOW], bounds[:, HIGH])
@@ -93,16 +100,16 @@ def covering_loads(data: Data, parts: Vector, rng: np.random.Generator) -> Vecto
     offers = np.where(
         degrees > 0, np.append(readings[np.lexsort((readings, owners))], 0)[places], 0
     )
-    floor = {
+    offset = {
         CT: data.priors.parts[LIMIT, HIGH] / 2 + parts[BACKGROUND] / 2,
-        LOAD: 2 * parts[FLOOR],
+        LOAD: 2 * parts[ADDITIVE],
         COUNTS: 1 + parts[BACKGROUND],
         BINARY: 0.1,
     }[data.scale]
 
     def misfit(predicted: Vector) -> Vector:
         predicted = np.minimum(predicted, 1) if data.scale == BINARY else predicted
-        return np.minimum(np.abs(np.log((readings + floor) / (predicted + floor))), _WORST_MISFIT)
+        return np.minimum(np.abs(np.log((readings + offset) / (predicted + offset))), _WORST_MISFIT)
 
     loads, expected = np.zeros(p), np.zeros(n)
     for _ in range(n):
@@ -140,8 +147,8 @@ def _searched_loads(
     # Moments of a Bernoulli design: Σβ from the readings' mean, and Σβ² from their variance.
     mean = levels.var() / (theta * (1 - theta)) / (1.25 * total) * math.exp(0.15 * rng.normal())
     mean = min(max(mean, 3 * total / n), total)
-    floors = {CT: data.priors.parts[LIMIT, HIGH] ** 2, COUNTS: data.levels[:n] + 1}
-    variance = floors.get(data.scale, parts[FLOOR] ** 2) + (parts[SCATTER] * levels) ** 2
+    least_variance = {CT: data.priors.parts[LIMIT, HIGH] ** 2, COUNTS: data.levels[:n] + 1}
+    variance = least_variance.get(data.scale, parts[ADDITIVE] ** 2) + (parts[SCATTER] * levels) ** 2
     levels = levels / mean  # in units of a typical load, which single precision can hold
     model = Surrogate(
         design,

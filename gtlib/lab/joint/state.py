@@ -15,7 +15,8 @@ CLEAN, FLIP, ADJACENT, DROP, SWAP, STRAY = range(6)
 KINDS = 6
 
 # Positions in `Chain.globals`. The first five are the parts of the noise, in `Priors.parts` too.
-BACKGROUND, SCATTER, FLOOR, LIMIT, GAIN, LOG_MEAN, LOG_SPREAD, BLUR, HEAT, SCALE = range(10)
+BACKGROUND, SCATTER, ADDITIVE, LIMIT, GAIN = range(5)
+LOG_MEAN, LOG_SPREAD, BLUR, INVERSE_TEMPERATURE, SCALE = range(5, 10)
 PARTS = 5
 # Columns of `Priors.parts`: a part is log-normal, cut off at its bounds. Equal bounds fix it.
 LOW, HIGH, CENTRE, DOUBT = range(4)
@@ -28,7 +29,7 @@ class Priors(NamedTuple):
     parts: Matrix
     log_mean: float
     log_spread: float
-    smallest_load: float  # a floor on the median load; for loads, in FLOORs above BACKGROUND
+    smallest_load: float  # the least median load; for loads, in ADDITIVE above BACKGROUND
     sensitivity: float
     specificity: float
 
@@ -50,7 +51,7 @@ class Data(NamedTuple):
 
 
 class Chain(NamedTuple):
-    """One state. A ladder is the same tuple, with one more axis on every array."""
+    """One state. `TemperedChains` holds the same tuple, with one more axis on every array."""
 
     loads: Vector
     positives: Indices  # the first `size[0]` entries

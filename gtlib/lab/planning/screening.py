@@ -79,16 +79,16 @@ def plate_grid(request: Request) -> Scheme | None:
 
 
 def _candidates(request: Request) -> Iterator[tuple[Scheme, Matrix]]:
-    """Each construction at a ladder of sizes: the smallest that exists between two rungs.
+    """Each construction at a range of sizes: the smallest that exists between two steps.
 
     A grid with more pools than the square one is only more lopsided, so none is screened.
     """
     n = request.samples
     most = min(request.wells or n, 2 * n // 3, 400)
-    rungs = np.unique(np.geomspace(3, max(most, 3), 2 * _SIZES).round().astype(int)[-_SIZES - 1 :])
+    steps = np.unique(np.geomspace(3, max(most, 3), 2 * _SIZES).round().astype(int)[-_SIZES - 1 :])
     for construction in ("reed-solomon", "steiner", "bernoulli"):
-        for below, rung in pairwise(rungs):
-            for pools in range(int(below) + 1, int(rung) + 1):
+        for below, step in pairwise(steps):
+            for pools in range(int(below) + 1, int(step) + 1):
                 theta = round(min(request.most_aliquots or 8, 8) / 2 / pools, 4)
                 scheme = Scheme(
                     construction, pools, n, theta if construction == "bernoulli" else 0.1

@@ -8,8 +8,8 @@ import ipywidgets as widgets
 
 from gtlib.checks import InputError
 from gtlib.explorer.dashboard import FIELD, Dashboard, download_link, row
+from gtlib.lab.parsing.table import MAX_FILE_BYTES
 from gtlib.lab.pipeline import decode_files
-from gtlib.lab.reading.table import MAX_FILE_BYTES
 from gtlib.lab.writing import outputs
 from gtlib.lab.writing.sheets import as_csv
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from gtlib.arrays import Matrix
 from gtlib.checks import InputError
-from gtlib.lab.reading.sample_names import Samples
+from gtlib.lab.parsing.sample_names import Samples
 
 PLATE_WIDTHS = {96: 12, 384: 24}
 

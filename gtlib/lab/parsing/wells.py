@@ -4,14 +4,14 @@ import re
 from dataclasses import dataclass, field, replace
 
 from gtlib.lab import names
-from gtlib.lab.reading import ledger, own_table
-from gtlib.lab.reading.blocks import SUMMARY, Block, is_units, without_summary
-from gtlib.lab.reading.layouts import INTERNAL_CONTROL, NAMING_ROLES, ROLES, Layout, columns_headed
-from gtlib.lab.reading.numbers import decimal_mark, is_reading, parse_reading, unread_reason
-from gtlib.lab.reading.result_roles import Proposal
-from gtlib.lab.reading.roles import IGNORED, Roles
-from gtlib.lab.reading.table import Row, Table
-from gtlib.lab.reading.well_checks import (
+from gtlib.lab.parsing import ledger, own_table
+from gtlib.lab.parsing.blocks import SUMMARY, Block, is_units, without_summary
+from gtlib.lab.parsing.layouts import INTERNAL_CONTROL, NAMING_ROLES, ROLES, Layout, columns_headed
+from gtlib.lab.parsing.numbers import decimal_mark, is_reading, parse_reading, unread_reason
+from gtlib.lab.parsing.result_roles import Proposal
+from gtlib.lab.parsing.roles import IGNORED, Roles
+from gtlib.lab.parsing.table import Row, Table
+from gtlib.lab.parsing.well_checks import (
     NO_AMPLIFICATION,
     Checked,
     Values,

@@ -6,9 +6,9 @@ from collections import Counter
 from collections.abc import Sequence
 
 from gtlib.lab import names
-from gtlib.lab.reading.layouts import CT
-from gtlib.lab.reading.numbers import NOT_DETECTED, is_answer, is_reading
-from gtlib.lab.reading.verdicts import NEGATIVE, is_verdict, verdict
+from gtlib.lab.parsing.layouts import CT
+from gtlib.lab.parsing.numbers import NOT_DETECTED, is_answer, is_reading
+from gtlib.lab.parsing.verdicts import NEGATIVE, is_verdict, verdict
 
 _WORDS = {
     "ct": CT,

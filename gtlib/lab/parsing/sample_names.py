@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gtlib.lab import names
-from gtlib.lab.reading import ledger
-from gtlib.lab.reading.design import TOTAL, refuse_lost_names, unique
-from gtlib.lab.reading.layouts import columns_headed
-from gtlib.lab.reading.roles import Requests, RoleRequests
-from gtlib.lab.reading.table import Row, Table, load_tables, parse_one, with_roles
+from gtlib.lab.parsing import ledger
+from gtlib.lab.parsing.design import TOTAL, refuse_lost_names, unique
+from gtlib.lab.parsing.layouts import columns_headed
+from gtlib.lab.parsing.roles import Requests, RoleRequests
+from gtlib.lab.parsing.table import Row, Table, load_tables, parse_one, with_roles
 
 _ID = r"( ?(id|name|barcode|number|no|nr|code|#)s?)*"
 _NAME = rf"(sample|specimen|patient|subject|tube|accession)s?{_ID}|(barcode|name|id)s?"

@@ -6,8 +6,8 @@ import unicodedata
 from collections.abc import Sequence
 
 from gtlib.lab.decoding import LATEST_CT
-from gtlib.lab.reading.table import Table
-from gtlib.lab.reading.verdicts import NEGATIVE, POSITIVE, verdict
+from gtlib.lab.parsing.table import Table
+from gtlib.lab.parsing.verdicts import NEGATIVE, POSITIVE, verdict
 
 NOT_DETECTED = re.compile(
     r"(?i)undet(ermined|ected|\.)?|no ?(c[tqp]|amp(lification|\.)?)|n\.?/?d\.?|not detected|"

@@ -4,9 +4,9 @@ import re
 from dataclasses import replace
 
 from gtlib.lab import names
-from gtlib.lab.reading.numbers import is_reading
-from gtlib.lab.reading.own_table import named_scale
-from gtlib.lab.reading.table import Row, Table
+from gtlib.lab.parsing.numbers import is_reading
+from gtlib.lab.parsing.own_table import named_scale
+from gtlib.lab.parsing.table import Row, Table
 
 
 def _first_column(row: Row) -> int | None:

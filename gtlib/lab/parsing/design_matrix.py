@@ -8,8 +8,8 @@ import numpy as np
 
 from gtlib.arrays import Matrix
 from gtlib.lab import names
-from gtlib.lab.reading.design import TOTAL, Design, refuse_lost_names, unique, without_footer
-from gtlib.lab.reading.table import MAX_CELLS, Row, Table
+from gtlib.lab.parsing.design import TOTAL, Design, refuse_lost_names, unique, without_footer
+from gtlib.lab.parsing.table import MAX_CELLS, Row, Table
 
 _BITS = dict.fromkeys(["1", "x", "true", "yes", "y", "✓", "wahr", "vrai"], 1)
 _BITS |= dict.fromkeys(["0", "false", "no", "n", "-", "falsch", "faux"], 0)

@@ -6,10 +6,10 @@ from itertools import islice
 from typing import NamedTuple
 
 from gtlib.lab import names
-from gtlib.lab.reading.layouts import NAMING_ROLES, column_roles, recognise, unread_kind
-from gtlib.lab.reading.numbers import is_reading, unread_reason
-from gtlib.lab.reading.own_table import mentioned_scale, named_scale
-from gtlib.lab.reading.table import Row, Table
+from gtlib.lab.parsing.layouts import NAMING_ROLES, column_roles, recognise, unread_kind
+from gtlib.lab.parsing.numbers import is_reading, unread_reason
+from gtlib.lab.parsing.own_table import mentioned_scale, named_scale
+from gtlib.lab.parsing.table import Row, Table
 
 SUMMARY = re.compile(r"(?i)((grand )?totals?|sum|mean|average):?")
 

@@ -10,13 +10,13 @@ from itertools import count, takewhile
 from typing import NamedTuple
 
 from gtlib.lab import names
-from gtlib.lab.reading import ledger
-from gtlib.lab.reading.design import without_footer
-from gtlib.lab.reading.layouts import columns_headed
-from gtlib.lab.reading.members import members
-from gtlib.lab.reading.own_table import mentioned_scale
-from gtlib.lab.reading.roles import IGNORED, Roles, title
-from gtlib.lab.reading.table import Row, Table
+from gtlib.lab.parsing import ledger
+from gtlib.lab.parsing.design import without_footer
+from gtlib.lab.parsing.layouts import columns_headed
+from gtlib.lab.parsing.members import members
+from gtlib.lab.parsing.own_table import mentioned_scale
+from gtlib.lab.parsing.roles import IGNORED, Roles, title
+from gtlib.lab.parsing.table import Row, Table
 
 _ID = r"( ?(ids?|names?|numbers?|no|nr|#|barcodes?|\d+)| [a-z])?"
 _PLACE = r" ?(plate )?(wells?|positions?|pos)( id)?"
@@ -180,8 +180,8 @@ def _with_both_sides(own: _Columns) -> Sheet:
     _refuse_more_members(own)
     for side in _SIDES:
         _settle_names(own, side)
-        first, *rivals = own.having(f"{side}-well") or [0]
-        for k in rivals:
+        first, *others = own.having(f"{side}-well") or [0]
+        for k in others:
             if not _decides(own.cells[first], own.cells[k]):
                 problem = f"could both give the {side}'s well; choose one, as with "
                 raise own.refuse(problem + own.option(f"{side}-well", first), first, k)

@@ -17,12 +17,12 @@ _STRAY_COUNTS = 20  # the most that an empty pool is taken to read without such 
 
 
 @dataclass(frozen=True)
-class Quiet:
-    """The quietest pools."""
+class BaselinePools:
+    """The level and spread of the lowest pools, which are taken to be empty."""
 
     level: float
     spread: float
-    bright: Mask  # far above them
+    far_above: Mask  # the pools that read far above them
 
 
 def as_levels(plate: Observation) -> Vector:
@@ -78,16 +78,16 @@ def above_baseline(plate: Observation, pooled: int, baseline: float, noise: floa
     return plate.readings > min(limits) if limits and np.sum(pools <= min(limits)) >= 3 else None
 
 
-def quiet_pools(plate: Observation, pooled: int, may_read_late: bool = True) -> Quiet:
-    """A level of zero where there is no floor: a dense plate's pools all hold positives."""
+def find_baseline(plate: Observation, pooled: int, may_read_late: bool = True) -> BaselinePools:
+    """A level of zero where there is no baseline: a dense plate's pools all hold positives."""
     levels = as_levels(plate)
     ordered = np.sort(levels[:pooled])
     level = float(ordered[(pooled - 1) // 4])
     spread = 2.5 * float(np.median(np.abs(ordered[: (pooled + 1) // 2] - level)))
     if plate.scale == "ct" and may_read_late and ct_background(plate.readings[:pooled]):
-        return Quiet(level, spread, levels > 6 * level)
+        return BaselinePools(level, spread, levels > 6 * level)
     if plate.scale in ("ct", "binary"):
-        return Quiet(0, 0, levels > 0)
+        return BaselinePools(0, 0, levels > 0)
     lowest = ordered[pooled // 6] - ordered[0]
     ragged = lowest > 0.08 * (ordered[-1] - ordered[0]) and top_of_baseline(ordered) is None
     if plate.design[:pooled].mean() > DENSE and ragged:
@@ -95,22 +95,22 @@ def quiet_pools(plate: Observation, pooled: int, may_read_late: bool = True) -> 
     if plate.scale == "counts":
         spread = max(spread, math.sqrt(level + 1))
     spread = plate.sigma or spread
-    return Quiet(max(level, 0), spread, levels > max(level, 0) + 6 * spread)
+    return BaselinePools(max(level, 0), spread, levels > max(level, 0) + 6 * spread)
 
 
-def positive_rows(plate: Observation, pooled: int, quiet: Quiet) -> Mask:
+def positive_rows(plate: Observation, pooled: int, baseline: BaselinePools) -> Mask:
     """What a lab would call positive by eye. A baseline counts only if enough pools show it."""
     if plate.scale in ("ct", "binary"):
-        return quiet.bright
+        return baseline.far_above
     levels, pools = plate.readings, plate.readings[:pooled]
     if plate.scale == "load" and pools.min() == 0:  # reported as "nothing found"
         return levels > 4 * (plate.sigma or 0)
-    band = np.sum(np.abs(pools - quiet.level) <= 2 * quiet.spread)
-    standing_out = quiet.bright[:pooled].any() and quiet.spread <= 0.02 * pools.max()
-    if band >= _BASELINE_POOLS and (quiet.spread <= 0.25 * quiet.level or standing_out):
-        return quiet.bright
+    band = np.sum(np.abs(pools - baseline.level) <= 2 * baseline.spread)
+    standing_out = baseline.far_above[:pooled].any() and baseline.spread <= 0.02 * pools.max()
+    if band >= _BASELINE_POOLS and (baseline.spread <= 0.25 * baseline.level or standing_out):
+        return baseline.far_above
     noise = plate.sigma or max(-0.75 * pools.min(), 0.002 * pools.max())
     if plate.scale == "counts":
-        stray = quiet.level if quiet.level <= _STRAY_COUNTS else 0
+        stray = baseline.level if baseline.level <= _STRAY_COUNTS else 0
         noise = max(noise, stray / 6 + math.sqrt(stray + 1))
-    return quiet.bright | (levels > 6 * noise)
+    return baseline.far_above | (levels > 6 * noise)

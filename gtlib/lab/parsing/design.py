@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from gtlib.arrays import Matrix
 from gtlib.lab import names
-from gtlib.lab.reading.table import Row, Table
+from gtlib.lab.parsing.table import Row, Table
 
 TOTAL = re.compile(r"(?i)(grand )?totals?:?|sum")
 Names = tuple[str, ...] | None

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from gtlib.checks import InputError
-from gtlib.lab.reading import workbooks
-from gtlib.lab.reading.roles import Given, Requests
-from gtlib.lab.reading.text import decode_text, split_text
+from gtlib.lab.parsing import workbooks
+from gtlib.lab.parsing.roles import Given, Requests
+from gtlib.lab.parsing.text import decode_text, split_text
 from gtlib.model.designs import MAX_ENTRIES, MAX_SAMPLES
 
 MAX_FILE_BYTES = 32 * 2**20

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from gtlib.lab import names
-from gtlib.lab.reading.numbers import NOT_DETECTED, is_answer, unread_reason
-from gtlib.lab.reading.verdicts import (
+from gtlib.lab.parsing.numbers import NOT_DETECTED, is_answer, unread_reason
+from gtlib.lab.parsing.verdicts import (
     FAILED,
     NEGATIVE,
     NO_CALL,

@@ -4,9 +4,9 @@ import re
 from collections import Counter
 
 from gtlib.lab import names
-from gtlib.lab.reading.design import Design
-from gtlib.lab.reading.roles import IGNORED, Roles
-from gtlib.lab.reading.table import Row, Table
+from gtlib.lab.parsing.design import Design
+from gtlib.lab.parsing.roles import IGNORED, Roles
+from gtlib.lab.parsing.table import Row, Table
 
 _WENT_WELL = r"|ok|done|success\w*|complete\w*|pass\w*|transferred|dispensed|no errors?|none"
 _WENT_WRONG = r".*\b(fail\w*|error|abort\w*|skip\w*|clot\w*|insufficient|not enough|no liquid)\b.*"

@@ -8,9 +8,9 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from gtlib.lab import names
-from gtlib.lab.reading import ledger, own_table
-from gtlib.lab.reading.blocks import Block
-from gtlib.lab.reading.layouts import (
+from gtlib.lab.parsing import ledger, own_table
+from gtlib.lab.parsing.blocks import Block
+from gtlib.lab.parsing.layouts import (
     INTERNAL_CONTROL,
     NAMING_ROLES,
     Layout,
@@ -18,10 +18,10 @@ from gtlib.lab.reading.layouts import (
     columns_headed,
     recognise,
 )
-from gtlib.lab.reading.numbers import is_reading
-from gtlib.lab.reading.roles import IGNORED, Roles, title
-from gtlib.lab.reading.table import Table
-from gtlib.lab.reading.verdicts import is_verdict
+from gtlib.lab.parsing.numbers import is_reading
+from gtlib.lab.parsing.roles import IGNORED, Roles, title
+from gtlib.lab.parsing.table import Table
+from gtlib.lab.parsing.verdicts import is_verdict
 
 _STATUS = r"(\S+ ){0,3}(status|results?|calls?|verdict|interpretation|outcome|validity)|qc|flags?"
 _AVERAGE = re.compile(r"\b(mean|avg|average)\b")

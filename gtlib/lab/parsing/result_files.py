@@ -8,14 +8,14 @@ from pathlib import Path
 
 from gtlib.checks import InputError, require_choice
 from gtlib.lab import names
-from gtlib.lab.reading.blocks import split_blocks
-from gtlib.lab.reading.grids import unfolded
-from gtlib.lab.reading.own_table import mentioned_scale
-from gtlib.lab.reading.result_roles import propose
-from gtlib.lab.reading.roles import Requests, RoleRequests
-from gtlib.lab.reading.table import Table, load_tables, with_roles
-from gtlib.lab.reading.targets import Target, find_targets, pick
-from gtlib.lab.reading.wells import Channel, Well, channels
+from gtlib.lab.parsing.blocks import split_blocks
+from gtlib.lab.parsing.grids import unfolded
+from gtlib.lab.parsing.own_table import mentioned_scale
+from gtlib.lab.parsing.result_roles import propose
+from gtlib.lab.parsing.roles import Requests, RoleRequests
+from gtlib.lab.parsing.table import Table, load_tables, with_roles
+from gtlib.lab.parsing.targets import Target, find_targets, pick
+from gtlib.lab.parsing.wells import Channel, Well, channels
 
 SCALE_WORDS = {"ct": "Ct values", "load": "loads", "counts": "counts", "binary": "yes or no"}
 ALL_TARGETS = "all"

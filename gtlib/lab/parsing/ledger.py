@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 
 from gtlib.lab import names
-from gtlib.lab.reading.table import Row
+from gtlib.lab.parsing.table import Row
 
 
 def unknown_columns(header: Row, body: Sequence[Row], known: Iterable[int]) -> list[int]:

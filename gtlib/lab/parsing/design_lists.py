@@ -8,13 +8,13 @@ import numpy as np
 
 from gtlib.checks import some
 from gtlib.lab import names
-from gtlib.lab.reading import ledger
-from gtlib.lab.reading.design import Design, refuse_lost_names, unique
-from gtlib.lab.reading.design_checks import failed_transfers, refuse_lone_samples
-from gtlib.lab.reading.design_roles import Sheet, propose
-from gtlib.lab.reading.members import members as names_in
-from gtlib.lab.reading.numbers import NOT_DETECTED
-from gtlib.lab.reading.table import MAX_CELLS, Row, Table
+from gtlib.lab.parsing import ledger
+from gtlib.lab.parsing.design import Design, refuse_lost_names, unique
+from gtlib.lab.parsing.design_checks import failed_transfers, refuse_lone_samples
+from gtlib.lab.parsing.design_roles import Sheet, propose
+from gtlib.lab.parsing.members import members as names_in
+from gtlib.lab.parsing.numbers import NOT_DETECTED
+from gtlib.lab.parsing.table import MAX_CELLS, Row, Table
 
 _SIDES = ("pool", "sample")
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field, replace
 
 from gtlib.checks import unknown_name
 from gtlib.lab import names
-from gtlib.lab.reading.layouts import INTERNAL_CONTROL, NAMING_ROLES
-from gtlib.lab.reading.own_table import is_replicate, mentioned_scale, subject
-from gtlib.lab.reading.table import Row, Table
-from gtlib.lab.reading.wells import Channel, Well
+from gtlib.lab.parsing.layouts import INTERNAL_CONTROL, NAMING_ROLES
+from gtlib.lab.parsing.own_table import is_replicate, mentioned_scale, subject
+from gtlib.lab.parsing.table import Row, Table
+from gtlib.lab.parsing.wells import Channel, Well
 
 _TAGS = ("part", "column", "target", "kind", "dye")
 

@@ -6,12 +6,12 @@ from pathlib import Path
 
 from gtlib.checks import InputError, require_choice, some
 from gtlib.lab import names
-from gtlib.lab.reading.design import Design
-from gtlib.lab.reading.design_lists import from_lists
-from gtlib.lab.reading.design_matrix import from_matrix, is_matrix
-from gtlib.lab.reading.design_roles import without_extras
-from gtlib.lab.reading.roles import Requests, RoleRequests
-from gtlib.lab.reading.table import Table, load_tables, parse_one, with_roles
+from gtlib.lab.parsing.design import Design
+from gtlib.lab.parsing.design_lists import from_lists
+from gtlib.lab.parsing.design_matrix import from_matrix, is_matrix
+from gtlib.lab.parsing.design_roles import without_extras
+from gtlib.lab.parsing.roles import Requests, RoleRequests
+from gtlib.lab.parsing.table import Table, load_tables, parse_one, with_roles
 from gtlib.model.designs import require_size
 
 

@@ -1,4 +1,4 @@
-"""The evidence again under the main rival readings of the paper, on fewer settings and plates."""
+"""The evidence again under other interpretations of the paper, on fewer settings and plates."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -36,9 +36,20 @@ _RERUN: dict[str, tuple[Callable[[Case], Case], str]] = {
     "λ capped": (partial(Case.replace, lambda_rule="capped"), "cape"),
 }
 RESCORED = {"baselines uncentred": uncentred_baselines, "calls by threshold": by_threshold}
+# Each completes the sentence "The verdict changes if …".
+CONDITIONS = {
+    "CAPE as printed": "CAPE follows its pseudo-code",
+    "CAPE all centred": "CAPE fits all loads on centred pairs",
+    "the other n": "n is counted the other way (pools or pairs)",
+    "λ at the minimum": "λ minimises the cross-validation error",
+    "λ unscreened": "λ skips the normality screen",
+    "λ capped": "λ stays on the paper's grid",
+    "baselines uncentred": "the baselines are not centred",
+    "calls by threshold": "all methods call by a threshold",
+}
 
 
-def under_rival_readings(
+def under_other_interpretations(
     evidence: Evidence,
     run: Run,
     plates: int,
@@ -46,24 +57,24 @@ def under_rival_readings(
     settings: int = 3,
 ) -> dict[str, Evidence]:
     """Ours comes twice: in full, and thinned like the reruns. Rescoring needs no thinning."""
-    require_whole("the number of settings under a rival reading", settings, 1)
+    require_whole("the number of settings under another interpretation", settings, 1)
     found: dict[str, Evidence] = {PUBLISHED: evidence}
-    for reading in _RERUN:
-        found[reading] = dict(evidence) | {
-            name: _rerun(name, run, plates, settings, dict(changes or {}), reading)
+    for way in _RERUN:
+        found[way] = dict(evidence) | {
+            name: _rerun(name, run, plates, settings, dict(changes or {}), way)
             for name in (*SCORED, *STAGED, "extensions")
         }
-    for reading, rescore in RESCORED.items():
+    for way, rescore in RESCORED.items():
         rescored = {name: rescore(evidence[name]) for name in (*SCORED, "extensions")}
-        found[reading] = dict(evidence) | rescored
+        found[way] = dict(evidence) | rescored
     return found
 
 
 def _rerun(
-    name: str, run: Run, plates: int, settings: int, changes: dict[str, Any], reading: str
+    name: str, run: Run, plates: int, settings: int, changes: dict[str, Any], way: str
 ) -> pd.DataFrame:
     """On fresh plates, at `settings` values spread over the sweep, and the least and largest θ."""
-    sweep, (change, cape) = sweep_of(name, changes), _RERUN[reading]
+    sweep, (change, cape) = sweep_of(name, changes), _RERUN[way]
     values = [sweep.values[math.ceil(k)] for k in np.linspace(0, len(sweep.values) - 1, settings)]
 
     def thinned(cases: list[Case]) -> list[Case]:
