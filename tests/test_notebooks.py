@@ -184,7 +184,7 @@ def test_outputs_are_stored_beside_a_users_edits_and_never_over_them(tmp_path, m
     executed, text = stored.load(step), step.path.read_text()
     assert stored.store_outputs(step, executed) and step.path.read_text() == text
 
-    step.path.write_text(text.replace("## The way through", "## My own heading"))
+    step.path.write_text(text.replace("## The other notebooks", "## My own heading"))
     assert stored.store_outputs(step, executed) and "My own heading" in step.path.read_text()
     step.path.write_text(edited := text.replace("pools = 60", "pools = 62"))
     assert not stored.store_outputs(step, executed) and step.path.read_text() == edited

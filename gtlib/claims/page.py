@@ -90,7 +90,7 @@ def page(claims: pd.DataFrame, settings: str) -> str:
         f"[The paper]({PAPER})'s figures were not available to us, so they are judged by what its "
         "text says about them. Each verdict rests on [our interpretation](readings.md) of the "
         "paper. [The glossary](glossary.md) explains the terms.",
-        "- *Like for like* is the verdict when the baselines are not centred, as CAPE is not.\n"
+        "- *Like for like* is the verdict when the baselines, like CAPE, are not centred.\n"
         "- *Changes to* gives the verdict under [other interpretations]"
         "(../figures/claim-readings.png), where it differs.\n"
         "- *Also holds without repair* means that a method which repairs nothing earns the same "

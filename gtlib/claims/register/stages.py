@@ -10,8 +10,8 @@ from gtlib.experiments.published import published
 def _left_and_spoilt(history: pd.DataFrame) -> str:
     last = history[history.stage == history.stage.max()]
     return (
-        f"After the last stage {last.planted_left.mean():.2f} planted errors a plate are left, and "
-        f"CAPE has spoilt {last.spoilt.mean():.2f} clean rows."
+        f"After the last stage {last.planted_left.mean():.2g} planted errors a plate are left, and "
+        f"CAPE has spoilt {last.spoilt.mean():.2g} clean rows."
     )
 
 
