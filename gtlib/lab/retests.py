@@ -8,7 +8,7 @@ from os import PathLike
 
 from gtlib.checks import unknown_name
 from gtlib.lab import names
-from gtlib.lab.controls import Controls, check_controls, control_kind, label, with_internal_control
+from gtlib.lab.controls import Controls, check_controls, control_kind, with_internal_control
 from gtlib.lab.matching import Matched
 from gtlib.lab.parsing.result_files import ALL_TARGETS, SCALE_WORDS, Results, read_targets
 from gtlib.lab.parsing.roles import Requests
@@ -101,7 +101,7 @@ def combine_retests(
                 problem = unknown_name("sample", name, samples).split("; choose from")[0]
                 raise retests.table.error(f"{problem} (not in {matched.design.file})", well.line)
             elif any(value is not None and value == value for value in well.values):
-                problem = f"{label(well)} has no sample name; fill it in"
+                problem = "this reading has no sample name; fill it in"
                 raise retests.table.error(problem, well.line)
     every = sum(fresh, Counter[tuple[int, str]]())
     for new, old in zip(fresh, carried, strict=True):
