@@ -167,7 +167,7 @@ def test_a_retest_that_contradicts_the_plate_is_pointed_out_and_clears_nobody(fi
     ("retests", "message"),
     [
         ("sample,Ct\nS17,20\nT-1,30\n", "line 3: unknown sample 'T-1'"),
-        ("sample,Ct\n,30\nS17,20\n", "line 2: this reading has no sample name"),
+        ("well,sample,Ct\nA1,S2,31\nA2,S17,20\nA3,,30\n", "line 4: this reading has no sample"),
         ("sample,load\nS17,20\nS2,0\n", "holds loads, but the plate has Ct"),
         ("sample,probability,Ct\nS17,0.5,\n", "no sample has a result"),
     ],

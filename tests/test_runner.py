@@ -130,6 +130,23 @@ def test_two_reruns_at_once_change_no_byte_even_in_a_folder_with_braces(finished
     assert (out / manifest).read_bytes() == (finished / manifest).read_bytes()
 
 
+def test_a_pdf_is_replaced_only_if_it_is_missing_or_its_figure_changed(finished, tmp_path):
+    out = shutil.copytree(finished, tmp_path / "out")
+    pdf, png = out / "figures" / "fig6.pdf", out / "figures" / "fig6.png"
+    drawn = pdf.read_bytes()
+
+    def after_a_rerun():
+        assert run_gtlib("reproduce", *SMALL, "--out", out).returncode == 0
+        return pdf.read_bytes()
+
+    pdf.write_bytes(b"from another processor")
+    assert after_a_rerun() == b"from another processor"
+    png.write_bytes(b"an older figure")
+    assert after_a_rerun() == drawn
+    pdf.unlink()
+    assert after_a_rerun() == drawn
+
+
 def test_check_passes_then_names_what_differs(finished):
     assert run_gtlib("reproduce", *SMALL, "--out", finished, "--check").returncode == 0
     other = run_gtlib("reproduce", *SMALL, "-p", "n_trials", 2, "--out", finished, "--check")

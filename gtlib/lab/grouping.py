@@ -48,7 +48,8 @@ def grouped(
             _refuse_other_names(pools, results, groups, by_order=False)
         if others:
             listed = some(list(dict.fromkeys(map(label, others))))
-            notes.append(f"Set aside {len(others)} wells that the design does not name: {listed}.")
+            wells_aside = "1 well" if len(others) == 1 else f"{len(others)} wells"
+            notes.append(f"Set aside {wells_aside} that the design does not name: {listed}.")
         if not design.pools and numbering and numbering[1:] not in (("", 1), ("pool", 1)):
             design = replace(design, pools=tuple(group[0].labels[naming[0]] for group in groups))
         return design, groups

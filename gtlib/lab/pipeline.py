@@ -144,7 +144,8 @@ def _with_retests(matched: Matched, files: list[Results], count: int, own: Contr
         dead_positives=matched.controls.dead_positives + own.dead_positives,
         live_negatives=matched.controls.live_negatives + own.live_negatives,
     )
-    note = f"Used the retests of {count} samples, from {some([f.table.file for f in files])}."
+    samples = "1 sample" if count == 1 else f"{count} samples"
+    note = f"Used the retests of {samples}, from {some([f.table.file for f in files])}."
     warnings = (*matched.warnings, *(warning for file in files for warning in file.warnings))
     unread = [well for file in files for well in file.wells if well.flag and not well.values]
     if unread:

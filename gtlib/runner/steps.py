@@ -57,6 +57,22 @@ def run_steps(order: Order, steps: list[Step], root: Path, build: Path, cache: P
     write_whole({build / "timings.json": progress.timings()})
 
 
+def _without_redrawn_pdfs(files: dict[Path, bytes]) -> dict[Path, bytes]:
+    """Leave out each PDF that is already there, if its PNG shows that the figure is unchanged.
+
+    A PDF gives its coordinates to ten decimals, and those differ between processors.
+    """
+
+    def redrawn(path: Path) -> bool:
+        png = path.with_suffix(".png")
+        stored_before = path.suffix == ".pdf" and path.exists() and png.exists()
+        return stored_before and png.read_bytes() == files.get(png)
+
+    # PDFs go first, so that an interruption cannot leave an old one beside a new PNG.
+    order = sorted(files, key=lambda path: path.suffix != ".pdf")
+    return {path: files[path] for path in order if not redrawn(path)}
+
+
 def _run_step(
     order: Order, step: Step, kernel: Kernel, root: Path, build: Path, cache: Path
 ) -> None:
@@ -79,7 +95,7 @@ def _run_step(
     files = {root / path.relative_to(staging): path.read_bytes() for path in made}
     with _PUBLISHING:
         record = manifest.with_step(root, order.mode, step, defaults | given)
-        write_whole(files | {root / manifest.LOCATION: record})
+        write_whole(_without_redrawn_pdfs(files) | {root / manifest.LOCATION: record})
     whole = root == RESOURCES and order.mode == "full" and not step.parameters
     if whole and not stored.store_outputs(step, json.loads(executed.read_text("utf-8"))):
         print(f"{step.path.name} was edited during the run, and is left as it is", file=sys.stderr)
