@@ -31,6 +31,11 @@ def test_dorfmans_row_agrees_with_his_formula(monkeypatch):
     assert not (rows.tests % 6).any() and not rows.missed.any() and not rows.false_positives.any()
 
 
+def test_a_plate_is_the_same_however_often_it_is_drawn():
+    settings = (Scheme("dorfman", 12, 96), 0.05, "ct", 1.0, 901, 30)
+    assert plates.rough_retests(*settings) == plates.rough_retests(*settings)
+
+
 def test_dilution_and_mistakes_lose_positives():
     rng = np.random.default_rng(5)
 

@@ -24,12 +24,10 @@ _REMEMBERED = 128  # designs and signals: the next case of a sweep meets the sam
 
 def stream(seed: int, *identity: object) -> np.random.Generator:
     """The generator for one purpose under one master seed."""
-    return np.random.Generator(np.random.PCG64(_seeds(repr((int(seed), *identity)))))
-
-
-@lru_cache(maxsize=8 * _REMEMBERED)
-def _seeds(identity: str) -> np.random.SeedSequence:
-    return np.random.SeedSequence(np.frombuffer(hashlib.sha256(identity.encode()).digest(), "<u4"))
+    digest = hashlib.sha256(repr((int(seed), *identity)).encode()).digest()
+    # A new sequence each time: a shared one would remember each call of `spawn`.
+    sequence = np.random.SeedSequence(np.frombuffer(digest, "<u4"))
+    return np.random.Generator(np.random.PCG64(sequence))
 
 
 @dataclass(frozen=True)
