@@ -93,3 +93,8 @@ def unknown_name(what: str, name: str, known: Collection[str]) -> str:
 def some(names: Sequence[object], most: int = 8) -> str:
     shown = ", ".join(str(name) for name in names[:most])
     return shown + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def counted(count: int | str, noun: str) -> str:
+    """Such as "1 well" or "3 wells". The count may be a range in words, such as "2 to 3"."""
+    return f"{count} {noun}" if str(count) == "1" else f"{count} {noun}s"

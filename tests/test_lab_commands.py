@@ -135,3 +135,13 @@ def test_a_sample_in_no_pool_is_untested(command, tmp_path):
     (tmp_path / "r.csv").write_text("pool,Ct\n1,0\n2,0\n3,0\n")
     answer = json.loads(command("decode", tmp_path / "d.csv", tmp_path / "r.csv", "--json")[1])
     assert (answer["untested"], answer["positive"]) == (["Di"], [])
+
+
+@pytest.mark.parametrize(
+    ("samples", "remark"),
+    [(9, "1 pool a sample, 3 samples a pool."), (4, "1 pool a sample, 1 to 2 samples a pool.")],
+)
+def test_a_sheet_is_described_with_the_right_plurals(command, samples, remark):
+    status, _, err = command("design", "dorfman", "--pools", 3, "--samples", samples)
+    assert status == 0
+    assert remark in err

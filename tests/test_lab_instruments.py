@@ -212,7 +212,7 @@ def test_the_column_can_be_named(read):
 @pytest.mark.parametrize(
     ("export", "old", "new", "reading", "note"),
     [
-        (ANALYSIS, "Amp,27.5", "NO_AMP,27.5", "negative", "no amplification, and so negative: 1"),
+        (ANALYSIS, "Amp,27.5", "NO_AMP,27.5", "negative", "and so negative: 1 well."),
         (ANALYSIS, "Amp,27.5", "Inconclusive,27.5", None, "1 inconclusive"),
         (ANALYSIS, "false,P2,", "true,P2,", None, "1 omitted"),
         (

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from gtlib.checks import some
+from gtlib.checks import counted, some
 from gtlib.lab import names
 from gtlib.lab.controls import label
 from gtlib.lab.parsing.design import Design
@@ -48,7 +48,7 @@ def grouped(
             _refuse_other_names(pools, results, groups, by_order=False)
         if others:
             listed = some(list(dict.fromkeys(map(label, others))))
-            wells_aside = "1 well" if len(others) == 1 else f"{len(others)} wells"
+            wells_aside = counted(len(others), "well")
             notes.append(f"Set aside {wells_aside} that the design does not name: {listed}.")
         if not design.pools and numbering and numbering[1:] not in (("", 1), ("pool", 1)):
             design = replace(design, pools=tuple(group[0].labels[naming[0]] for group in groups))

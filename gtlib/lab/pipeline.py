@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gtlib.checks import InputError, require_choice, require_flag, require_number, some
+from gtlib.checks import InputError, counted, require_choice, require_flag, require_number, some
 from gtlib.lab.controls import Controls, label
 from gtlib.lab.decoding import decode
 from gtlib.lab.joint.classical import Classical
@@ -144,7 +144,7 @@ def _with_retests(matched: Matched, files: list[Results], count: int, own: Contr
         dead_positives=matched.controls.dead_positives + own.dead_positives,
         live_negatives=matched.controls.live_negatives + own.live_negatives,
     )
-    samples = "1 sample" if count == 1 else f"{count} samples"
+    samples = counted(count, "sample")
     note = f"Used the retests of {samples}, from {some([f.table.file for f in files])}."
     warnings = (*matched.warnings, *(warning for file in files for warning in file.warnings))
     unread = [well for file in files for well in file.wells if well.flag and not well.values]

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from gtlib.arrays import Mask, Vector
-from gtlib.checks import some
+from gtlib.checks import counted, some
 from gtlib.lab.controls import amplified
 from gtlib.lab.parsing.result_files import Results
 from gtlib.lab.parsing.well_checks import NO_AMPLIFICATION, UNKNOWN_STATUS
@@ -73,9 +73,8 @@ def combine(
             "missing if it means a failed well"
         )
     if NO_AMPLIFICATION in flags:
-        notes.append(
-            f"Flagged as no amplification, and so negative: {flags[NO_AMPLIFICATION]} wells."
-        )
+        flagged = counted(flags[NO_AMPLIFICATION], "well")
+        notes.append(f"Flagged as no amplification, and so negative: {flagged}.")
     if tally:
         notes.append(f"Wells without a reading: {tally}.")
     if replicated:

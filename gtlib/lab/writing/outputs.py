@@ -5,7 +5,7 @@ import math
 from os import PathLike
 from pathlib import Path
 
-from gtlib.checks import some
+from gtlib.checks import counted, some
 from gtlib.files import write_whole
 from gtlib.lab import names
 from gtlib.lab.joint.calls import HIGH_RISK, RISK
@@ -142,9 +142,8 @@ def risk_in_words(report: PlateReport) -> str | None:
     if asked and risk > RISK:
         words += " The retests above will lower it."
     if needed > asked and risk > RISK:
-        words += (
-            f" --risk {RISK} would bring it under {RISK:.0%} at once, with about {needed} retests."
-        )
+        retests = counted(needed, "retest")
+        words += f" --risk {RISK} would bring it under {RISK:.0%} at once, with about {retests}."
     return words
 
 

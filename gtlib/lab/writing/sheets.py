@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from gtlib.arrays import Matrix
-from gtlib.checks import InputError
+from gtlib.checks import InputError, counted
 from gtlib.lab.parsing.sample_names import Samples
 
 PLATE_WIDTHS = {96: 12, 384: 24}
@@ -81,13 +81,11 @@ def pick_list(matrix: Matrix, samples: Samples, plate_size: int) -> str:
 
 def describe_design(matrix: Matrix) -> str:
     pools, samples = matrix.shape
-    spans = [
-        " to ".join(str(int(size)) for size in sorted({sizes.min(), sizes.max()}))
-        for sizes in (matrix.sum(axis=0), matrix.sum(axis=1))
-    ]
-    return (
-        f"{pools} pools, {samples} samples: {spans[0]} pools a sample, {spans[1]} samples a pool."
+    a_sample, a_pool = (
+        counted(" to ".join(str(int(size)) for size in sorted({sizes.min(), sizes.max()})), noun)
+        for sizes, noun in ((matrix.sum(axis=0), "pool"), (matrix.sum(axis=1), "sample"))
     )
+    return f"{pools} pools, {samples} samples: {a_sample} a sample, {a_pool} a pool."
 
 
 def refuse_to_overwrite(paths: Iterable[Path]) -> None:
