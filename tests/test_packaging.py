@@ -98,6 +98,14 @@ def test_links_in_the_docs_lead_somewhere():
             assert (page.parent / target).exists(), f"{page.name} links to {target}"
 
 
+def test_the_source_files_that_the_docs_name_exist():
+    folders = ("gtlib", "tests", "scripts", "benchmarks")
+    sources = [path.as_posix() for folder in folders for path in (ROOT / folder).rglob("*.py")]
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for name in re.findall(r"`([\w/]+\.py)`", page.read_text()):
+            assert any(path.endswith(f"/{name}") for path in sources), f"{page.name} names {name}"
+
+
 def test_the_wheel_works_outside_the_checkout_and_writes_nothing_into_itself(tmp_path):
     def run(*command):
         # Compiled code goes to the user's cache, as it would from a read-only installation.
