@@ -8,9 +8,9 @@ import numpy as np
 
 import gtlib
 from benchmarks.measure import PLATES, Table
-from gtlib.arrays import Matrix, Vector
-from gtlib.files import project_root
-from gtlib.lab.comparison import compare_decoders, reliability
+from gtlib._support.arrays import Matrix, Vector
+from gtlib._support.files import project_root
+from gtlib.lab.evaluation.comparison import compare_decoders, reliability
 
 SEED = 1
 ROWS = [(80, 0.5, 0), (80, 0.5, 2), (80, 0.5, 8), (80, 0.1, 0), (80, 0.1, 2), (80, 0.1, 8)]

@@ -1,4 +1,4 @@
-"""The joint decoder on plates from `gtlib.lab.assay`, which shares nothing with its model."""
+"""The joint decoder on the simulated assays, which share nothing with its model."""
 
 import os
 import time
@@ -10,15 +10,15 @@ import numpy as np
 
 import gtlib
 from benchmarks.measure import PLATES, Table
-from gtlib.arrays import Mask, Matrix, Vector
-from gtlib.lab import assay
+from gtlib._support.arrays import Mask, Matrix, Vector
+from gtlib.lab.decoding.plate import Plate
+from gtlib.lab.evaluation import assay
 from gtlib.lab.joint.decoder import decode_jointly
 from gtlib.lab.joint.prepare import Assay
-from gtlib.lab.plate import Plate
 from gtlib.model import designs
 from gtlib.model.mistakes import corrupt
+from gtlib.model.observation import Observation
 from gtlib.model.simulation import stream
-from gtlib.plate import Observation
 
 SEED = int(os.environ.get("GTLIB_BENCHMARK_SEED", "1"))  # the decoder was tuned on 901 and 902
 DESIGNS: dict[str, Callable[[], Matrix]] = {

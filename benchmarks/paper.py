@@ -8,10 +8,10 @@ import pandas as pd
 
 import gtlib
 from benchmarks.measure import Table
+from gtlib._support.files import RESOURCES, project_root
 from gtlib.claims.evidence import gather
 from gtlib.claims.judgement import SEEDS_FILE, judge
 from gtlib.experiments.sweeps import FOUR_PANELS
-from gtlib.files import RESOURCES, project_root
 
 SEEDS = (1, 2, 3)  # the interpretations were settled on 901 to 905
 

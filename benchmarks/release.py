@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from gtlib.files import RESOURCES
+from gtlib._support.files import RESOURCES
 
 RELEASE = "1e7b74f"
 

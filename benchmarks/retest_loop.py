@@ -9,14 +9,14 @@ import pandas as pd
 import gtlib
 from benchmarks.assays import SEED
 from benchmarks.measure import PLATES, Table
-from gtlib.arrays import Matrix, Vector
-from gtlib.lab import assay
-from gtlib.lab.designs import lab_design
-from gtlib.lab.protocol import by_hand, with_decoder
+from gtlib._support.arrays import Matrix, Vector
+from gtlib._support.percent import percent
+from gtlib.lab.evaluation import assay
+from gtlib.lab.evaluation.protocol import by_hand, with_decoder
+from gtlib.lab.planning.designs import lab_design
 from gtlib.lab.writing.outputs import RISK_BANDS
 from gtlib.model import designs
 from gtlib.model.simulation import stream
-from gtlib.percent import percent
 
 SHEETS = {
     "Grid, 8 × 12": partial(designs.grid, 8, 12),

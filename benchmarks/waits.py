@@ -5,7 +5,7 @@ import numpy as np
 import gtlib
 from benchmarks.measure import Cost, Table, costs_of_python, printed_by
 from benchmarks.release import RELEASE, both_versions
-from gtlib.files import RESOURCES
+from gtlib._support.files import RESOURCES
 from gtlib.runner.catalogue import PAPER_STEPS
 
 _EXAMPLE = [

@@ -6,8 +6,8 @@ in no plotting or Jupyter code.
 
 import lazy_loader as _lazy
 
-from gtlib import fingerprint as _fingerprint  # it must read the source before the rest loads
 from gtlib import released as _released
+from gtlib._support import fingerprint as _fingerprint  # reads the source before the rest loads
 
 __version__ = "0.3.0"
 __getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

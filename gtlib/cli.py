@@ -12,9 +12,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import gtlib
-from gtlib.checks import InputError
+from gtlib._support.checks import InputError
+from gtlib._support.waiting import WORKER, leave
 from gtlib.lab.commands import add_decode, add_design, add_plan
-from gtlib.waiting import WORKER, leave
 
 
 def _add_reproduce(parser: argparse.ArgumentParser) -> None:

@@ -11,18 +11,17 @@ from IPython.display import Image, Markdown, display
 from matplotlib.transforms import Bbox
 from tqdm import tqdm
 
-from gtlib.checks import require_flag, require_whole
+from gtlib._support.checks import require_flag, require_whole
+from gtlib._support.files import project_root, write_whole
+from gtlib._support.injected import refuse_unknown_parameters
+from gtlib._support.parameters import listed
+from gtlib.drawing.as_published import latex
+from gtlib.drawing.style import Picture, Result
+from gtlib.drawing.tables import markdown_table
 from gtlib.experiments.compute import Compute, Task
-from gtlib.experiments.own_methods import Method
 from gtlib.experiments.published import TABLES
-from gtlib.experiments.trials import DEFAULT_METHODS, SEED, run_study, run_trials
-from gtlib.files import project_root, write_whole
-from gtlib.injected import refuse_unknown_parameters
+from gtlib.experiments.trials import DEFAULT_METHODS, SEED, AnyMethod, run_study, run_trials
 from gtlib.model.case import Case
-from gtlib.parameters import listed
-from gtlib.report.as_published import latex
-from gtlib.report.style import Picture, Result
-from gtlib.report.tables import markdown_table
 
 __all__ = ["Run", "listed", "say", "table"]
 
@@ -105,13 +104,13 @@ class Run:
     def trials(
         self,
         cases: Sequence[Case],
-        methods: Sequence[str | Method] = DEFAULT_METHODS,
+        methods: Sequence[AnyMethod] = DEFAULT_METHODS,
         first: int | None = None,
+        **options: Any,
     ) -> pd.DataFrame:
         """`run_trials`, with this run's number of trials, seed, workers and cache."""
-        return run_trials(
-            cases, listed("methods", methods), first=first, **self._options(self.n_trials)
-        )
+        options = self._options(self.n_trials) | options
+        return run_trials(cases, listed("methods", methods), first=first, **options)
 
     def study(
         self,

@@ -1,15 +1,14 @@
 """What notebooks draw with: the house style, grids of curves, and the paper's tables."""
 
-from gtlib.experiments.published import published
-from gtlib.percent import percent
-from gtlib.report.as_published import (
+from gtlib._support.percent import percent
+from gtlib.drawing.as_published import (
     CALLING,
     as_in_paper,
     paper_table,
     table_picture,
     with_calling_rules,
 )
-from gtlib.report.curves import (
+from gtlib.drawing.curves import (
     Panel,
     describe_settings,
     describe_trials,
@@ -19,12 +18,19 @@ from gtlib.report.curves import (
     plain_log_axis,
     plates_label,
 )
-from gtlib.report.plate_figures import draw_matrix, excerpt, mark_entries, plot_stage
-from gtlib.report.repair_map import WAYS, repair_map
-from gtlib.report.sentences import FACTORS, PHRASES, finding_sentences, lead_sentence, rrmse_ranking
-from gtlib.report.style import BLUE, GREEN, GREY, LOOKS, ORANGE, RED, Look, picture
-from gtlib.report.tables import beside_published, side_by_side, with_published
-from gtlib.report.variants import variants
+from gtlib.drawing.plate_figures import draw_matrix, excerpt, mark_entries, plot_stage
+from gtlib.drawing.repair_map import WAYS, repair_map
+from gtlib.drawing.sentences import (
+    FACTORS,
+    PHRASES,
+    finding_sentences,
+    lead_sentence,
+    rrmse_ranking,
+)
+from gtlib.drawing.style import BLUE, GREEN, GREY, LOOKS, ORANGE, RED, Look, picture
+from gtlib.drawing.tables import beside_published, side_by_side, with_published
+from gtlib.drawing.variants import variants
+from gtlib.experiments.published import published
 
 __all__ = [
     "BLUE",

@@ -8,9 +8,11 @@ from gtlib import plots
 
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "api.md"
 TASKS = {
-    "Run an experiment": "Case vary run_trials Given Compute",
-    "Summarise and draw it": "summarise paired plot_sweep",
-    "Work on one simulated plate": "simulate make_design robust_lasso LassoFit",
+    "Use the paper's methods on your arrays": "cape mmer odrlt Fit robust_lasso LassoFit",
+    "Run an experiment": "Case vary run_trials Compute",
+    "Add a method or a score": "Given Method Answer Truth",
+    "Summarise and draw it": "summarise paired plot_sweep plot_heatmap",
+    "Work on one simulated plate": "simulate make_design",
     "Reuse the notebooks' experiments": "Run SWEEPS cases_of trials_of verdicts_on",
     "Decode a lab's plate": "decode_files decode Plate Mistake read_design read_results",
     "Plan a plate": "plan plot_plan",

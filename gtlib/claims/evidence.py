@@ -7,12 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from gtlib.checks import InputError, require_choice, unknown_name
+from gtlib._support.checks import InputError, require_choice, unknown_name
+from gtlib._support.parameters import PLUMBING, listed
 from gtlib.experiments import stages, theory
 from gtlib.experiments.sweeps import FOUR_PANELS, experiment_of, parameters_of
 from gtlib.model.case import Case
 from gtlib.notebook import SHARED_SETTINGS, Run
-from gtlib.parameters import PLUMBING, listed
 
 Evidence = Mapping[str, pd.DataFrame]  # by notebook
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gtlib.checks import require_whole
+from gtlib._support.checks import require_whole
 from gtlib.claims.evidence import SCORED, STAGED, Evidence, Variation, own_changes, trials_of
 from gtlib.claims.rules import uncentred_baselines
-from gtlib.experiments.calling import by_threshold
 from gtlib.experiments.sweeps import sweep_of
+from gtlib.methods.calling import by_threshold
 from gtlib.model.case import Case
 from gtlib.notebook import Run
 

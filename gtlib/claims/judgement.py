@@ -5,7 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from gtlib.checks import require_choice
+from gtlib._support.checks import InputError, require_choice
+from gtlib._support.files import RESOURCES
 from gtlib.claims.causes import CAUSES
 from gtlib.claims.evidence import STUDIES, Evidence
 from gtlib.claims.interpretations import CONDITIONS, OURS, PUBLISHED, RESCORED
@@ -23,7 +24,7 @@ from gtlib.claims.verdicts import (
     typical,
     verdict,
 )
-from gtlib.files import RESOURCES
+from gtlib.experiments.summaries import failed_rows
 
 # Written by `benchmarks/run.sh verdicts`.
 SEEDS_FILE = RESOURCES / "data" / "benchmarks" / "verdicts-by-seed.csv"
@@ -132,6 +133,8 @@ def verdicts_on(notebook: str, trials: pd.DataFrame) -> "Verdicts":
     >>> verdicts = gtlib.verdicts_on("EA", trials)
     """
     require_choice("a notebook with claims", notebook, STUDIES)
+    if failed_rows(trials).any():
+        raise InputError("some of these trials failed, and a verdict needs every plate")
     return Verdicts(judge({notebook: trials}))
 
 

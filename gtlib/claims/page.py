@@ -8,7 +8,7 @@ import pandas as pd
 from gtlib.claims.causes import CAUSES
 from gtlib.claims.register import MAIN
 from gtlib.claims.verdicts import SCALE, VERDICTS
-from gtlib.report.tables import markdown_table
+from gtlib.drawing.tables import markdown_table
 
 PAPER = "https://arxiv.org/abs/2601.13641"
 _FACTS = {

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gtlib.arrays import Vector
+from gtlib._support.arrays import Vector
 from gtlib.claims.verdicts import Check
 from gtlib.claims.wording import against_a_bound, measure, name_of
-from gtlib.experiments.calling import with_papers_calls
 from gtlib.experiments.metrics import bootstrap, plate_order
+from gtlib.methods.calling import with_papers_calls
 from gtlib.model.case import SETTINGS
 
 _COUNTS = ("errors_before", "true_detections", "false_detections")

@@ -8,7 +8,7 @@ from itertools import permutations
 
 import numpy as np
 
-from gtlib.arrays import Vector
+from gtlib._support.arrays import Vector
 from gtlib.experiments.metrics import interval
 
 VERDICTS = REPRODUCED, IN_PART, NOT_REPRODUCED, UNDECIDED = (

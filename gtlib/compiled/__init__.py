@@ -12,7 +12,7 @@ import numpy as np
 from filelock import FileLock
 from numba.extending import register_jitable
 
-from gtlib.activity import doing
+from gtlib._support.activity import doing
 from gtlib.compiled.instructions import COMPILING
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -43,7 +43,14 @@ def jit(function: Function) -> Function:
         if not dispatcher.overloads:
             with _sound_cache(Path(dispatcher.stats.cache_path), name), doing(_COMPILING):
                 dispatcher.compile(tuple(map(numba.typeof, arguments)))
-        return dispatcher(*arguments)
+        try:
+            return dispatcher(*arguments)
+        except SystemError as error:
+            # Numba wraps a Ctrl-C that arrives while it hands an array back.
+            cause: BaseException | None = error
+            while isinstance(cause, SystemError):
+                cause = cause.__cause__
+            raise cause if isinstance(cause, KeyboardInterrupt) else error from None
 
     return cast(Function, call)
 

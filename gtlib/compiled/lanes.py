@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import models, register_model
 
-from gtlib.arrays import Vector
+from gtlib._support.arrays import Vector
 from gtlib.compiled.instructions import compiled_as
 
 WIDTH = 8

@@ -1,6 +1,6 @@
 """Sums of products, four rows at a time to spare loads and stores."""
 
-from gtlib.arrays import Indices, Matrix, Vector
+from gtlib._support.arrays import Indices, Matrix, Vector
 from gtlib.compiled import jit_inner
 from gtlib.compiled.lanes import WIDTH, filled, get, plus, put, total
 

@@ -10,8 +10,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from gtlib.files import write_whole
-from gtlib.fingerprint import code_digest, modules_behind
+from gtlib._support.files import write_whole
+from gtlib._support.fingerprint import code_digest, modules_behind
 
 NUMERICAL_PACKAGES = ("numpy", "scipy", "numba", "cvxpy", "clarabel")
 

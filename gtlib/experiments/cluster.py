@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
-from gtlib.checks import InputError
+from gtlib._support.checks import InputError
 
 Item = TypeVar("Item")
 Made = TypeVar("Made")

@@ -5,21 +5,24 @@ import json
 import os
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
-from gtlib.checks import InputError, require_whole
+from gtlib._support.checks import InputError, require_whole
+from gtlib._support.fingerprint import code_digest, modules_behind
 from gtlib.experiments import cache
 from gtlib.experiments.cluster import on_cluster
-from gtlib.experiments.shipping import Shipped, holds_code, is_ours
-from gtlib.fingerprint import code_digest, modules_behind
+from gtlib.experiments.shipping import holds_code, is_cacheable, is_ours, parcels
 
 Rows = list[dict[str, Any]]
 Task = Callable[..., Rows]
 Item = TypeVar("Item")
 Made = TypeVar("Made")
+
+FAILURE = "failure"  # the column that gives the cause, in a row that could not be computed
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,8 @@ class Compute:
     Parameters
     ----------
     jobs
-        The number of worker processes. 0 is one for each core.
+        The number of worker processes. 0 is one for each core. They get your functions and your own
+        modules as they stand, but import installed libraries afresh.
     scheduler
         The address of a Dask scheduler, to use a cluster instead.
     cache_dir
@@ -67,22 +71,33 @@ class Compute:
     def map(self, task: Task, arguments: Sequence[tuple[Any, ...]], what: str) -> list[Rows]:
         """`task(*a)` for each `a`. Arguments need a `repr` that shows all they hold.
 
-        Only gtlib's own code is cached.
+        Only gtlib's own code is cached, and never a result that holds a failure.
         """
-        ours = is_ours(task) and not holds_code(list(arguments))
-        folder, module = self.cache_dir if ours else None, task.__module__ if is_ours(task) else ""
-        keys = [cache.task_key(task, a) if ours else str(k) for k, a in enumerate(arguments)]
-        done = {key: folder and cache.load(folder, key) for key in keys}
+        module = task.__module__ if is_ours(task) else ""
+        kept = [bool(module) and is_cacheable(own) for own in arguments]
+        keys = [cache.task_key(task, a) if kept[k] else str(k) for k, a in enumerate(arguments)]
+        folders = {key: self.cache_dir if kept[k] else None for k, key in enumerate(keys)}
+        done = {key: folder and cache.load(folder, key) for key, folder in folders.items()}
+        left = {key: own for key, own in zip(keys, arguments, strict=True) if done[key] is None}
+        works: list[Callable[[], Rows]] = [functools.partial(task, *own) for own in left.values()]
+        here = not self.scheduler and (self.jobs == 1 or len(works) == 1)
+        if not here and (not module or holds_code(list(left.values()))):
+            try:
+                works = parcels(works)
+            except InputError as error:
+                if self.scheduler:
+                    raise
+                warnings.warn(f"{error}, so it runs on one core", stacklevel=2)
+                here = True
         waiting = [
             _Job(
                 key,
-                functools.partial(task, *args) if ours else Shipped(functools.partial(task, *args)),
+                work,
                 module,
                 cache.code_version(module),
-                None if self.scheduler else folder,
+                None if self.scheduler else folders[key],
             )
-            for key, args in dict(zip(keys, arguments, strict=True)).items()
-            if done[key] is None
+            for key, work in zip(left, works, strict=True)
         ]
         if waiting:
             report = self.progress or (lambda *_: None)
@@ -90,16 +105,18 @@ class Compute:
             if self.scheduler:
                 results = on_cluster(self.scheduler, _run, waiting)
             else:
-                results = self.on_cores(_run, waiting)
+                results = map(_run, waiting) if here else self.on_cores(_run, waiting)
             for count, (key, text) in enumerate(results, 1):
-                done[key] = json.loads(text)
-                if folder:
+                done[key] = rows = json.loads(text)
+                if (folder := folders[key]) and not any(FAILURE in row for row in rows):
                     cache.store(folder, key, text)
                 report(what, count, len(waiting))
         return [done[key] or [] for key in keys]
 
     def has(self, task: Task, arguments: tuple[Any, ...]) -> bool:
         """Whether that result is cached."""
+        if not is_cacheable(arguments):
+            return False
         key = cache.task_key(task, arguments)
         return bool(self.cache_dir and (self.cache_dir / f"{key}.json").exists())
 

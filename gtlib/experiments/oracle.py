@@ -3,10 +3,9 @@
 import numpy as np
 from scipy.linalg import lstsq
 
-from gtlib.arrays import Vector
+from gtlib._support.arrays import Vector
+from gtlib.model.observation import Observation, as_loads
 from gtlib.model.simulation import Truth
-from gtlib.paper.decoder import as_loads
-from gtlib.plate import Observation
 
 
 def oracle(plate: Observation, truth: Truth) -> Vector:

@@ -1,20 +1,20 @@
 """A reader's own method: what it is given, what it must return, and what it is called."""
 
 import copy
-import dataclasses
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
-from functools import partial
+import itertools
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from gtlib.arrays import Mask, Vector
-from gtlib.checks import InputError, as_floats, require_finite
-from gtlib.model.case import Case
-from gtlib.paper.methods import Analysis
+from gtlib._support.arrays import Indices, Mask, Matrix, Vector
+from gtlib._support.checks import InputError, one_each
+from gtlib._support.parameters import listed
+from gtlib.model.observation import Observation
+from gtlib.model.own import name_of
+from gtlib.paper.methods import Analysis, Estimate
 from gtlib.paper.settings import Settings
-from gtlib.plate import Observation
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,57 +49,142 @@ class Given(Observation):
     settings: Settings
 
 
-Method = Callable[[Given], Any]
-Answer = tuple[Vector | None, Mask | None]  # loads and calls; a method may give only one of them
+@dataclass(frozen=True)
+class Answer:
+    """What a method found, as a score of your own receives it. A part that it lacks is None.
+
+    Attributes
+    ----------
+    loads
+        β̂, one for each sample.
+    positive
+        Its calls: True or False for each sample.
+    flagged
+        The pools that it distrusted or changed, from 0.
+    design
+        The matrix after its repairs.
+    """
+
+    loads: Vector | None = None
+    positive: Mask | None = None
+    flagged: Indices | None = None
+    design: Matrix | None = None
+
+
+@dataclass(frozen=True)
+class Method:
+    """A method of your own with its settings, and a version under which it may be cached.
+
+    Parameters
+    ----------
+    function
+        It is called as `function(plate, **one_value_of_each_setting)`.
+    settings
+        A list of numbers or words for each of its keywords. `run_trials` runs every combination,
+        and gives each setting a column.
+    name
+        For the `method` column. None takes the function's.
+    version
+        Any text. With it, each finished plate is kept in the cache of `Compute`, so a slow run can
+        resume. Change it whenever the function, or anything that it uses, changes.
+
+    Examples
+    --------
+    >>> def lasso(plate, factor):
+    ...     lambda1, lambda2 = plate.settings.uncentred_penalties
+    ...     return gtlib.robust_lasso(plate.design, plate.readings, factor * lambda1, lambda2).beta
+    >>> method = gtlib.Method(lasso, {"factor": [1, 2, 4]})
+    >>> list(gtlib.run_trials(gtlib.Case(lambda_rule="anchor"), [method], trials=1).factor)
+    [1, 2, 4]
+    """
+
+    function: Callable[..., Any]
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    name: str | None = None
+    version: str | None = None
+
+    def __post_init__(self) -> None:
+        if not callable(self.function) or not isinstance(self.settings, Mapping):
+            raise InputError(
+                "a Method takes a function, and a dict with the values of its settings"
+            )
+        if self.version is not None and self.label.startswith("lambda") and not self.name:
+            raise InputError("the cache knows a method by its name, so give this lambda a name")
+        settings = {}
+        for name, given in self.settings.items():
+            values = [given] if isinstance(given, str) else listed(name, given)
+            settings[name] = [own.item() if isinstance(own, np.generic) else own for own in values]
+            if not all(isinstance(own, int | float | str) for own in settings[name]):
+                raise InputError(f"{name} must be numbers or words, to fit a column; got {given!r}")
+        object.__setattr__(self, "settings", settings)
+
+    @property
+    def label(self) -> str:
+        """Its name in the `method` column."""
+        return self.name or name_of(self.function)
+
+    def combinations(self) -> list[dict[str, Any]]:
+        """One value of each setting, with the last setting changing fastest."""
+        rows = itertools.product(*self.settings.values())
+        return [dict(zip(self.settings, row, strict=True)) for row in rows]
 
 
 @dataclass(frozen=True)
 class OwnMethod:
+    """At one value of each setting. Its `repr` is its key in the cache."""
+
     label: str
-    function: Method
+    settings: dict[str, Any]
+    version: str | None
+    function: Callable[..., Any] = field(repr=False)
 
-    def answer(self, analysis: Analysis, case: Case, seed: int, trial: int) -> Answer:
-        """Its loads and its calls. It works on a copy of the plate."""
+    @property
+    def cacheable(self) -> bool:
+        return self.version is not None
+
+    def answer(self, analysis: Analysis) -> Answer:
+        """It works on a copy of the plate, and what it returns is copied too."""
         given = Given(**copy.deepcopy(vars(analysis.plate)), settings=analysis.settings)
-        try:
-            return _checked(self.function(given), case.p)
-        except Exception as error:
-            cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-            raise InputError(
-                f"the method {self.label!r} failed on the plate "
-                f"gtlib.simulate({_short(case)}, seed={seed}, trial={trial}): {cause}"
-            ) from error
+        return _checked(self.function(given, **self.settings), given.design.shape[1])
 
 
-def own_methods(functions: Sequence[Method], taken: Collection[str]) -> tuple[OwnMethod, ...]:
-    """Each under its name, numbered where that name is in use."""
-    found: dict[str, OwnMethod] = {}
-    for function in functions:
-        label, number = _name(function), 1
-        while label in found or label in taken:
-            number += 1
-            label = f"{_name(function)} {number}"
-        found[label] = OwnMethod(label, function)
-    return tuple(found.values())
+def own_methods(methods: Sequence[Any], taken: Collection[str]) -> list[OwnMethod]:
+    """Each under its name. A plain function is numbered where that name is in use."""
+    found, taken = [], set(taken)
+    for given in sorted(methods, key=lambda given: not isinstance(given, Method)):
+        method = given if isinstance(given, Method) else Method(given)
+        if method is given and method.label in taken:
+            raise InputError(f"two methods are called {method.label!r}; give the Method a name")
+        numbered = (f"{method.label} {number}" for number in itertools.count(2))
+        label = next(
+            name for name in itertools.chain([method.label], numbered) if name not in taken
+        )
+        taken.add(label)
+        found += [
+            OwnMethod(label, settings, method.version, method.function)
+            for settings in method.combinations()
+        ]
+    return found
 
 
-def _name(function: Callable[..., Any]) -> str:
-    if isinstance(function, partial) and not hasattr(function, "__name__"):
-        plain = {k: v for k, v in function.keywords.items() if isinstance(v, int | float | str)}
-        return ", ".join([_name(function.func), *(f"{k}={v}" for k, v in plain.items())])
-    return getattr(function, "__name__", type(function).__name__).strip("<>_") or "method"
-
-
-def _checked(answer: Any, samples: int) -> Answer:
-    if isinstance(answer, tuple | list) and len(answer) == 2 and np.ndim(answer[0]) > 0:
-        return _loads(answer[0], samples), _calls(answer[1], samples)
-    if np.asarray(answer).dtype == bool:
-        return None, _calls(answer, samples)
-    return _loads(answer, samples), None
+def _checked(result: Any, samples: int) -> Answer:
+    if isinstance(result, Answer | Estimate):
+        answer = Answer(result.loads, result.positive, result.flagged, result.design)
+    elif isinstance(result, tuple | list) and len(result) == 2 and np.ndim(result[0]) > 0:
+        answer = Answer(*result)
+    elif np.asarray(result).dtype == bool:
+        answer = Answer(positive=result)
+    else:
+        answer = Answer(result)
+    if answer.loads is None and answer.positive is None:
+        raise InputError("it returned neither loads nor calls")
+    loads = None if answer.loads is None else _loads(answer.loads, samples)
+    calls = None if answer.positive is None else _calls(answer.positive, samples)
+    return Answer(loads, calls, *copy.deepcopy((answer.flagged, answer.design)))
 
 
 def _loads(values: Any, samples: int) -> Vector:
-    loads = _one_a_sample("loads", values, samples)
+    loads = one_each("loads", values, samples)
     if loads.any() and np.isin(loads, (0, 1)).all():
         raise InputError(
             "its loads are all 0 or 1, so they look like calls; return calls as True or False, "
@@ -109,20 +194,7 @@ def _loads(values: Any, samples: int) -> Vector:
 
 
 def _calls(values: Any, samples: int) -> Mask:
-    calls = _one_a_sample("calls", values, samples)
+    calls = one_each("calls", values, samples)
     if not np.isin(calls, (0, 1)).all():
         raise InputError("calls must be True or False")
     return calls > 0
-
-
-def _one_a_sample(name: str, values: Any, samples: int) -> Vector:
-    if np.shape(values) != (samples,):
-        raise InputError(f"{name} must have shape ({samples},), not {np.shape(values)}")
-    array = as_floats(name, values, 1)
-    require_finite(name, array)
-    return array
-
-
-def _short(case: Case) -> str:
-    own = ((f.name, getattr(case, f.name), f.default) for f in dataclasses.fields(case))
-    return f"gtlib.Case({', '.join(f'{k}={v!r}' for k, v, default in own if v != default)})"

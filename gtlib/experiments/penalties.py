@@ -2,7 +2,8 @@
 
 minimum      the paper's words: the least cross-validation error among pairs that pass the screen
 steady       of the pairs no significantly worse than the best, the one nearest to the anchor that
-             passes the screen, if any does; the grid goes on past e⁷ where that cap binds
+             passes the screen, if any does; the grid goes on past e⁷ where that cap binds, and
+             is moved if the anchor lies off it
 unscreened   the same, without the screen
 capped       the same as steady, on the paper's grid alone
 anchor       σ√n and 1.345σ, from each plate's own σ
@@ -19,12 +20,11 @@ import numpy as np
 
 from gtlib.experiments.compute import Compute, Rows
 from gtlib.model.case import Case
+from gtlib.model.observation import Observation, as_loads
 from gtlib.model.simulation import density, draw_truth, measure, stream
 from gtlib.paper import selection
 from gtlib.paper.centring import Centred, centre
-from gtlib.paper.decoder import as_loads
-from gtlib.paper.selection import HUBER, Pair, Selection, penalty_grid
-from gtlib.plate import Observation
+from gtlib.paper.selection import Pair, Selection, anchor, penalty_grid
 
 PILOTED = ("steady", "minimum", "unscreened", "capped")
 _LIFTED_CAP = 10
@@ -47,27 +47,46 @@ def _pilots(case: Case, seed: int, numbers: range) -> list[Observation]:
     return [as_loads(measure(case, truth, stream(seed, "pilot", k))) for k in numbers]
 
 
+def _centred(case: Case, plate: Observation) -> Centred:
+    return centre(plate, density(case, plate), case.centring)
+
+
+def _grid_shift(pilot: Centred, step: float) -> float:
+    """Zero while the anchor lies on the grid. Else the whole steps of ln λ that centre it.
+
+    The paper's grid suits the size of its own loads and noise. At its edge the tests misfire.
+    """
+    lambda1, lambda2 = np.log(anchor(pilot.sigma, len(pilot.y)))
+    low, high = np.log(penalty_grid(step)[[0, -1]])
+    if lambda2 > low - step / 2 and lambda1 < _LIFTED_CAP + step / 2:
+        return 0.0
+    return step * round((lambda1 + lambda2 - low - high) / 2 / step)
+
+
 def cross_validate(case: Case, seed: int, lambda_step: float) -> Rows:
-    """The pairs that each rule would try, in its order."""
-    pilot = centre(_pilots(case, seed, range(1))[0], density(case), case.centring)
+    """The pairs that each rule would try, in its order, and how far its grid is moved."""
+    pilot = _centred(case, _pilots(case, seed, range(1))[0])
     grid, folds = penalty_grid(lambda_step), partial(stream, seed, "folds", len(pilot.y))
     residuals = selection.held_out_residuals(pilot, grid, folds())
     near = capped = selection.near_best(residuals, grid, pilot.sigma)
-    minimum = selection.rank_pairs(residuals)
-    if len(grid) - 1 in capped[0]:
-        grid = penalty_grid(lambda_step, _LIFTED_CAP)
-        residuals = selection.held_out_residuals(pilot, grid, folds(), residuals)
+    minimum, shift = selection.rank_pairs(residuals), _grid_shift(pilot, lambda_step)
+    if shift or len(grid) - 1 in capped[0]:
+        grid = penalty_grid(lambda_step, _LIFTED_CAP) * math.exp(shift)
+        residuals = selection.held_out_residuals(pilot, grid, folds(), None if shift else residuals)
         near = selection.near_best(residuals, grid, pilot.sigma)
-    return [{"steady": near, "unscreened": near, "capped": capped, "minimum": minimum}]
+    on_papers_grid = {"capped": (capped, 0.0), "minimum": (minimum, 0.0)}
+    return [{"steady": (near, shift), "unscreened": (near, shift), **on_papers_grid}]
 
 
-def screen_penalties(case: Case, seed: int, lambda_step: float, pairs: list[Pair]) -> Rows:
+def screen_penalties(
+    case: Case, seed: int, lambda_step: float, pairs: list[Pair], shift: float
+) -> Rows:
     count = 0 if case.lambda_rule == "unscreened" else case.screen_draws
     (pilot, *others), draws = _pilots(case, seed, range(1 + count)), None
-    if repeats := [centre(plate, density(case), case.centring) for plate in others]:
+    if repeats := [_centred(case, plate) for plate in others]:
         draws = replace(repeats[0], y=np.array([repeat.y for repeat in repeats]))
-    chosen = selection.first_to_pass(pairs, penalty_grid(lambda_step, _LIFTED_CAP), draws)
-    return [asdict(chosen) | {"pilot_sigma": pilot.sigma}]
+    grid = penalty_grid(lambda_step, _LIFTED_CAP) * math.exp(shift)
+    return [asdict(selection.first_to_pass(pairs, grid, draws)) | {"pilot_sigma": pilot.sigma}]
 
 
 def by_theory(system: Centred) -> Selection:
@@ -83,10 +102,10 @@ def for_plate(case: Case, chosen: Selection, plate: Observation) -> Selection:
         if not case.redraw or math.isnan(ratio):
             return chosen
         return replace(chosen, lambda1=ratio * chosen.lambda1, lambda2=ratio * chosen.lambda2)
-    system = centre(plate, density(case), case.centring)
+    system = _centred(case, plate)
     if case.lambda_rule == "theory":
         return by_theory(system)
-    return Selection(system.sigma * math.sqrt(len(system.y)), HUBER * system.sigma, screened=False)
+    return Selection(*anchor(system.sigma, len(system.y)), screened=False)
 
 
 def select_for(
@@ -103,7 +122,7 @@ def select_for(
         (
             case if case.lambda_rule == "unscreened" else as_steady(case),
             *shared,
-            order[case.lambda_rule],
+            *order[case.lambda_rule],
         )
         for case, (order,) in zip(piloted, orders, strict=True)
     ]

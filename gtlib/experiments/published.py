@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from gtlib.files import RESOURCES
+from gtlib._support.files import RESOURCES
 
 # Each table, and the settings that name its rows.
 TABLES = {

@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
+from gtlib.experiments.analyses import analyses, settings_for
 from gtlib.experiments.compute import Rows
 from gtlib.experiments.penalties import for_plate
-from gtlib.experiments.trials import analyses, settings_for
+from gtlib.methods.table import PAPER_METHODS
 from gtlib.model.case import Case
 from gtlib.model.mistakes import flip
 from gtlib.model.simulation import Truth, draw_truth, measure, stream
-from gtlib.paper.methods import PAPER_METHODS, Analysis
+from gtlib.paper.methods import Analysis
 from gtlib.paper.selection import Selection
 
 
@@ -52,7 +53,9 @@ def cancelling_errors(
             actual[pool] = flip(planned[pool], np.array([sample]))
         truth = Truth(planned, actual, clean.loads)
         plate = measure(case, truth, rng)
-        analysis = Analysis(plate, settings_for(case, for_plate(case, selection, plate)), rng)
+        analysis = Analysis(
+            plate, settings_for(case, for_plate(case, selection, plate), plate), rng
+        )
         for method in methods:
             wrong = truth.wrong_pools(PAPER_METHODS[method](analysis).design)
             repaired = 1 - np.isin([row, row + half], wrong).mean()

@@ -11,9 +11,10 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import gtlib
-from gtlib.checks import InputError, require_choice
+from gtlib._support.checks import InputError, require_choice
+from gtlib._support.parameters import defaults_of, listed, notebook_path, tagged_code
 from gtlib.model.case import Case
-from gtlib.parameters import defaults_of, listed, notebook_path, tagged_code
+from gtlib.model.own import is_matrix
 
 PAPER_ERRORS = ("ssm", "asm", "perm")
 THETAS = (0.1, 0.3, 0.5)
@@ -28,7 +29,7 @@ def vary(base: Case, **axes: Any) -> list[Case]:
     base
         The case whose other settings stay fixed.
     **axes
-        Fields of `Case`, each with a list of values or one value.
+        Settings of `Case`, `pools` among them, each with a list of values or one value.
 
     Returns
     -------
@@ -40,6 +41,8 @@ def vary(base: Case, **axes: Any) -> list[Case]:
     >>> [(case.theta, case.n) for case in gtlib.vary(gtlib.Case(), theta=[0.1, 0.5], n=[50, 70])]
     [(0.1, 50), (0.1, 70), (0.5, 50), (0.5, 70)]
     """
+    if is_matrix(axes.get("construction")):  # one value, and not a list of its rows
+        axes["construction"] = [axes["construction"]]
     lists = [listed(name, values) for name, values in axes.items()]
     cases = [base.replace(**dict(zip(axes, row, strict=True))) for row in itertools.product(*lists)]
     for name, values in zip(axes, lists, strict=True):

@@ -8,24 +8,26 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gtlib.arrays import Indices, Mask, Matrix, Vector
-from gtlib.checks import require_whole
+from gtlib._support.arrays import Indices, Mask, Matrix, Vector
+from gtlib._support.checks import require_whole
+from gtlib._support.parameters import listed
+from gtlib.experiments.analyses import analyses, settings_for
 from gtlib.experiments.compute import Compute, Rows
 from gtlib.experiments.penalties import by_theory
-from gtlib.experiments.trials import analyses, check_run, settings_for, tidy
+from gtlib.experiments.trials import check_run, tidy
 from gtlib.model.assumptions import K, assumptions_met
 from gtlib.model.case import Case
 from gtlib.model.designs import bernoulli
 from gtlib.model.mistakes import Scene
+from gtlib.model.observation import Observation
 from gtlib.model.simulation import Truth, density, simulate, stream
 from gtlib.paper import debiasing
 from gtlib.paper.centring import centre
 from gtlib.paper.correction import correct
+from gtlib.paper.fits import fit_pools
 from gtlib.paper.methods import Analysis
 from gtlib.paper.odrlt import debias_errors, debias_loads, rejects
-from gtlib.paper.selection import HUBER, Selection
-from gtlib.parameters import listed
-from gtlib.plate import Observation
+from gtlib.paper.selection import Selection, anchor
 from gtlib.solver.lasso import solve
 
 if TYPE_CHECKING:
@@ -50,7 +52,7 @@ def repair_shares(case: Case, seed: int, trials: int) -> Rows:
     for trial in range(trials):
         plate, truth = simulate(case, seed, trial)
         planned, wrong = truth.planned, truth.wrong_pools()
-        system, sigma = centre(plate, density(case)), plate.sigma or 0
+        system, sigma = centre(plate, density(case, plate)), plate.sigma or 0
         hit = np.isin(system.pools, wrong).sum(axis=1) > 0
         flagged, rest = system.pools[hit].ravel(), system.keep(~hit)
         is_wrong = np.isin(flagged, wrong)
@@ -63,10 +65,8 @@ def repair_shares(case: Case, seed: int, trials: int) -> Rows:
         stated = solve(rest.A, rest.y, by_theory(rest).lambda1, 1e12).beta
         shares["accurate_estimate"] = np.array([np.abs(stated - truth.loads).sum() <= sigma])
         pools = rest.pools.ravel()
-        penalty = sigma * math.sqrt(len(rest.y) * density(case) * (1 - density(case)))
-        uncentred = solve(
-            planned[pools], plate.readings[pools], penalty, HUBER * sigma, stated
-        ).beta
+        usual = settings_for(case, Selection(*anchor(rest.sigma, len(rest.y)), False), plate)
+        uncentred = fit_pools(planned[pools], plate.readings[pools], usual, stated).beta
         for suffix, beta in (("", stated), ("_uncentred", uncentred)):
             scene = Scene(planned, beta, beta > 0, flagged)
             repaired = correct(planned, plate.readings, flagged, scene, case.errors)
@@ -100,7 +100,7 @@ def _repaired_without_one(
     case: Case, plate: Observation, truth: Truth, hit: Mask, flagged: Indices, start: Vector
 ) -> Mask:
     """Which of `flagged` get their true load, if the robust Lasso's rows keep one wrong pair."""
-    system = centre(plate, density(case))
+    system = centre(plate, density(case, plate))
     rest = system.keep(~hit | (np.arange(len(hit)) == hit.argmax()))
     penalties = by_theory(rest)
     beta = solve(rest.A, rest.y, penalties.lambda1, penalties.lambda2, start).beta
@@ -111,11 +111,11 @@ def _repaired_without_one(
 
 def _against_the_error_bound(case: Case, plate: Observation, truth: Truth) -> dict[str, Vector]:
     """MMER at the bound's own λ. At unit variance κ ≤ 1, so κ = 1 is its strictest form."""
-    sigma, (n, p) = centre(plate, density(case)).sigma, (case.pools // 2, case.p)
+    sigma, (n, p) = centre(plate, density(case, plate)).sigma, (case.pools // 2, case.p)
     stated = Selection(
         4 * sigma * math.sqrt(n * math.log(p)), 4 * sigma * math.log(n) ** 0.5, False
     )
-    analysis = Analysis(plate, settings_for(case, stated), stream(0, "no stages"))
+    analysis = Analysis(plate, settings_for(case, stated, plate), stream(0, "no stages"))
     kept = len(analysis.detection.kept.y)
     bound = 48 * (case.positives + case.r) * sigma * math.sqrt(math.log(p) / kept)
     error = np.abs(analysis.detection.fit.beta - truth.loads).sum()

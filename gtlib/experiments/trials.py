@@ -1,176 +1,55 @@
 """The paper's experiments: choose λ once for each case, then score the methods over its trials."""
 
-from collections.abc import Callable, Iterator, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gtlib.checks import InputError, require_choice, require_whole
-from gtlib.experiments.compute import Compute, Rows, Task
-from gtlib.experiments.metrics import call_scores, erased, rrmse, separation
-from gtlib.experiments.oracle import oracle
-from gtlib.experiments.own_methods import Answer, Method, OwnMethod, own_methods
-from gtlib.experiments.penalties import as_steady, for_plate, select_for
+from gtlib._support.checks import InputError, require_choice, require_flag, require_whole
+from gtlib.experiments.compute import FAILURE, Compute, Rows, Task
+from gtlib.experiments.metrics import RECORDED
+from gtlib.experiments.own_methods import Method, own_methods
+from gtlib.experiments.penalties import as_steady, select_for
+from gtlib.experiments.scoring import NAMED, Score, Scoring, score_trials
 from gtlib.experiments.shipping import is_ours
+from gtlib.methods.table import PAPER_METHODS
 from gtlib.model.case import Case
-from gtlib.model.simulation import Truth, density, simulate, stream
-from gtlib.paper.decoder import as_loads, tuned_analysis
-from gtlib.paper.distance_decoder import allowance, distance_decode
-from gtlib.paper.fits import fit_pools
-from gtlib.paper.methods import PAPER_METHODS, Analysis
+from gtlib.model.own import name_of
+from gtlib.model.simulation import require_repeatable
 from gtlib.paper.selection import Selection
-from gtlib.paper.settings import Settings
-from gtlib.unpaired import LASSO_METHODS
 
 if TYPE_CHECKING:
     import pandas as pd
 
 SEED = 1
 DEFAULT_METHODS = (*PAPER_METHODS, "oracle")
-_TUNING_STEP = 0.5  # of the grid, where every plate is cross-validated on its own
-
-
-def settings_for(case: Case, selection: Selection) -> Settings:
-    stages: dict[str, Any] = {"max_stages": case.stages, "stop_change": None} if case.stages else {}
-    return Settings(
-        selection.lambda1 * case.lambda1_factor,
-        selection.lambda2,
-        density(case),
-        case.max_flagged,
-        case.errors,
-        case.centring,
-        case.level,
-        refit=case.refit,
-        solver=case.solver,
-        **stages,
-    )
-
-
-def analysis_of(case: Case, selection: Selection, seed: int, trial: int) -> tuple[Analysis, Truth]:
-    """The methods at work on one trial's plate, and what they must not see."""
-    plate, truth = simulate(case, seed, trial)
-    plate = as_loads(plate)
-    if case.lambda_rule == "estimated":
-        untold, rng = replace(plate, sigma=None), stream(seed, "tuning", trial)
-        tuned = tuned_analysis(untold, case.errors, rng, case.centring, _TUNING_STEP)
-        plate = tuned.plate
-        selection = Selection(tuned.settings.lambda1, tuned.settings.lambda2, screened=False)
-    else:
-        selection = for_plate(case, selection, plate)
-    return Analysis(plate, settings_for(case, selection), stream(seed, "shuffles", trial)), truth
-
-
-def analyses(
-    case: Case, selection: Selection, seed: int, trials: int
-) -> Iterator[tuple[int, Analysis, Truth]]:
-    for trial in range(trials):
-        yield trial, *analysis_of(case, selection, seed, trial)
-
-
-def _scores(analysis: Analysis, truth: Truth, answers: list[Answer]) -> Rows:
-    """Of some loads and calls. A score that needs the part that an answer lacks is NaN.
-
-    `*_by_size` call by a threshold on the loads. They never stand in for a method's own calls,
-    since a threshold and a test cannot be compared.
-    """
-    if not answers:
-        return []
-    nothing = np.zeros(len(truth.loads))
-    loads = np.array([nothing if own is None else own for own, _ in answers])
-    called = np.array([nothing > 0 if own is None else own for _, own in answers])
-    by_size = call_scores(loads > analysis.load_threshold, truth.loads)
-    of_calls = call_scores(called, truth.loads)
-    scores = {
-        "rrmse": rrmse(loads, truth.loads),
-        **of_calls,
-        **{f"{name}_by_size": values for name, values in by_size.items()},
-        "erased": (1.0 * erased(loads, truth.loads).any(axis=1)).tolist(),
-    }
-    if analysis.settings.errors == "dilution":
-        scores["separation"] = [separation(own, truth.loads) for own in loads]
-    return [
-        {
-            name: np.nan if (calls if name in of_calls else own) is None else values[k]
-            for name, values in scores.items()
-        }
-        for k, (own, calls) in enumerate(answers)
-    ]
-
-
-def _lasso_scores(analysis: Analysis, truth: Truth, methods: list[str]) -> dict[str, Any]:
-    estimates = [LASSO_METHODS[method](analysis) for method in methods]
-    rows = _scores(analysis, truth, [(own.loads, own.positive) for own in estimates])
-    for row, estimate in zip(rows, estimates, strict=True):
-        if estimate.stages:
-            first = estimate.stages[1]
-            planted, left, after_one = truth.are_wrong(truth.planned, estimate.design, first.design)
-            row["planted_left"] = int(np.count_nonzero(planted & left))
-            row["left_by_stage_1"] = int(np.count_nonzero(planted & after_one))
-            row["hit_cutoff"] = len(first.flagged) == analysis.settings.max_flagged
-    return dict(zip(methods, rows, strict=True))
-
-
-def _dist_d(case: Case, analysis: Analysis, truth: Truth, best: bool) -> dict[str, float]:
-    plate = analysis.plate
-    if case.retention is None:
-        raise InputError("Dist-D needs a case with errors='dilution' and a retention")
-    outcomes = truth.actual @ truth.loads > 0  # its measurements: Boolean, and free of noise
-    missed = plate.design[~outcomes].sum(axis=0)
-    choices = np.unique(missed) if best else [allowance(case.pools, density(case), case.retention)]
-    scores = call_scores(distance_decode(plate.design, outcomes, np.c_[choices]), truth.loads)
-    pick = np.add(scores["sensitivity"], scores["specificity"]).argmax()
-    chosen = {name: values[pick] for name, values in scores.items()}
-    # It has one calling rule only, which stands in both pairs of columns.
-    chosen |= {f"{rate}_by_size": chosen[rate] for rate in ("sensitivity", "specificity")}
-    return chosen | {"separation": separation(-missed, truth.loads)}
-
-
-def _true_matrix(_: Case, analysis: Analysis, truth: Truth) -> dict[str, float]:
-    """The same robust Lasso on the matrix that was really pooled: the limit of any repair."""
-    start = analysis.uncentred_fit.beta
-    loads = fit_pools(truth.actual, analysis.plate.readings, analysis.settings, start).beta
-    return _scores(analysis, truth, [(loads, None)])[0]
-
-
-# Scorers outside the paper's own methods. All but "dist-d" use the truth.
-_OTHERS: dict[str, Callable[[Case, Analysis, Truth], dict[str, float]]] = {
-    "oracle": lambda _, own, truth: {"rrmse": rrmse(oracle(own.plate, truth), truth.loads)},
-    "true-matrix": _true_matrix,
-    "dist-d": partial(_dist_d, best=False),
-    "dist-d-best": partial(_dist_d, best=True),
-}
-
-
-def score_trials(
-    case: Case, selection: Selection, seed: int, trials: int, methods: tuple[str, ...]
-) -> Rows:
-    rows, lassos = [], [method for method in methods if method in LASSO_METHODS]
-    for trial, analysis, truth in analyses(case, selection, seed, trials):
-        scored = _lasso_scores(analysis, truth, lassos)
-        for method in methods:
-            scores = scored.get(method) or _OTHERS[method](case, analysis, truth)
-            rows.append({"trial": trial, "method": method, **scores})
-    return rows
-
-
-def score_own_trials(
-    case: Case, selection: Selection, seed: int, trials: int, methods: tuple[OwnMethod, ...]
-) -> Rows:
-    rows = []
-    for trial, analysis, truth in analyses(case, selection, seed, trials):
-        answers = [method.answer(analysis, case, seed, trial) for method in methods]
-        for method, scores in zip(methods, _scores(analysis, truth, answers), strict=True):
-            rows.append({"trial": trial, "method": method.label, **scores})
-    return rows
+AnyMethod = str | Method | Callable[..., Any]
 
 
 def check_run(cases: Sequence[Case], trials: int, seed: int) -> None:
     require_whole("the number of trials", trials, 1)
     require_whole("seed", seed, 0)
-    if not cases or not all(isinstance(case, Case) for case in cases):
+    if not cases:
         raise InputError("there are no cases to run: a list of settings is empty")
+    labelled: dict[tuple[str, str], object] = {}
+    for case in cases:
+        if not isinstance(case, Case):
+            raise InputError(f"cases must be a Case or a list of them; got {case!r}")
+        for own in case.own_functions:
+            if labelled.setdefault((own.setting, own.label), own) != own:
+                raise InputError(
+                    f"two functions for {own.setting} are both called {own.label!r}; give each its "
+                    "own __name__, or use functools.partial with keywords"
+                )
+        if case.own_functions:
+            require_repeatable(case)
+
+
+def as_cases(cases: Case | Iterable[Case]) -> list[Case]:
+    return list(cases) if isinstance(cases, Iterable) else [cases]
 
 
 def tidy(labels: Sequence[dict[str, Any]], results: Sequence[Rows]) -> "pd.DataFrame":
@@ -197,48 +76,55 @@ def run_study(
     lambda_step: float = 0.25,
     compute: Compute | None = None,
     first: int | None = None,
+    by_plate: bool = False,
 ) -> "pd.DataFrame":
     """`task(case, selection, seed, trials, *extra)` for every case, as one tidy frame.
 
     With `first`, only so many of the trials; they are taken from the whole, where that is cached.
+    With `by_plate`, each trial is a task of its own, which gets a range in place of `trials`.
     """
-    cases, compute = list(cases), compute or Compute()
+    cases, compute = as_cases(cases), compute or Compute()
     check_run(cases, trials, seed)
     if first is not None:
         require_whole("first", first, 1)
     cases = list(dict.fromkeys(cases))  # the same plates twice would narrow the intervals
     chosen = list(zip(cases, select_for(cases, seed, lambda_step, compute), strict=True))
     plain = [_in_effect(*pair) for pair in chosen] if is_ours(task) else chosen
-    tasks = [(*pair, int(seed), int(trials), *extra) for pair in plain]
-    if first is not None and first < trials:
+    parts = [range(k, k + 1) for k in range(trials)[:first]] if by_plate else [int(trials)]
+    tasks = [(*pair, int(seed), part, *extra) for pair in plain for part in parts]
+    if first is not None and first < trials and not by_plate:
         tasks = [a if compute.has(task, a) else (*a[:3], int(first), *extra) for a in tasks]
     results = compute.map(task, tasks, "trials")
     if first is not None:
         results = [[row for row in rows if row["trial"] < first] for rows in results]
     labels = [case.describe() | asdict(own) | {"seed": int(seed)} for case, own in chosen]
-    return tidy(labels, results)
+    return tidy([label for label in labels for _ in parts], results)
 
 
 def run_trials(
-    cases: Sequence[Case],
-    methods: Sequence[str | Method] = DEFAULT_METHODS,
+    cases: Case | Sequence[Case],
+    methods: Sequence[AnyMethod] = DEFAULT_METHODS,
     *,
     trials: int = 100,
     seed: int = SEED,
     lambda_step: float = 0.25,
     compute: Compute | None = None,
     first: int | None = None,
+    scores: Sequence[Score] | Mapping[str, Score] = (),
+    timed: bool = False,
+    keep_going: bool = False,
 ) -> "pd.DataFrame":
     """Simulate plates, run each method on them, and score the answers.
 
     Parameters
     ----------
     cases
-        A list of `Case`, as `vary` makes.
+        A `Case`, or a list of them as `vary` makes.
     methods
         Names, such as "rl", "mmer", "cape" and "cape-unpaired" (docs/method.md has them all), or
         functions of your own. A function gets a `Given` plate. It returns one load for each
-        sample, one True or False for each, or the pair (loads, calls).
+        sample, one True or False for each, the pair (loads, calls), an `Answer` or a `Fit`. Wrap
+        it in a `Method` to sweep its settings or to cache it.
     trials
         The number of plates for each case. Every method gets the same plates.
     seed
@@ -249,6 +135,15 @@ def run_trials(
         Workers and cache; see `Compute`. By default, all cores and no cache.
     first
         Run only this many of the trials.
+    scores
+        Functions of your own, as a list or by name. Each gets an `Answer` and the `Truth`, and
+        returns a number for a column of its name. The trials are then not cached.
+    timed
+        Add `seconds`, each method's time on one core, without the choice of λ. Unlike every other
+        column it differs from run to run.
+    keep_going
+        If a plate or a method fails, go on. Its row has no scores, and the cause in `failure`.
+        Summaries count such rows in `failed`, and figures in their captions.
 
     Returns
     -------
@@ -256,7 +151,7 @@ def run_trials(
         One row for each case, trial and method. Its columns are:
 
         - the fields of `Case`, with `pools`, `r` (the wrong pools) and `sparsity` (s/p);
-        - `seed`, `trial` and `method`;
+        - `seed`, `trial`, `method`, and the settings of any `Method`;
         - `lambda1`, `lambda2`, `screened` and `pilot_sigma`: the λ that was chosen, whether it
           passed the screen, and the σ of the plate that it was chosen on;
         - `rrmse`, ‖β̂ − β‖/‖β‖; and `erased`, whether a positive got under a tenth of its load;
@@ -273,18 +168,61 @@ def run_trials(
     """
     import pandas as pd
 
-    if isinstance(methods, str) or callable(methods) or not methods:
+    if isinstance(methods, str | Method) or callable(methods) or not methods:
         raise InputError(f"methods must be a list of names or functions; got {methods!r}")
-    known, cases = [*LASSO_METHODS, *_OTHERS], list(cases)
-    given = [method for method in methods if not callable(method)]
-    for name in given:
-        require_choice("a method", name, known)
-    names = tuple(dict.fromkeys(given))
-    own = own_methods([method for method in methods if callable(method)], taken=known)
-    study = partial(run_study, trials=trials, seed=seed, lambda_step=lambda_step, compute=compute)
-    parts = [
-        study(task, cases, group, first=first)
-        for task, group in ((score_trials, names), (score_own_trials, own))
-        if group
-    ]
-    return pd.concat(parts, ignore_index=True)
+    require_flag("timed", timed)
+    require_flag("keep_going", keep_going)
+    cases, scoring = as_cases(cases), Scoring(_by_name(scores), keep_going=keep_going)
+    yours = [method for method in methods if callable(method) or isinstance(method, Method)]
+    names = [method for method in methods if not any(method is own for own in yours)]
+    for name in names:
+        require_choice("a method", name, NAMED)
+    own = own_methods(yours, taken=NAMED)
+    _require_free_columns([*scoring.scores, *{name for method in own for name in method.settings}])
+    study = partial(
+        run_study,
+        score_trials,
+        cases,
+        trials=trials,
+        seed=seed,
+        lambda_step=lambda_step,
+        compute=compute,
+        first=first,
+    )
+    parts = [study(tuple(dict.fromkeys(names)), replace(scoring, timed=timed))] if names else []
+    if uncached := tuple(method for method in own if not method.cacheable):
+        parts.append(study(uncached, scoring))
+    if cached := [method for method in own if method.cacheable]:
+        _warn_unless_kept(cases, scoring, compute)
+        parts += [study((method,), scoring, by_plate=True) for method in cached]
+    found = pd.concat(parts, ignore_index=True)
+    if keep_going:
+        found[FAILURE] = found[FAILURE].fillna("") if FAILURE in found else ""
+        found = found.reindex(columns=list(dict.fromkeys([*found, "rrmse", *scoring.scores])))
+    return found if timed else found.drop(columns="seconds", errors="ignore")
+
+
+def _by_name(scores: Any) -> dict[str, Score]:
+    given = [scores] if callable(scores) else scores
+    functions = list(given.values() if isinstance(given, Mapping) else given)
+    if not all(map(callable, functions)):
+        raise InputError(f"scores must be functions of (answer, truth); got {scores!r}")
+    names = list(given if isinstance(given, Mapping) else map(name_of, functions))
+    _require_free_columns(names)
+    return dict(zip(names, functions, strict=True))
+
+
+def _require_free_columns(names: list[str]) -> None:
+    for name in names:
+        if name in RECORDED or name in Case().describe() or names.count(name) > 1:
+            raise InputError(f"there is a column {name!r} already; rename that score or setting")
+
+
+def _warn_unless_kept(cases: list[Case], scoring: Scoring, compute: Compute | None) -> None:
+    if not (compute and compute.cache_dir):
+        cause = "there is no cache; pass compute=gtlib.Compute(cache_dir=...)"
+    elif scoring.scores or any(case.own_functions for case in cases):
+        cause = "your functions for the plates or the scores may have changed"
+    else:
+        return
+    warnings.warn(f"a method with a version is not cached, since {cause}", stacklevel=3)

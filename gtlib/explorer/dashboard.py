@@ -7,7 +7,7 @@ from typing import Any
 
 import ipywidgets as widgets
 
-from gtlib.checks import InputError
+from gtlib._support.checks import InputError
 
 FIELD = {"style": {"description_width": "7.5em"}, "layout": {"width": "21em"}}
 

@@ -9,19 +9,19 @@ import ipywidgets as widgets
 import numpy as np
 
 import gtlib
-from gtlib.arrays import Matrix
-from gtlib.checks import InputError, require_whole, some
+from gtlib._support.arrays import Matrix
+from gtlib._support.checks import InputError, require_whole, some
+from gtlib.drawing.plate_figures import plot_stage
+from gtlib.experiments.analyses import settings_for
 from gtlib.experiments.compute import Compute
 from gtlib.experiments.penalties import select_for
-from gtlib.experiments.trials import settings_for
 from gtlib.explorer.dashboard import FIELD, Dashboard, row
+from gtlib.methods.table import LASSO_METHODS
 from gtlib.model.case import Case
 from gtlib.model.mistakes import ERROR_CHOICES
 from gtlib.model.simulation import Truth, draw_truth, measure, stream
 from gtlib.paper.methods import Analysis
 from gtlib.paper.settings import Settings
-from gtlib.report.plate_figures import plot_stage
-from gtlib.unpaired import LASSO_METHODS
 
 _LAMBDA_STEP = 0.5  # coarser than the paper's 0.25, to keep up with a slider
 _FITS = {
@@ -143,7 +143,8 @@ class OnePlate(Dashboard):
         truth = draw_truth(case, seed, None)
         (selection,) = select_for([case], seed, _LAMBDA_STEP, Compute(jobs=1))
         # r_U is a fifth of the centred rows, as in the paper's experiments.
-        settings = replace(settings_for(case, selection), max_flagged=case.pools // 10)
+        plate = measure(case, truth, stream(seed, "explorer"))
+        settings = replace(settings_for(case, selection, plate), max_flagged=case.pools // 10)
         self._show(_Setup(case, seed, truth, settings))
         self.sample.options = (np.flatnonzero(truth.loads) + 1).tolist()
         self.sample.index = 0

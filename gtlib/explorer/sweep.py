@@ -7,15 +7,15 @@ from datetime import datetime
 
 import ipywidgets as widgets
 
-from gtlib.checks import InputError
-from gtlib.experiments.metrics import summarise
+from gtlib._support.checks import InputError
+from gtlib._support.files import write_whole
+from gtlib.drawing.sweeps import plot_sweep
+from gtlib.experiments.summaries import summarise
 from gtlib.experiments.sweeps import FOUR_PANELS, PAPER_ERRORS, SWEEPS, THETAS
 from gtlib.experiments.trials import DEFAULT_METHODS, run_trials
 from gtlib.explorer.dashboard import FIELD, Dashboard, row
-from gtlib.files import write_whole
+from gtlib.methods.table import UNPAIRED_METHODS
 from gtlib.notebook import Run
-from gtlib.report.curves import plot_sweep
-from gtlib.unpaired import UNPAIRED_METHODS
 
 
 class SweepPanel(Dashboard):
@@ -68,7 +68,7 @@ class SweepPanel(Dashboard):
             lambda_step=run.lambda_step,
             compute=replace(run.compute, progress=self._show_progress),
         )
-        if metric not in trials:
+        if trials[metric].isna().all():
             raise InputError(f"the oracle has no {metric}; choose another method as well")
         self._show_progress("done", 1, 1)
         figure = plot_sweep(trials, sweep.x, metric)

@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 
 import gtlib
-from gtlib.activity import counting
-from gtlib.checks import InputError
-from gtlib.files import project_root, write_whole
+from gtlib._support.activity import counting
+from gtlib._support.checks import InputError
+from gtlib._support.files import project_root, write_whole
+from gtlib._support.waiting import attended
 from gtlib.lab.parsing.roles import CHOICES
-from gtlib.waiting import attended
 
 
 def add_decode(parser: argparse.ArgumentParser) -> None:
@@ -148,8 +148,8 @@ def _design(args: argparse.Namespace) -> int:
 
 def _sheets(args: argparse.Namespace) -> tuple[dict[Path | None, str], str]:
     """Each file's text, where None is standard output, and a sentence about the design."""
-    from gtlib.lab.designs import lab_design
     from gtlib.lab.parsing.sample_names import Samples, read_samples
+    from gtlib.lab.planning.designs import lab_design
     from gtlib.lab.writing import sheets
     from gtlib.model.designs import grid
 

@@ -8,19 +8,26 @@ from typing import Any
 
 import numpy as np
 
-from gtlib.checks import InputError, counted, require_choice, require_flag, require_number, some
-from gtlib.lab.controls import Controls, label
-from gtlib.lab.decoding import decode
+from gtlib._support.checks import (
+    InputError,
+    counted,
+    require_choice,
+    require_flag,
+    require_number,
+    some,
+)
+from gtlib.lab.decoding.arrays import decode
+from gtlib.lab.decoding.plate import Plate
 from gtlib.lab.joint.classical import Classical
 from gtlib.lab.joint.decoder import RISKY
 from gtlib.lab.joint.prepare import Assay
-from gtlib.lab.matching import Matched, match
+from gtlib.lab.matching.controls import Controls, label
+from gtlib.lab.matching.pools import Matched, match
+from gtlib.lab.matching.retests import Readings, combine_retests, read_retests_for
 from gtlib.lab.parsing.design_files import design_from, read_design
 from gtlib.lab.parsing.result_files import ALL_TARGETS, Results, read_targets
 from gtlib.lab.parsing.roles import Requests, RoleRequests
-from gtlib.lab.plate import Plate
 from gtlib.lab.report import Name, PlateReport, of_all_targets
-from gtlib.lab.retests import Readings, combine_retests, read_retests_for
 from gtlib.model.noise import load_to_ct
 
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from gtlib.arrays import Mask, Matrix, Vector
+from gtlib._support.arrays import Mask, Matrix, Vector
+from gtlib.lab.decoding.plate import Plate
 from gtlib.lab.parsing.wells import Well
-from gtlib.lab.plate import Plate
 from gtlib.model.noise import load_to_ct
 
 Name = str | int  # as in the user's files, else a number from 1

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from gtlib.arrays import Indices, Mask, Matrix, Vector
-from gtlib.model.mistakes import Scene, models_for
+from gtlib._support.arrays import Indices, Mask, Matrix, Vector
+from gtlib.model.mistakes import Errors, Scene, models_for
 
 K = 3  # the smallest k that they allow
 
 
 def assumptions_met(
-    planned: Matrix, actual: Matrix, loads: Vector, flagged: Indices, errors: str, sigma: float
+    planned: Matrix, actual: Matrix, loads: Vector, flagged: Indices, errors: Errors, sigma: float
 ) -> Mask:
     """A1, then A2, for each flagged pool. A repair that gives the true load does not count."""
     scene, gap = Scene(planned, loads, loads > 0, flagged), 2 * (K + 1) * sigma

@@ -1,103 +1,176 @@
 """The settings of one simulated experiment."""
 
 import dataclasses
+import inspect
 import math
 from dataclasses import dataclass
 from typing import Any
 
-from gtlib.checks import InputError, require_choice, require_flag, require_number, require_whole
+from gtlib._support.checks import (
+    InputError,
+    require_choice,
+    require_flag,
+    require_number,
+    require_whole,
+)
 from gtlib.model.designs import CONSTRUCTIONS, require_size
 from gtlib.model.mistakes import ERROR_CHOICES, models_for
 from gtlib.model.noise import NOISE_MODELS
+from gtlib.model.own import OwnFunction, ingredient, is_matrix
 from gtlib.solver.lasso import SOLVERS
 
 READINGS = ("doubled", "literal")
 CENTRINGS = ("pairs", "mean", "reference")
 LOAD_RANGES = ("paper", "wide")
 LAMBDA_RULES = ("steady", "minimum", "unscreened", "capped", "anchor", "theory", "estimated")
+_INGREDIENTS = {
+    "construction": CONSTRUCTIONS,
+    "errors": ERROR_CHOICES,
+    "load_range": LOAD_RANGES,
+    "noise": NOISE_MODELS,
+}
 
 
 def round_up(value: float) -> int:
     return math.ceil(round(value, 9))  # 0.07 × 100 is a hair over 7
 
 
+def _with_sizes(given: dict[str, Any], reading: str) -> dict[str, Any]:
+    """`given`, with `pools`, or the shape of a matrix, put in terms of `Case`'s fields."""
+    given = dict(given)
+    pools = given.pop("pools", None)
+    if is_matrix(given.get("construction")):
+        given["construction"] = matrix = ingredient("construction", given["construction"], ())
+        given.setdefault("p", matrix.shape[1])
+        pools = matrix.shape[0] if pools is None and "n" not in given else pools
+    if pools is None:
+        return {"odd_pool": False} | given if "n" in given else given
+    per_row = 2 if given.get("reading", reading) == "doubled" else 1
+    require_whole("pools", pools, 4 * per_row)
+    n, odd = divmod(pools, per_row)
+    if given.get("n", n) != n:
+        raise InputError(f"pools={pools} means n={n}, not {given['n']}; give only one of them")
+    return given | {"n": n, "odd_pool": bool(odd)}
+
+
+def _taking_pools(cls: Any) -> Any:
+    """Let the constructor take `pools`, which is no field: it would go stale when n changes."""
+    plain, signature = cls.__init__, inspect.signature(cls.__init__)
+    pools = inspect.Parameter("pools", inspect.Parameter.KEYWORD_ONLY, default=None)
+    signature = signature.replace(parameters=[*signature.parameters.values(), pools])
+
+    def construct(self: Any, *arguments: Any, **named: Any) -> None:
+        given = signature.bind(self, *arguments, **named).arguments if arguments else named
+        plain(**{"self": self} | _with_sizes(given, cls.reading))
+
+    vars(construct)["__signature__"], cls.__init__ = signature, construct
+    return cls
+
+
+@_taking_pools
 @dataclass(frozen=True)
 class Case:
     """The settings of one simulated experiment. The defaults are the paper's base setting.
 
+    The first group makes the plates. The second decides only how they are analysed. A function
+    of your own must draw its random numbers from the `rng` that it is given. Its name labels it.
+
     Parameters
     ----------
+    pools
+        The number of pools. Give this or `n`.
     n
         The paper's n: the number of centred rows, so that there are 2n pools. See `reading`.
+    odd_pool
+        There is one more pool than 2n. An odd `pools` sets this.
+    reading
+        What n counts: "doubled" (centred rows, from 2n pools) or "literal" (pools).
     p
         The number of samples.
+    construction
+        The design: "bernoulli", as in the paper, "reed-solomon", "steiner", "grid" or "dorfman".
+        Or your matrix of 0 and 1, pools × samples, which sets both sizes. Or your function
+        `(pools, samples, rng) -> matrix`.
     theta
-        θ, the chance that a sample joins a pool.
+        θ, the chance that a sample joins a pool of the Bernoulli design.
     positives
         s, the number of positive samples.
-    noise_level
-        f_σ, the noise's standard deviation over a typical pool's load. It is in cycles for the Ct
-        and log-normal models.
+    load_range
+        "paper" (uniform from 100 to 1,000) or "wide" (log-uniform from 10 to 100,000). Or your
+        function `(count, rng) -> the positives' loads`.
     errors
         The kind of pooling mistake: "ssm" (a sample is added or left out), "asm" (its neighbour
-        is taken instead), "perm" (two pools are swapped), "dilution" or "any".
+        is taken instead), "perm" (two pools are swapped), "dilution" or "any". Or your function
+        `row -> the rows that it could have become`. The simulator draws one of those that change
+        the pool's load, and CAPE searches them all.
+    wrong_share
+        The share of the pools that are wrong, rounded up. They fall anywhere on the plate.
     error_fraction
-        f_adv. The number of wrong pools, r, is f_adv·n, rounded up.
+        The paper's f_adv: r = f_adv·n pools are wrong, rounded up. So 0.1 makes 5% of the 2n pools
+        wrong. As in the paper they fall among the first n, which is the first half of the plate:
+        a method could exploit that. `wrong_share` replaces it.
     error_count
-        r itself. It replaces `error_fraction`.
+        r itself, also among the first n pools. It replaces `error_fraction`.
     retention
         ϑ, the chance that a sample reaches its pool, in every pool. It needs `errors="dilution"`,
         and replaces the two settings above.
-    reading
-        What n counts: "doubled" (centred rows, from 2n pools) or "literal" (pools).
+    noise
+        "gaussian", "lognormal", "lognormal-by-cycles", "ct" or "counts". Or your function
+        `(clean, rng) -> (readings, sigma)`, where `sigma` is the one number that methods are told.
+    noise_level
+        f_σ, the noise's standard deviation over a typical pool's load. It is in cycles for the Ct
+        and log-normal models.
+    separated
+        Draw each plate again until its wrong rows meet the paper's assumptions A1 and A2.
+    redraw
+        Draw a new design, loads and mistakes in every trial. The paper redraws only the noise.
+
+    Other Parameters
+    ----------------
     centring
         What is subtracted from a pool: "pairs" (another pool), "mean" (the mean of the pools) or
-        "reference" (θ times a pool of every sample).
-    matched_cutoff
-        Set r_U, the most rows that may be flagged, to r.
+        "reference" (θ times a pool of every sample, which is then measured too).
+    lambda_rule
+        How λ₁ and λ₂ are chosen. "minimum" takes the least cross-validation error on the paper's
+        grid. "steady" takes, of the pairs that are about as good, the one nearest to "anchor",
+        which is (σ√n, 1.345σ); it moves the grid if the anchor lies off it. "unscreened" and
+        "capped" are "steady" without the screen, and on the paper's grid alone. "theory" is as
+        the proofs need. "estimated" takes λ and σ from each plate's readings.
+    lambda1_factor
+        Multiplies the λ₁ that the rule chose.
     screen_draws
         The number of noise draws behind the Lilliefors test that screens λ. 0 leaves it out.
+    level
+        The significance level of every two-sided test.
+    cutoff_fraction
+        r_U, the most rows that may be flagged, as a share of n.
+    matched_cutoff
+        Set r_U to r.
     stages
         Run exactly this many stages of CAPE. None stops when f_ape changes by less than ε.
     refit
         Undo the Lasso's shrinkage before repairs are scored. This is not in the paper.
     solver
         "active-set", or the slow reference "cvxpy".
-    redraw
-        Draw a new design, loads and mistakes in every trial. The paper redraws only the noise.
-    noise
-        "gaussian", "lognormal", "lognormal-by-cycles", "ct" or "counts".
-    construction
-        The design: "bernoulli", as in the paper, "reed-solomon", "steiner", "grid" or "dorfman".
-    load_range
-        "paper" (uniform from 100 to 1,000) or "wide" (log-uniform from 10 to 100,000).
-    lambda_rule
-        How λ₁ and λ₂ are chosen. "minimum" takes the least cross-validation error. "steady" takes,
-        of the pairs that are about as good, the one nearest to "anchor", which is (σ√n, 1.345σ).
-        "unscreened" and "capped" are "steady" without the screen, and on the paper's grid alone.
-        "theory" is as the proofs need. "estimated" takes λ and σ from each plate's readings.
-    level
-        The significance level of every two-sided test.
-    cutoff_fraction
-        r_U as a share of n.
-    separated
-        Draw each plate again until its wrong rows meet the paper's assumptions A1 and A2.
-    lambda1_factor
-        Multiplies the λ₁ that the rule chose.
 
     Examples
     --------
     >>> case = gtlib.Case(n=50, errors="perm", error_fraction=0.06)
     >>> case.pools, case.r
     (100, 4)
+    >>> def left_out(row):
+    ...     return row - np.eye(len(row))[row == 1]
+    >>> gtlib.Case(pools=60, wrong_share=0.1, errors=left_out).r
+    6
     """
 
+    # Programs may pass these by position, so their order is fixed.
     n: int = 80
     p: int = 200
     theta: float = 0.5
     positives: int = 10
     noise_level: float = 0.01
-    errors: str = "ssm"
+    errors: Any = "ssm"
     error_fraction: float = 0.02
     error_count: int | None = None
     retention: float | None = None
@@ -109,16 +182,20 @@ class Case:
     refit: bool = False
     solver: str = "active-set"
     redraw: bool = False
-    noise: str = "gaussian"
-    construction: str = "bernoulli"
-    load_range: str = "paper"
+    noise: Any = "gaussian"
+    construction: Any = "bernoulli"
+    load_range: Any = "paper"
     lambda_rule: str = "steady"
     level: float = 0.05
     cutoff_fraction: float = 0.2
     separated: bool = False
     lambda1_factor: float = 1.0
+    wrong_share: float | None = None
+    odd_pool: bool = False
 
     def __post_init__(self) -> None:
+        for name, choices in _INGREDIENTS.items():
+            object.__setattr__(self, name, ingredient(name, getattr(self, name), choices))
         require_whole("n", self.n, 4)
         require_whole("p", self.p, 2)
         require_whole("positives", self.positives, 1, self.p)
@@ -127,6 +204,10 @@ class Case:
         require_number("error_fraction", self.error_fraction, 0, 1)
         if self.error_count is not None:
             require_whole("error_count", self.error_count, 0, self.n)
+        if self.wrong_share is not None:
+            require_number("wrong_share", self.wrong_share, 0, 1)
+            if self.error_count is not None or self.retention is not None:
+                raise InputError("give only one of wrong_share, error_count and retention")
         if self.retention is not None:
             require_number("retention", self.retention, 0, 1)
         if self.stages is not None:
@@ -139,16 +220,20 @@ class Case:
         require_choice("lambda_rule", self.lambda_rule, LAMBDA_RULES)
         require_choice("solver", self.solver, SOLVERS)
         require_flag("refit", self.refit)
-        require_choice("errors", self.errors, ERROR_CHOICES)
         require_choice("reading", self.reading, READINGS)
         require_choice("centring", self.centring, CENTRINGS)
-        require_choice("noise", self.noise, NOISE_MODELS)
-        require_choice("construction", self.construction, CONSTRUCTIONS)
-        require_choice("load_range", self.load_range, LOAD_RANGES)
         require_flag("matched_cutoff", self.matched_cutoff)
         require_flag("redraw", self.redraw)
         require_flag("separated", self.separated)
+        require_flag("odd_pool", self.odd_pool)
         require_size(self.pools, self.p)
+        if getattr(self.construction, "shape", None) not in (None, (self.pools, self.p)):
+            raise InputError(
+                "the design has {} pools and {} samples, and sets those sizes; to vary them, give "
+                "a function (pools, samples, rng)".format(*self.construction.shape)
+            )
+        if self.separated and isinstance(self.noise, OwnFunction):
+            raise InputError("separated needs noise_level to set σ, so not a noise of your own")
         if self.retention is not None and self.errors != "dilution":
             raise InputError("retention needs errors='dilution'")
         # Seeds and cache keys come from these values, so 1, 1.0 and np.int64(1) must agree.
@@ -159,18 +244,25 @@ class Case:
     def replace(self, **changes: Any) -> "Case":
         """A copy with some settings changed."""
         for name in changes:
-            require_choice("a setting's name", name, vars(self))
-        return dataclasses.replace(self, **changes)
+            require_choice("a setting's name", name, ["pools", *vars(self)])
+        return dataclasses.replace(self, **_with_sizes(changes, self.reading))
 
     def in_effect(self, **changes: Any) -> "Case":
         """The same plates, with their errors given as a count, so that equal cases are equal."""
-        counted = {"error_count": self.r, "error_fraction": 0} if self.r <= self.n else {}
+        counted = {"error_count": self.r, "error_fraction": 0.0} if self.r <= self.n else {}
+        if self.wrong_share is not None:
+            counted = {"wrong_share": min(self.r / self.pools, 1), "error_fraction": 0.0}
         return dataclasses.replace(self, **counted | changes)
 
     @property
     def pools(self) -> int:
         """Physical pools."""
-        return 2 * self.n if self.reading == "doubled" else self.n
+        return 2 * self.n + self.odd_pool if self.reading == "doubled" else self.n
+
+    @property
+    def own_functions(self) -> list[OwnFunction]:
+        """The functions of your own that make its plates."""
+        return [own for name in _INGREDIENTS if callable(own := getattr(self, name))]
 
     @property
     def r(self) -> int:
@@ -178,7 +270,9 @@ class Case:
         if self.retention is not None:
             return 0
         count = self.error_count
-        if count is None:
+        if self.wrong_share is not None:
+            count = round_up(self.wrong_share * self.pools)
+        elif count is None:
             count = round_up(self.error_fraction * self.n)
         return count + count % 2 * all(model.paired for model in models_for(self.errors))
 
@@ -193,6 +287,8 @@ class Case:
         rules = [
             ("error_fraction", self.error_count is not None, "error_count is set"),
             ("error_fraction", self.retention is not None, "retention is set"),
+            ("error_fraction", self.wrong_share is not None, "wrong_share is set"),
+            ("noise_level", callable(self.noise), "the noise is a function of your own"),
             ("error_count", self.retention is not None, "retention is set"),
             ("noise_level", self.noise == "counts", "counts have Poisson noise"),
             ("cutoff_fraction", self.matched_cutoff, "matched_cutoff is set"),
@@ -203,7 +299,12 @@ class Case:
     def describe(self) -> dict[str, Any]:
         """The settings as columns of a tidy frame."""
         derived = {"pools": self.pools, "r": self.r, "sparsity": self.positives / self.p}
-        return vars(self) | derived
+        labels = {name: str(getattr(self, name)) for name in _INGREDIENTS}
+        blank = {
+            "error_fraction": self.wrong_share is not None,
+            "noise_level": callable(self.noise),
+        }
+        return vars(self) | labels | {name: math.nan for name in blank if blank[name]} | derived
 
 
 # The columns of a table of trials that tell its cases apart. `r` stands for both ways of asking
@@ -215,7 +316,7 @@ SETTINGS = (
 # Those of them that decide the plates. The others decide only how a plate is analysed.
 PLATE_SETTINGS = (
     *("n", "p", "theta", "positives", "noise_level", "errors", "retention", "reading", "redraw"),
-    *("noise", "construction", "load_range", "separated", "r"),
+    *("noise", "construction", "load_range", "separated", "wrong_share", "odd_pool", "r"),
 )
 _NUMBERS = {
     field.name: kind

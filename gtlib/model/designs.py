@@ -5,9 +5,16 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from gtlib.arrays import Indices, Matrix
-from gtlib.checks import InputError, require_choice, require_number, require_whole
+from gtlib._support.arrays import Indices, Matrix
+from gtlib._support.checks import (
+    InputError,
+    as_floats,
+    require_choice,
+    require_number,
+    require_whole,
+)
 
 MAX_POOLS = 2_000
 MAX_SAMPLES = 20_000
@@ -20,6 +27,16 @@ def require_size(pools: int, samples: int) -> None:
             f"a design of {pools:,} pools × {samples:,} samples is past the limit of {MAX_POOLS:,} "
             f"pools, {MAX_SAMPLES:,} samples and {MAX_ENTRIES:,} entries; split it into plates"
         )
+
+
+def checked_design(design: ArrayLike) -> Matrix:
+    """A user's matrix of pools × samples, as floats."""
+    matrix = as_floats("design", design, 2)
+    require_size(*matrix.shape)
+    if len(wrong := np.argwhere((matrix != 0) & (matrix != 1))):
+        place = wrong[0].tolist()
+        raise InputError(f"design{place} is {matrix[tuple(place)]:g}; entries must be 0 or 1")
+    return matrix
 
 
 def bernoulli(pools: int, samples: int, theta: float, rng: np.random.Generator) -> Matrix:

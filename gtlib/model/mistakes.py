@@ -3,15 +3,17 @@
 The simulator draws from that list and the corrector searches it, so the two cannot disagree.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache, partial
-from typing import NamedTuple
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gtlib.arrays import Indices, Mask, Matrix, Vector
-from gtlib.checks import InputError
+from gtlib._support.arrays import Indices, Mask, Matrix, Vector
+from gtlib._support.checks import InputError, as_floats
+from gtlib.model.own import OwnFunction
 
 # Subsets double with each sample, so only a row's largest loads may drop out.
 _MOST_DROPPED = 10
@@ -29,13 +31,6 @@ class Scene:
     @cached_property
     def pool_loads(self) -> Vector:
         return self.planned @ self.loads
-
-
-class Perturbations(NamedTuple):
-    """A perturbation set, scored without being built."""
-
-    shifts: Vector  # (b̄ − b)β for each member b̄
-    flipped: Callable[[int], Indices]  # the entries in which one member differs from b
 
 
 class Options(NamedTuple):
@@ -97,59 +92,52 @@ def _nonempty_subsets(size: int) -> Matrix:
     return (np.arange(1, 2**size)[:, None] >> np.arange(size) & 1).astype(float)
 
 
-@dataclass(frozen=True)
-class PerturbationSets:
-    """A model that is written for many rows at once, which is quicker, and asked about one."""
+def _listed_by(model: OwnFunction, scene: Scene, rows: Indices) -> Options:
+    """A user's model, which gives the rows that one row could have become."""
+    planned = scene.planned[rows]
+    sets = [model.checked(partial(_as_rows, len(row)), row.copy()) for row in planned]
+    shifts = np.full((len(rows), max(map(len, sets), default=0)), np.nan)
+    for line, row, members in zip(shifts, planned, sets, strict=True):
+        line[: len(members)] = (members - row) @ scene.loads
 
-    of: Callable[[Scene, Indices], Options]
+    def become(picks: Indices) -> Matrix:
+        each = zip(planned, sets, picks, strict=True)
+        return np.array([members[pick] if len(members) else row for row, members, pick in each])
 
-    def __call__(self, scene: Scene, row: int) -> Perturbations:
-        (shifts,), become = self.of(scene, np.array([row]))
-        members = (~np.isnan(shifts)).nonzero()[0]
-        return Perturbations(
-            shifts[members], lambda k: (become(members[k, None]) != scene.planned[row]).nonzero()[1]
-        )
-
-
-single_switches = PerturbationSets(_single_switches)
-adjacent_switches = PerturbationSets(_adjacent_switches)
-swaps = PerturbationSets(_swaps)
-dilutions = PerturbationSets(_dilutions)
+    return Options(shifts, become)
 
 
-@dataclass(frozen=True)
-class ErrorModel:
+def _as_rows(samples: int, listed: Any) -> Matrix:
+    listed = list(listed) if isinstance(listed, Iterator) else listed
+    if not np.size(listed):
+        return np.zeros((0, samples))
+    rows = as_floats("its result", np.atleast_2d(listed), 2).copy()
+    if rows.shape[1] != samples or not (np.isfinite(rows) & (rows >= 0)).all():
+        raise InputError(f"it must return rows of {samples} amounts, none of them negative")
+    return rows
+
+
+class ErrorModel(NamedTuple):
     label: str
-    perturbations: Callable[[Scene, int], Perturbations]
+    options: Callable[[Scene, Indices], Options]
     paired: bool = False  # the mistake hits the row and one of its partners
 
-    def options(self, scene: Scene, rows: Indices) -> Options:
-        if isinstance(self.perturbations, PerturbationSets):
-            return self.perturbations.of(scene, rows)
-        sets = [self.perturbations(scene, row) for row in rows]
-        shifts = np.full((len(rows), max((len(own.shifts) for own in sets), default=0)), np.nan)
-        for line, own in zip(shifts, sets, strict=True):
-            line[: len(own.shifts)] = own.shifts
 
-        def become(picks: Indices) -> Matrix:
-            changed = scene.planned[rows]
-            for line, own, pick in zip(changed, sets, picks, strict=True):
-                line[:] = flip(line, own.flipped(pick)) if own.shifts.size else line
-            return changed
-
-        return Options(shifts, become)
-
-
-ERROR_MODELS = {
-    "ssm": ErrorModel("SSM", single_switches),
-    "asm": ErrorModel("ASM", adjacent_switches),
-    "perm": ErrorModel("permutation", swaps, paired=True),
-    "dilution": ErrorModel("dilution", dilutions),
-}
+ERROR_MODELS = MappingProxyType(
+    {
+        "ssm": ErrorModel("SSM", _single_switches),
+        "asm": ErrorModel("ASM", _adjacent_switches),
+        "perm": ErrorModel("permutation", _swaps, paired=True),
+        "dilution": ErrorModel("dilution", _dilutions),
+    }
+)
 ERROR_CHOICES = (*ERROR_MODELS, "any")
+Errors = str | OwnFunction
 
 
-def models_for(errors: str) -> list[ErrorModel]:
+def models_for(errors: Errors) -> list[ErrorModel]:
+    if isinstance(errors, OwnFunction):
+        return [ErrorModel(errors.label, partial(_listed_by, errors))]
     return list(ERROR_MODELS.values()) if errors == "any" else [ERROR_MODELS[errors]]
 
 
@@ -165,7 +153,12 @@ def _row_seeds(base: int, row: int) -> np.random.SeedSequence:
 
 
 def corrupt(
-    planned: Matrix, loads: Vector, errors: str, count: int, rows: Indices, rng: np.random.Generator
+    planned: Matrix,
+    loads: Vector,
+    errors: Errors,
+    count: int,
+    rows: Indices,
+    rng: np.random.Generator,
 ) -> Matrix:
     """The matrix with exactly `count` of `rows` wrong.
 

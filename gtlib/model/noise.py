@@ -1,11 +1,13 @@
 """Measurement noise: from each pool's true load to the number that the instrument reports."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from types import MappingProxyType
+from typing import Any
 
 import numpy as np
 
-from gtlib.arrays import Vector
+from gtlib._support.arrays import Vector
+from gtlib._support.checks import InputError, one_each, require_number
 
 PCR_GROWTH = 1.95  # 1 + q in the paper's log-normal model
 UNIT_LOAD_CT = 40.0  # on the Ct scale, a load of one is the load that crosses at this cycle
@@ -61,10 +63,20 @@ def counts(clean: Vector, _: float, __: float, rng: np.random.Generator) -> Meas
     return Measurement(rng.poisson(clean).astype(float), None, "counts")
 
 
-NOISE_MODELS: dict[str, Callable[[Vector, float, float, np.random.Generator], Measurement]] = {
-    "gaussian": gaussian,
-    "lognormal": lognormal,
-    "lognormal-by-cycles": lognormal_by_cycles,
-    "ct": cycle_thresholds,
-    "counts": counts,
-}
+def own_measurement(pools: int, result: Any) -> Measurement:
+    """From what a user's noise returned."""
+    if not isinstance(result, tuple) or len(result) != 2:
+        raise InputError("it must return the pair (readings, sigma)")
+    require_number("sigma", result[1], 0, exclusive=True)
+    return Measurement(one_each("readings", result[0], pools), float(result[1]))
+
+
+NOISE_MODELS = MappingProxyType(
+    {
+        "gaussian": gaussian,
+        "lognormal": lognormal,
+        "lognormal-by-cycles": lognormal_by_cycles,
+        "ct": cycle_thresholds,
+        "counts": counts,
+    }
+)

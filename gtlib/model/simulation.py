@@ -2,24 +2,25 @@
 
 import hashlib
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gtlib.arrays import Indices, Mask, Matrix, Vector
-from gtlib.checks import InputError, require_whole
+from gtlib._support.arrays import Indices, Mask, Matrix, Vector
+from gtlib._support.checks import InputError, one_each, require_whole
 from gtlib.model.assumptions import assumptions_met
 from gtlib.model.case import Case
-from gtlib.model.designs import make_design
+from gtlib.model.designs import checked_design, make_design
 from gtlib.model.mistakes import corrupt, dilute
-from gtlib.model.noise import NOISE_MODELS, ct_to_load
-from gtlib.plate import Observation
+from gtlib.model.noise import NOISE_MODELS, Measurement, ct_to_load, own_measurement
+from gtlib.model.observation import Observation
+from gtlib.model.own import OwnFunction, OwnMatrix
 
 REFERENCE_READINGS = 50
 _MOST_ATTEMPTS = 5000
-_REMEMBERED = 128  # designs and signals: the next case of a sweep meets the same ones
+_REMEMBERED = 128  # designs: the next case of a sweep meets the same ones
 
 
 def stream(seed: int, *identity: object) -> np.random.Generator:
@@ -32,6 +33,16 @@ def stream(seed: int, *identity: object) -> np.random.Generator:
 
 @dataclass(frozen=True)
 class Truth:
+    """What really happened on a simulated plate. Scores may see it, and methods may not.
+
+    Attributes
+    ----------
+    planned, actual
+        B, the matrix that was planned, and B̃, the one that was pooled.
+    loads
+        β, one for each sample.
+    """
+
     planned: Matrix
     actual: Matrix
     loads: Vector
@@ -79,26 +90,39 @@ def simulate(case: Case, seed: int = 0, trial: int = 0) -> tuple[Observation, Tr
 
 
 def measure(case: Case, truth: Truth, rng: np.random.Generator) -> Observation:
-    typical = _typical(truth)
-    noise = NOISE_MODELS[case.noise]
-    places, back = _places(case.pools, case.construction)
-    measured = noise((truth.actual @ truth.loads)[places], typical, case.noise_level, rng)
-    readings = measured.readings[back]
-    reference = None
+    def read(clean: Vector) -> Measurement:
+        if isinstance(case.noise, OwnFunction):
+            return case.noise.checked(partial(own_measurement, len(clean)), clean, rng)
+        return NOISE_MODELS[case.noise](clean, _typical(truth), case.noise_level, rng)
+
+    # A user's noise may depend on a pool's place, so it gets the pools in their own order.
+    by_pairs = case.construction == "bernoulli" and isinstance(case.noise, str)
+    places, back = _places(case.pools, by_pairs)
+    measured = read((truth.actual @ truth.loads)[places])
+    readings, reference = measured.readings[back], None
     if case.centring == "reference":
-        everyone = np.full(REFERENCE_READINGS, truth.loads.sum())
-        repeats = noise(everyone, typical, case.noise_level, rng).readings
+        repeats = read(np.full(REFERENCE_READINGS, truth.loads.sum())).readings
         # As a load, one early Ct would outweigh all the others in a mean.
         on_ct = measured.scale == "ct"
         reference = float(np.median(ct_to_load(repeats)) if on_ct else repeats.mean())
     return Observation(truth.planned, readings, measured.sigma, measured.scale, reference)
 
 
-def density(case: Case) -> float:
-    """The θ that the methods are told. A structured design has its own share of ones."""
-    if case.construction == "bernoulli":
-        return case.theta
-    return float(_design(case.construction, case.pools, case.p, case.theta, 0, None).mean())
+def density(case: Case, plate: Observation) -> float:
+    """The θ that the methods are told. Any design but the paper's has its own share of ones."""
+    return case.theta if case.construction == "bernoulli" else float(plate.design.mean())
+
+
+def require_repeatable(case: Case) -> None:
+    """Each task draws its plates anew, so only a repeatable case gives all methods the same."""
+    try:
+        plates = [simulate(case) for _ in range(2)]
+    except InputError:  # a plate that fails says so in its turn
+        return
+    first, second = ([truth.actual, truth.loads, plate.readings] for plate, truth in plates)
+    if not all(map(partial(np.array_equal, equal_nan=True), first, second)):
+        names = " or ".join(map(repr, case.own_functions))
+        raise InputError(f"{names} gave two results for one seed; draw only from the given rng")
 
 
 def _typical(truth: Truth) -> float:
@@ -111,7 +135,7 @@ def draw_truth(case: Case, seed: int, draw: int | None) -> Truth:
     Neighbours in a sweep share all that they can: more pools, positives or errors are added to
     those of the smaller case, and a lower retention drops the same samples and more.
     """
-    if draw is not None:
+    if draw is not None or case.own_functions:  # those may have changed since the last call
         return _truth(case, seed, draw)
     truth = _fixed_truth(case, seed)
     return Truth(truth.planned.copy(), truth.actual.copy(), truth.loads.copy())
@@ -141,29 +165,47 @@ def _is_separated(case: Case, truth: Truth) -> bool:
 
 
 def _drawn(case: Case, seed: int, draw: object) -> Truth:
-    places, back = _places(case.pools, case.construction)
-    planned = _design(case.construction, case.pools, case.p, case.theta, seed, draw).astype(float)
-    loads = _loads(case.p, case.positives, case.load_range, seed, draw).copy()
+    places, back = _places(case.pools, case.construction == "bernoulli")
+    planned, loads = _design(case, seed, draw), _loads(case, seed, draw)
     rng = stream(seed, "errors", draw, *_sweep_identity(case))
     if case.retention is not None:
         return Truth(planned, dilute(planned[places], case.retention, rng)[back], loads)
-    first_rows = places[places < case.n]
-    return Truth(planned, corrupt(planned, loads, case.errors, case.r, first_rows, rng), loads)
+    rows = places[places < case.n] if case.wrong_share is None else places
+    return Truth(planned, corrupt(planned, loads, case.errors, case.r, rows, rng), loads)
 
 
-@lru_cache(maxsize=_REMEMBERED)
-def _loads(p: int, positives: int, load_range: str, seed: int, draw: object) -> Vector:
-    rng, loads = stream(seed, "signal", draw, p), np.zeros(p)
-    support = rng.permutation(p)[:positives]
-    if load_range == "paper":
-        loads[support] = rng.uniform(100, 1000, positives)
+def _loads(case: Case, seed: int, draw: object) -> Vector:
+    rng, loads, count = stream(seed, "signal", draw, case.p), np.zeros(case.p), case.positives
+    support = rng.permutation(case.p)[:count]
+    if isinstance(case.load_range, OwnFunction):
+        loads[support] = case.load_range.checked(partial(_own_loads, count), count, rng)
+    elif case.load_range == "paper":
+        loads[support] = rng.uniform(100, 1000, count)
     else:
-        loads[support] = 10 ** rng.uniform(1, 5, positives)
+        loads[support] = 10 ** rng.uniform(1, 5, count)
     return loads
 
 
-def _design(construction: str, pools: int, p: int, *rest: Any) -> NDArray[np.uint8]:
-    return np.unpackbits(_packed_design(construction, pools, p, *rest), axis=1, count=p)
+def _own_loads(count: int, result: Any) -> Vector:
+    if ((loads := one_each("loads", result, count)) <= 0).any():
+        raise InputError(f"a positive's load must be above 0; got {loads.min():g}")
+    return loads
+
+
+def _design(case: Case, seed: int, draw: object) -> Matrix:
+    made, size = case.construction, (case.pools, case.p)
+    if isinstance(made, OwnFunction):
+        return made.checked(partial(_own_design, size), *size, stream(seed, "design", draw, case.p))
+    if isinstance(made, OwnMatrix):
+        return np.asarray(made)
+    packed = _packed_design(made, *size, case.theta, seed, draw)
+    return np.unpackbits(packed, axis=1, count=case.p).astype(float)
+
+
+def _own_design(size: tuple[int, int], result: Any) -> Matrix:
+    if (design := checked_design(result)).shape != size:
+        raise InputError(f"the design must be pools × samples, {size}, not {design.shape}")
+    return design.copy()
 
 
 @lru_cache(maxsize=_REMEMBERED)
@@ -171,17 +213,17 @@ def _packed_design(
     construction: str, pools: int, p: int, theta: float, seed: int, draw: object
 ) -> NDArray[np.uint8]:
     drawn = make_design(construction, pools, p, theta, stream(seed, "design", draw, p, theta))
-    return np.packbits(drawn > 0, axis=1)[_places(pools, construction)[1]]
+    return np.packbits(drawn > 0, axis=1)[_places(pools, construction == "bernoulli")[1]]
 
 
 @cache
-def _places(pools: int, construction: str) -> tuple[Indices, Indices]:
+def _places(pools: int, by_pairs: bool) -> tuple[Indices, Indices]:
     """Where each pool goes, in the order of drawing, and the way back.
 
-    They are drawn pair by pair, so that pairs outlast n.
+    The paper's design is drawn pair by pair, so that pairs outlast n.
     """
     places, half = np.arange(pools), pools // 2
-    if construction == "bernoulli":
+    if by_pairs:
         places[: 2 * half] = places[: 2 * half].reshape(2, half).T.ravel()
     return places, np.argsort(places)
 

@@ -9,15 +9,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gtlib.arrays import Indices, Matrix, Vector
+from gtlib._support.arrays import Indices, Matrix, Vector
 from gtlib.model.mistakes import Scene
+from gtlib.model.observation import Observation
 from gtlib.paper.centring import Centred, centre
 from gtlib.paper.correction import correct
 from gtlib.paper.detection import Detection, detect
 from gtlib.paper.fits import fit_centred, refit
 from gtlib.paper.odrlt import debias_loads, rejects
 from gtlib.paper.settings import Settings
-from gtlib.plate import Observation
 from gtlib.solver.lasso import LassoFit
 
 _ROUNDING = 1e-9  # relative; a repair that the fit ignores moves f_ape by less

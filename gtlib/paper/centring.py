@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtlib.arrays import Indices, Mask, Matrix, Vector
-from gtlib.checks import InputError
-from gtlib.plate import Observation
+from gtlib._support.arrays import Indices, Mask, Matrix, Vector
+from gtlib._support.checks import InputError
+from gtlib.model.observation import Observation
 
 
 @dataclass(frozen=True)

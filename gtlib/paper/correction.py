@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from gtlib.arrays import Indices, Matrix, Vector
-from gtlib.model.mistakes import Scene, models_for
+from gtlib._support.arrays import Indices, Matrix, Vector
+from gtlib.model.mistakes import Errors, Scene, models_for
 
 
-def correct(current: Matrix, readings: Vector, rows: Indices, scene: Scene, errors: str) -> Matrix:
+def correct(
+    current: Matrix, readings: Vector, rows: Indices, scene: Scene, errors: Errors
+) -> Matrix:
     """`current`, with each of `rows` replaced by the candidate that best predicts its reading.
 
     The candidates are the planned row, the row as it stands, and the perturbations of the planned

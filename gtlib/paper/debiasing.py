@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtlib.arrays import Matrix, Vector
-from gtlib.checks import InputError
+from gtlib._support.arrays import Matrix, Vector
+from gtlib._support.checks import InputError
 
 
 class Bounds(NamedTuple):

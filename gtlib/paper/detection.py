@@ -7,7 +7,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from gtlib.arrays import Indices, Vector
+from gtlib._support.arrays import Indices, Vector
 from gtlib.paper.centring import Centred
 from gtlib.paper.odrlt import debias_errors, rejects
 from gtlib.paper.settings import Settings

@@ -5,7 +5,7 @@ The supplement does not state the rule. This form was not checked against Cherag
 
 import numpy as np
 
-from gtlib.arrays import Mask, Matrix
+from gtlib._support.arrays import Mask, Matrix
 
 # Δ: a positive may miss twice the expected number of its pools.
 MARGIN = 1.0

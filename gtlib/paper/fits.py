@@ -5,7 +5,7 @@ A `start` is a guess at the loads. It saves time, and leaves the objective's min
 
 import numpy as np
 
-from gtlib.arrays import Indices, Matrix, Vector
+from gtlib._support.arrays import Indices, Matrix, Vector
 from gtlib.paper.centring import Centred
 from gtlib.paper.settings import Settings
 from gtlib.solver.lasso import LassoFit, solve

@@ -5,21 +5,21 @@ Centring is for the tests alone: CAPE flags pairs on (y, A), and fits its loads 
 
 import copy
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from gtlib.arrays import Indices, Mask, Matrix, Vector
-from gtlib.checks import InputError
+from gtlib._support.arrays import Indices, Mask, Matrix, Vector
+from gtlib._support.checks import InputError
+from gtlib.model.observation import Observation
 from gtlib.paper.cape import Stage, correct_in_stages, f_ape
 from gtlib.paper.centring import Centred, centre
 from gtlib.paper.detection import Detection, detect
 from gtlib.paper.fits import fit_centred, fit_pools
-from gtlib.paper.odrlt import debias_loads, rejects, threshold
+from gtlib.paper.odrlt import debias_loads, rejects
 from gtlib.paper.settings import Settings
-from gtlib.plate import Observation
 from gtlib.solver.lasso import LassoFit
 
 
@@ -42,18 +42,24 @@ class Analysis:
             raise InputError("the paper's methods need readings as loads, and their noise level")
         self.plate, self.settings, self.sigma = plate, settings, plate.sigma
         self._rng = rng
-        self.system = self._centre(plate.design)
-        self.fit = fit_centred(self.system, settings)
+
+    def afresh(self) -> "Analysis":
+        """The same, with none of the work done."""
+        return Analysis(self.plate, self.settings, self._rng)
+
+    @cached_property
+    def system(self) -> Centred:
+        """(y, A), with the pools paired in their own order."""
+        return self._centre(self.plate.design)
+
+    @cached_property
+    def fit(self) -> LassoFit:
+        """The robust Lasso on (y, A)."""
+        return fit_centred(self.system, self.settings)
 
     @cached_property
     def detection(self) -> Detection:
         return detect(self.system, self.fit, self.settings)
-
-    @cached_property
-    def load_threshold(self) -> Vector:
-        """The test's cut-off times σ/‖aⱼ‖, the error that a load would have if fitted alone."""
-        norms = np.sqrt(np.einsum("ij,ij->j", self.system.A, self.system.A) + 1e-24)
-        return threshold(self.settings.level) * self.system.sigma / norms
 
     @cached_property
     def uncentred_fit(self) -> LassoFit:
@@ -168,16 +174,3 @@ def _fit_unflagged_pairs(_: Stage, found: Detection, __: Indices) -> LassoFit:
 
 def _in_order(pools: Indices) -> Indices:
     return np.sort(pools, axis=None)
-
-
-PAPER_METHODS: dict[str, Callable[[Analysis], Estimate]] = {
-    "rl": Analysis.rl,
-    "odrlt": Analysis.odrlt,
-    "mmer": Analysis.mmer,
-    "cape": Analysis.cape,
-    "cape-guarded": lambda analysis: analysis.cape(guarded=True),
-    "cape-printed": lambda analysis: analysis.cape(printed=True),
-    "cape-centred": lambda analysis: analysis.cape(centred=True),
-    "rl-uncentred": lambda analysis: analysis.rl(centred=False),
-    "mmer-uncentred": lambda analysis: analysis.mmer(centred=False),
-}

@@ -11,8 +11,8 @@ from statistics import NormalDist
 
 import numpy as np
 
-from gtlib.arrays import Mask, Matrix, Vector
-from gtlib.checks import InputError
+from gtlib._support.arrays import Mask, Matrix, Vector
+from gtlib._support.checks import InputError
 from gtlib.paper.centring import Centred
 from gtlib.paper.debiasing import debiasing_weights, optimal_weights, usable_mu3
 from gtlib.solver import debiased_tests

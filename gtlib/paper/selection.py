@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from gtlib.arrays import Matrix, Vector
-from gtlib.checks import require_number
+from gtlib._support.arrays import Matrix, Vector
+from gtlib._support.checks import require_number
 from gtlib.paper.centring import Centred
 from gtlib.paper.odrlt import debias_errors, debias_loads
 from gtlib.solver.lasso import LassoFit, solve, solve_grid
@@ -30,6 +30,15 @@ class Selection:
     lambda2: float
     screened: bool  # False if the screen was not run, or no pair passed it
     pilot_sigma: float = math.nan  # the noise of the plate that it was chosen on
+
+
+def anchor(sigma: float, rows: int) -> tuple[float, float]:
+    """(λ₁, λ₂) = (σ√n, 1.345σ), for n rows whose entries have variance one.
+
+    They are the noise in a load's gradient, and Huber's usual threshold, since the robust Lasso is
+    a Huber regression. At λ₂ = σ, MMER fails more often than it need.
+    """
+    return sigma * math.sqrt(rows), HUBER * sigma
 
 
 def penalty_grid(step: float = 0.25, cap: float = 7) -> Vector:
@@ -69,14 +78,13 @@ def near_best(residuals: Matrix, grid: Vector, sigma: float) -> list[Pair]:
     """The pairs that predict no significantly worse than the best, nearest to the anchor first.
 
     Cross-validation fixes the ratio λ₁/λ₂ but hardly the scale, which decides how often the tests
-    fire. The anchor is (σ√n, 1.345σ): the noise in a load's gradient, and Huber's usual threshold,
-    since the robust Lasso is a Huber regression. At λ₂ = σ, MMER fails more often than it need.
+    fire.
     """
     squares, n = residuals**2, residuals.shape[-1]
     best = squares[rank_pairs(residuals)[0]]
     limit = best.mean() + STANDARD_ERRORS * best.std() / math.sqrt(n)
-    offsets = np.log(grid / sigma)
-    distance = (offsets[:, None] - math.log(n) / 2) ** 2 + (offsets - math.log(HUBER)) ** 2
+    first, second = (np.log(grid / penalty) ** 2 for penalty in anchor(sigma, n))
+    distance = first[:, None] + second
     close = np.argwhere(squares.mean(axis=-1) <= limit * (1 + 1e-9))
     return sorted(((int(i), int(j)) for i, j in close), key=lambda pair: distance[pair])
 

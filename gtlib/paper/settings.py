@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
-from gtlib.checks import require_choice, require_flag, require_number, require_whole
+from gtlib._support.checks import require_choice, require_flag, require_number, require_whole
 from gtlib.model.case import CENTRINGS
 from gtlib.model.mistakes import ERROR_CHOICES
+from gtlib.model.own import ingredient
 from gtlib.solver.lasso import SOLVERS
 
 DEBIASINGS = ("closed-form", "programme")
@@ -19,7 +21,7 @@ class Settings:
     lambda2: float
     theta: float
     max_flagged: int  # r_U
-    errors: str = "any"
+    errors: Any = "any"  # a name, or a function as `Case` takes
     centring: str = "pairs"
     level: float = 0.05  # of every two-sided test
     max_stages: int = 10
@@ -40,7 +42,7 @@ class Settings:
         if self.stop_change is not None:
             require_number("stop_change", self.stop_change, 0)
         require_flag("refit", self.refit)
-        require_choice("errors", self.errors, ERROR_CHOICES)
+        object.__setattr__(self, "errors", ingredient("errors", self.errors, ERROR_CHOICES))
         require_choice("centring", self.centring, CENTRINGS)
         require_choice("solver", self.solver, SOLVERS)
         require_choice("debiasing", self.debiasing, DEBIASINGS)

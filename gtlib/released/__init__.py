@@ -13,24 +13,20 @@ from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from types import ModuleType
 from typing import Any
 
-# A package takes its modules with it.
+# A package takes its modules with it, unless one of them stands before it here.
 MOVED = {
+    "checks": "_support.checks",
     "claims.rivals": "claims.interpretations",
-    "decoding": "lab.decoding",
-    "experiments.baselines": "released.baselines",
-    "experiments.comparison": "lab.comparison",
-    "explorer.panel": "explorer.dashboard",
+    "experiments.comparison": "lab.evaluation.comparison",
     "explorer.planner": "lab.widgets.planner",
-    "explorer.upload": "lab.widgets.upload",
-    "joint": "lab.joint",
-    "lab.joint.quiet": "lab.joint.baseline_pools",
-    "lab.reading": "lab.parsing",
-    "model.assay": "lab.assay",
-    "paper.closed_form": "solver.debiased_tests",
-    "planning": "lab.planning",
+    "files": "_support.files",
+    "lab.comparison": "lab.evaluation.comparison",
+    "paper.decoder": "methods.real_plate",
     "report.check_figures": "released.check_figures",
     "report.joint_figures": "released.joint_figures",
     "report.paper_figures": "released.paper_figures",
+    "report": "drawing",
+    "unpaired": "methods.unpaired",
 }
 # For a module of today, the names that it had: "module", or "module:name" if they were renamed.
 NAMES = {
@@ -39,58 +35,20 @@ NAMES = {
     },
     "claims.judgement": dict.fromkeys(["headline", "page"], "claims.page")
     | {"by_reading": "claims.judgement:by_interpretation"},
-    "claims.register.claim": {"RATES": "experiments.calling"},
-    "claims.rules": {"by_threshold": "experiments.calling"},
-    "compiled": {
-        "allocating_kernel": "compiled:jit_allocating",
-        "inlined_kernel": "compiled:jit_inlined",
-        "inner_kernel": "compiled:jit_inner",
-        "kernel": "compiled:jit",
-    },
-    "experiments.compute": {"connect": "experiments.cluster"},
-    "experiments.penalties": {"screen": "experiments.penalties:screen_penalties"},
+    "drawing.plate_figures": {"plot_problem": "released.paper_figures"},
     "experiments.sweeps": dict.fromkeys(
         ["DILUTION_METHODS", "EXTENSIONS", "LOGNORMAL_VARIANTS", "READING_VARIANTS"],
         "released.settings",
     ),
     "experiments.theory": {"repair_rates": "released.calls"},
+    "experiments.trials": {"analysis_of": "experiments.analyses"},
     "explorer": {"YourPlate": "lab.widgets.upload"},
-    "explorer.dashboard": {"Panel": "explorer.dashboard:Dashboard"},
-    "lab.comparison": dict.fromkeys(["COMPARISONS", "RELIABILITY_CASES"], "released.settings"),
-    "lab.joint.baseline_pools": {
-        "Quiet": "lab.joint.baseline_pools:BaselinePools",
-        "quiet_pools": "lab.joint.baseline_pools:find_baseline",
-    },
-    "lab.joint.chain": {"Ladder": "lab.joint.chain:TemperedChains"},
-    "lab.joint.calls": {"by_probability": "released.calls", "doubted": "lab.joint.doubts"},
-    "lab.joint.decoder": {"decode_with_retests": "lab.joint.decoder:decode_jointly"},
-    "lab.joint.state": {
-        "FLOOR": "lab.joint.state:ADDITIVE",
-        "HEAT": "lab.joint.state:INVERSE_TEMPERATURE",
-    },
-    "lab.names": {"some": "checks"},
-    "lab.parsing.wells": {"OMITTED": "lab.parsing.verdicts"},
-    "lab.retests": dict.fromkeys(["match_retests", "read_retests"], "released.retests"),
-    "model.designs": {"lab_design": "lab.designs"},
-    "paper.decoder": {"decode_as_published": "lab.published"},
-    "paper.detection": {"fit_centred": "paper.fits"}
-    | dict.fromkeys(["Debiased", "debias_loads", "threshold"], "paper.odrlt"),
-    "plate": dict.fromkeys(["Learnt", "Mistake", "Plate"], "lab.plate"),
+    "lab.evaluation.comparison": dict.fromkeys(
+        ["COMPARISONS", "RELIABILITY_CASES"], "released.settings"
+    ),
+    "methods.unpaired": dict.fromkeys(["LASSO_METHODS", "UNPAIRED_METHODS"], "methods.table")
+    | {"tuned_for_pools": "methods.real_plate"},
     "plots": {"repair_sentences": "released.sentences"},
-    "report.sentences": {"repair_sentences": "released.sentences"},
-    "report.plate_figures": {"plot_problem": "released.paper_figures"},
-    "report.tables": {"latex": "report.as_published"},
-    "runner.catalogue": {"plan": "runner.catalogue:steps_for"},
-    "runner.execute": {"kernel_environment": "runner.kernels"},
-    "runner.reproduce": {
-        "QUICK": "runner.order",
-        "Request": "runner.order:Order",
-        "typed": "runner.order",
-    },
-    "solver.descent": {
-        "DUST": "solver.descent:ZERO_TOLERANCE",
-        "clear_dust": "solver.descent:zero_negligible",
-    },
 }
 
 

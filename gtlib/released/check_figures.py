@@ -6,17 +6,17 @@ import numpy as np
 import pandas as pd
 import seaborn as sns
 
-from gtlib.experiments.metrics import summarise
-from gtlib.experiments.theory import repair_bounds
-from gtlib.report.curves import (
+from gtlib.drawing.curves import (
     describe_settings,
     describe_trials,
     draw_panels,
     error_label,
     panel_grid,
 )
-from gtlib.report.style import BLUE, GREEN, RED, Result, picture
-from gtlib.report.variants import variants as variants
+from gtlib.drawing.style import BLUE, GREEN, RED, Result, picture
+from gtlib.drawing.variants import variants as variants
+from gtlib.experiments.summaries import summarise
+from gtlib.experiments.theory import repair_bounds
 
 _REPAIR_RATES = {
     "a1": "A1 holds",

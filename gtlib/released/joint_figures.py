@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from gtlib.experiments.metrics import summarise
-from gtlib.lab.comparison import reliability
+from gtlib.drawing.curves import Panel, describe_settings, describe_trials, draw_panels
+from gtlib.drawing.style import BLUE, GREEN, GREY, ORANGE, Look, Result, picture
+from gtlib.experiments.summaries import summarise
+from gtlib.lab.evaluation.comparison import reliability
 from gtlib.released.settings import COMPARISONS
-from gtlib.report.curves import Panel, describe_settings, describe_trials, draw_panels
-from gtlib.report.style import BLUE, GREEN, GREY, ORANGE, Look, Result, picture
 
 
 def decoder_comparison(sweeps: Mapping[str, pd.DataFrame]) -> Result:

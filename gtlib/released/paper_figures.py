@@ -6,11 +6,8 @@ import numpy as np
 import pandas as pd
 import seaborn as sns
 
-from gtlib.arrays import Vector
-from gtlib.experiments.metrics import summarise
-from gtlib.experiments.sweeps import FOUR_PANEL_FIGURES, SWEEPS
-from gtlib.model.simulation import Truth
-from gtlib.report.curves import (
+from gtlib._support.arrays import Vector
+from gtlib.drawing.curves import (
     Panel,
     describe_settings,
     describe_trials,
@@ -18,8 +15,11 @@ from gtlib.report.curves import (
     error_label,
     panel_grid,
 )
-from gtlib.report.plate_figures import draw_matrix, excerpt, mark_entries
-from gtlib.report.style import GREY, LOOKS, RED, Look, Picture, Result, picture
+from gtlib.drawing.plate_figures import draw_matrix, excerpt, mark_entries
+from gtlib.drawing.style import GREY, LOOKS, RED, Look, Picture, Result, picture
+from gtlib.experiments.summaries import summarise
+from gtlib.experiments.sweeps import FOUR_PANEL_FIGURES, SWEEPS
+from gtlib.model.simulation import Truth
 
 _PENALTIES = ["lambda1", "lambda2", "screened"]
 _RRMSE_METHODS = ["rl", "mmer", "cape", "cape-guarded", "oracle"]

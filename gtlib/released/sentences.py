@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from gtlib.percent import percent
+from gtlib._support.percent import percent
 
 
 def repair_sentences(repair: pd.DataFrame) -> list[str]:

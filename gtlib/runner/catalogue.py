@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from gtlib.checks import InputError, unknown_name
+from gtlib._support.checks import InputError, unknown_name
+from gtlib._support.parameters import notebook_path
 from gtlib.experiments.sweeps import FOUR_PANEL_FIGURES, FOUR_PANELS
-from gtlib.parameters import notebook_path
 
 
 @dataclass(frozen=True)
@@ -62,6 +62,7 @@ STEPS = (
     Step("methods", (), "The paper's methods by hand, checked against gtlib"),
     Step("unpaired", (), "Our test of single pools by hand, checked against gtlib"),
     Step("own-method", (), "Add your own method", {}, 17, ("EA", "lead")),
+    Step("own-plates", (), "Try your own design and error model", cost=12),
     Step("joint", ("joint", "reliability"), "Our decoder beside the others", cost=400),
     Step("plate", (), "Decode a lab's files: the example plate"),
     Step("plan", ("plan",), "Choose a pooling design", cost=105),

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gtlib.checks import InputError
+from gtlib._support.checks import InputError
 from gtlib.runner.catalogue import Step
 from gtlib.runner.order import Order
 from gtlib.runner.steps import run_steps

@@ -11,7 +11,7 @@ from typing import Any
 
 import psutil
 
-from gtlib.files import INSTALLED, RESOURCES
+from gtlib._support.files import INSTALLED, RESOURCES
 from gtlib.runner.kernels import kernel_environment
 
 _VARIABLES = {

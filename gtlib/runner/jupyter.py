@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
 
-from gtlib.files import RESOURCES, workspace, write_whole
+from gtlib._support.files import RESOURCES, workspace, write_whole
 from gtlib.runner.kernels import kernel_environment
 
 # Tornado drops the connection at 10 MiB, without a word. Far past our own limit, an upload still

@@ -4,7 +4,7 @@ import json
 import sys
 from pathlib import Path
 
-from gtlib.files import write_whole
+from gtlib._support.files import write_whole
 
 
 def _write_specs(folder: Path, *names: str) -> None:

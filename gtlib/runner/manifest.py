@@ -5,9 +5,9 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from gtlib.checks import InputError
+from gtlib._support.checks import InputError
+from gtlib._support.parameters import defaults_of
 from gtlib.experiments.cache import NUMERICAL_PACKAGES
-from gtlib.parameters import defaults_of
 from gtlib.runner import stored
 from gtlib.runner.catalogue import STEPS, Step
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from gtlib.checks import InputError, require_whole, unknown_name
-from gtlib.files import project_root
-from gtlib.parameters import PLUMBING, declared_parameters, notebook_path, parsed
+from gtlib._support.checks import InputError, require_whole, unknown_name
+from gtlib._support.files import project_root
+from gtlib._support.parameters import PLUMBING, declared_parameters, notebook_path, parsed
 from gtlib.runner import manifest
 from gtlib.runner.catalogue import STEPS, Step
 

@@ -6,16 +6,16 @@ from typing import Any
 
 import pandas as pd
 
+from gtlib._support.files import write_whole
+from gtlib._support.pages import embedded, render
 from gtlib.claims.causes import CAUSES
 from gtlib.claims.page import PAPER, facts, headline, in_words, like_for_like, main_claims, remarks
 from gtlib.claims.verdicts import SCALE
+from gtlib.drawing.as_published import paper_table
+from gtlib.drawing.sentences import finding_sentences, lead_sentence
+from gtlib.drawing.tables import side_by_side
 from gtlib.experiments.published import TABLES
 from gtlib.experiments.sweeps import FOUR_PANEL_FIGURES
-from gtlib.files import write_whole
-from gtlib.report.as_published import paper_table
-from gtlib.report.pages import embedded, render
-from gtlib.report.sentences import finding_sentences, lead_sentence
-from gtlib.report.tables import side_by_side
 from gtlib.runner import manifest
 from gtlib.runner.captions import CAPTIONS
 from gtlib.runner.catalogue import PAPER_STEPS, STEPS, Step
@@ -54,6 +54,7 @@ def write_report(root: Path, build: Path, mode: str) -> Path:
     notebooks = [s.notebook for s in STEPS if export_notebook(build / "notebooks" / s.path.name)]
     page = render(
         "compendium.html",
+        "gtlib.runner",
         mode=mode,
         outdated=manifest.outdated(root),
         parts=parts,

@@ -5,8 +5,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from gtlib.files import write_whole
-from gtlib.parameters import PLUMBING
+from gtlib._support.files import write_whole
+from gtlib._support.parameters import PLUMBING
 from gtlib.runner.stored import lasting_outputs
 
 _FORMULA = re.compile(r"\$\$(.+?)\$\$|\$(.+?)\$", re.DOTALL)

@@ -12,8 +12,8 @@ from pathlib import Path
 
 from joblib import cpu_count
 
-from gtlib.files import RESOURCES, write_whole
-from gtlib.parameters import PLUMBING, declared_parameters, defaults_of, edited_defaults
+from gtlib._support.files import RESOURCES, write_whole
+from gtlib._support.parameters import PLUMBING, declared_parameters, defaults_of, edited_defaults
 from gtlib.runner import manifest, stored, warm
 from gtlib.runner.catalogue import Step
 from gtlib.runner.execute import Kernel

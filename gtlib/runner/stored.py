@@ -5,9 +5,9 @@ import json
 import re
 from typing import Any
 
-from gtlib.files import write_whole
-from gtlib.fingerprint import HOMES, code_digest, imported_by, meaning
-from gtlib.parameters import edited_defaults, notebook_path, tagged_code
+from gtlib._support.files import write_whole
+from gtlib._support.fingerprint import HOMES, code_digest, imported_by, meaning
+from gtlib._support.parameters import edited_defaults, notebook_path, tagged_code
 from gtlib.runner.catalogue import Step
 
 Notebook = dict[str, Any]

@@ -10,7 +10,7 @@ processor's rounding does not choose among them.
 
 import numpy as np
 
-from gtlib.arrays import Indices, Mask, Matrix, Vector
+from gtlib._support.arrays import Indices, Mask, Matrix, Vector
 from gtlib.compiled import jit, jit_inlined, jit_inner
 from gtlib.compiled.lanes import WIDTH
 from gtlib.compiled.products import add_rows, dot

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtlib.arrays import Indices, Matrix, Vector
+from gtlib._support.arrays import Indices, Matrix, Vector
 from gtlib.compiled import jit_allocating, jit_inlined, jit_inner
 from gtlib.compiled.lanes import WIDTH, filled, get, plus, put
 from gtlib.compiled.products import add_rows, dot, dot_panel, dot_rows

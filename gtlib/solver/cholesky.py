@@ -6,7 +6,7 @@ a remainder, and a vector may hold any finite numbers past k.
 
 from typing import NamedTuple
 
-from gtlib.arrays import Matrix, Vector
+from gtlib._support.arrays import Matrix, Vector
 from gtlib.compiled import jit_inner
 from gtlib.compiled.lanes import WIDTH, filled, get, plus, put, total
 

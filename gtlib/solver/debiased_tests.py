@@ -7,7 +7,7 @@ They form neither W nor M, and a test holds them equal to the formulas there. Ro
 import numpy as np
 from numpy.typing import NDArray
 
-from gtlib.arrays import Matrix, Vector
+from gtlib._support.arrays import Matrix, Vector
 from gtlib.compiled import jit, jit_allocating, jit_inner
 from gtlib.compiled.instructions import count_ones
 from gtlib.compiled.lanes import WIDTH, equal_bits, get

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtlib.arrays import Indices, Vector
+from gtlib._support.arrays import Indices, Vector
 from gtlib.compiled import jit_allocating, jit_inlined, jit_inner
 from gtlib.compiled.lanes import WIDTH
 from gtlib.compiled.products import add_rows, dot, dot_rows

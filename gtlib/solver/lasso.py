@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gtlib.arrays import Matrix, Vector
-from gtlib.checks import (
+from gtlib._support.arrays import Matrix, Vector
+from gtlib._support.checks import (
     InputError,
     as_floats,
     require_choice,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gtlib.arrays import Matrix, Vector
+from gtlib._support.arrays import Matrix, Vector
 from gtlib.compiled import jit_allocating, jit_inner
 from gtlib.compiled.products import dot
 

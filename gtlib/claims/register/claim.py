@@ -7,7 +7,7 @@ import pandas as pd
 
 from gtlib.claims.rules import beats, uncentred_baselines
 from gtlib.claims.verdicts import Check
-from gtlib.experiments.calling import by_threshold
+from gtlib.methods.calling import by_threshold
 
 Rule = Callable[[pd.DataFrame], list[Check]]
 

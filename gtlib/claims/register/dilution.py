@@ -5,8 +5,8 @@ import pandas as pd
 from gtlib.claims.register.claim import Claim
 from gtlib.claims.rules import beats, matches
 from gtlib.claims.verdicts import IN_PART, REPRODUCED, Check, verdict
-from gtlib.experiments.calling import by_threshold
 from gtlib.experiments.published import published
+from gtlib.methods.calling import by_threshold
 
 _BOTH = ("tableS1", "tableS2")
 

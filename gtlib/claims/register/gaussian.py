@@ -4,8 +4,8 @@ from functools import partial
 
 from gtlib.claims.register.claim import Claim, best_calls, lowest_rrmse
 from gtlib.claims.rules import beats, grows, uncentred_baselines
-from gtlib.experiments.calling import RATES
 from gtlib.experiments.sweeps import FOUR_PANELS
+from gtlib.methods.calling import RATES
 
 _CLAIMED_RANGE = "error_fraction <= 0.2"
 

@@ -5,8 +5,8 @@ import pandas as pd
 from gtlib.claims.register.claim import BASELINES, Claim, best_calls, lowest_rrmse
 from gtlib.claims.rules import all_near, beats, bounded, grows, matches
 from gtlib.claims.verdicts import Check
-from gtlib.experiments.calling import RATES, by_threshold
 from gtlib.experiments.published import published
+from gtlib.methods.calling import RATES, by_threshold
 
 _BOTH = ("table1", "table2")
 _MOST_NOISE = "noise_level == noise_level.max()"

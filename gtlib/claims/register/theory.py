@@ -5,11 +5,11 @@ from functools import partial
 
 import pandas as pd
 
+from gtlib._support.percent import percent
 from gtlib.claims.register.claim import Claim, lowest_rrmse
 from gtlib.claims.rules import all_true, bounded
 from gtlib.claims.verdicts import REPRODUCED, Check, verdict
 from gtlib.experiments.theory import incomplete_bound, repair_bounds
-from gtlib.percent import percent
 
 _LARGEST, _SMALLEST = "n == n.max()", "n == n.min()"
 _MORE_POOLS = "there are more pools than samples, where the paper has n ≪ p"

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtlib.arrays import Mask, Vector
+from gtlib._support.arrays import Mask, Vector
 from gtlib.model.noise import ct_to_load
-from gtlib.plate import Observation
+from gtlib.model.observation import Observation
 
 EARLIEST_BACKGROUND = 30  # an earlier Ct is a signal, however many pools have it
 DENSE = 0.25  # past this share of ones, a few positives leave no pool empty

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import entr
 
-from gtlib.arrays import Indices, Mask, Matrix, Vector
+from gtlib._support.arrays import Indices, Mask, Matrix, Vector
 from gtlib.lab.joint.classical import (
     ENOUGH_POOLS,
     FEW_POOLS,
@@ -32,7 +32,7 @@ Calls = NDArray[np.str_]
 
 
 @dataclass(frozen=True)
-class Evidence:
+class CallInputs:
     """All that the calls rest on. The rows after `pooled` are retests."""
 
     design: Matrix
@@ -79,7 +79,7 @@ class Evidence:
         return self.positive_rows[self.pooled :] @ self.design[self.pooled :]
 
 
-def make_calls(evidence: Evidence, risk: float | None) -> tuple[Calls, Calls]:
+def make_calls(evidence: CallInputs, risk: float | None) -> tuple[Calls, Calls]:
     """Each sample's call, and the reason for a retest.
 
     Beyond the retests that the rules require, it asks for those that bring the chance of a
@@ -123,16 +123,16 @@ def _first_met(rules: dict[str, Mask], groups: Indices) -> Calls:
 _SUMS = "all its pools are positive, and the assay may saturate"
 
 
-def _on_sums(evidence: Evidence, classical: Classical) -> Mask:
+def _on_sums(evidence: CallInputs, classical: Classical) -> Mask:
     amounts = evidence.scale in ("load", "counts")
     return amounts & resting_on_sums(evidence.design, evidence.signals, classical.possible)
 
 
-def _clean(evidence: Evidence, classical: Classical) -> np.bool_:
+def _clean(evidence: CallInputs, classical: Classical) -> np.bool_:
     return np.bool_(classical.consistent and not evidence.mistaken)
 
 
-def _open_to_a_mistake(evidence: Evidence, classical: Classical) -> Mask:
+def _open_to_a_mistake(evidence: CallInputs, classical: Classical) -> Mask:
     """With few pools a sample, those whose pattern another could have made with one mistake.
 
     A clean plate proves those that have two pools to themselves, and none that is masked.
@@ -146,7 +146,7 @@ def _open_to_a_mistake(evidence: Evidence, classical: Classical) -> Mask:
     return evidence.few_pools & ~proven & ~tested_alone
 
 
-def _to_confirm(evidence: Evidence, classical: Classical) -> Calls:
+def _to_confirm(evidence: CallInputs, classical: Classical) -> Calls:
     """Why a sample that is likely positive must still be tested alone, or ""."""
     likely = evidence.probability >= POSITIVE_ABOVE
     rules = {
@@ -161,7 +161,7 @@ def _to_confirm(evidence: Evidence, classical: Classical) -> Calls:
     return _first_met(rules, evidence.groups)
 
 
-def _required(evidence: Evidence, classical: Classical) -> Calls:
+def _required(evidence: CallInputs, classical: Classical) -> Calls:
     """Why each of the other samples cannot be cleared, or ""."""
     chance, possible = evidence.probability, classical.possible
     counts, amounts = evidence.pools.sum(axis=0), evidence.scale in ("load", "counts")
@@ -182,7 +182,7 @@ def _required(evidence: Evidence, classical: Classical) -> Calls:
     return _first_met(rules, evidence.groups)
 
 
-def _in_orphaned_pools(evidence: Evidence, calls: Calls) -> Mask:
+def _in_orphaned_pools(evidence: CallInputs, calls: Calls) -> Mask:
     """Whom to test next in the positive pools whose samples are all cleared.
 
     First those that one mistake would explain. Failing any, all that are in only a few pools,
@@ -206,7 +206,7 @@ def _with_their_like(samples: Mask, groups: Indices) -> Mask:
     return np.isin(groups, groups[samples])
 
 
-def _affordable(evidence: Evidence, classical: Classical, cleared: Mask, room: int) -> Mask:
+def _affordable(evidence: CallInputs, classical: Classical, cleared: Mask, room: int) -> Mask:
     """The likeliest of `cleared`, while there is room and the plate's risk calls for them.
 
     Samples with the same positive pools, and as many empty ones, go together or not at all.
@@ -227,7 +227,7 @@ def _affordable(evidence: Evidence, classical: Classical, cleared: Mask, room: i
     return chosen
 
 
-def contradicted(evidence: Evidence) -> Mask:
+def contradicted(evidence: CallInputs) -> Mask:
     """Samples whose retests disagree, or whose retest no likely mistake can square with the pools.
 
     The probabilities include the retests. So where a mistake explains a retest, they agree with it.
@@ -238,7 +238,7 @@ def contradicted(evidence: Evidence) -> Mask:
     return lost | gained | ((shown > 0) & (shown < tries))
 
 
-def after_retests(evidence: Evidence, calls: Calls, reasons: Calls) -> tuple[Calls, Calls]:
+def after_retests(evidence: CallInputs, calls: Calls, reasons: Calls) -> tuple[Calls, Calls]:
     """A sample's own retests decide its call, and only a contradiction asks for another."""
     tries, shown = evidence.tries, evidence.shown
     # A faint load can pass for an empty well twice, as an amplified one cannot.
@@ -249,7 +249,7 @@ def after_retests(evidence: Evidence, calls: Calls, reasons: Calls) -> tuple[Cal
     return np.where(tries > 0, own, calls), reasons
 
 
-def stated_risk(evidence: Evidence, cleared: Mask) -> float:
+def stated_risk(evidence: CallInputs, cleared: Mask) -> float:
     """The chance of a detectable positive among `cleared`, as a lab is told it."""
     return _scaled(risk_of(cleared, evidence.detectable), evidence.risk_odds)
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gtlib.arrays import Mask, Matrix, Vector
+from gtlib._support.arrays import Mask, Matrix, Vector
 from gtlib.compiled import jit, jit_allocating, jit_inner
 from gtlib.lab.joint.arithmetic import log
 from gtlib.lab.joint.dense_moves import switch_with_others

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtlib.arrays import Indices, Mask, Matrix, Vector
+from gtlib._support.arrays import Indices, Mask, Matrix, Vector
 
 FEW_POOLS = 4  # in up to this many pools, a weak positive may well show in only one
 ENOUGH_POOLS = 3  # so many positive pools without a known positive point to the sample in them all

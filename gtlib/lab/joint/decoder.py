@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from gtlib.arrays import Indices, Matrix
+from gtlib._support.arrays import Indices, Matrix
+from gtlib.lab.decoding.plate import Learnt, Mistake, Plate
 from gtlib.lab.joint.baseline_pools import (
     BaselinePools,
     above_baseline,
@@ -19,7 +20,7 @@ from gtlib.lab.joint.calls import (
     NEGATIVE_BELOW,
     POSITIVE_ABOVE,
     RISK,
-    Evidence,
+    CallInputs,
     contradicted,
     make_calls,
     most_informative_first,
@@ -41,10 +42,9 @@ from gtlib.lab.joint.state import (
     STRAY,
     SWAP,
 )
-from gtlib.lab.plate import Learnt, Mistake, Plate
 from gtlib.model.mistakes import flip
 from gtlib.model.noise import load_to_ct
-from gtlib.plate import Observation
+from gtlib.model.observation import Observation
 
 Fate = tuple[int, int, int]  # a kind, then two samples, or the other pool of a swap; −1 pads
 
@@ -88,7 +88,7 @@ def decode_jointly(
     if above is not None:
         is_positive, baseline = above, replace(baseline, far_above=baseline.far_above & above)
     doubts, warnings = doubted(data, baseline, posterior, corrected, loads * likely, is_positive)
-    evidence = Evidence(
+    evidence = CallInputs(
         plate.design,
         data.pooled,
         plate.scale,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gtlib.arrays import Mask
+from gtlib._support.arrays import Mask
 
 _BATCHES = 6
 

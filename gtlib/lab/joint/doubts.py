@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gtlib.arrays import Mask, Matrix, Vector
+from gtlib._support.arrays import Mask, Matrix, Vector
 from gtlib.lab.joint.baseline_pools import BaselinePools
 from gtlib.lab.joint.posterior import MOST_R_HAT, Posterior
 from gtlib.lab.joint.state import BACKGROUND, BINARY, COUNTS, HIGH, LOAD, LOW, SCATTER, STRAY, Data

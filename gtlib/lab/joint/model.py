@@ -16,7 +16,7 @@ import math
 
 import numpy as np
 
-from gtlib.arrays import Matrix, Vector
+from gtlib._support.arrays import Matrix, Vector
 from gtlib.compiled import jit_inlined, jit_inner
 from gtlib.lab.joint.arithmetic import exp, log
 from gtlib.lab.joint.state import (

@@ -5,7 +5,7 @@ from itertools import cycle, islice
 
 import numpy as np
 
-from gtlib.arrays import Mask, Vector
+from gtlib._support.arrays import Mask, Vector
 from gtlib.lab.joint.baseline_pools import BaselinePools
 from gtlib.lab.joint.chain import Draws, TemperedChains, start_chain
 from gtlib.lab.joint.diagnostics import split_r_hat, standard_error

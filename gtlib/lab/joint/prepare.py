@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammaln, ndtri, xlogy
 
-from gtlib.arrays import Indices, Matrix, Vector
+from gtlib._support.arrays import Indices, Matrix, Vector
 from gtlib.lab.joint.baseline_pools import (
     DENSE,
     EARLIEST_BACKGROUND,
@@ -33,7 +33,7 @@ from gtlib.lab.joint.state import (
     Priors,
 )
 from gtlib.model.noise import UNIT_LOAD_CT, ct_to_load
-from gtlib.plate import Observation
+from gtlib.model.observation import Observation
 
 _REPAIRS = {"ssm": FLIP, "asm": ADJACENT, "perm": SWAP, "dilution": DROP}
 _LN2 = math.log(2)

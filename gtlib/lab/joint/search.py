@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gtlib.arrays import Indices, Mask, Matrix, Vector
+from gtlib._support.arrays import Indices, Mask, Matrix, Vector
 from gtlib.compiled import jit, jit_inlined, jit_inner
 from gtlib.compiled.lanes import WIDTH, filled, get, plus, put
 from gtlib.lab.joint.arithmetic import exp

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtlib.arrays import Vector
+from gtlib._support.arrays import Vector
 from gtlib.lab.joint.baseline_pools import BaselinePools
 from gtlib.lab.joint.search import Surrogate, anneal
 from gtlib.lab.joint.state import (

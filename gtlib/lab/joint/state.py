@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gtlib.arrays import Indices, Mask, Matrix, Vector
+from gtlib._support.arrays import Indices, Mask, Matrix, Vector
 
 LOAD, CT, COUNTS, BINARY = range(4)
 SCALES = {"load": LOAD, "ct": CT, "counts": COUNTS, "binary": BINARY}

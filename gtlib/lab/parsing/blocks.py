@@ -5,7 +5,7 @@ from collections import Counter
 from itertools import islice
 from typing import NamedTuple
 
-from gtlib.lab import names
+from gtlib.lab.parsing import names
 from gtlib.lab.parsing.layouts import NAMING_ROLES, column_roles, recognise, unread_kind
 from gtlib.lab.parsing.numbers import is_reading, unread_reason
 from gtlib.lab.parsing.own_table import mentioned_scale, named_scale

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
-from gtlib.arrays import Matrix
-from gtlib.lab import names
+from gtlib._support.arrays import Matrix
+from gtlib.lab.parsing import names
 from gtlib.lab.parsing.table import Row, Table
 
 TOTAL = re.compile(r"(?i)(grand )?totals?:?|sum")

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 
-from gtlib.lab import names
+from gtlib.lab.parsing import names
 from gtlib.lab.parsing.design import Design
 from gtlib.lab.parsing.roles import IGNORED, Roles
 from gtlib.lab.parsing.table import Row, Table

@@ -4,8 +4,8 @@ from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
-from gtlib.checks import InputError, require_choice, some
-from gtlib.lab import names
+from gtlib._support.checks import InputError, require_choice, some
+from gtlib.lab.parsing import names
 from gtlib.lab.parsing.design import Design
 from gtlib.lab.parsing.design_lists import from_lists
 from gtlib.lab.parsing.design_matrix import from_matrix, is_matrix

@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtlib.checks import some
-from gtlib.lab import names
-from gtlib.lab.parsing import ledger
+from gtlib._support.checks import some
+from gtlib.lab.parsing import ledger, names
 from gtlib.lab.parsing.design import Design, refuse_lost_names, unique
 from gtlib.lab.parsing.design_checks import failed_transfers, refuse_lone_samples
 from gtlib.lab.parsing.design_roles import Sheet, propose

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gtlib.arrays import Matrix
-from gtlib.lab import names
+from gtlib._support.arrays import Matrix
+from gtlib.lab.parsing import names
 from gtlib.lab.parsing.design import TOTAL, Design, refuse_lost_names, unique, without_footer
 from gtlib.lab.parsing.table import MAX_CELLS, Row, Table
 

@@ -9,8 +9,7 @@ from dataclasses import replace
 from itertools import count, takewhile
 from typing import NamedTuple
 
-from gtlib.lab import names
-from gtlib.lab.parsing import ledger
+from gtlib.lab.parsing import ledger, names
 from gtlib.lab.parsing.design import without_footer
 from gtlib.lab.parsing.layouts import columns_headed
 from gtlib.lab.parsing.members import members

@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from gtlib.lab import names
+from gtlib.lab.parsing import names
 from gtlib.lab.parsing.numbers import is_reading
 from gtlib.lab.parsing.own_table import named_scale
 from gtlib.lab.parsing.table import Row, Table

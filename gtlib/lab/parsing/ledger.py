@@ -4,7 +4,7 @@ import itertools
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 
-from gtlib.lab import names
+from gtlib.lab.parsing import names
 from gtlib.lab.parsing.table import Row
 
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from gtlib.lab import names
+from gtlib.lab.parsing import names
 
 _SPAN = re.compile(r"(?i)(\D+)(\d{1,9}) ?(?:[-–—]|\.{2,3}|…|to) ?\1(\d{1,9})")
 _JOINED = re.compile(r"(?i) ?[+&/] ?| and ")

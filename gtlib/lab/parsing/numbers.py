@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from gtlib.lab.decoding import LATEST_CT
+from gtlib.lab.decoding.arrays import LATEST_CT
 from gtlib.lab.parsing.table import Table
 from gtlib.lab.parsing.verdicts import NEGATIVE, POSITIVE, verdict
 

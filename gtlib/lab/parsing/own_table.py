@@ -5,7 +5,7 @@ import statistics
 from collections import Counter
 from collections.abc import Sequence
 
-from gtlib.lab import names
+from gtlib.lab.parsing import names
 from gtlib.lab.parsing.layouts import CT
 from gtlib.lab.parsing.numbers import NOT_DETECTED, is_answer, is_reading
 from gtlib.lab.parsing.verdicts import NEGATIVE, is_verdict, verdict

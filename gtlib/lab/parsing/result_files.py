@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 
-from gtlib.checks import InputError, require_choice
-from gtlib.lab import names
+from gtlib._support.checks import InputError, require_choice
+from gtlib.lab.parsing import names
 from gtlib.lab.parsing.blocks import split_blocks
 from gtlib.lab.parsing.grids import unfolded
 from gtlib.lab.parsing.own_table import mentioned_scale

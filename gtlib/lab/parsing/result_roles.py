@@ -7,8 +7,7 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from gtlib.lab import names
-from gtlib.lab.parsing import ledger, own_table
+from gtlib.lab.parsing import ledger, names, own_table
 from gtlib.lab.parsing.blocks import Block
 from gtlib.lab.parsing.layouts import (
     INTERNAL_CONTROL,

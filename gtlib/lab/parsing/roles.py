@@ -10,8 +10,8 @@ import shlex
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from gtlib.checks import InputError, some, unknown_name
-from gtlib.lab import names
+from gtlib._support.checks import InputError, some, unknown_name
+from gtlib.lab.parsing import names
 
 IGNORED = "ignored"
 _OF_RESULTS = (
@@ -68,7 +68,7 @@ def title(headings: Sequence[str], place: int) -> str:
 
 
 @dataclass(frozen=True)
-class Given:
+class UserRoles:
     """The roles that the user gave for one kind of file, by heading or by "#3"."""
 
     file: str = "results"
@@ -103,7 +103,7 @@ class Requests:
         self._parsed = {text: _parsed(text, files) for text in texts}
         self._unseen: dict[str, list[str]] = {text: [] for text in texts}  # with the cells searched
 
-    def given(self, file: str, rows: Iterable[Sequence[str]]) -> Given:
+    def given(self, file: str, rows: Iterable[Sequence[str]]) -> UserRoles:
         """Those for this kind of file, whose `rows` are searched for their columns."""
         own = {text: asked[1:] for text, asked in self._parsed.items() if file in asked[0]}
         rows = list(rows) if own else []
@@ -116,7 +116,7 @@ class Requests:
                 self._unseen[text] = [*self._unseen[text], *filter(None, cells.values())]
                 if self._parsed[text][0] == [file] != ["retests"]:
                     self.refuse_unused([text])
-        return Given(file, dict(own.values()))
+        return UserRoles(file, dict(own.values()))
 
     def refuse_unused(self, texts: Iterable[str] | None = None) -> None:
         """A misspelt heading must not leave our guess standing in silence."""

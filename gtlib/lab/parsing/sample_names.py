@@ -5,8 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
 
-from gtlib.lab import names
-from gtlib.lab.parsing import ledger
+from gtlib.lab.parsing import ledger, names
 from gtlib.lab.parsing.design import TOTAL, refuse_lost_names, unique
 from gtlib.lab.parsing.layouts import columns_headed
 from gtlib.lab.parsing.roles import Requests, RoleRequests

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from gtlib.checks import InputError
+from gtlib._support.checks import InputError
 from gtlib.lab.parsing import workbooks
-from gtlib.lab.parsing.roles import Given, Requests
+from gtlib.lab.parsing.roles import Requests, UserRoles
 from gtlib.lab.parsing.text import decode_text, split_text
 from gtlib.model.designs import MAX_ENTRIES, MAX_SAMPLES
 
@@ -54,7 +54,7 @@ class Table:
     delimiter: str = ""
     notes: tuple[str, ...] = ()
     shape: str = ""  # the kind of grid that its rows were unfolded from
-    given: Given = field(default_factory=Given)  # the roles that the user set
+    given: UserRoles = field(default_factory=UserRoles)  # the roles that the user set
 
     def refuse_formulas(self, row: Row, columns: Iterable[int]) -> None:
         for column in columns:

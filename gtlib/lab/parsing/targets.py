@@ -5,8 +5,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from gtlib.checks import unknown_name
-from gtlib.lab import names
+from gtlib._support.checks import unknown_name
+from gtlib.lab.parsing import names
 from gtlib.lab.parsing.layouts import INTERNAL_CONTROL, NAMING_ROLES
 from gtlib.lab.parsing.own_table import is_replicate, mentioned_scale, subject
 from gtlib.lab.parsing.table import Row, Table

@@ -5,7 +5,7 @@ import csv
 import re
 from collections.abc import Iterator
 
-from gtlib.checks import InputError
+from gtlib._support.checks import InputError
 
 Lines = Iterator[tuple[int, list[str]]]
 

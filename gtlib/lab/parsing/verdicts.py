@@ -2,7 +2,7 @@
 
 import re
 
-from gtlib.lab import names
+from gtlib.lab.parsing import names
 
 POSITIVE, NEGATIVE, SOUND, UNKNOWN = "positive", "negative", "sound", "unknown"
 OMITTED, FAILED, NO_CALL = "omitted", "inconclusive", "no call"

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from gtlib.lab import names
+from gtlib.lab.parsing import names
 from gtlib.lab.parsing.numbers import NOT_DETECTED, is_answer, unread_reason
 from gtlib.lab.parsing.verdicts import (
     FAILED,

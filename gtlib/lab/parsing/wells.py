@@ -3,8 +3,7 @@
 import re
 from dataclasses import dataclass, field, replace
 
-from gtlib.lab import names
-from gtlib.lab.parsing import ledger, own_table
+from gtlib.lab.parsing import ledger, names, own_table
 from gtlib.lab.parsing.blocks import SUMMARY, Block, is_units, without_summary
 from gtlib.lab.parsing.layouts import INTERNAL_CONTROL, NAMING_ROLES, ROLES, Layout, columns_headed
 from gtlib.lab.parsing.numbers import decimal_mark, is_reading, parse_reading, unread_reason

@@ -6,7 +6,7 @@ import zipfile
 from collections.abc import Iterator
 from typing import Any
 
-from gtlib.checks import InputError
+from gtlib._support.checks import InputError
 
 UNCALCULATED = "=uncalculated formula"  # stands in a cell whose formula has no stored value
 

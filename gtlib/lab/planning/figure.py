@@ -3,8 +3,8 @@
 import itertools
 from typing import Any
 
+from gtlib.drawing.style import BLUE, BROWN, GREEN, GREY, ORANGE, PINK, RED, SKY, Picture, picture
 from gtlib.lab.planning.planner import Plan
-from gtlib.report.style import BLUE, BROWN, GREEN, GREY, ORANGE, PINK, RED, SKY, Picture, picture
 
 _COLOURS = ("black", GREY, BLUE, GREEN, RED, ORANGE, PINK, SKY, BROWN)
 _ACROSS = {"tests": "Tests, retests included", "steps": "Pipetting steps"}

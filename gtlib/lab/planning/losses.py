@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import comb
 from scipy.stats import truncnorm
 
-from gtlib.arrays import Matrix, Vector
-from gtlib.lab import assay
+from gtlib._support.arrays import Matrix, Vector
+from gtlib.lab.evaluation import assay
 from gtlib.lab.joint.classical import ENOUGH_POOLS, FEW_POOLS
 
 _QUANTILES = 400

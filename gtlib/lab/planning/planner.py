@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gtlib.arrays import Vector
-from gtlib.checks import require_whole
+from gtlib._support.arrays import Vector
+from gtlib._support.checks import require_whole
+from gtlib._support.percent import percent
 from gtlib.experiments.compute import Compute, Rows
 from gtlib.experiments.metrics import bootstrap, interval
 from gtlib.lab.planning.losses import missed_share
@@ -25,7 +26,6 @@ from gtlib.lab.planning.screening import (
     screen,
     square_grid,
 )
-from gtlib.percent import percent
 
 MOST_FALSE = 0.25  # false positives on a plate, beyond those of testing everyone
 WORTHWHILE = 0.8  # pooling pays if it needs at most this share of the tests

@@ -2,12 +2,19 @@
 
 import numpy as np
 
-from gtlib.arrays import Mask, Matrix, Vector
+from gtlib._support.arrays import Mask, Matrix, Vector
 from gtlib.experiments.compute import Rows
-from gtlib.lab.assay import BLANKS, READOUTS, Readout, copies_alone, in_reach, pooled_copies
+from gtlib.lab.evaluation.assay import (
+    BLANKS,
+    READOUTS,
+    Readout,
+    copies_alone,
+    in_reach,
+    pooled_copies,
+)
+from gtlib.lab.evaluation.protocol import with_decoder
 from gtlib.lab.joint.classical import FEW_POOLS
 from gtlib.lab.planning.request import EVERYONE, Scheme
-from gtlib.lab.protocol import with_decoder
 from gtlib.model.simulation import stream
 
 

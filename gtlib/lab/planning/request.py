@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from gtlib.arrays import Matrix
-from gtlib.checks import require_choice, require_number, require_whole
-from gtlib.lab.assay import READOUTS
-from gtlib.lab.designs import lab_design
+from gtlib._support.arrays import Matrix
+from gtlib._support.checks import require_choice, require_number, require_whole
+from gtlib.lab.evaluation.assay import READOUTS
+from gtlib.lab.planning.designs import lab_design
 from gtlib.model.designs import grid
 
 MOST_SAMPLES = 2000

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtlib.arrays import Matrix
-from gtlib.checks import InputError
+from gtlib._support.arrays import Matrix
+from gtlib._support.checks import InputError
 from gtlib.lab.planning.losses import missed_share
 from gtlib.lab.planning.request import DORFMAN, Request, Scheme
 from gtlib.model.simulation import stream

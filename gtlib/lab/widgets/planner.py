@@ -6,7 +6,7 @@ from dataclasses import replace
 import ipywidgets as widgets
 
 from gtlib.explorer.dashboard import FIELD, Dashboard, row
-from gtlib.lab.assay import READOUTS
+from gtlib.lab.evaluation.assay import READOUTS
 from gtlib.lab.planning.figure import plot_plan
 from gtlib.lab.planning.planner import plan
 from gtlib.lab.planning.request import Request

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import ipywidgets as widgets
 
-from gtlib.checks import InputError
+from gtlib._support.checks import InputError
 from gtlib.explorer.dashboard import FIELD, Dashboard, download_link, row
 from gtlib.lab.parsing.table import MAX_FILE_BYTES
 from gtlib.lab.pipeline import decode_files

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtlib.arrays import Indices, Matrix
+from gtlib._support.arrays import Indices, Matrix
 
 
 class Grid(NamedTuple):

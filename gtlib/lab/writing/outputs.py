@@ -5,13 +5,13 @@ import math
 from os import PathLike
 from pathlib import Path
 
-from gtlib.checks import counted, some
-from gtlib.files import write_whole
-from gtlib.lab import names
+from gtlib._support.checks import counted, some
+from gtlib._support.files import write_whole
+from gtlib.lab.decoding.plate import Mistake
 from gtlib.lab.joint.calls import HIGH_RISK, RISK
-from gtlib.lab.plate import Mistake
+from gtlib.lab.matching.retests import CARRIED
+from gtlib.lab.parsing import names
 from gtlib.lab.report import PlateReport
-from gtlib.lab.retests import CARRIED
 from gtlib.lab.writing.grid import grid_of
 from gtlib.lab.writing.sheets import as_csv, as_workbook, design_csv, refuse_to_overwrite
 
@@ -200,8 +200,8 @@ def _pools_in_words(report: PlateReport) -> list[tuple[str, bool]]:
 
 def as_html(report: PlateReport) -> str:
     """One page that needs no other file."""
+    from gtlib._support.pages import embedded, render
     from gtlib.lab.writing.pool_figure import plot_pools
-    from gtlib.report.pages import embedded, render
 
     def section(own: PlateReport) -> dict[str, object]:
         rows = sample_rows(own)[1:]

@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib import font_manager
 
+from gtlib.drawing.style import BLUE, RED, Picture, picture
 from gtlib.lab.report import PlateReport
 from gtlib.model.noise import load_to_ct
-from gtlib.report.style import BLUE, RED, Picture, picture
 
 
 def plot_pools(report: PlateReport) -> Picture:

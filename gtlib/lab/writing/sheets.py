@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from gtlib.arrays import Matrix
-from gtlib.checks import InputError, counted
+from gtlib._support.arrays import Matrix
+from gtlib._support.checks import InputError, counted
 from gtlib.lab.parsing.sample_names import Samples
 
 PLATE_WIDTHS = {96: 12, 384: 24}

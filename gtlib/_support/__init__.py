@@ -1,0 +1,1 @@
+"""Private helpers that every part shares: checks, files, digests, parameters and pages."""

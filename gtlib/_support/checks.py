@@ -1,0 +1,116 @@
+"""Checks that turn bad input into an error naming the cause."""
+
+import difflib
+from collections.abc import Collection, Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+
+class InputError(ValueError):
+    """Something the user supplied cannot be used. The message says what, and how to fix it."""
+
+
+def as_floats(name: str, values: ArrayLike, ndim: int) -> NDArray[np.float64]:
+    """A non-empty, C-ordered float array with `ndim` dimensions."""
+    if hasattr(values, "toarray"):
+        values = values.toarray()
+    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
+        raise InputError(f"{name} has masked entries; fill or remove them")
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind not in "biufO":
+            raise TypeError
+        array = np.asarray(array, dtype=np.float64, order="C")
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a rectangular array of real numbers") from None
+    if array.ndim != ndim:
+        raise InputError(f"{name} must have {ndim} dimension(s), not shape {array.shape}")
+    if array.size == 0:
+        raise InputError(f"{name} is empty")
+    # Compiled functions would be compiled a second time for a read-only array.
+    return array if array.flags.writeable else array.copy()
+
+
+def require_finite(name: str, array: NDArray[np.float64]) -> None:
+    if not np.isfinite(array).all():
+        place = np.argwhere(~np.isfinite(array))[0].tolist()
+        raise InputError(f"{name}{place} is {array[tuple(place)]}; it must be finite")
+
+
+def one_each(name: str, values: Any, count: int) -> NDArray[np.float64]:
+    """A copy of `count` finite numbers. A Series that is labelled from 0 is read by its labels."""
+    if np.shape(values) != (count,):
+        raise InputError(f"{name} must have shape ({count},), not {np.shape(values)}")
+    if hasattr(values, "iloc") and not values.index.is_monotonic_increasing:
+        if set(values.index) != set(range(count)):
+            raise InputError(
+                f"{name} is a Series whose labels are not in order; put it in the design's order, "
+                "and use .to_numpy()"
+            )
+        values = values.sort_index()
+    array = as_floats(name, values, 1).copy()
+    require_finite(name, array)
+    return array
+
+
+def require_same_order(first_name: str, first: Any, second_name: str, second: Any) -> None:
+    """Rows are matched by position, so two pandas objects may not list their labels differently."""
+    if not (hasattr(first, "iloc") and hasattr(second, "iloc")):
+        return
+    if set(first.index) == set(second.index) and list(first.index) != list(second.index):
+        raise InputError(
+            f"{first_name} and {second_name} have the same row labels in different orders; "
+            f"pass {second_name}.loc[{first_name}.index]"
+        )
+
+
+def require_choice(name: str, value: Any, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(choices)}; got {value!r}")
+
+
+def require_whole(name: str, value: Any, low: int, high: float = np.inf) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        span = f"of at least {low}" if high == np.inf else f"from {low} to {high}"
+        raise InputError(f"{name} must be a whole number {span}; got {value!r}")
+
+
+def require_number(
+    name: str, value: Any, low: float, high: float = np.inf, *, exclusive: bool = False
+) -> None:
+    """`value` is finite and lies between the bounds, which count unless `exclusive`."""
+    if not isinstance(value, bool) and isinstance(value, Real):
+        number = float(value)
+        inside = low < number < high if exclusive else low <= number <= high
+        if inside and number != np.inf:
+            return
+    span = f"above {low:g}" if exclusive else f"of at least {low:g}"
+    if high != np.inf:
+        span += f" and below {high:g}" if exclusive else f" and at most {high:g}"
+    raise InputError(f"{name} must be a number {span}; got {value!r}")
+
+
+def require_flag(name: str, value: Any) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False; got {value!r}")
+
+
+def unknown_name(what: str, name: str, known: Collection[str]) -> str:
+    """A message that offers the nearest known name, or failing that all of them."""
+    folded = {option.lower(): option for option in known}
+    close = difflib.get_close_matches(name.lower(), folded, n=1, cutoff=0.7)
+    hint = f"did you mean {folded[close[0]]!r}?" if close else f"choose from {', '.join(known)}"
+    return f"unknown {what} {name!r}; {hint}"
+
+
+def some(names: Sequence[object], most: int = 8) -> str:
+    shown = ", ".join(str(name) for name in names[:most])
+    return shown + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def counted(count: int | str, noun: str) -> str:
+    """Such as "1 well" or "3 wells". The count may be a range in words, such as "2 to 3"."""
+    return f"{count} {noun}" if str(count) == "1" else f"{count} {noun}s"

@@ -1,0 +1,47 @@
+"""Where the project's files are, and how to write one so that it is never seen half-written."""
+
+import os
+import uuid
+from collections.abc import Mapping
+from pathlib import Path
+
+_PACKAGE = Path(__file__).resolve().parent.parent
+INSTALLED = (_PACKAGE / "bundled").is_dir()
+
+# Holds notebooks/ and data/: the checkout, or their copy inside a wheel.
+RESOURCES = _PACKAGE / "bundled" if INSTALLED else _PACKAGE.parent
+
+
+def project_root() -> Path:
+    """Where output goes by default. An installation may be read-only, so it is never that."""
+    return Path.cwd() if INSTALLED else _PACKAGE.parent
+
+
+def workspace() -> Path | None:
+    """Where an installed copy's user edits the notebooks: gtlib-lab/, in or above this folder."""
+    if not INSTALLED:
+        return None
+    around = (folder for folder in (Path.cwd(), *Path.cwd().parents) if folder.name == "gtlib-lab")
+    return next(around, Path.cwd() / "gtlib-lab")
+
+
+def write_whole(contents: Mapping[Path, bytes], durable: bool = True) -> None:
+    """Write every file beside its target first, so that a full disk replaces none of them.
+
+    Only a `durable` file is also whole after a power cut, which takes a wait for the disk.
+    """
+    staged = {path: path.with_name(f".{path.name}.{uuid.uuid4().hex}.partial") for path in contents}
+    try:
+        for path, partial in staged.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with partial.open("wb") as file:
+                file.write(contents[path])
+                file.flush()
+                if durable:
+                    os.fsync(file.fileno())
+        for path, partial in staged.items():
+            partial.replace(path)
+    finally:
+        for partial in staged.values():
+            if partial.exists():
+                partial.unlink()

@@ -1,0 +1,1 @@
+"""Figures and tables, with their captions. They read tidy results and compute nothing else."""

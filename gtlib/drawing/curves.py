@@ -1,0 +1,280 @@
+"""Grids of curves with interval bands, drawn from the tidy frames that `summarise` returns."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.transforms import offset_copy
+
+from gtlib.drawing.style import LABELS, Look, Picture, looks_for, picture
+from gtlib.experiments.summaries import failed_rows
+from gtlib.model.mistakes import ERROR_MODELS
+
+BANDS = "Bands are 95% bootstrap intervals."
+SYMBOLS = {"p": "p", "theta": "θ", "positives": "s", "noise_level": "$f_σ$", "r": "r"}
+_OTHER_ERRORS = {"any": "mixed"}  # a user's model keeps its own name
+
+
+@dataclass(frozen=True)
+class Panel:
+    """What one panel of `draw_panels` shows.
+
+    Parameters
+    ----------
+    summary
+        A table from `summarise`, of one metric and one statistic.
+    x
+        The column for the x axis.
+    title
+        Text above the panel.
+    """
+
+    summary: pd.DataFrame
+    x: str
+    title: str = ""
+
+
+def panel_grid(
+    summary: pd.DataFrame, x: str, down: str, across: str, title: Callable[[Any, Any], str]
+) -> list[list[Panel]]:
+    """Split a summary into rows of panels, for `draw_panels`.
+
+    Parameters
+    ----------
+    summary
+        A table from `summarise`, of one metric and one statistic.
+    x
+        The column for the x axis.
+    down, across
+        The columns whose values give the rows and the columns of the grid.
+    title
+        A function of those two values that gives a panel's title.
+
+    Returns
+    -------
+    list of lists of Panel
+    """
+    return [
+        [
+            Panel(
+                summary[(summary[down] == row) & (summary[across] == column)], x, title(row, column)
+            )
+            for column in summary[across].unique()
+        ]
+        for row in summary[down].unique()
+    ]
+
+
+def error_label(errors: str) -> str:
+    """Give the paper's name for a kind of mistake.
+
+    Parameters
+    ----------
+    errors
+        Such as "ssm".
+
+    Returns
+    -------
+    str
+    """
+    return (
+        ERROR_MODELS[errors].label if errors in ERROR_MODELS else _OTHER_ERRORS.get(errors, errors)
+    )
+
+
+def is_unused(trials: pd.DataFrame, column: str) -> bool:
+    if column == "theta" and "construction" in trials:
+        return bool((trials.construction != "bernoulli").all())
+    return column == "r" and "retention" in trials and bool(trials.retention.notna().any())
+
+
+def describe_settings(trials: pd.DataFrame) -> str:
+    """Say, for a caption, which settings these trials share, and how many pools they have.
+
+    Parameters
+    ----------
+    trials
+        A table from `run_trials`.
+
+    Returns
+    -------
+    str
+    """
+    shared = [
+        f"{symbol} = {trials[column].iloc[0]:g}"
+        for column, symbol in SYMBOLS.items()
+        if column in trials and trials[column].nunique() == 1 and not is_unused(trials, column)
+    ]
+    if "pools" not in trials:
+        return ", ".join(shared)
+    span = "–".join(str(count) for count in sorted({trials.pools.min(), trials.pools.max()}))
+    return ", ".join([f"{span} physical pools", *shared])
+
+
+def plates_label(redraw: bool) -> str:
+    """Give the words "fresh plates" or "one fixed plate".
+
+    Parameters
+    ----------
+    redraw
+        As in `Case`.
+
+    Returns
+    -------
+    str
+    """
+    return "fresh plates" if redraw else "one fixed plate"
+
+
+def describe_trials(trials: pd.DataFrame) -> str:
+    """Say, for a caption, how many plates are behind each point.
+
+    Parameters
+    ----------
+    trials
+        A table from `run_trials`.
+
+    Returns
+    -------
+    str
+    """
+    count = trials.trial.nunique()
+    fresh = f"{count} freshly drawn plates"
+    fixed = f"{count} noise draws on one fixed design, signal and set of errors"
+    kinds = [(fixed, fresh)[k] for k in np.unique(trials.redraw * 1)] if "redraw" in trials else []
+    words = f"Each point is {', or '.join(kinds) or f'{count} trials'}."
+    if (failed := failed_rows(trials)).any():
+        counts = trials.method[failed].value_counts().items()
+        each = [f"{lost} of {(trials.method == name).sum()} for {name}" for name, lost in counts]
+        words += f" Plates that failed are left out: {', '.join(each)}."
+    return words
+
+
+def plain_log_axis(axes: Axes) -> None:
+    """Make the y axis logarithmic, with plain numbers. A narrow range stays linear.
+
+    Parameters
+    ----------
+    axes
+        A matplotlib Axes that has been drawn on.
+    """
+    axes.set_yscale("log")
+    low, high = axes.get_ylim()
+    steps = (1,) if high > 100 * low else (1, 2, 5) if high > 5 * low else (1, 1.5, 2, 3, 4, 5, 7)
+    if high > 1.8 * low:
+        axes.yaxis.set_major_locator(LogLocator(subs=steps))
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axes.yaxis.set_minor_locator(NullLocator())
+    else:
+        axes.set_yscale("linear")
+
+
+def _draw(axes: Axes, panel: Panel, hue: str, looks: Mapping[str, Look]) -> None:
+    summary = panel.summary
+    columns = {name: values.to_numpy() for name, values in summary.sort_values(panel.x).items()}
+    for name, look in looks.items():
+        curve = {key: values[columns[hue] == name] for key, values in columns.items()}
+        x = curve[panel.x]
+        if not x.size:
+            continue
+        shape = {"color": look.colour, "marker": look.marker}
+        axes.plot(x, curve["value"], ls=look.line, ms=4, label=look.label, **shape)
+        axes.fill_between(x, curve["low"], curve["high"], color=look.colour, alpha=0.16, lw=0)
+        if "published" in curve and pd.notna(curve["published"]).any():
+            label = f"{look.label}, as published" if hue == "method" else "as published"
+            axes.plot(x, curve["published"], ls=":", ms=6, mfc="white", label=label, **shape)
+    axes.set(title=panel.title, xlabel=LABELS.get(panel.x, panel.x))
+    if summary.empty:
+        return
+    ticks = summary[panel.x].drop_duplicates().sort_values()
+    numeric = ticks.dtype.kind in "iuf"
+    if numeric and len(ticks) <= 6 and not (ticks.diff() < 0.1 * (ticks.max() - ticks.min())).any():
+        axes.set_xticks(ticks)
+    axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    metric, statistic = summary.metric.iloc[0], summary.statistic.iloc[0]
+    label = LABELS.get(metric, metric)
+    if "against" in summary:
+        score, _, compared = metric.rpartition("_")
+        other = looks_for(summary.against)[summary.against.iloc[0]].name
+        label = f"{LABELS.get(score, score)}, {'over' if compared == 'ratio' else 'less'} {other}'s"
+        axes.axhline(compared == "ratio", color="black", lw=0.8)
+    elif metric == "rrmse_ratio":
+        axes.axhline(1, color="black", lw=0.8)
+    if "rrmse" in metric:
+        label = f"{statistic.capitalize()} {label}"
+    elif statistic != "mean":
+        label = f"{label} ({statistic})"
+    axes.set_ylabel(label)
+    if metric in ("rrmse", "rrmse_ratio"):
+        plain_log_axis(axes)
+    elif "against" not in summary and metric.startswith(("sensitivity", "specificity", "exact")):
+        axes.set_ylim(min(axes.get_ylim()[0], 0.95), 1 + 0.04 * max(1 - axes.get_ylim()[0], 0.05))
+
+
+def draw_panels(
+    rows: Sequence[Sequence[Panel]],
+    caption: str,
+    hue: str = "method",
+    looks: Mapping[str, Look] | None = None,
+    title: str = "",
+    panel_width: float = 2.8,
+) -> Picture:
+    """Draw a grid of curves with their 95% bands, under one legend.
+
+    Parameters
+    ----------
+    rows
+        A list of rows, each a list of `Panel`.
+    caption, title
+        Text under and above the figure.
+    hue
+        The column that tells the curves apart.
+    looks
+        A `Look` for each of its values. None takes the methods' own.
+    panel_width
+        In inches.
+
+    Returns
+    -------
+    matplotlib Figure
+    """
+    columns = len(rows[0])
+    width = max(panel_width * columns, 7)
+    looks = looks or looks_for(name for row in rows for panel in row for name in panel.summary[hue])
+    with picture(width, 2.3 * len(rows) + 0.6, f"{caption} {BANDS}", title) as figure:
+        grid = figure.subplots(len(rows), columns, squeeze=False)
+        legend: dict[str, Any] = {}
+        for axes, panel in zip(grid.flat, (panel for row in rows for panel in row), strict=True):
+            _draw(axes, panel, hue, looks)
+            handles, labels = axes.get_legend_handles_labels()
+            legend |= dict(zip(labels, handles, strict=True))
+        fits = len("        ".join(legend)) < 13 * width
+        across = len(legend) if fits else 3 if width < 10 else 4
+        figure.legend([*legend.values()], [*legend], loc="upper center", ncols=across)
+        fix_margins(figure, grid, top=0.42 + 0.19 * -(-len(legend) // max(across, 1)))
+    return figure
+
+
+def fix_margins(figure: Picture, grid: Any, top: float) -> None:
+    """Margins in inches. Measuring every label to find them would take longer than drawing."""
+    (width, height), (rows, columns) = figure.get_size_inches(), grid.shape
+    second_line = 0.16 * any("\n" in axes.get_title() for axes in grid.flat)
+    left, right, across, down = 0.7, 0.15, 0.72, 0.74 + second_line
+    bottom, top = 0.5 + figure.caption_height, top + figure.title_height + second_line
+    figure.set_layout_engine(None)  # "none" would leave a stand-in that draws twice
+    figure.subplots_adjust(
+        left / width,
+        bottom / height,
+        1 - right / width,
+        1 - top / height,
+        across * columns / (width - left - right - across * (columns - 1)),
+        down * rows / (height - top - bottom - down * (rows - 1)),
+    )
+    for axes in grid.flat:
+        axes.set_title(axes.get_title(), y=1)
+        axes.xaxis.set_label_coords(0.5, 0, offset_copy(axes.transAxes, figure, y=-0.27))
+        axes.yaxis.set_label_coords(0, 0.5, offset_copy(axes.transAxes, figure, x=-0.5))

@@ -1,0 +1,174 @@
+"""Pictures of a single plate, for the index notebook and the explorer."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import offset_copy
+
+from gtlib._support.arrays import Indices, Mask, Matrix, Vector
+from gtlib.drawing.style import BLUE, GREEN, GREY, LOOKS, RED, Picture, picture
+from gtlib.experiments.metrics import rrmse
+from gtlib.model.simulation import Truth
+from gtlib.paper.methods import Stage
+from gtlib.paper.odrlt import threshold
+
+_MOST_POOLS, _MOST_SAMPLES = 12, 14
+
+
+def excerpt(truth: Truth, repaired: Matrix) -> tuple[Indices, Indices]:
+    """Choose the pools and samples that matter most, since a whole matrix is too fine to read.
+
+    Parameters
+    ----------
+    truth
+        As from `simulate`.
+    repaired
+        The corrected design.
+
+    Returns
+    -------
+    pools, samples
+        Two arrays of indices.
+    """
+    pools = np.arange(len(repaired))
+    weight = 2 * np.isin(pools, truth.wrong_pools()) + np.isin(pools, truth.wrong_pools(repaired))
+    pools = np.sort(np.argsort(-weight, kind="stable")[:_MOST_POOLS])
+    planned = truth.planned[pools]
+    weight = 4 * (truth.loads > 0) + 2 * (truth.actual[pools] != planned).any(axis=0)
+    weight += (repaired[pools] != planned).any(axis=0)
+    return pools, np.sort(np.argsort(-weight, kind="stable")[:_MOST_SAMPLES])
+
+
+def draw_matrix(
+    axes: Axes, matrix: Matrix, title: str, part: tuple[Indices, Indices], positive: Mask
+) -> None:
+    """Draw part of a pooling matrix. A filled cell puts a sample in a pool; both count from 1.
+
+    Parameters
+    ----------
+    axes
+        The matplotlib Axes to draw on.
+    matrix
+        Pools × samples.
+    title
+        Text above it.
+    part
+        The pools and the samples to show, as from `excerpt`.
+    positive
+        True for each positive sample. Their cells are blue.
+    """
+    pools, samples = part
+    cells = matrix[np.ix_(pools, samples)] * (1 + positive[samples])
+    shades = ListedColormap(["0.95", "0.62", BLUE])
+    axes.pcolormesh(cells, cmap=shades, vmin=0, vmax=2, edgecolors="white", linewidth=1)
+    axes.set_xticks(np.arange(len(samples)) + 0.5, samples + 1, size=6.5, rotation=90)
+    axes.set_yticks(np.arange(len(pools)) + 0.5, pools + 1, size=6.5)
+    axes.set(title=title, xlabel="Sample", ylabel="Pool", ylim=(len(pools), 0))
+    axes.tick_params(length=0)
+    axes.spines[:].set_visible(False)
+    axes.grid(False)
+
+
+def mark_entries(axes: Axes, entries: Mask, part: tuple[Indices, Indices], colour: str) -> None:
+    """Put dots on a matrix that `draw_matrix` drew.
+
+    Parameters
+    ----------
+    axes
+        Its matplotlib Axes.
+    entries
+        True for each cell to mark, pools × samples.
+    part
+        The pools and the samples to show, as from `excerpt`.
+    colour
+        Any matplotlib colour.
+    """
+    rows, columns = np.nonzero(entries[np.ix_(*part)])
+    axes.plot(columns + 0.5, rows + 0.5, "o", ms=7, color=colour, mec="white", mew=1)
+
+
+def draw_statistics(axes: Axes, stage: Stage, wrong: Indices, number: int, level: float) -> None:
+    """ODRLT's statistic for each centred row; `wrong` are the pools that were wrong at the time."""
+    rows, size = np.arange(1, len(stage.statistic) + 1), np.abs(stage.statistic)
+    hit = np.isin(stage.pairing, wrong).any(axis=1)
+    axes.plot(rows[~hit], size[~hit], "o", ms=3, color=GREY, label="clean")
+    axes.plot(rows[hit], size[hit], "D", ms=5, color=RED, label="holds an error")
+    axes.axhline(threshold(level), color="black", lw=0.8, label=f"{100 * level:g}% threshold")
+    axes.set(title=f"ODRLT at stage {number}", xlabel="Pair of pools", ylabel="|Statistic|")
+    axes.set_ylim(0, 1.5 * max(size.max(), threshold(level)))  # with room for the legend
+    axes.set_yscale("function", functions=(np.sqrt, np.square))  # keeps the threshold in sight
+    axes.legend(loc="upper center", fontsize=7, ncols=3)
+
+
+def draw_loads(axes: Axes, loads: Vector, estimates: Mapping[str, Vector]) -> None:
+    axes.axline((0, 0), slope=1, color="black", lw=0.8)
+    for method, estimate in estimates.items():
+        look, shown = LOOKS[method], (loads > 0) | (estimate != 0)
+        label = f"{look.name}: {rrmse(estimate, loads):.3f}"
+        axes.plot(
+            loads[shown], estimate[shown], look.marker, mfc="none", color=look.colour, label=label
+        )
+    axes.set(title="Loads, with each method's RRMSE", xlabel="True", ylabel="Estimated")
+    axes.legend(loc="upper left", fontsize=7)
+
+
+def plot_stage(
+    truth: Truth,
+    stages: Sequence[Stage],
+    number: int,
+    estimates: Mapping[str, Vector],
+    level: float = 0.05,
+) -> Picture:
+    """Draw one stage of CAPE: the three matrices, its test, and the loads after it.
+
+    Parameters
+    ----------
+    truth
+        As from `simulate`.
+    stages
+        CAPE's stages; the first is the plate before any repair.
+    number
+        Which of them to draw, from 1.
+    estimates
+        Other methods' loads, by name.
+    level
+        The test's significance level.
+
+    Returns
+    -------
+    matplotlib Figure
+    """
+    stage = stages[number]
+    with picture(10, 5.4) as figure:
+        # Fixed margins and few ticks: the explorer redraws this on every move of a slider.
+        figure.set_layout_engine(None)  # "none" would leave a stand-in that draws twice
+        margins = {"left": 0.065, "right": 0.985, "top": 0.95, "bottom": 0.085, "hspace": 0.36}
+        grid = figure.add_gridspec(2, 6, wspace=0.75, **margins)
+        planned, actual, repaired = (figure.add_subplot(grid[0, k : k + 2]) for k in (0, 2, 4))
+        part, changed = excerpt(truth, stage.design), stage.design != truth.planned
+        for axes, matrix, title in (
+            (planned, truth.planned, "Planned (an excerpt; blue is positive)"),
+            (actual, truth.actual, "Pooled (red: a mistake)"),
+            (repaired, stage.design, f"Stage {number} (green: right, black: needless)"),
+        ):
+            draw_matrix(axes, matrix, title, part, truth.loads > 0)
+        mark_entries(actual, truth.actual != truth.planned, part, RED)
+        mark_entries(repaired, changed & (stage.design == truth.actual), part, GREEN)
+        mark_entries(repaired, changed & (stage.design != truth.actual), part, "black")
+        wrong = truth.wrong_pools(stages[number - 1].design)
+        draw_statistics(figure.add_subplot(grid[1, :3]), stage, wrong, number, level)
+        draw_loads(
+            figure.add_subplot(grid[1, 3:]), truth.loads, {**estimates, "cape": stage.fit.beta}
+        )
+        for axes in figure.axes[3:]:
+            axes.xaxis.set_major_locator(MaxNLocator(3, integer=True))
+            axes.yaxis.set_major_locator(MaxNLocator(3, integer=True))
+        for axes in figure.axes:
+            # Given places spare matplotlib measuring every tick to find them.
+            axes.set_title(axes.get_title(), y=1)
+            axes.xaxis.set_label_coords(0.5, 0, offset_copy(axes.transAxes, figure, y=-0.27))
+            axes.yaxis.set_label_coords(0, 0.5, offset_copy(axes.transAxes, figure, x=-0.44))
+    return figure

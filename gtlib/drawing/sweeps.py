@@ -1,0 +1,250 @@
+"""A score against one setting, or two, straight from a table of trials."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.ticker import FuncFormatter
+
+from gtlib._support.checks import InputError, require_choice
+from gtlib.drawing.curves import (
+    SYMBOLS,
+    Panel,
+    describe_settings,
+    describe_trials,
+    draw_panels,
+    error_label,
+    is_unused,
+)
+from gtlib.drawing.style import LABELS, LOOKS, Picture, looks_for, picture
+from gtlib.experiments.summaries import (
+    added_columns,
+    columns_of,
+    holds_numbers,
+    row_identities,
+    summarise,
+)
+from gtlib.model.case import SETTINGS
+
+_MOST_ACROSS = 4
+
+
+def plot_sweep(
+    trials: pd.DataFrame, x: str, y: str = "rrmse", statistic: str = "mean", title: str = ""
+) -> Picture:
+    """Draw a score against one setting, with a curve and a 95% band for each method.
+
+    Any other setting that varies gets a panel for each of its values. If there are both fixed
+    and fresh plates, only the fresh ones are drawn. A column that you added is treated as a setting
+    if it holds text, or tells apart two rows of one plate.
+
+    Parameters
+    ----------
+    trials
+        A table from `run_trials`.
+    x
+        The setting, such as "pools" or "wrong_share". If it is a `Method`'s, the methods that
+        lack it are level lines.
+    y
+        The score, such as "rrmse" or "sensitivity".
+    statistic
+        "mean" or "median".
+    title
+        Text above the figure.
+
+    Returns
+    -------
+    matplotlib Figure
+
+    Examples
+    --------
+    >>> cases = gtlib.vary(gtlib.Case(lambda_rule="anchor"), n=[60, 80])
+    >>> figure = gtlib.plot_sweep(gtlib.run_trials(cases, ["rl", "cape"], trials=2), x="n")
+    >>> len(figure.axes)
+    1
+    """
+    summary, split, caption = _summary(trials, {"x": x}, ("y", y), statistic)
+    rows: dict[tuple[str, ...], list[Panel]] = {}
+    for key, part in summary.groupby(split, sort=False, dropna=False) if split else [((), summary)]:
+        # The last setting runs across, and the others down.
+        words = [_in_words(*setting) for setting in zip(split, key, strict=True)]
+        rows.setdefault(tuple(words[:-1]), []).append(Panel(part, x, _two_lines(words)))
+    width = max(map(len, rows.values()))
+    panels = [row + [Panel(summary[:0], x)] * (width - len(row)) for row in rows.values()]
+    return draw_panels(panels, caption, title=title)
+
+
+def plot_heatmap(
+    trials: pd.DataFrame,
+    x: str,
+    y: str,
+    score: str = "rrmse",
+    statistic: str = "mean",
+    title: str = "",
+) -> Picture:
+    """Draw a score over two settings, with a map for each method on one scale of colour.
+
+    Any other setting that varies gets maps of its own, as in `plot_sweep`.
+
+    Parameters
+    ----------
+    trials
+        A table from `run_trials`.
+    x, y
+        The settings, such as "pools" and "wrong_share".
+    score
+        Such as "rrmse", "erased", or one of your own.
+    statistic
+        "mean" or "median".
+    title
+        Text above the figure.
+
+    Returns
+    -------
+    matplotlib Figure
+
+    Examples
+    --------
+    >>> base = gtlib.Case(lambda_rule="anchor")
+    >>> cases = gtlib.vary(base, pools=[80, 120], wrong_share=[0.05, 0.1])
+    >>> trials = gtlib.run_trials(cases, ["rl", "cape"], trials=2)
+    >>> figure = gtlib.plot_heatmap(trials, x="pools", y="wrong_share")
+    """
+    import seaborn as sns
+
+    summary, split, caption = _summary(trials, {"x": x, "y": y}, ("score", score), statistic)
+    maps = list(summary.groupby([*split, "method"], sort=False, dropna=False))
+    looks, least, most = looks_for(summary.method), summary.value.min(), summary.value.max()
+    norm = (LogNorm if 0 < 20 * least < most else Normalize)(least, most)
+    cells = {"index": sorted(summary[y].dropna().unique(), reverse=True)}
+    cells["columns"] = sorted(summary[x].dropna().unique())
+    across = min(
+        summary.method.nunique() if summary.method.nunique() > 1 else len(maps), _MOST_ACROSS
+    )
+    down = -(-len(maps) // across)
+    width = across * (0.9 + 0.42 * len(cells["columns"])) + 1.2
+    height = down * (1.1 + 0.3 * len(cells["index"]))
+    with picture(
+        max(width, 6), height, caption.replace("Each point", "Each cell"), title
+    ) as figure:
+        grid = figure.subplots(down, across, squeeze=False).ravel()
+        for axes, ((*key, method), part) in zip(grid, maps, strict=False):
+            values = part.pivot(index=y, columns=x, values="value").reindex(**cells)
+            values = values.rename(index=_shown, columns=_shown)
+            text = values.map(lambda value: f"{value:.2g}" if abs(value) < 10 else f"{value:.0f}")
+            style = {"annot": text, "fmt": "", "annot_kws": {"size": 7}, "cmap": "rocket_r"}
+            sns.heatmap(values, ax=axes, norm=norm, cbar=False, **style)
+            words = [_in_words(*setting) for setting in zip(split, key, strict=True)]
+            heading = "\n".join(filter(None, [looks[method].name, _two_lines(words)]))
+            axes.set(title=heading, xlabel=LABELS.get(x, x), ylabel=LABELS.get(y, y))
+            axes.tick_params(labelrotation=0)
+            axes.grid(False)
+        for axes in grid[len(maps) :]:
+            axes.set_axis_off()
+        label, plain = f"{LABELS.get(score, score)} ({statistic})", FuncFormatter(_shown)
+        figure.colorbar(
+            grid[0].collections[0], ax=grid, label=label, format=plain, aspect=20 * down
+        )
+    return figure
+
+
+def _summary(
+    trials: pd.DataFrame, axes: dict[str, str], scored: tuple[str, str], statistic: str
+) -> tuple[pd.DataFrame, list[str], str]:
+    """The numbers, the settings that tell their panels apart, and a caption."""
+    columns_of(trials, "method")
+    for argument, name in (*axes.items(), scored):
+        require_choice(argument, name, [str(own) for own in trials])
+    along, score = list(axes.values()), scored[1]
+    if len({*along, score, "method"}) < len(along) + 1 + ("method" not in along):
+        raise InputError(f"{', '.join(axes)} and {scored[0]} must be different columns")
+    if "redraw" in trials and "redraw" not in along:
+        trials = trials[trials.redraw == trials.redraw.max()]
+    sentences = [f"{words}." for words in [describe_settings(trials)] if words]
+    sentences += [describe_trials(trials)] if "trial" in trials else []
+    for name in along:
+        trials = _level_where_lacking(trials, name)
+    split = _panel_settings(trials, along)
+    for name in _own_labels(trials, [*along, *split, "method"], score):
+        if trials[name].notna().all():
+            split.append(name)
+        else:  # a setting of only some methods
+            suffix = trials[name].map(
+                lambda own, k=name: f", {k}={_shown(own)}", na_action="ignore"
+            )
+            trials = trials.assign(method=trials.method + suffix.fillna(""))
+    summary = summarise(trials, [*split, *along, "method"], score, statistic)
+    by_size = f"{score}_by_size"
+    hint = f"; for a threshold on the loads, draw {by_size}" if by_size in trials else ""
+    if summary.empty or summary.value.isna().all():
+        raise InputError(f"none of these methods has a {score}{hint}")
+    if absent := sorted(set(trials.method) - set(summary.method) - LOOKS.keys()):
+        warnings.warn(f"there is no {score} for {', '.join(absent)}{hint}", stacklevel=3)
+        sentences.append(f"No {score} for {', '.join(looks_for(absent)[m].name for m in absent)}.")
+    return summary, split, " ".join(sentences)
+
+
+def _level_where_lacking(trials: pd.DataFrame, setting: str) -> pd.DataFrame:
+    """Repeat the rows of each method that lacks a setting, once for each of its values."""
+    lacking = trials[setting].isna().groupby(trials.method.to_numpy()).transform("all").to_numpy()
+    if lacking.all():
+        raise InputError(f"{setting} is not set in any of these trials")
+    if not lacking.any():
+        return trials
+    values = trials[setting].dropna().unique()
+    return pd.concat([trials[~lacking], *(trials[lacking].assign(**{setting: v}) for v in values)])
+
+
+def _varies(trials: pd.DataFrame, name: str, within: list[str]) -> bool:
+    if name not in trials or name in within or trials[name].nunique(dropna=False) < 2:
+        return False
+    return bool(trials.groupby(within, dropna=False)[name].nunique(dropna=False).max() > 1)
+
+
+def _panel_settings(trials: pd.DataFrame, along: list[str]) -> list[str]:
+    """The error model, θ, and each further setting that has several values at one point."""
+    usual = [name for name in ("errors", "theta") if name in trials and name not in along]
+    split = [name for name in usual if not is_unused(trials, name)]
+    by_share = "wrong_share" in trials and trials.wrong_share.notna().all()
+    for name in ("pools",) * int(by_share) + (*SETTINGS, "pools", "stage", "test"):
+        if name == "r" and ("r" not in trials or _varies(trials, "r", [*along, *split])):
+            # As it was asked for: one share is another r at each size.
+            for asked in ("error_count", "error_fraction"):
+                split += [asked] * _varies(trials, asked, [*along, *split])
+        if not (name == "wrong_share" and by_share and "r" in along):
+            split += [name] * _varies(trials, name, [*along, *split])
+    return split or ["construction"] * ("construction" in trials and "construction" not in along)
+
+
+def _own_labels(trials: pd.DataFrame, point: list[str], score: str) -> list[str]:
+    """The added columns that a point must not be averaged over.
+
+    A column of numbers may be a score. It is a label if it has as many values as a plate has rows.
+    """
+    labels: list[str] = []
+    for name in added_columns(trials):
+        kind = pd.api.types.infer_dtype(trials[name])
+        if name == score or kind == "mixed" or not _varies(trials, name, [*point, *labels]):
+            continue
+        before, after = (row_identities(trials, [*point, *labels, *more]) for more in ([], [name]))
+        values = trials.groupby([*point, *labels], dropna=False)[name].nunique().max()
+        is_label = after.max() > before.max() and values <= np.bincount(before).max()
+        if is_label or not holds_numbers(trials[name]):
+            labels.append(name)
+    return labels
+
+
+def _two_lines(words: list[str]) -> str:
+    return "\n".join(filter(None, [", ".join(words[:2]), ", ".join(words[2:])]))
+
+
+def _shown(value: Any, *_: object) -> str:
+    return "None" if pd.isna(value) else f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def _in_words(setting: str, value: Any) -> str:
+    if setting == "errors":
+        return f"{error_label(value)} errors"
+    return f"{SYMBOLS.get(setting, setting)} = {_shown(value)}"

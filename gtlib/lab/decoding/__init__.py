@@ -1,0 +1,1 @@
+"""From a plate's arrays to its calls: `decode`, and the `Plate` that it returns."""

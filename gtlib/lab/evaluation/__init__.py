@@ -1,0 +1,1 @@
+"""Simulated assays, and our decoder beside standard ones and a lab's own protocol."""

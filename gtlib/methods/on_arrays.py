@@ -1,0 +1,220 @@
+"""CAPE, MMER and ODRLT for a matrix and its readings: the code that `run_trials` scores."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr
+
+from gtlib._support.arrays import Vector
+from gtlib._support.checks import (
+    InputError,
+    one_each,
+    require_number,
+    require_same_order,
+    require_whole,
+)
+from gtlib.methods.real_plate import anchored_settings, checked_density, tuned_for_pools
+from gtlib.methods.table import PAPER_METHODS
+from gtlib.model.designs import checked_design
+from gtlib.model.observation import Observation
+from gtlib.paper.methods import Analysis, Estimate
+
+Penalties = tuple[float, float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fit(Estimate):
+    """The answer of `cape`, `mmer` or `odrlt`. Pools and samples count from 0.
+
+    Attributes
+    ----------
+    loads
+        β̂, one for each sample. Those of negative samples are near zero, on either side.
+    positive
+        The calls of the paper's two-sided test on the debiased loads. At the level 0.05 it calls
+        about one negative in twenty positive. For a lab's plate, use `decode`.
+    flagged
+        The pools that CAPE changed, or both pools of each pair that MMER or ODRLT flagged.
+    design
+        B̂, the matrix after CAPE's repairs. The other methods leave it as it was.
+    stages
+        CAPE before its first stage and after each, with its `design`, `fit`, `f_ape` and the
+        pairs that were `flagged`. Empty for the other methods.
+    p_values
+        Of ODRLT's two-sided test that a pair of pools holds no mistake. Each pool has its pair's.
+        The last of an odd number of pools has no partner, and NaN.
+    sigma, penalties
+        The σ and the (λ₁, λ₂) that were used.
+    """
+
+    p_values: Vector
+    sigma: float
+    penalties: Penalties
+
+
+_SHARED = """
+
+    Parameters
+    ----------
+    design
+        B, the planned matrix of 0 and 1, pools × samples. Of 2n pools, pool i is paired with
+        pool n + i: the centred rows (y, A) are their differences over √(2θ(1−θ)).
+    readings
+        z, one number for each pool, with additive noise.
+    sigma
+        σ, the standard deviation of that noise. None estimates it from the pools' residuals.{errors}
+    penalties
+        (λ₁, λ₂) of the robust Lasso, ½‖y − Aβ − δ‖² + λ₁‖β‖₁ + λ₂‖δ‖₁. None takes (σ√n, 1.345σ)
+        for the σ of y, as `Case(lambda_rule="anchor")` does. The paper's cross-validation
+        leaves λ's scale open, and our default rule for experiments ends near this pair.
+    seed
+        A number or a NumPy generator, for CAPE's shuffles. The other methods draw nothing.{cutoff}
+    level
+        The significance level of every test.
+    theta
+        θ. None takes the design's share of ones.
+
+    Returns
+    -------
+    Fit
+
+    References
+    ----------
+    Banerjee, Srivastava, Saunderson and Rajwade, "Correction of Pooling Matrix Mis-specifications
+    in Compressed Sensing Based Group Testing", arXiv:2601.13641, {section}.
+
+    Examples
+    --------
+    >>> plate, truth = gtlib.simulate(gtlib.Case(wrong_share=0.02))
+    >>> fit = gtlib.{name}(plate.design, plate.readings, plate.sigma)
+    >>> set(truth.wrong_pools()) <= set(fit.flagged)
+    True
+    """
+_ERRORS = """
+    errors
+        The kind of mistake to repair: "ssm", "asm", "perm", "dilution" or "any". Or your function
+        `row -> the rows that it could have become`."""
+_CUTOFF = """
+    cutoff
+        r_U, the most pairs that may be flagged at once. None takes the paper's 0.2n."""
+
+
+def _documented(section: str, errors: str = "", cutoff: str = "") -> Callable[[Any], Any]:
+    """The three functions share most of their help."""
+
+    def document(function: Any) -> Any:
+        shared = _SHARED.format(
+            name=function.__name__, section=section, errors=errors, cutoff=cutoff
+        )
+        function.__doc__ = f"{inspect.getdoc(function)}\n\n{inspect.cleandoc(shared).strip()}"
+        return function
+
+    return document
+
+
+@_documented("Algorithms 1 and 3", _ERRORS, _CUTOFF)
+def cape(
+    design: ArrayLike,
+    readings: ArrayLike,
+    sigma: float | None = None,
+    errors: Any = "ssm",
+    penalties: Penalties | None = None,
+    seed: int | np.random.Generator = 0,
+    *,
+    cutoff: int | None = None,
+    level: float = 0.05,
+    theta: float | None = None,
+) -> Fit:
+    """Find the wrong pools, repair the matrix and estimate the loads, by the paper's CAPE.
+
+    Each stage flags pairs of pools with ODRLT, and fits β̂ to the other pools. A flagged pool gets
+    the row b̂ᵢ = argmin |zᵢ − b̄β̂|, over its planned row and the rows b̄ that it could have become.
+    The pools are then paired afresh, until ‖z − B̂β̂‖² settles. The loads are the robust Lasso on
+    (z, B̂), with λ₁θ(1−θ) and λ₂√(θ(1−θ)).
+    """
+    return _fit("cape", design, readings, sigma, errors, penalties, seed, cutoff, level, theta)
+
+
+@_documented("Algorithm 2", cutoff=_CUTOFF)
+def mmer(
+    design: ArrayLike,
+    readings: ArrayLike,
+    sigma: float | None = None,
+    penalties: Penalties | None = None,
+    seed: int | np.random.Generator = 0,
+    *,
+    cutoff: int | None = None,
+    level: float = 0.05,
+    theta: float | None = None,
+) -> Fit:
+    """Find the wrong pools, drop them and estimate the loads, by the paper's MMER.
+
+    ODRLT flags pairs of pools, and is repeated on the rest until no more, or r_U, are flagged. The
+    loads are the robust Lasso on the m centred rows that are left, with λ₁√(m/n).
+    """
+    return _fit("mmer", design, readings, sigma, "any", penalties, seed, cutoff, level, theta)
+
+
+@_documented("Section II-C and Theorem 2")
+def odrlt(
+    design: ArrayLike,
+    readings: ArrayLike,
+    sigma: float | None = None,
+    penalties: Penalties | None = None,
+    seed: int | np.random.Generator = 0,
+    *,
+    level: float = 0.05,
+    theta: float | None = None,
+) -> Fit:
+    """Test each pair of pools for a mistake, and each sample for a load, by the paper's ODRLT.
+
+    With the robust Lasso's residual ρ = y − Aβ̂ − δ̂, Theorem 2's W, and M = I − AWᵀ/n, the debiased
+    errors are δ̂ + Mρ, with the covariance σ²MMᵀ. The loads are the debiased β̂ + Wᵀρ/n. Each entry
+    over its standard error is taken as standard normal.
+    """
+    return _fit("odrlt", design, readings, sigma, "any", penalties, seed, None, level, theta)
+
+
+def _fit(
+    method: str,
+    design: Any,
+    readings: Any,
+    sigma: float | None,
+    errors: Any,
+    penalties: Penalties | None,
+    seed: int | np.random.Generator,
+    cutoff: int | None,
+    level: float,
+    theta: float | None,
+) -> Fit:
+    require_same_order("design", design, "readings", readings)
+    if hasattr(design, "iloc") and hasattr(readings, "iloc"):
+        readings = readings.to_numpy() if design.index.equals(readings.index) else readings
+    matrix = checked_design(design).copy()
+    plate = Observation(matrix, one_each("readings", readings, len(matrix)), sigma)
+    if not isinstance(seed, np.random.Generator):
+        require_whole("seed", seed, 0)
+    rng, density = np.random.default_rng(seed), checked_density(plate)
+    if theta is not None:
+        require_number("theta", theta, 0, 1, exclusive=True)
+    if sigma is None:
+        sigma = tuned_for_pools(plate, errors, rng).sigma
+    require_number("sigma", sigma, 0, exclusive=True)
+    plate = replace(plate, sigma=sigma)
+    settings = replace(anchored_settings(plate, sigma, errors, theta or density), level=level)
+    if penalties is not None:
+        if np.shape(penalties) != (2,):
+            raise InputError(f"penalties must be the pair (λ₁, λ₂); got {penalties!r}")
+        settings = replace(settings, lambda1=penalties[0], lambda2=penalties[1])
+    if cutoff is not None:
+        require_whole("cutoff", cutoff, 0)
+        settings = replace(settings, max_flagged=cutoff)
+    analysis, p_values = Analysis(plate, settings, rng), np.full(len(matrix), np.nan)
+    p_values[analysis.system.pools] = 2 * ndtr(-np.abs(analysis.detection.statistic))[:, None]
+    used = float(settings.lambda1), float(settings.lambda2)
+    estimate = PAPER_METHODS[method](analysis)
+    return Fit(**vars(estimate), p_values=p_values, sigma=analysis.sigma, penalties=used)

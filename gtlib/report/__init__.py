@@ -1,1 +1,0 @@
-"""Figures, tables and pages. They read tidy results and compute nothing else."""

@@ -1,0 +1,43 @@
+"""What tests of several parts share, besides the fixtures in conftest.py."""
+
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pandas as pd
+
+ROOT = Path(__file__).resolve().parent.parent
+EXAMPLES = ROOT / "data" / "examples"
+
+
+def gtlib_command(*arguments):
+    return [sys.executable, "-m", "gtlib", *map(str, arguments)]
+
+
+def run_gtlib(*arguments, **options):
+    return subprocess.run(gtlib_command(*arguments), capture_output=True, text=True, **options)
+
+
+def wait_until(condition, what, seconds=180):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.05)
+
+
+def assert_same_numbers(left, right):
+    """Across processes: the one that compiles a function can round its last bits differently."""
+    pd.testing.assert_frame_equal(left, right, rtol=1e-10, atol=0)
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0

@@ -1,0 +1,62 @@
+"""What a newcomer reads: every parameter and option is explained, and every example runs."""
+
+import argparse
+import doctest
+import inspect
+import re
+import runpy
+
+import numpy as np
+import pytest
+from helpers import ROOT
+
+import gtlib
+from gtlib import cli, plots
+from gtlib.lab import commands
+
+API_PAGE = runpy.run_path(str(ROOT / "scripts" / "api_page.py"))
+PUBLIC = {
+    name: entry
+    for module in (gtlib, plots)
+    for name in module.__all__
+    if callable(entry := getattr(module, name))
+    and not (inspect.isclass(entry) and issubclass(entry, Exception))
+}
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_every_parameter_is_described(name):
+    headings = re.findall(r"(?m)^([\w*, ]+)\n    \S", inspect.getdoc(PUBLIC[name]))
+    assert set(inspect.signature(PUBLIC[name]).parameters) <= set(re.findall(r"\w+", str(headings)))
+
+
+@pytest.mark.parametrize("name", [name for name in PUBLIC if ">>>" in PUBLIC[name].__doc__])
+def test_its_examples_run(name, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    text, names = inspect.getdoc(PUBLIC[name]), {"gtlib": gtlib, "np": np}
+    outcome = doctest.DocTestRunner().run(
+        doctest.DocTestParser().get_doctest(text, names, name, None, 0)
+    )
+    assert outcome.attempted and not outcome.failed
+
+
+def test_the_list_of_functions_is_whole_and_current():
+    listed = " ".join(API_PAGE["TASKS"].values()).split()
+    assert sorted(listed) == sorted(name for name in gtlib.__all__ if not name.startswith("_"))
+    assert API_PAGE["PAGE"].read_text("utf-8") == API_PAGE["page"](), "run scripts/api_page.py"
+
+
+@pytest.mark.parametrize(
+    "add", [commands.add_decode, commands.add_design, commands.add_plan, cli._add_reproduce]
+)
+def test_every_option_has_its_help(add):
+    add(parser := argparse.ArgumentParser())
+    assert [action.dest for action in parser._actions if not action.help] == []
+
+
+def test_the_examples_of_a_users_own_experiment_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page, names = (ROOT / "docs" / "your-experiment.md").read_text(), {}
+    for block in re.findall(r"(?s)```python\n(.*?)```", page):
+        exec(block, names)
+    assert set(names["trials"].method) == {"cape", "lasso"}
