@@ -66,7 +66,7 @@ _SHARED = """
     readings
         z, one number for each pool, with additive noise.
     sigma
-        σ, the standard deviation of that noise. None estimates it from the pools' residuals.{errors}
+        σ, that noise's standard deviation. None estimates it from the pools' residuals.{errors}
     penalties
         (λ₁, λ₂) of the robust Lasso, ½‖y − Aβ − δ‖² + λ₁‖β‖₁ + λ₂‖δ‖₁. None takes (σ√n, 1.345σ)
         for the σ of y, as `Case(lambda_rule="anchor")` does. The paper's cross-validation
