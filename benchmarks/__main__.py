@@ -20,6 +20,7 @@ BENCHMARKS = {
     "steadiness": paper.steadiness,
     "verdicts": paper.verdicts,
     "findings": paper.findings,
+    "methods": paper.methods,
     "readouts": assays.readouts,
     "retests": retest_loop.against_the_hand_protocol,
     "risk": retest_loop.stated_risk,

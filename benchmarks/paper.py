@@ -9,9 +9,12 @@ import pandas as pd
 import gtlib
 from benchmarks.measure import Table
 from gtlib._support.files import RESOURCES, project_root
+from gtlib.article import Stored
+from gtlib.benchmark.findings import JOINT, REWEIGHTED, TIMES_FILE, TWINS, ahead
 from gtlib.claims.evidence import gather
 from gtlib.claims.judgement import SEEDS_FILE, judge
-from gtlib.experiments.sweeps import FOUR_PANELS
+from gtlib.drawing.sentences import lead_factors
+from gtlib.experiments.sweeps import FOUR_PANELS, experiment_of
 
 SEEDS = (1, 2, 3)  # the interpretations were settled on 901 to 905
 
@@ -52,27 +55,55 @@ def verdicts() -> Table:
 
 
 def findings() -> Table:
-    """The ratios and rates of the `lead` notebook, as on its map, under each seed."""
-    found = {SEEDS[0]: RESOURCES}
-    for seed in SEEDS[1:]:
-        found[seed] = project_root() / "build" / f"findings-{seed}"
-        command = [
-            sys.executable,
-            "-P",
-            "-m",
-            "gtlib",
-            "reproduce",
-            "lead",
-            "-p",
-            "seed",
-            str(seed),
-        ]
-        subprocess.run([*command, "--out", found[seed]], check=True, capture_output=True)
-    tables = {
-        seed: pd.read_csv(root / "data/results/repair-choices.csv") for seed, root in found.items()
-    }
-    for finding in tables[SEEDS[0]].finding.unique():
-        yield {"Finding": finding} | {
-            f"Seed {seed}": f"{own.value[own.finding == finding].iloc[0]:.3f}"
-            for seed, own in tables.items()
-        }
+    """The numbers in the README's findings, under each seed."""
+    found = {}
+    for seed in SEEDS:
+        root = RESOURCES
+        if seed != SEEDS[0]:
+            root = project_root() / "build" / f"findings-{seed}"
+            command = [sys.executable, "-P", "-m", "gtlib", "reproduce", "lead", "benchmark"]
+            command += ["-p", "seed", str(seed), "--out", str(root)]
+            subprocess.run(command, check=True, capture_output=True)
+        found[f"Seed {seed}"] = _headline_numbers(gtlib.Run(results_dir=str(root)).stored)
+    for finding, row in pd.DataFrame(found).iterrows():
+        yield {"Finding": finding} | row.to_dict()
+
+
+def _headline_numbers(stored: Stored) -> dict[str, str]:
+    whole, parts = lead_factors(stored("lead"))
+    found = {"RL ÷ CAPE in EA; from not centring": f"{whole:.1f}; {parts['not centring']:.1f}"}
+    limits, gains, checks = map(stored, ("headline", "benchmark-repair", "benchmark-checks"))
+    for method, own in limits[limits.pools == 80].groupby("method", sort=False):
+        shares = "; ".join(own.value.map("{:.0%}".format))
+        found[f"{method} survives, at 80 pools: sparse; dense"] = shares
+    others = sorted(set(limits.method) - {JOINT})
+    for method, rivals in (("CAPE", ["Tolerating"]), (REWEIGHTED, ["CAPE"]), (JOINT, others)):
+        words = f"Settings with {method} clearly ahead of {'all' if rivals[1:] else rivals[0]}"
+        found[words] = str(ahead(limits, method, rivals))
+    for share, own in gains[gains.metric == "rrmse_ratio"].groupby("wrong_share"):
+        span = f"{own.value.min():.2f} to {own.value.max():.2f}"
+        found[f"Error with repair ÷ without, {share:.0%} wrong"] = span
+    reach = 100 * gains[gains.metric == "breakdown"].pivot_table("value", "theta", "method")
+    for method, twin in TWINS.items():
+        points = "; ".join((reach[method] - reach[twin]).map("{:+.0f}".format))
+        found[f"Points that repair adds to {twin.split(',')[0]}: sparse; dense"] = points
+    errors = checks[checks.against == "oracle"].pivot_table("value", "plates", "method")
+    best = errors.idxmin(axis=1)
+    found["Where the joint decoder has not the least error"] = ", ".join(best.index[best != JOINT])
+    found["Where CAPE has less than reweighted NNLAD"] = (
+        ", ".join(errors.index[errors["CAPE"] < errors[REWEIGHTED]]) or "nowhere"
+    )
+    return found
+
+
+def methods() -> Table:
+    """Each tuned method's median time on the benchmark's easy plates, for the notebooks to read."""
+    given = experiment_of("benchmark", {"pool_counts": [160]})
+    cases = [case.replace(wrong_share=0.1) for case in given["cases"]]
+    trials = gtlib.tuned_trials(
+        cases, given["field"], trials=5, compute=gtlib.Compute(1), timed=True
+    )
+    times = trials.groupby("method", sort=False).seconds.median()
+    times.to_csv(TIMES_FILE, float_format="%.2g", lineterminator="\n")
+    for method, seconds in times.items():
+        yield {"Method": method, "Over tolerating's time": f"{seconds / times['Tolerating']:.1f}"}

@@ -1,5 +1,8 @@
 # The public names. lazy_loader reads this list, and needs its imports to be relative.
 from ._support.checks import InputError as InputError
+from .benchmark.field import field as field
+from .benchmark.search import breakdown as breakdown
+from .benchmark.tuning import tuned_trials as tuned_trials
 from .claims.evidence import trials_of as trials_of
 from .claims.judgement import verdicts_on as verdicts_on
 from .drawing.sweeps import plot_heatmap as plot_heatmap

@@ -11,7 +11,7 @@ from IPython.display import Image, Markdown, display
 from matplotlib.transforms import Bbox
 from tqdm import tqdm
 
-from gtlib._support.checks import require_flag, require_whole
+from gtlib._support.checks import InputError, require_flag, require_whole
 from gtlib._support.files import project_root, write_whole
 from gtlib._support.injected import refuse_unknown_parameters
 from gtlib._support.parameters import listed
@@ -56,6 +56,8 @@ class Run:
         Folders. Empty ones mean build/cache/ and build/by-hand/.
     quick
         Mark what is saved as a quick run, and not a result.
+    results_dir
+        The folder whose data/results/ `stored` reads. An empty one means the project's.
 
     Examples
     --------
@@ -71,6 +73,7 @@ class Run:
     cache_dir: str = ""
     output_dir: str = ""
     quick: bool = False
+    results_dir: str = ""
 
     def __post_init__(self) -> None:
         refuse_unknown_parameters()
@@ -169,6 +172,13 @@ class Run:
                 axes.set_position(Bbox(axes.get_position(original=True).get_points().round(6)))
             files[picture.with_suffix(".pdf")] = figure.encoded("pdf", draft=self.quick)
         return files
+
+    def stored(self, result_id: str) -> pd.DataFrame:
+        """The numbers of a result that another notebook has saved."""
+        root = Path(str(self.results_dir or project_root()))
+        if not (path := root / "data" / "results" / f"{result_id}.csv").exists():
+            raise InputError(f"{path} is missing; make it with 'gtlib reproduce {result_id}'")
+        return pd.read_csv(path)
 
     def save_page(self, name: str, markdown: str) -> None:
         """Write docs/<name>."""

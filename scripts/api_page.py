@@ -11,6 +11,7 @@ TASKS = {
     "Use the paper's methods on your arrays": "cape mmer odrlt Fit robust_lasso LassoFit",
     "Run an experiment": "Case vary run_trials Compute",
     "Add a method or a score": "Given Method Answer Truth",
+    "Compare methods, each at its best": "field tuned_trials breakdown",
     "Summarise and draw it": "summarise paired plot_sweep plot_heatmap",
     "Work on one simulated plate": "simulate make_design",
     "Reuse the notebooks' experiments": "Run SWEEPS cases_of trials_of verdicts_on",

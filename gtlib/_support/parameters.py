@@ -11,6 +11,7 @@ from gtlib._support.files import RESOURCES, workspace
 
 # Every notebook that computes takes these without declaring them. They change no number.
 PLUMBING = {"jobs": 0, "scheduler": "", "cache_dir": "", "output_dir": "", "quick": False}
+PLUMBING |= {"results_dir": ""}
 
 
 def notebook_path(name: str) -> Path:

@@ -10,7 +10,7 @@ from gtlib._support.files import RESOURCES
 from gtlib.claims.causes import CAUSES
 from gtlib.claims.evidence import STUDIES, Evidence
 from gtlib.claims.interpretations import CONDITIONS, OURS, PUBLISHED, RESCORED
-from gtlib.claims.page import short_table
+from gtlib.claims.page import AS_CLAIMED, LIKE_FOR_LIKE, short_table
 from gtlib.claims.register import SECTIONS
 from gtlib.claims.register.claim import Claim
 from gtlib.claims.rules import without_repair
@@ -19,6 +19,7 @@ from gtlib.claims.verdicts import (
     REPRODUCED,
     UNDECIDED,
     Check,
+    effect_size,
     hangs_on_one_check,
     tally,
     typical,
@@ -75,6 +76,7 @@ def _like_for_like(claim: Claim, trials: pd.DataFrame) -> dict[str, Any]:
     return {
         "like_for_like": verdict(checks) if claim.like_for_like else "",
         "like_for_like_checks": tally(checks),
+        "like_for_like_effect": effect_size(checks),
         "like_for_like_close": hangs_on_one_check(checks),
     }
 
@@ -96,6 +98,7 @@ def judge(evidence: Evidence) -> pd.DataFrame:
                 "rule": claim.rule,
                 "checks": tally(checks),
                 "typical": typical(checks),
+                "effect": effect_size(checks),
                 "caveat": claim.caveat,
                 "other_readings": " | ".join(others),
                 "cause": CAUSES[claim.cause][0] if claim.cause and outcome != REPRODUCED else "",
@@ -109,6 +112,36 @@ def judge(evidence: Evidence) -> pd.DataFrame:
             | _like_for_like(claim, trials)
         )
     return pd.DataFrame(rows)
+
+
+def every_check(evidence: Evidence) -> pd.DataFrame:
+    """A row for each check behind `judge`'s tallies, with its setting, estimate and interval."""
+    rows = []
+    for _, claim, both in _with_trials(evidence):
+        trials, fixed = _fresh_and_fixed(both)
+        ways = {AS_CLAIMED: claim.checks(trials)}
+        if claim.like_for_like:
+            ways[LIKE_FOR_LIKE] = claim.like_for_like(trials)
+        ways |= {name: rule(trials) for name, rule in claim.readings.items()}
+        if claim.credits_cape:
+            ways["without repair"] = (claim.control_rule or claim.checks)(without_repair(trials))
+        if len(fixed) and claim.decidable(fixed):
+            ways["on the fixed plate"] = claim.checks(fixed)
+        rows += [
+            [
+                claim.name,
+                way,
+                check.setting,
+                check.outcome,
+                *check.margin,
+                *check.sides,
+                check.in_words,
+            ]
+            for way, checks in ways.items()
+            for check in checks
+        ]
+    columns = ["id", "judged", "setting", "outcome", "margin", "low", "high", "A", "B", "compares"]
+    return pd.DataFrame(rows, columns=columns)
 
 
 def verdicts_on(notebook: str, trials: pd.DataFrame) -> "Verdicts":

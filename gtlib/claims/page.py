@@ -11,10 +11,13 @@ from gtlib.claims.verdicts import SCALE, VERDICTS
 from gtlib.drawing.tables import markdown_table
 
 PAPER = "https://arxiv.org/abs/2601.13641"
+AS_CLAIMED, LIKE_FOR_LIKE = "as claimed", "like for like"
+_CHECKS = "../data/results/claim-checks.csv"
 _FACTS = {
     "source": "Where",
     "rule": "Rule",
     "checks": "Checks",
+    "effect": "Effect",
     "typical": "In a typical check",
     "fixed_plate": "On the paper's one fixed plate",
     "control": "With a method that repairs nothing in CAPE's place",
@@ -57,6 +60,8 @@ def remarks(claim: Mapping[str, Any]) -> str:
 def facts(claim: Mapping[str, Any]) -> list[str]:
     """A claim's rule and evidence, a line each."""
     claim = {**claim, "like_for_like": like_for_like(claim)}
+    if claim.get("effect") in (claim["typical"], claim["checks"]):
+        del claim["effect"]
     lines = [f"{title}: {claim[name]}" for name, title in _FACTS.items() if claim.get(name)]
     return lines + [f"Judged {other}" for other in claim["other_readings"].split(" | ") if other]
 
@@ -67,6 +72,7 @@ def overview(claims: pd.DataFrame, page_at: str = "") -> pd.DataFrame:
         {
             "Claim": f"[{claim['claim']}]({page_at}#{claim['id'].lower()})",
             "Verdict": in_words(claim),
+            "Effect": claim.get("effect", "") * (claim["id"] in MAIN),
             "Like for like": like_for_like(claim),
             "Cause or caveat": remarks(claim),
             "Changes to": claim.get("flips_under", ""),
@@ -82,41 +88,75 @@ def short_table(claims: pd.DataFrame) -> str:
     return markdown_table(rows[[c for c in ("Claim", "Verdict", "Like for like") if c in rows]])
 
 
-def page(claims: pd.DataFrame, settings: str) -> str:
-    """Markdown: the main claims, all claims by section, the causes, then the details."""
+def _linked_tally(checks: pd.DataFrame | None, name: str, way: str, tally: str) -> str:
+    """The counts, as a link to their own lines in the file of checks."""
+    if checks is None or not tally:
+        return tally
+    lines = ((checks.id == name) & (checks.judged == way)).to_numpy().nonzero()[0] + 2
+    return f"[{tally}]({_CHECKS}#L{lines[0]}-L{lines[-1]})"
+
+
+def _row(claim: Mapping[str, Any], checks: pd.DataFrame | None, main: bool) -> dict[str, str]:
+    def cell(outcome: str, way: str, prefix: str) -> str:
+        counts = _linked_tally(checks, claim["id"], way, claim.get(f"{prefix}checks", ""))
+        effect = claim.get(f"{prefix}effect", "") * main
+        parts = [outcome and f"**{outcome}**", effect * (effect not in counts), counts]
+        return "<br>".join(filter(None, parts))
+
+    fair = cell(claim.get("like_for_like", ""), LIKE_FOR_LIKE, "like_for_like_")
+    row = {
+        "Claim": f'<a id="{claim["id"].lower()}"></a>{claim["claim"]} `{claim["id"]}`',
+        "Verdict": cell(in_words(claim), AS_CLAIMED, ""),
+        "Like for like": fair
+        + "<br>one check would change it" * bool(claim.get("like_for_like_close")),
+    }
+    return (
+        row
+        if main
+        else row | {"Rule and remarks": f"{claim['rule']} *{remarks(claim)}*".removesuffix(" **")}
+    )
+
+
+def _table(claims: pd.DataFrame, checks: pd.DataFrame | None, main: bool = False) -> str:
+    rows = pd.DataFrame(_row(claim, checks, main) for claim in claims.to_dict("records"))
+    return markdown_table(rows.loc[:, (rows != "").any()])
+
+
+def _notes(claims: pd.DataFrame) -> str:
+    """Claims with the same rule and remarks share a line."""
+    ids: dict[str, list[str]] = {}
+    for claim in claims.to_dict("records"):
+        changes = f"It changes to {claim['flips_under']}." if claim.get("flips_under") else ""
+        for note in filter(None, (claim["rule"], f"{remarks(claim)} {changes}".strip())):
+            ids.setdefault(note, []).append(f"`{claim['id']}`")
+    return "\n".join(f"- {', '.join(names)}: {note}" for note, names in ids.items())
+
+
+def page(claims: pd.DataFrame, settings: str, checks: pd.DataFrame | None = None) -> str:
+    """Markdown: each claim once, the main ones first; then the causes."""
     lines = [
         "# Verdicts",
         "<!-- Written by notebooks/claims.ipynb; edit gtlib/claims/ instead. -->",
-        f"[The paper]({PAPER})'s figures were not available to us, so they are judged by what its "
-        "text says about them. Each verdict rests on [our interpretation](readings.md) of the "
-        "paper. [The glossary](glossary.md) explains the terms.",
-        "- *Like for like* is the verdict when the baselines, like CAPE, are not centred.\n"
-        "- *Changes to* gives the verdict under [other interpretations]"
-        "(../figures/claim-readings.png), where it differs.\n"
-        "- *Also holds without repair* means that a method which repairs nothing earns the same "
-        "verdict.\n"
-        "- A *borderline* verdict changes with the random seed.",
+        f"{headline(claims)} {settings} [The paper]({PAPER})'s figures were not available to us, "
+        "so they are judged by what its text says about them. Each verdict rests on "
+        "[our interpretation](readings.md) of the paper, and [one picture]"
+        "(../figures/claim-readings.png) shows which depend on it. *Like for like* is the verdict "
+        "when the baselines, like CAPE, are not centred. A *borderline* one changes with the seed.",
+        f"Each count links to its lines in [the file of checks]({_CHECKS}). A line gives the "
+        "setting, the two numbers A and B that it compares, and the margin by which the claim is "
+        "met, with its interval. That file also judges the claims on the paper's fixed plate, "
+        "without repair, and in the other senses that their words allow.",
         "## The main claims",
-        markdown_table(overview(main_claims(claims))),
-        "## All claims",
-        f"{headline(claims)} Some claims matter much more than others. {settings}",
+        "An effect is the median over the settings, with its range in brackets.",
+        _table(main_claims(claims), checks, main=True),
+        _notes(main_claims(claims)),
+        "## How we judge",
         SCALE,
     ]
-    for section, group in claims.groupby("section", sort=False):
-        lines += [f"### {section}", markdown_table(overview(group))]
+    for section, group in claims[~claims.id.isin(MAIN)].groupby("section", sort=False):
+        lines += [f"## {section}: other claims", _table(group, checks)]
     lines.append("## Causes")
     lines += [
         f"**{title}.** {text}" for title, text in CAUSES.values() if title in set(claims.cause)
     ]
-    lines += [
-        "## Rules and evidence",
-        "A rule has one check for each setting. A *typical check* gives the median of each of its "
-        "numbers over those settings.",
-    ]
-    for claim in claims.to_dict("records"):
-        lines += [
-            f"### {claim['id']}",
-            f"{claim['claim']} **{in_words(claim).capitalize()}.**",
-            "\n".join(f"- {fact}" for fact in facts(claim)),
-        ]
     return "\n\n".join(lines) + "\n"

@@ -5,7 +5,7 @@ is paired.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,13 +13,14 @@ import pandas as pd
 
 from gtlib._support.arrays import Vector
 from gtlib.claims.verdicts import Check
-from gtlib.claims.wording import against_a_bound, measure, name_of
+from gtlib.claims.wording import against_a_bound, in_words, measure, name_of
 from gtlib.experiments.metrics import bootstrap, plate_order
 from gtlib.methods.calling import with_papers_calls
 from gtlib.model.case import SETTINGS
 
 _COUNTS = ("errors_before", "true_detections", "false_detections")
 _FEWEST_TRIALS = 5  # a bootstrap of fewer would be confidently wrong
+_NAMED = ("errors", "theta", "n", "positives", "noise", "noise_level", "retention", "r", "stage")
 _AS_GOOD_AS_PERFECT = 0.001
 
 
@@ -45,7 +46,7 @@ def settings(trials: pd.DataFrame, metric: str, along: str = "") -> Iterator[pd.
     if metric not in trials:
         return
     # Grouping by all the settings, most of them constant, would take longer than judging.
-    keys = [k for k in SETTINGS if k in trials and (k in ("redraw", "r") or _varies(trials[k]))]
+    keys = [k for k in SETTINGS if k in trials and (k in ("redraw", *_NAMED) or _varies(trials[k]))]
     within = [name for name in ("method", "stage", "seed", "trial", along) if name in trials]
     columns = list(dict.fromkeys([*keys, *within]))
     trials = trials[[*columns, metric]].dropna(subset=metric).drop_duplicates(columns)
@@ -71,8 +72,16 @@ def _check(
     relation: str,
     wording: str,
     tolerance: float = 0,
+    effect: str = "",
 ) -> Check:
-    return Check(ours, against, relation, tolerance, bool(trials["redraw"].iloc[0]), wording)
+    fresh = bool(trials["redraw"].iloc[0])
+    return Check(ours, against, relation, tolerance, fresh, wording, _setting_of(trials), effect)
+
+
+def _setting_of(trials: pd.DataFrame) -> str:
+    """What these trials share, of the settings that the experiments vary."""
+    shared = (name for name in _NAMED if name in trials and not _varies(trials[name]))
+    return in_words({name: trials[name].iloc[0] for name in shared})
 
 
 def beats(
@@ -85,6 +94,7 @@ def beats(
 ) -> list[Check]:
     """`method` is better than the best of `rivals`, except where both have a `perfect` score."""
     lower = metric == "rrmse"
+    effect = "ratio" if lower else "points"
     rival = name_of(rivals[0]) if len(rivals) == 1 else "the best baseline"
     words = f"the {statistic} {measure(metric)} is {{}} for {name_of(method)}, and {{}} for {rival}"
     checks = []
@@ -92,7 +102,9 @@ def beats(
         ours, *others = (estimate(group, metric, m, statistic) for m in (method, *rivals))
         best = (np.min if lower else np.max)(np.broadcast_arrays(*others), axis=0)
         if not np.minimum(ours[0], best[0]) >= perfect - _AS_GOOD_AS_PERFECT - 1e-9:
-            checks.append(_check(group, ours, best, "below" if lower else "above", words))
+            checks.append(
+                _check(group, ours, best, "below" if lower else "above", words, 0, effect)
+            )
     return checks
 
 
@@ -147,11 +159,13 @@ def margin(metric: str, published: float) -> float:
     return 0.25 * published if metric == "rrmse" else 0.02
 
 
-def all_near(cells: Sequence[tuple[str, Vector | float, float]]) -> Check:
+def all_near(cells: Sequence[tuple[str, Vector | float, float]], setting: str = "") -> Check:
     """Every (metric, ours, published) of a table's row lies within the `margin`."""
     gaps = (np.abs(ours - theirs) / margin(metric, theirs) for metric, ours, theirs in cells)
     words = "a row's largest difference from the published one is {} times what we allow"
-    return Check(np.max(np.broadcast_arrays(*gaps), axis=0), 1.0, "below", wording=words)
+    return Check(
+        np.max(np.broadcast_arrays(*gaps), axis=0), 1.0, "below", wording=words, setting=setting
+    )
 
 
 def matches(trials: pd.DataFrame, published: pd.DataFrame) -> list[Check]:
@@ -162,7 +176,7 @@ def matches(trials: pd.DataFrame, published: pd.DataFrame) -> list[Check]:
     for _, group in trials.groupby(by, dropna=False, sort=False):
         row = published[(published[keys] == group[keys].iloc[0]).all(axis=1)].itertuples()
         if cells := [(c.metric, estimate(group, c.metric, c.method), c.published) for c in row]:
-            checks.append(all_near(cells))
+            checks.append(all_near(cells, _setting_of(group)))
     return checks
 
 
@@ -193,6 +207,9 @@ def ends_like_clean(history: pd.DataFrame, factor: float) -> list[Check]:
     return checks
 
 
-def all_true(facts: Sequence[bool]) -> list[Check]:
-    """For results that involve no sampling."""
-    return [Check(float(fact), 1.0, "near", 0.5, wording="") for fact in facts]
+def all_true(facts: Mapping[str, bool]) -> list[Check]:
+    """For results that involve no sampling, each under the name of its setting."""
+    return [
+        Check(float(fact), 1.0, "near", 0.5, wording="", setting=setting)
+        for setting, fact in facts.items()
+    ]

@@ -39,14 +39,29 @@ class Check:
     tolerance: float = 0.0
     redrawn: bool = False
     wording: str = "{} against {}"  # says what the two sides are
+    setting: str = ""  # the plates that it is about
+    effect: str = ""  # how its two sides compare: as a "ratio", or in percentage "points"
+
+    @property
+    def sides(self) -> tuple[float, float]:
+        return float(np.ravel(self.ours)[0]), float(np.ravel(self.against)[0])
+
+    @property
+    def in_words(self) -> str:
+        return self.wording.format("A", "B") or "A is 1 if the claim is true there"
 
     @cached_property
-    def outcome(self) -> str:
+    def margin(self) -> tuple[float, float, float]:
+        """By how much the claim is met, and the 95% interval of that."""
         gap = np.asarray(self.ours - self.against, dtype=float)
         margin = self.tolerance + {"above": gap, "below": -gap, "near": -np.abs(gap)}[self.relation]
         if np.isnan(margin).any():
-            return "unclear"
-        _, low, high = interval(margin if margin.ndim else np.full(2, margin))
+            return np.nan, np.nan, np.nan
+        return interval(margin if margin.ndim else np.full(2, margin))
+
+    @property
+    def outcome(self) -> str:
+        _, low, high = self.margin
         # Two fits of one problem differ by rounding; that is a tie.
         return "holds" if low > 1e-9 else "fails" if high < -1e-9 else "unclear"
 
@@ -88,7 +103,7 @@ def typical(checks: Sequence[Check]) -> str:
     """For each kind of check, the medians of its two sides, in words."""
     sides: dict[str, list[Vector]] = {}
     for check in checks:
-        pair = np.array([np.ravel(check.ours)[0], np.ravel(check.against)[0]], dtype=float)
+        pair = np.array(check.sides)
         if check.wording and not np.isnan(pair).any():
             sides.setdefault(check.wording, []).append(pair)
     return "; ".join(
@@ -97,3 +112,20 @@ def typical(checks: Sequence[Check]) -> str:
         )
         for wording, pairs in sides.items()
     )
+
+
+def effect_size(checks: Sequence[Check]) -> str:
+    """CAPE against its best rival, as a median and range over the checks; else a typical check."""
+    sides = np.array([check.sides for check in checks]).reshape(-1, 2)
+    ours, theirs = sides[~np.isnan(sides).any(axis=1)].T
+    kind = {check.effect for check in checks} if len(ours) else set()
+    if kind == {"ratio"}:
+        words, values = "{:.2f} times the best baseline's error ({:.2f} to {:.2f})", ours / theirs
+    elif kind == {"points"}:
+        words, values = (
+            "{:+.1f} points on the best baseline ({:+.1f} to {:+.1f})",
+            100 * (ours - theirs),
+        )
+    else:
+        return typical(checks) or tally(checks)
+    return words.format(*np.quantile(values, [0.5, 0, 1]))

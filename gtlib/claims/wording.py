@@ -1,5 +1,8 @@
 """The words for what a check measured. They decide no verdict."""
 
+from collections.abc import Mapping
+from typing import Any
+
 _MEASURES = {
     "rrmse": "RRMSE",
     "both": "sensitivity plus specificity",
@@ -37,3 +40,9 @@ def name_of(method: str) -> str:
 def against_a_bound(metric: str, relation: str) -> str:
     """A template for a measured value and the value that the claim needs."""
     return f"the {measure(metric)} is {{}}, and the claim needs {_RELATIONS[relation]} {{}}"
+
+
+def in_words(setting: Mapping[str, Any]) -> str:
+    """Such as "errors=ssm theta=0.1". What is not set is left out."""
+    given = {name: value for name, value in setting.items() if value is not None and value == value}
+    return " ".join(f"{k}={v:g}" if isinstance(v, float) else f"{k}={v}" for k, v in given.items())

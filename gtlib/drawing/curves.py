@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator, PercentFormatter
 from matplotlib.transforms import offset_copy
 
 from gtlib.drawing.style import LABELS, Look, Picture, looks_for, picture
@@ -206,6 +206,9 @@ def _draw(axes: Axes, panel: Panel, hue: str, looks: Mapping[str, Look]) -> None
         axes.axhline(1, color="black", lw=0.8)
     if "rrmse" in metric:
         label = f"{statistic.capitalize()} {label}"
+    elif metric == "breakdown":
+        axes.yaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
+        axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     elif statistic != "mean":
         label = f"{label} ({statistic})"
     axes.set_ylabel(label)
@@ -222,6 +225,7 @@ def draw_panels(
     looks: Mapping[str, Look] | None = None,
     title: str = "",
     panel_width: float = 2.8,
+    panel_height: float = 2.3,
 ) -> Picture:
     """Draw a grid of curves with their 95% bands, under one legend.
 
@@ -235,7 +239,7 @@ def draw_panels(
         The column that tells the curves apart.
     looks
         A `Look` for each of its values. None takes the methods' own.
-    panel_width
+    panel_width, panel_height
         In inches.
 
     Returns
@@ -245,7 +249,9 @@ def draw_panels(
     columns = len(rows[0])
     width = max(panel_width * columns, 7)
     looks = looks or looks_for(name for row in rows for panel in row for name in panel.summary[hue])
-    with picture(width, 2.3 * len(rows) + 0.6, f"{caption} {BANDS}", title) as figure:
+    searched = any((panel.summary.metric == "breakdown").any() for row in rows for panel in row)
+    bands = BANDS.replace("bootstrap", "credible") if searched else BANDS
+    with picture(width, panel_height * len(rows) + 0.6, f"{caption} {bands}", title) as figure:
         grid = figure.subplots(len(rows), columns, squeeze=False)
         legend: dict[str, Any] = {}
         for axes, panel in zip(grid.flat, (panel for row in rows for panel in row), strict=True):

@@ -46,6 +46,16 @@ def rrmse_ranking(trials: pd.DataFrame) -> str:
     return " ".join(rankings)
 
 
+def lead_factors(lead: pd.DataFrame) -> tuple[float, dict[str, float]]:
+    """RL's error over CAPE's, and each factor of it: the medians over the settings."""
+    medians = lead.query("statistic == 'median'")
+    values, factors = medians.pivot_table("value", ["errors", "theta", "r"], "method"), FACTORS
+    if "mmer-uncentred" not in values:  # an earlier release's
+        factors = {"not centring": FACTORS["not centring"], "the rest": ("rl-uncentred", "cape")}
+    parts = {why: (values[a] / values[b]).median() for why, (a, b) in factors.items()}
+    return (values.rl / values.cape).median(), parts
+
+
 def lead_sentence(lead: pd.DataFrame) -> str:
     """Say how much of CAPE's lead comes from not centring, from detecting and from repairing.
 
@@ -58,17 +68,10 @@ def lead_sentence(lead: pd.DataFrame) -> str:
     -------
     str
     """
-    values = lead.query("statistic == 'median'").pivot_table(
-        "value", ["errors", "theta", "r"], "method"
-    )
-    factors = FACTORS
-    if "mmer-uncentred" not in values:  # an earlier release's
-        factors = {"not centring": FACTORS["not centring"], "the rest": ("rl-uncentred", "cape")}
-    parts = [
-        f"{(values[a] / values[b]).median():.2f} from {why}" for why, (a, b) in factors.items()
-    ]
+    whole, factors = lead_factors(lead)
+    parts = [f"{factor:.2f} from {why}" for why, factor in factors.items()]
     return (
-        f"On a typical plate the paper's RL has {(values.rl / values.cape).median():.1f} times "
+        f"On a typical plate the paper's RL has {whole:.1f} times "
         f"CAPE's error: a factor of {', '.join(parts[:-1])} and {parts[-1]}."
     )
 

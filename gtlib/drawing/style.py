@@ -59,9 +59,24 @@ LOOKS = {
     "dist-d": Look("Dist-D", PINK, "P"),
     "dist-d-best": Look("Dist-D, best e (uses the truth)", GREY, "X", "--"),
     "joint": Look("Joint (ours)", "#332288", "*"),
+    "nnlad": Look("NNLAD", GREY, "<"),
+    "nnlad-reweighted": Look("Reweighted NNLAD", ORANGE, ">"),
     "comp": Look("COMP", GREY, "x"),
     "comp-nnls": Look("COMP + NNLS", BROWN, "<"),
 }
+
+# The benchmark's methods have their settings tuned, so they go by other names in the same colours.
+_TUNED = {
+    "Tolerating": "rl",
+    "Dropping pairs": "mmer",
+    "CAPE": "cape",
+    "Dropping single pools": "mmer-unpaired",
+    "Repairing single pools": "cape-unpaired",
+    "NNLAD": "nnlad",
+    "Reweighted NNLAD": "nnlad-reweighted",
+    "Joint decoder": "joint",
+}
+LOOKS |= {name: LOOKS[usual]._replace(label=name) for name, usual in _TUNED.items()}
 
 # Where one figure holds both calling rules, each curve names its rule. A threshold is dashed.
 BY_TEST, BY_THRESHOLD = ", by the test", ", by threshold"
@@ -86,8 +101,10 @@ def looks_for(methods: Iterable[str]) -> dict[str, Look]:
 LABELS = {
     "error_fraction": "Share of wrong rows, $f_{adv}$",
     "wrong_share": "Share of wrong pools",
+    "breakdown": "Wrong pools that it survives",
     "seconds": "Seconds a plate",
     "error_count": "Wrong pools, r",
+    "r": "Wrong pools, r",
     "n": "Measurements, n",
     "pools": "Physical pools",
     "noise_level": "Noise level, $f_σ$",

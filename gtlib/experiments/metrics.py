@@ -28,7 +28,7 @@ RECORDED = (
     ),
     *("sensitivity", "specificity", "exact", "separation", "seconds", "failure"),
     *("sensitivity_by_size", "specificity_by_size", "exact_by_size"),
-    *("planted_left", "left_by_stage_1", "hit_cutoff"),
+    *("planted_left", "left_by_stage_1", "hit_cutoff", "at_edge"),
 )
 
 

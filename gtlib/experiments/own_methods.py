@@ -3,7 +3,7 @@
 import copy
 import itertools
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -143,16 +143,25 @@ class OwnMethod:
         return self.version is not None
 
     def answer(self, analysis: Analysis) -> Answer:
-        """It works on a copy of the plate, and what it returns is copied too."""
-        given = Given(**copy.deepcopy(vars(analysis.plate)), settings=analysis.settings)
-        return _checked(self.function(given, **self.settings), given.design.shape[1])
+        given = Given(**vars(analysis.plate), settings=analysis.settings)
+        return answer_from(self.function, given, self.settings)
+
+
+def answer_from(function: Callable[..., Any], plate: Given, settings: Mapping[str, Any]) -> Answer:
+    """The function works on a copy of the plate, and what it returns is copied too."""
+    own = replace(plate, design=plate.design.copy(), readings=plate.readings.copy())
+    return _checked(function(own, **settings), plate.design.shape[1])
+
+
+def as_method(given: Method | Callable[..., Any]) -> Method:
+    return given if isinstance(given, Method) else Method(given)
 
 
 def own_methods(methods: Sequence[Any], taken: Collection[str]) -> list[OwnMethod]:
     """Each under its name. A plain function is numbered where that name is in use."""
     found, taken = [], set(taken)
     for given in sorted(methods, key=lambda given: not isinstance(given, Method)):
-        method = given if isinstance(given, Method) else Method(given)
+        method = as_method(given)
         if method is given and method.label in taken:
             raise InputError(f"two methods are called {method.label!r}; give the Method a name")
         numbered = (f"{method.label} {number}" for number in itertools.count(2))

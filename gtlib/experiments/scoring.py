@@ -18,7 +18,7 @@ from gtlib.experiments.metrics import call_scores, erased, rrmse, separation
 from gtlib.experiments.oracle import oracle
 from gtlib.experiments.own_methods import Answer, OwnMethod
 from gtlib.methods.calling import RATES, load_threshold
-from gtlib.methods.table import LASSO_METHODS
+from gtlib.methods.table import LASSO_METHODS, NNLAD_METHODS
 from gtlib.model.case import Case
 from gtlib.model.own import cause_of
 from gtlib.model.simulation import Truth
@@ -57,6 +57,10 @@ def _lasso(name: str, _: Case, analysis: Analysis, truth: Truth) -> Scored:
     return Answer(found.loads, found.positive, found.flagged, found.design), repairs
 
 
+def _nnlad(name: str, _: Case, analysis: Analysis, __: Truth) -> Scored:
+    return Answer(NNLAD_METHODS[name](analysis.plate.design, analysis.plate.readings)), {}
+
+
 def _dist_d(case: Case, analysis: Analysis, truth: Truth, best: bool) -> Scored:
     design, theta = analysis.plate.design, analysis.settings.theta
     if case.retention is None:
@@ -88,9 +92,10 @@ def _oracle(_: Case, analysis: Analysis, truth: Truth) -> Scored:
     )
 
 
-# What `run_trials` knows by name. Of those beyond the Lasso's, all but "dist-d" use the truth.
+# What `run_trials` knows by name. The oracle, "true-matrix" and "dist-d-best" use the truth.
 NAMED: dict[str, Callable[[Case, Analysis, Truth], Scored]] = {
     **{name: partial(_lasso, name) for name in LASSO_METHODS},
+    **{name: partial(_nnlad, name) for name in NNLAD_METHODS},
     "oracle": _oracle,
     "true-matrix": _true_matrix,
     "dist-d": partial(_dist_d, best=False),
@@ -168,8 +173,7 @@ def score_trials(
     def failure(error: Exception, what: str, trial: int) -> dict[str, str]:
         if scoring.keep_going:
             return {FAILURE: cause_of(error)}
-        plate = f"gtlib.simulate({_short(case)}, seed={seed}, trial={trial})"
-        raise InputError(f"{what} failed on the plate {plate}: {cause_of(error)}") from error
+        raise failed_on(what, case, seed, trial, error) from error
 
     names = [
         {"method": own} if isinstance(own, str) else {"method": own.label, **own.settings}
@@ -196,6 +200,9 @@ def score_trials(
     return found
 
 
-def _short(case: Case) -> str:
+def failed_on(what: str, case: Case, seed: int, trial: int, error: Exception) -> InputError:
+    """An error that says how to draw the plate again."""
     own = ((f.name, getattr(case, f.name), f.default) for f in dataclasses.fields(case))
-    return f"gtlib.Case({', '.join(f'{k}={v!r}' for k, v, default in own if v != default)})"
+    changed = ", ".join(f"{name}={value!r}" for name, value, default in own if value != default)
+    plate = f"gtlib.simulate(gtlib.Case({changed}), seed={seed}, trial={trial})"
+    return InputError(f"{what} failed on the plate {plate}: {cause_of(error)}")

@@ -178,7 +178,7 @@ def run_trials(
     for name in names:
         require_choice("a method", name, NAMED)
     own = own_methods(yours, taken=NAMED)
-    _require_free_columns([*scoring.scores, *{name for method in own for name in method.settings}])
+    require_free_columns([*scoring.scores, *{name for method in own for name in method.settings}])
     study = partial(
         run_study,
         score_trials,
@@ -208,11 +208,11 @@ def _by_name(scores: Any) -> dict[str, Score]:
     if not all(map(callable, functions)):
         raise InputError(f"scores must be functions of (answer, truth); got {scores!r}")
     names = list(given if isinstance(given, Mapping) else map(name_of, functions))
-    _require_free_columns(names)
+    require_free_columns(names)
     return dict(zip(names, functions, strict=True))
 
 
-def _require_free_columns(names: list[str]) -> None:
+def require_free_columns(names: list[str]) -> None:
     for name in names:
         if name in RECORDED or name in Case().describe() or names.count(name) > 1:
             raise InputError(f"there is a column {name!r} already; rename that score or setting")

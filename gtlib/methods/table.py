@@ -1,9 +1,10 @@
-"""The methods that have a name. Each is a function of an `Analysis`."""
+"""The methods that have a name. Those built on the Lasso are functions of an `Analysis`."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
 from types import MappingProxyType
 
+from gtlib.methods.nnlad import nnlad, reweighted_nnlad
 from gtlib.methods.unpaired import cape_unpaired, mmer_unpaired
 from gtlib.paper.methods import Analysis, Estimate
 
@@ -27,3 +28,5 @@ UNPAIRED_METHODS: Table = MappingProxyType(
     {"cape-unpaired": cape_unpaired, "mmer-unpaired": mmer_unpaired}
 )
 LASSO_METHODS: Table = MappingProxyType({**PAPER_METHODS, **UNPAIRED_METHODS})
+# Functions of the design and the readings, which give loads and no calls.
+NNLAD_METHODS = MappingProxyType({"nnlad": nnlad, "nnlad-reweighted": reweighted_nnlad})

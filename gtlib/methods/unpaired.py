@@ -7,7 +7,7 @@ debiasing and no cut-off r_U. `notebooks/unpaired.ipynb` builds both methods by 
 import numpy as np
 
 from gtlib._support.arrays import Indices, Matrix, Vector
-from gtlib.model.mistakes import Scene
+from gtlib.model.mistakes import Errors, Scene
 from gtlib.model.observation import Observation
 from gtlib.paper.correction import correct
 from gtlib.paper.fits import fit_pools
@@ -29,6 +29,16 @@ def clear_loads(plate: Observation, loads: Vector) -> Vector:
     return loads * (loads * np.sqrt(plate.design.sum(axis=0)) > 3 * (plate.sigma or 0))
 
 
+def repaired_design(
+    plate: Observation, loads: Vector, errors: Errors, flag_at: float = FLAG_AT
+) -> Matrix:
+    """The plan, with Algorithm 1 applied to the pools that `loads` flag."""
+    if not (flagged := flag_pools(plate, loads, flag_at)).size:
+        return plate.design
+    scene = Scene(plate.design, loads, clear_loads(plate, loads) > 0, flagged)
+    return correct(plate.design, plate.readings, flagged, scene, errors)
+
+
 def repair_single_pools(
     plate: Observation, settings: Settings, first: LassoFit, flag_at: float = FLAG_AT
 ) -> tuple[Matrix, LassoFit]:
@@ -38,14 +48,24 @@ def repair_single_pools(
     """
     design, fit = plate.design, first
     for _ in range(settings.max_stages):
-        flagged, repaired = flag_pools(plate, fit.beta, flag_at), plate.design
-        if flagged.size:
-            scene = Scene(plate.design, fit.beta, clear_loads(plate, fit.beta) > 0, flagged)
-            repaired = correct(plate.design, plate.readings, flagged, scene, settings.errors)
+        repaired = repaired_design(plate, fit.beta, settings.errors, flag_at)
         if np.array_equal(repaired, design):
             break
         design, fit = repaired, fit_pools(repaired, plate.readings, settings, fit.beta)
     return design, fit
+
+
+def drop_single_pools(
+    plate: Observation, settings: Settings, first: LassoFit, flag_at: float = FLAG_AT
+) -> tuple[Indices, LassoFit]:
+    """The twin of `repair_single_pools`: each stage drops the pools that it would have repaired."""
+    dropped, fit = np.zeros(0, np.intp), first
+    for _ in range(settings.max_stages):
+        flagged = flag_pools(plate, fit.beta, flag_at)
+        if np.array_equal(flagged, dropped) or len(flagged) == len(plate.readings):
+            break
+        dropped, fit = flagged, fit_pools(plate.design, plate.readings, settings, fit.beta, flagged)
+    return dropped, fit
 
 
 def cape_unpaired(analysis: Analysis, flag_at: float = FLAG_AT) -> Estimate:

@@ -56,16 +56,23 @@ CAPTIONS = {name: _four_panels(spec) for name, spec in FOUR_PANEL_FIGURES.items(
         "CAPE beside the paper's baselines, and beside the same baselines on uncentred pools.",
     ),
     "headline": (
-        "Tolerate, drop or repair?",
-        "The error in the loads, and the lost positives, as more pools of a sparse design go "
-        "wrong.",
+        "Where does each method break down?",
+        "The share of wrong pools that each method survives, with its own best settings.",
+    ),
+    "benchmark-repair": (
+        "When does repair pay?",
+        "The error of three methods that repair, over that of twins that do not.",
+    ),
+    "benchmark-checks": (
+        "Does the order of the methods hold on other plates?",
+        "Errors, failures and lost positives with other noise, other loads and another design.",
     ),
     "repair": (
-        "When does repair pay?",
-        "Tolerating, dropping and repairing on the same uncentred pools, for each kind of mistake.",
+        "CAPE's lead with more wrong pools",
+        "The paper's methods at the paper's settings, centred and not, for each kind of mistake.",
     ),
     "repair-pools": (
-        "What changes with fewer pools?",
+        "CAPE's lead with fewer pools",
         "The same methods on fewer pools, with the kinds of mistake taken together.",
     ),
     "repair-cutoff": (

@@ -20,6 +20,11 @@ class Step:
     parameters: dict[str, Any] = field(default_factory=dict)  # set only to narrow it
     cost: int = 3  # of a full run, in seconds on one core; for the order and the time left
     reads: tuple[str, ...] = ()  # the notebooks whose trials it uses
+    quotes: tuple[str, ...] = ()  # the notebooks whose saved results it uses
+
+    @property
+    def follows(self) -> tuple[str, ...]:
+        return (*self.reads, *self.quotes)
 
     @property
     def quick_cost(self) -> int:
@@ -51,19 +56,23 @@ _THEORY_STEPS = (
     Step("extensions", ("extensions",), "Uses that the paper claims and does not show", cost=12),
 )
 _JUDGED = tuple(s.notebook for s in (*PAPER_STEPS, *_THEORY_STEPS) if not s.reads)
-_LEAD = ("headline", "repair", "repair-pools", "repair-cutoff", "repair-choices", "lead")
+_BENCHMARK = ("headline", "benchmark", "benchmark-repair", "benchmark-checks", "benchmark-settings")
+_LEAD = ("repair", "repair-pools", "repair-cutoff", "repair-choices", "lead")
+_CLAIMS = ("claims", "claim-checks", "claim-readings")
 STEPS = (
     *PAPER_STEPS,
-    Step("lead", _LEAD, "When repair pays, and CAPE's lead", {}, 280, ("EA",)),
+    Step("lead", _LEAD, "Where CAPE's lead in the paper comes from", {}, 70, ("EA",)),
+    Step("benchmark", _BENCHMARK, "Every method at its best, and where it breaks down", cost=800),
     *_THEORY_STEPS,
     Step("readings", ("readings", "equal-pools"), "Other interpretations of the paper", cost=75),
-    Step("claims", ("claims", "claim-readings"), "A verdict on each claim", {}, 170, _JUDGED),
+    Step("claims", _CLAIMS, "A verdict on each claim", {}, 170, _JUDGED),
+    Step("article", (), "The replication in four pages", quotes=("claims", "lead", "benchmark")),
     Step("index", (), "The problem, and the way through the notebooks"),
     Step("methods", (), "The paper's methods by hand, checked against gtlib"),
     Step("unpaired", (), "Our test of single pools by hand, checked against gtlib"),
-    Step("own-method", (), "Add your own method", {}, 17, ("EA", "lead")),
+    Step("own-method", (), "Add your own method", {}, 25, ("EA",)),
     Step("own-plates", (), "Try your own design and error model", cost=12),
-    Step("joint", ("joint", "reliability"), "Our decoder beside the others", cost=400),
+    Step("joint", ("joint", "reliability"), "Our decoder beside the others", cost=230),
     Step("plate", (), "Decode a lab's files: the example plate"),
     Step("plan", ("plan",), "Choose a pooling design", cost=105),
     Step("explorer", (), "The widgets"),
@@ -96,6 +105,18 @@ def steps_for(ids: Sequence[str]) -> list[Step]:
         elif step.notebook in FOUR_PANELS and figures:
             steps.append(replace(step, parameters=needed, cost=1 + step.cost * len(figures) // 18))
     return steps
+
+
+def with_quoted(steps: list[Step], root: Path) -> list[Step]:
+    """Add the notebooks whose results `steps` quote, unless that folder holds them already."""
+    quoted, folder = {name for step in steps for name in step.quotes}, root / "data" / "results"
+    missing = [
+        step
+        for step in STEPS
+        if step.notebook in quoted and step not in steps
+        if not all((folder / f"{result}.csv").exists() for result in step.results)
+    ]
+    return [*missing, *steps]
 
 
 def listing() -> str:

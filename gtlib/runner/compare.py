@@ -15,8 +15,10 @@ from gtlib.runner.steps import run_steps
 # Room for another processor's rounding, and far below any interval that we report.
 RELATIVE, ABSOLUTE = 1e-3, 1e-6
 # The joint decoder samples, and a change in the last bit sends its chains another way.
-SAMPLED = ("joint", "reliability", "plan")
-_FOLLOW_THE_SAMPLER = ("samples", "predicted", "trials")  # how many fell in a row, and their mean
+_ALL_SAMPLED = ("joint", "reliability", "plan")
+SAMPLED = (*_ALL_SAMPLED, "headline", "benchmark", "benchmark-repair", "benchmark-checks")
+# How many fell in a row, their mean, and a boundary as a count.
+_FOLLOW_THE_SAMPLER = ("samples", "predicted", "trials", "error_count")
 
 
 def intervals_overlap(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
@@ -28,6 +30,14 @@ def intervals_overlap(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
             meet = (old[low] <= new[high]) & (new[low] <= old[high])
             met |= dict.fromkeys([value, low, high], meet)
     return pd.DataFrame(met)
+
+
+def _sampled_rows(result: str, numbers: pd.DataFrame) -> "pd.Series[bool]":
+    """In the benchmark, only those that involve the joint decoder."""
+    if result in _ALL_SAMPLED:
+        return pd.Series(True, numbers.index)
+    names = numbers[numbers.columns.intersection(["method", "against"])].astype(str)
+    return names.map(lambda name: str(name).startswith("Joint")).any(axis=1)
 
 
 def difference(stored: Path, fresh: Path) -> str | None:
@@ -45,9 +55,10 @@ def difference(stored: Path, fresh: Path) -> str | None:
     ):
         same[column] |= np.isclose(new[column], old[column], rtol=RELATIVE, atol=ABSOLUTE)
     if stored.stem in SAMPLED:
-        met = intervals_overlap(old, new)
-        same[list(met)] |= met
-        same[old.columns.intersection(_FOLLOW_THE_SAMPLER)] = True
+        met, sampled = intervals_overlap(old, new), _sampled_rows(stored.stem, old)
+        for column in met:
+            same[column] |= met[column] & sampled
+        same.loc[sampled, old.columns.intersection(_FOLLOW_THE_SAMPLER)] = True
     wrong = np.argwhere(~same.to_numpy(dtype=bool))
     if not len(wrong):
         return None
@@ -73,7 +84,5 @@ def check(order: Order, steps: list[Step]) -> int:
     agreeing = sum(problem is None for problem in found.values())
     print(f"{agreeing} of {len(names)} results agree, within {RELATIVE:g} relative + {ABSOLUTE:g}.")
     if sampled := [result for step in steps for result in step.results if result in SAMPLED]:
-        print(
-            f"For {', '.join(sampled)}, which come from a sampler, the intervals need only overlap."
-        )
+        print(f"In {', '.join(sampled)}, a sampler's intervals need only overlap.")
     return int(agreeing < len(names))

@@ -14,7 +14,7 @@ from gtlib.runner.catalogue import STEPS, Step
 FORMAT = 1
 LOCATION = Path("data/results/manifest.json")
 _PACKAGES = ("gtlib", *NUMERICAL_PACKAGES, "pandas", "matplotlib", "papermill")
-_ABOUT_THE_MACHINE = ("cache_dir", "output_dir", "scheduler", "jobs")
+_ABOUT_THE_MACHINE = ("cache_dir", "output_dir", "results_dir", "scheduler", "jobs")
 
 
 def read(root: Path) -> dict[str, Any]:

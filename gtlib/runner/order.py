@@ -16,13 +16,21 @@ QUICK = {"quick": True, "n_trials": 2, "lambda_step": 2.0}
 _QUICK_SETTINGS: dict[str, dict[str, Any]] = {
     "theorem2": {"sizes": [[10, 25], [20, 60], [10, 400]], "edge_sizes": [[10, 60]]},
     "lead": {"wrong_pool_counts": [0, 8, 16, 32], "repair_models": ["ssm", "perm"]},
+    "benchmark": {
+        "n_trials": 1,
+        "pool_counts": [80, 160],
+        "error_models": ["ssm", "perm"],
+        "wrong_shares": [0.1],
+        "variants": ["log-normal noise"],
+        "search_plates": 4,
+        "joint_plates": 2,
+        "tuning_plates": 1,
+    },
+    "own-method": {"search_plates": 4, "tuning_plates": 1},
     "claims": {"rival_settings": 1},
     "joint": {
         "n_trials": 1,
-        "pool_counts": [80, 160],
-        "error_counts": [0, 16],
         "positive_counts": [2, 10],
-        "noise_levels": [0.01, 0.03],
         "lab_positive_counts": [1, 3],
     },
 }
@@ -80,7 +88,7 @@ def refuse_bad_order(order: Order, steps: list[Step]) -> None:
     notebooks = [name for step in steps for name in (step.notebook, *step.reads)]
     known = {key: None for name in notebooks for key in declared_parameters(notebook_path(name))}
     for name in order.parameters:
-        if name in ("output_dir", "cache_dir", "quick", "figure_ids", "changes"):
+        if name in ("output_dir", "cache_dir", "results_dir", "quick", "figure_ids", "changes"):
             raise InputError(f"the runner sets {name} itself; use --out, --quick or ids")
         if name not in known and name not in PLUMBING:
             raise InputError(unknown_name("parameter", name, known))

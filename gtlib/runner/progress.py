@@ -23,7 +23,7 @@ def longest_first(steps: Sequence[Step], costs: Mapping[str, int]) -> list[Step]
     """So that two kernels end together. The paper's results still come before the rest."""
 
     def ahead(step: Step) -> int:
-        readers = (other for other in steps if step.notebook in other.reads)
+        readers = (other for other in steps if step.notebook in other.follows)
         return costs[step.notebook] + max(map(ahead, readers), default=0)
 
     paper = {step.notebook for step in PAPER_STEPS}

@@ -8,11 +8,22 @@ import pandas as pd
 
 from gtlib._support.files import write_whole
 from gtlib._support.pages import embedded, render
+from gtlib.benchmark.findings import reach
 from gtlib.claims.causes import CAUSES
-from gtlib.claims.page import PAPER, facts, headline, in_words, like_for_like, main_claims, remarks
+from gtlib.claims.page import (
+    AS_CLAIMED,
+    LIKE_FOR_LIKE,
+    PAPER,
+    facts,
+    headline,
+    in_words,
+    like_for_like,
+    main_claims,
+    remarks,
+)
 from gtlib.claims.verdicts import SCALE
 from gtlib.drawing.as_published import paper_table
-from gtlib.drawing.sentences import finding_sentences, lead_sentence
+from gtlib.drawing.sentences import lead_sentence
 from gtlib.drawing.tables import side_by_side
 from gtlib.experiments.published import TABLES
 from gtlib.experiments.sweeps import FOUR_PANEL_FIGURES
@@ -35,13 +46,19 @@ def write_report(root: Path, build: Path, mode: str) -> Path:
         ]
         findings = {"main": main_claims(frame).to_dict("records"), "causes": causes}
         findings |= {"headline": headline(frame), "scale": _plain(SCALE)}
+    if (stored / "claim-checks.csv").exists():
+        checks = pd.read_csv(stored / "claim-checks.csv")
+        checks = checks[checks.judged.isin([AS_CLAIMED, LIKE_FOR_LIKE])]
+        tables = {"index": False, "border": 0, "float_format": "{:.3g}".format, "na_rep": ""}
+        for claim in claims:
+            own = checks[checks.id == claim["id"]].drop(columns="id")
+            claim["every_check"] = own.to_html(**tables) if len(own) else ""
     sentences: dict[str, list[str]] = {}
-    for name, words in (
-        ("repair-choices", finding_sentences),
-        ("lead", lambda lead: [lead_sentence(lead)]),
-    ):
-        if (stored / f"{name}.csv").exists():
-            sentences[name] = words(pd.read_csv(stored / f"{name}.csv"))
+    for name, words in (("lead", lead_sentence), ("headline", reach)):
+        numbers = pd.read_csv(path) if (path := stored / f"{name}.csv").exists() else None
+        # An earlier release's headline is another experiment.
+        if numbers is not None and (name == "lead" or "breakdown" in set(numbers.metric)):
+            sentences[name] = [words(numbers)]
     parts: dict[str, list[dict[str, Any]]] = {}
     for step in STEPS:
         part = "Our additions" if step.notebook in _OUR_ADDITIONS else "Our checks"

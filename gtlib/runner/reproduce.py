@@ -9,7 +9,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from gtlib.experiments.cluster import connect
-from gtlib.runner.catalogue import steps_for
+from gtlib.runner.catalogue import steps_for, with_quoted
 from gtlib.runner.order import Order, refuse_bad_order
 from gtlib.runner.steps import run_steps
 
@@ -17,6 +17,7 @@ from gtlib.runner.steps import run_steps
 def reproduce(request: Order) -> int:
     """Run or check what `request` asks for. Returns the exit status."""
     steps = steps_for(request.ids)
+    steps = steps if request.check else with_quoted(steps, request.root)
     refuse_bad_order(request, steps)
     if request.scheduler:
         connect(request.scheduler).close()

@@ -41,13 +41,13 @@ def run_steps(order: Order, steps: list[Step], root: Path, build: Path, cache: P
     with ThreadPoolExecutor(lanes) as pool, ExitStack() as kernels:
         for lane in range(lanes):
             idle.put(kernels.enter_context(closing(Kernel(order.build / "scratch" / f"{lane}"))))
-        decodes = any(step.notebook in ("joint", "plate", "plan") for step in steps)
+        decodes = any(step.notebook in ("benchmark", "joint", "plate", "plan") for step in steps)
         warm.start(warm.PARTS if decodes else ["solver"])
         waiting = longest_first(steps, costs) if lanes == 2 else list(steps)
         running: dict[Future[None], Step] = {}
         while waiting or running:
             unfinished = {step.notebook for step in (*waiting, *running.values())}
-            ready = [step for step in waiting if unfinished.isdisjoint(step.reads)]
+            ready = [step for step in waiting if unfinished.isdisjoint(step.follows)]
             for step in ready[: lanes - len(running)]:
                 waiting.remove(step)
                 running[pool.submit(run, step)] = step
@@ -84,7 +84,7 @@ def _run_step(
     if edited := edited_defaults(step.notebook):
         print(f"  with your defaults from gtlib-lab/: {', '.join(edited)}", flush=True)
     given = edited | {"jobs": order.jobs, "scheduler": order.scheduler} | step.parameters | changes
-    given |= {"cache_dir": str(cache), "output_dir": str(staging)}
+    given |= {"cache_dir": str(cache), "output_dir": str(staging), "results_dir": str(root)}
     theirs = {name for notebook in step.reads for name in defaults_of(notebook)}
     if passed_on := {name: value for name, value in changes.items() if name in theirs}:
         given["changes"] = (defaults | edited).get("changes", {}) | passed_on

@@ -10,11 +10,12 @@ from helpers import ROOT
 import gtlib
 from gtlib.claims import register
 from gtlib.claims.causes import CAUSES
+from gtlib.claims.information import bits_available, bits_needed
 from gtlib.claims.interpretations import OURS, PUBLISHED
 from gtlib.claims.judgement import by_interpretation, judge
-from gtlib.claims.page import like_for_like, main_claims
+from gtlib.claims.page import like_for_like
 from gtlib.claims.rules import all_near, beats, grows, matches
-from gtlib.claims.verdicts import Check, hangs_on_one_check, verdict
+from gtlib.claims.verdicts import Check, effect_size, hangs_on_one_check, verdict
 from gtlib.experiments.published import TABLES, published
 from gtlib.experiments.sweeps import FOUR_PANELS, SWEEPS
 
@@ -251,18 +252,10 @@ def test_the_stored_verdicts_are_current(notebook, tmp_path):
     assert len(found) >= 3 and found.equals(stored.loc[found.index, found.columns])
 
 
-def test_the_stored_claims_are_the_registers_and_the_readme_repeats_their_verdicts():
+def test_the_stored_claims_are_the_registers():
     claims = pd.read_csv(ROOT / "data" / "results" / "claims.csv").fillna("")
     assert claims.claim.tolist() == [claim.claim for claim in CLAIMS.values()]
     assert {claim.cause for claim in CLAIMS.values()} == {"", *CAUSES}
-    readme = (ROOT / "README.md").read_text()
-    for claim in main_claims(claims).itertuples():
-        mark = " †" if claim.control_passes else ""
-        cells = f"[{claim.verdict}](docs/verdicts.md#{claim.id}){mark} |"
-        if claim.like_for_like:
-            counts = ", ".join(re.findall(r"\d+", claim.like_for_like_checks))
-            cells += f" {claim.like_for_like} ({counts}){' ‡' * claim.like_for_like_close}"
-        assert f"{cells} |" in readme
 
 
 def test_published_tables_match_the_paper_digit_by_digit(real_data):
@@ -273,3 +266,36 @@ def test_published_tables_match_the_paper_digit_by_digit(real_data):
     for name, table in zip(TABLES, printed, strict=True):
         ours = (ROOT / "data" / "published" / f"{name}.csv").read_text()
         assert re.findall(r"\d[\d.]*", ours) == re.findall(r"\d[\d.]*", table)
+
+
+def test_every_check_is_stored_with_its_setting_and_the_page_links_to_its_lines():
+    results = ROOT / "data" / "results"
+    checks, claims = (pd.read_csv(results / f"{name}.csv") for name in ("claim-checks", "claims"))
+    assert checks.setting.notna().all()
+    holds, fails = (checks[checks.outcome == outcome] for outcome in ("holds", "fails"))
+    assert (holds.low > 0).all() and (fails.high < 0).all()
+    page = (ROOT / "docs" / "verdicts.md").read_text()
+    links = re.findall(r"\[(\d+) hold, (\d+) fail, (\d+) unclear\]\(\S+#L(\d+)-L(\d+)\)", page)
+    assert len(links) == claims.checks.count() + claims.like_for_like_checks.count()
+    for *counts, first, last in (map(int, link) for link in links):
+        own = checks[first - 2 : last - 1]
+        assert own.id.nunique() == own.judged.nunique() == 1
+        assert [(own.outcome == name).sum() for name in ("holds", "fails", "unclear")] == counts
+    assert all(page.count(f"</a>{text} ") == page.count(text) == 1 for text in claims.claim)
+
+
+def test_an_effect_is_the_median_and_range_over_the_checks():
+    checks = [Check(ours, 4, "below", effect="ratio") for ours in (1, 2, 6)]
+    assert effect_size(checks) == "0.50 times the best baseline's error (0.25 to 1.50)"
+    assert effect_size([Check(0.9, 0.95, "above", effect="points")]).startswith("-5.0 points")
+
+
+def test_the_bound_on_boolean_pools_holds_for_the_best_decoder_of_a_tiny_plate():
+    """By brute force: one positive among 8 samples, in 3 pools, decoded by its likeliest sample."""
+    assert bits_available(3, 0.5, 1, 1) == 3 == bits_needed(8, 1, 1, 1)
+    assert bits_needed(500, 10, 0.5, 0.5) < 0  # tossing a coin needs nothing
+    rng, hits = np.random.default_rng(0), 0
+    for _ in range(2000):
+        design, positive = rng.random((3, 8)) < 0.5, rng.integers(8)
+        hits += (design == design[:, [positive]]).all(axis=0).argmax() == positive
+    assert 1 < bits_needed(8, 1, hits / 2000, 1 - (1 - hits / 2000) / 7) < 3

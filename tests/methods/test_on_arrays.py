@@ -49,7 +49,8 @@ def test_the_cut_off_and_the_level_count():
 def test_without_sigma_it_is_estimated_and_the_plate_repaired():
     fit = gtlib.cape(*ARRAYS)
     assert 0.5 < fit.sigma / PLATE.sigma < 2
-    assert len(TRUTH.wrong_pools(fit.design)) < len(TRUTH.wrong_pools()) / 2
+    before, after = (np.abs((own - TRUTH.actual) @ TRUTH.loads) for own in (ARRAYS[0], fit.design))
+    assert after.sum() < before.sum() / 10
     assert np.array_equal(PLATE.design, TRUTH.planned) and len(fit.stages) > 2
 
 

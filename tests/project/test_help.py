@@ -3,6 +3,7 @@
 import argparse
 import doctest
 import inspect
+import json
 import re
 import runpy
 
@@ -12,6 +13,7 @@ from helpers import ROOT
 
 import gtlib
 from gtlib import cli, plots
+from gtlib.article import main_findings
 from gtlib.lab import commands
 
 API_PAGE = runpy.run_path(str(ROOT / "scripts" / "api_page.py"))
@@ -60,3 +62,18 @@ def test_the_examples_of_a_users_own_experiment_run(tmp_path, monkeypatch):
     for block in re.findall(r"(?s)```python\n(.*?)```", page):
         exec(block, names)
     assert set(names["trials"].method) == {"cape", "lasso"}
+
+
+def test_the_readme_is_short_and_its_findings_are_current_and_the_articles():
+    script, readme = (
+        runpy.run_path(str(ROOT / "scripts" / "readme_findings.py")),
+        (ROOT / "README.md").read_text("utf-8"),
+    )
+    assert readme == script["page"](), "run scripts/readme_findings.py"
+    assert len(readme.split()) <= 1000 and readme.count("![") == 1
+    cells = json.loads((ROOT / "notebooks" / "article.ipynb").read_text("utf-8"))["cells"]
+    outputs = [output for cell in cells for output in cell.get("outputs", [])]
+    shown = "".join("".join(output["data"].get("text/markdown", "")) for output in outputs)
+    for finding in main_findings(gtlib.Run().stored):
+        assert finding in " ".join(readme.split())
+        assert finding in shown, "run ./run_all.sh article"

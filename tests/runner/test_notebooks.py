@@ -17,7 +17,7 @@ from gtlib.runner.captions import CAPTIONS
 from gtlib.runner.catalogue import STEPS, Step, steps_for
 from gtlib.runner.order import QUICK
 
-WITHOUT_A_FIGURE = {"claims", "repair-choices"}
+WITHOUT_A_FIGURE = {"claims", "claim-checks", "repair-choices", "benchmark", "benchmark-settings"}
 # The stored outputs show that the full sweeps run; here one or two points of each will do.
 SHORT_SWEEPS = {
     "n_trials": 1,

@@ -1,7 +1,11 @@
 """Claims on CAPE against Dist-D: tableS1 and tableS2."""
 
+from dataclasses import replace
+
+import numpy as np
 import pandas as pd
 
+from gtlib.claims.information import bits_available, bits_needed
 from gtlib.claims.register.claim import Claim
 from gtlib.claims.rules import beats, matches
 from gtlib.claims.verdicts import IN_PART, REPRODUCED, Check, verdict
@@ -48,7 +52,29 @@ def _values(method: str, label: str, cause: str) -> Claim:
     )
 
 
-_DIST_D_VALUES = _values("dist-d", "Dist-D", "boolean")
+def _beyond_any_decoder(_: pd.DataFrame) -> str:
+    """At the supplement's own settings, whatever we ran."""
+    rows = []
+    for table, fixed in (("tableS1", {"n": 400}), ("tableS2", {"retention": 0.9})):
+        theirs = published(table).query("method == 'dist-d'").assign(**fixed)
+        rates = theirs.pivot(index=["n", "retention"], columns="metric", values="published")
+        rows += [
+            (
+                bits_available(n, 0.5, kept, 10),
+                bits_needed(500, 10, own.sensitivity, own.specificity),
+            )
+            for (n, kept), own in rates.iterrows()
+        ]
+    have, need = np.transpose(rows)
+    return (
+        f"No rule would give the published rates: the pools carry at most {have.min():.0f} to "
+        f"{have.max():.0f} bits, and those rates need {need.min():.0f} to {need.max():.0f}, "
+        f"which is more in {(need > have).sum()} of the {len(rows)} rows. That bound is for the "
+        "average over designs and signals."
+    )
+
+
+_DIST_D_VALUES = replace(_values("dist-d", "Dist-D", "boolean"), premises=_beyond_any_decoder)
 CLAIMS = [
     Claim(
         "beats-dist-d",

@@ -17,7 +17,7 @@ def _tables_agree(_: pd.DataFrame) -> list[Check]:
     shared = first[first.noise_level == 0.01].merge(
         second[second.n == 400], on=["metric", "method"]
     )
-    return [all_near(shared[["metric", "published_x", "published_y"]].to_numpy().tolist())]
+    return [all_near(shared[["metric", "published_x", "published_y"]].to_numpy().tolist(), "n=400")]
 
 
 def _lead(trials: pd.DataFrame, with_more_pools: bool, relative: bool = True) -> list[Check]:

@@ -61,7 +61,7 @@ CLAIMS = [
     ),
     Claim(
         "none-left",
-        "No wrong row remains by the fourth stage.",
+        "No wrong row remains by the fourth stage. We allow 0.25 of one, on average, after it.",
         "table3",
         ("table3",),
         "On those plates, under 0.25 rows are wrong after stage 4, with those that CAPE spoilt.",

@@ -9,6 +9,7 @@ from gtlib._support.percent import percent
 from gtlib.claims.register.claim import Claim, lowest_rrmse
 from gtlib.claims.rules import all_true, bounded
 from gtlib.claims.verdicts import REPRODUCED, Check, verdict
+from gtlib.claims.wording import in_words
 from gtlib.experiments.theory import incomplete_bound, repair_bounds
 
 _LARGEST, _SMALLEST = "n == n.max()", "n == n.min()"
@@ -80,14 +81,21 @@ def _theorem1(name: str, claim: str, share: str, rule: str, amended: str) -> Cla
 
 
 def _optimal(gaps: pd.DataFrame, scale: str) -> list[Check]:
-    return all_true(gaps[(gaps.scale == scale) & gaps.condition_holds].optimal.tolist())
+    own = gaps[(gaps.scale == scale) & gaps.condition_holds]
+    return _for_each_matrix(own, own.optimal)
+
+
+def _for_each_matrix(gaps: pd.DataFrame, facts: "pd.Series[bool]") -> list[Check]:
+    sizes = gaps[["n", "p", "theta"]].to_dict("records")
+    return all_true(dict(zip(map(in_words, sizes), facts, strict=True)))
 
 
 def _exactly_where(gaps: pd.DataFrame, scale: str) -> list[Check]:
     """Sufficient, and necessary. One counterexample refutes either."""
     own = gaps[gaps.scale == scale].astype({"optimal": bool, "condition_holds": bool})
     sides = own.groupby("condition_holds")
-    return all_true([(side.optimal == holds).all() for holds, side in sides])
+    where = {True: "where the condition holds", False: "where it does not"}
+    return all_true({where[holds]: (side.optimal == holds).all() for holds, side in sides})
 
 
 def _excluded_sizes(gaps: pd.DataFrame) -> str:
@@ -205,7 +213,7 @@ CLAIMS: list[Claim] = [
         "Remark on Theorem 2",
         ("theorem2",),
         "At unit variance it is over 10 times as fast as cvxpy.",
-        lambda t: all_true((t[t.scale == "unit"].speed_up > 10).tolist()),
+        lambda t: _for_each_matrix(unit := t[t.scale == "unit"], unit.speed_up > 10),
     ),
     Claim(
         "odrlt-calibration",

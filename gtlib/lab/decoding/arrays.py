@@ -67,7 +67,8 @@ def decode(
         called gets a load of zero. That makes the error in the loads smaller than that of
         `gtlib.cape` and the like, which are the methods as `run_trials` scores them.
     errors
-        The kinds of mistake to allow for: "any", "ssm", "asm", "perm" or "dilution".
+        The kinds of mistake to allow for: "any", "ssm", "asm", "perm" or "dilution". With "none",
+        the joint decoder repairs nothing, and can only set a wrong pool aside.
     scale
         What the results are: "load" (amounts, with additive noise), "ct" (cycle thresholds),
         "counts", or "binary" (1 or 0). A Ct of NaN or 0 means no amplification. On the other
@@ -109,7 +110,7 @@ def decode(
     ['positive', 'negative', 'negative', 'negative']
     """
     require_choice("method", method, METHODS)
-    require_choice("errors", errors, ERROR_CHOICES)
+    require_choice("errors", errors, (*ERROR_CHOICES, *["none"] * (method == "joint")))
     require_choice("scale", scale, SCALES)
     require_whole("seed", seed, 0)
     if sigma is not None:

@@ -63,8 +63,8 @@ class Assay:
 def kind_weights(errors: str) -> Vector:
     """Every allowed kind of mistake is equally likely before the plate is seen."""
     weights = np.zeros(KINDS)
-    weights[[_REPAIRS[errors]] if errors in _REPAIRS else list(_REPAIRS.values())] = 2
-    weights[STRAY] = 2 if errors == "any" else 0.5
+    weights[[kind for name, kind in _REPAIRS.items() if errors in (name, "any")]] = 2
+    weights[STRAY] = 0.5 if errors in _REPAIRS else 2
     return weights
 
 

@@ -1,0 +1,216 @@
+"""One procedure that picks every method's settings, on plates that it is not scored on."""
+
+import itertools
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, reduce
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gtlib._support.checks import InputError, require_choice, require_whole
+from gtlib.experiments.analyses import analysis_of
+from gtlib.experiments.compute import Compute, Rows
+from gtlib.experiments.metrics import rrmse
+from gtlib.experiments.own_methods import Method, OwnMethod, as_method
+from gtlib.experiments.scoring import NAMED, Scoring, failed_on, score_trials
+from gtlib.experiments.trials import SEED, as_cases, check_run, require_free_columns, tidy
+from gtlib.model.case import Case
+from gtlib.model.simulation import Truth
+from gtlib.paper.methods import Analysis
+from gtlib.paper.selection import Selection
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Choice = dict[str, Any]  # one value of each setting
+
+FIRST_TUNING_PLATE = 10**9  # no scored plate has a number this high
+_GAIN = 0.005  # in mean ln RRMSE; a smaller one is no reason to leave the usual value
+_HOPELESS = 6  # in summed ln RRMSE: about two failed plates. A value this far behind is given up
+_NO_PILOT = Selection(np.nan, np.nan, screened=False)  # the anchor needs none
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One simulated plate, on which a method can be tried many times."""
+
+    case: Case
+    seed: int
+    trial: int
+    analysis: Analysis
+    truth: Truth
+
+    @classmethod
+    def of(cls, case: Case, seed: int, trial: int) -> "Trial":
+        return cls(case, seed, trial, *analysis_of(case, _NO_PILOT, seed, trial))
+
+    def error_of(self, method: OwnMethod) -> float:
+        try:
+            if (loads := method.answer(self.analysis).loads) is None:
+                raise InputError("it gave no loads, and the benchmark goes by their error")
+        except Exception as error:
+            what = f"the method {method.label!r}"
+            raise failed_on(what, self.case, self.seed, self.trial, error) from error
+        return rrmse(loads, self.truth.loads)
+
+
+def middle(method: OwnMethod) -> OwnMethod:
+    """From a method whose settings are grids: the same, with the middle value of each."""
+    return replace(method, settings={k: own[len(own) // 2] for k, own in method.settings.items()})
+
+
+def has_choices(method: OwnMethod) -> bool:
+    return any(len(values) > 1 for values in method.settings.values())
+
+
+def best_on_grid(
+    grid: Mapping[str, Sequence[Any]],
+    starts: Sequence[Choice],
+    loss: Callable[[Choice, int], float],
+    plates: int,
+) -> Choice:
+    """From each start, try every value of one setting at a time until none helps; keep the best.
+
+    `loss` is that of one choice on one of the plates.
+    """
+    known = cache(lambda values, plate: loss(dict(zip(grid, values, strict=True)), plate))
+
+    def better(held: Choice, tried: Choice) -> Choice:
+        behind = 0.0
+        for plate in range(plates):
+            behind += known(tuple(tried.values()), plate) - known(tuple(held.values()), plate)
+            if behind > _HOPELESS:
+                return held
+        return tried if behind < -_GAIN * plates else held
+
+    def descend(best: Choice) -> Choice:
+        before = None
+        while best != before:
+            before = best
+            for name, values in grid.items():
+                best = reduce(better, [best | {name: value} for value in values], best)
+        return best
+
+    ends = [descend(start) for start in starts]
+    return min(ends, key=lambda end: sum(known(tuple(end.values()), k) for k in range(plates)))
+
+
+def tuned(method: OwnMethod, cases: Sequence[Case], seed: int, count: int) -> OwnMethod:
+    """With the settings that give the least mean ln RRMSE on `count` tuning plates of `cases`.
+
+    From the middle alone, the search can miss a choice that needs two settings to change at once.
+    """
+    if not has_choices(method):
+        return middle(method)
+    numbered = zip(itertools.cycle(cases), range(FIRST_TUNING_PLATE, FIRST_TUNING_PLATE + count))
+    plates = [Trial.of(case, seed, trial) for case, trial in numbered]
+
+    def loss(settings: Choice, plate: int) -> float:
+        return math.log(max(plates[plate].error_of(replace(method, settings=settings)), 1e-12))
+
+    starts = middle(method).settings, {name: own[0] for name, own in method.settings.items()}
+    return replace(method, settings=best_on_grid(method.settings, starts, loss, count))
+
+
+def at_edge(method: OwnMethod, chosen: OwnMethod) -> str:
+    """The numerical settings whose best value is an end of their grid, so may lie beyond it."""
+    return " ".join(
+        name
+        for name, values in method.settings.items()
+        if len(values) > 1 and not any(isinstance(value, str | bool) for value in values)
+        if chosen.settings[name] in (min(values), max(values))
+    )
+
+
+def by_setting(cases: Case | Sequence[Case], trials: int, seed: int) -> list[tuple[Case, ...]]:
+    """The cases on fresh plates at the anchor's λ, in groups that differ only in their mistakes."""
+    check_run(cases := as_cases(cases), trials, seed)
+    groups: dict[Case, dict[Case, None]] = {}
+    for case in (case.replace(redraw=True, lambda_rule="anchor") for case in cases):
+        groups.setdefault(case.replace(errors="dilution"), {})[case] = None
+    return [tuple(group) for group in groups.values()]
+
+
+def with_grids(methods: Sequence[Any]) -> list[OwnMethod]:
+    """Each method with its whole grid in place of its settings."""
+    given = [as_method(method) for method in methods]
+    labels = [method.label for method in given]
+    for label in labels:
+        if labels.count(label) > 1 or label in NAMED:
+            raise InputError(f"two methods are called {label!r}; give each Method its own name")
+    require_free_columns([*{name for method in given for name in method.settings}])
+    return [OwnMethod(own.label, dict(own.settings), own.version, own.function) for own in given]
+
+
+def tune_and_score(
+    cases: tuple[Case, ...], method: str | OwnMethod, seed: int, trials: int, tuning_plates: int
+) -> Rows:
+    chosen, edge = method, ""
+    if isinstance(method, OwnMethod):
+        chosen = tuned(method, cases, seed, tuning_plates)
+        edge = at_edge(method, chosen)
+    return [
+        case.describe() | row | {"at_edge": edge}
+        for case in cases
+        for row in score_trials(case, _NO_PILOT, seed, trials, (chosen,), Scoring())
+    ]
+
+
+def tuned_trials(
+    cases: Case | Sequence[Case],
+    methods: Sequence[str | Method | Callable[..., Any]],
+    *,
+    trials: int = 20,
+    tuning_plates: int = 24,
+    seed: int = SEED,
+    compute: Compute | None = None,
+    timed: bool = False,
+) -> "pd.DataFrame":
+    """Give each method its best settings on tuning plates, and score it on other plates.
+
+    The best settings have the least mean ln RRMSE. The search changes one setting at a time until
+    none helps. It runs twice: from the middle of every list of values, and from their first.
+
+    Parameters
+    ----------
+    cases
+        As for `run_trials`. Plates are always fresh, and a method is offered the anchor's λ. Cases
+        that differ only in `errors` are tuned together.
+    methods
+        As from `field`: functions, or a `Method` with the grid of its settings. A name of
+        `run_trials`, such as "oracle", runs as it is.
+    trials
+        The number of scored plates for each case.
+    tuning_plates
+        The number of other plates behind each choice.
+    seed, compute, timed
+        As for `run_trials`. Methods that are given by name are not timed.
+
+    Returns
+    -------
+    DataFrame
+        As from `run_trials`, with the chosen settings as columns. `at_edge` names those that lie at
+        an end of their grid.
+
+    Examples
+    --------
+    >>> case = gtlib.Case(wrong_share=0.1)
+    >>> trials = gtlib.tuned_trials(case, gtlib.field()[:1], trials=2, tuning_plates=3)
+    >>> bool(trials.lambda_ratio[0] > 1)
+    True
+    """
+    require_whole("tuning_plates", tuning_plates, 1)
+    names = list(dict.fromkeys(method for method in methods if isinstance(method, str)))
+    for name in names:
+        require_choice("a method", name, NAMED)
+    entered = [*with_grids([own for own in methods if not isinstance(own, str)]), *names]
+    tasks = [
+        (group, method, int(seed), int(trials), int(tuning_plates))
+        for group in by_setting(cases, trials, seed)
+        for method in entered
+    ]
+    results = (compute or Compute()).map(tune_and_score, tasks, "tuning")
+    found = tidy([{"seed": int(seed)}] * len(tasks), results)
+    return found if timed else found.drop(columns="seconds", errors="ignore")

@@ -1,0 +1,53 @@
+"""NNLAD, the field's standard robust decoder, and the same with reweighting.
+
+NNLAD is due to Petersen, Bah and Jung (2021, doi:10.3389/fams.2021.615573). Reweighting an ℓ₁ fit
+is a standard device, and we claim nothing new in it. Neither needs σ, λ or an error model.
+"""
+
+import numpy as np
+
+from gtlib._support.arrays import Matrix, Vector
+
+ROUNDS = 5
+_LOAD_PENALTY = 2
+
+
+def nnlad(
+    design: Matrix, readings: Vector, weights: Vector | float = 1, penalties: Vector | float = 0
+) -> Vector:
+    """Minimise Σ wᵢ|zᵢ − bᵢβ| + Σ cⱼβⱼ over β ≥ 0. Plain NNLAD has w = 1 and c = 0.
+
+    HiGHS solves the dual, which is quicker: maximise zᵀu subject to Bᵀu ≤ c and |u| ≤ w.
+    """
+    from scipy.optimize import linprog
+
+    (pools, samples), unit = design.shape, float(np.abs(readings).max()) or 1.0
+    found = linprog(
+        -readings / unit,
+        design.T,
+        np.broadcast_to(penalties, samples),
+        bounds=np.outer(np.broadcast_to(weights, pools), [-1, 1]),
+        method="highs-ds",
+        options={"presolve": False},
+    )
+    if not found.success:
+        raise RuntimeError(f"HiGHS did not solve NNLAD: {found.message}")
+    return np.maximum(-unit * found.ineqlin.marginals, 0)
+
+
+def reweight(design: Matrix, readings: Vector, loads: Vector, done: int) -> Vector:
+    """The round after `done` rounds, which trusts the pools that `loads` fit and their large loads.
+
+    With e = sd(z)/2^done, pool i weighs e/(|residual| + e), and load j costs 2e/(βⱼ + e).
+    """
+    scale = (float(readings.std()) or 1.0) / 2**done
+    weights = scale / (np.abs(readings - design @ loads) + scale)
+    return nnlad(design, readings, weights, _LOAD_PENALTY * scale / (loads + scale))
+
+
+def reweighted_nnlad(design: Matrix, readings: Vector) -> Vector:
+    """NNLAD, and then four rounds of `reweight`."""
+    loads = nnlad(design, readings)
+    for done in range(1, ROUNDS):
+        loads = reweight(design, readings, loads, done)
+    return loads

@@ -1,0 +1,25 @@
+"""Write the README's findings, from the stored results."""
+
+import re
+import textwrap
+from pathlib import Path
+
+import gtlib
+from gtlib.article import main_findings
+
+README = Path(__file__).resolve().parent.parent / "README.md"
+_BETWEEN = re.compile(r"(?s)(<!-- Written by scripts/readme_findings.py -->\n).*?(\n<!-- End -->)")
+
+
+def page() -> str:
+    """The README, with the findings as they stand."""
+    items = [
+        textwrap.fill(text, 100, initial_indent=f"{number}. ", subsequent_indent="   ")
+        for number, text in enumerate(main_findings(gtlib.Run().stored), 1)
+    ]
+    text = README.read_text("utf-8")
+    return _BETWEEN.sub(lambda found: found[1] + "\n".join(items) + found[2], text)
+
+
+if __name__ == "__main__":
+    README.write_text(page(), encoding="utf-8")

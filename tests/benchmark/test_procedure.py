@@ -1,0 +1,168 @@
+"""The tuning and the search, on problems whose answers are known."""
+
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+import gtlib
+from gtlib.benchmark.field import nnlad_twins
+from gtlib.benchmark.search import MOST_WRONG, search
+from gtlib.benchmark.tuning import Trial, best_on_grid, middle, with_grids
+from gtlib.methods.nnlad import nnlad
+
+ONE_CORE = gtlib.Compute(1)
+SMALL = gtlib.Case(pools=40, p=50, positives=2, wrong_share=0.1)
+HARD = Trial.of(gtlib.Case(wrong_share=0.15, lambda_rule="anchor"), 1, 0)
+FIELD = {method.label: method for method in with_grids([*gtlib.field(), *nnlad_twins()])}
+
+
+def shrunk(plate, factor):
+    return factor * nnlad(plate.design, plate.readings)
+
+
+def test_the_search_of_a_grid_goes_on_until_no_setting_helps():
+    def valley(own, _):
+        return (own["a"] - own["b"]) ** 2 + 4 * (own["b"] - 6) ** 2
+
+    grid = {"a": range(9), "b": range(9), "idle": "xyz"}
+    found = best_on_grid(grid, [{"a": 0, "b": 0, "idle": "y"}], valley, 3)
+    assert found == {"a": 6, "b": 6, "idle": "y"}
+
+
+def test_a_second_start_finds_what_one_setting_at_a_time_cannot():
+    def two_pits(plate, a, b):
+        return shrunk(plate, {(1, 1): 0.8, (0, 2): 1}.get((a, b), 0.5))
+
+    method = gtlib.Method(two_pits, {"a": [0, 1, 2], "b": [0, 1, 2]})
+    trials = gtlib.tuned_trials(SMALL, [method], trials=1, tuning_plates=3, compute=ONE_CORE)
+    assert (trials.a[0], trials.b[0]) == (0, 2)
+
+
+def test_one_unlucky_plate_does_not_rule_a_value_out_and_a_hopeless_one_is_given_up():
+    losses, tried = {"held": [0] * 9, "unlucky": [4] + [-1] * 8, "hopeless": [4] * 9}, []
+
+    def loss(choice, plate):
+        tried.append(choice["x"])
+        return losses[choice["x"]][plate]
+
+    assert best_on_grid({"x": losses}, [{"x": "held"}], loss, 9) == {"x": "unlucky"}
+    assert tried.count("hopeless") < 9
+
+
+@pytest.mark.parametrize(
+    ("grid", "best", "edge"), [([0.3, 0.6, 0.8, 1, 2], 1, ""), ([0.2, 0.4, 0.6], 0.6, "factor")]
+)
+def test_a_users_method_gets_its_best_setting_and_an_edge_is_named(grid, best, edge):
+    method = gtlib.Method(shrunk, {"factor": grid})
+    trials = gtlib.tuned_trials(SMALL, [method], trials=2, tuning_plates=3, compute=ONE_CORE)
+    assert set(zip(trials.factor, trials.at_edge, strict=True)) == {(best, edge)}
+    plain = gtlib.run_trials(
+        SMALL.replace(redraw=True, lambda_rule="anchor"),
+        [gtlib.Method(shrunk, {"factor": best})],
+        trials=2,
+    )
+    assert trials.rrmse.tolist() == pytest.approx(plain.rrmse.tolist())
+
+
+@pytest.mark.parametrize("procedure", ["tuned_trials", "breakdown"])
+def test_no_method_is_scored_on_a_plate_that_tuned_it(procedure):
+    seen = []
+
+    def spy(plate, factor):
+        seen.append((plate.design.tobytes(), plate.settings.errors))
+        return shrunk(plate, factor)
+
+    cases, method = gtlib.vary(SMALL, errors=["ssm", "asm"]), gtlib.Method(spy, {"factor": [1, 2]})
+    count = {"trials": 3} if procedure == "tuned_trials" else {"plates": 6}
+    getattr(gtlib, procedure)(cases, [method], tuning_plates=4, compute=ONE_CORE, **count)
+    tuning, scored = seen[:-6], seen[-6:]
+    assert not {design for design, _ in tuning} & {design for design, _ in scored}
+    assert {kind for _, kind in tuning} == {kind for _, kind in scored} == {"ssm", "asm"}
+
+
+@pytest.mark.parametrize(("boundary", "spread", "plates"), [(0.1, 0.03, 120), (0.4, 0.08, 30)])
+def test_the_search_is_unbiased_and_its_intervals_cover(boundary, spread, plates):
+    rng = np.random.default_rng(0)
+
+    def fails(_, share):
+        share = round(80 * share) / 80
+        return share, rng.random() < norm.cdf(share, boundary, spread)
+
+    value, low, high = np.array([[*search(fails, plates).values()] for _ in range(40)]).T
+    assert value.mean() == pytest.approx(boundary, abs=spread / 8)
+    assert np.mean((low <= boundary) & (boundary <= high)) >= 0.85
+    assert np.median(high - low) < 2 * spread
+
+
+def test_doing_nothing_survives_nothing_and_the_search_has_an_end():
+    found = gtlib.breakdown(SMALL, [lambda plate: np.zeros(50)], plates=20, compute=ONE_CORE)
+    assert found[["value", "high"]].to_numpy().tolist() == [[0, 0]]
+    assert search(lambda _, share: (share, False), 30)["value"] == MOST_WRONG
+
+
+def test_a_boundary_is_where_half_of_the_plates_fail():
+    cases = gtlib.vary(
+        gtlib.Case(pools=80, redraw=True, lambda_rule="anchor"), errors=["ssm", "asm"]
+    )
+    (found,) = gtlib.breakdown(cases, gtlib.field()[5:6], plates=60, compute=ONE_CORE).itertuples()
+    around = [
+        case.replace(wrong_share=found.value + step) for case in cases for step in (-0.06, 0.06)
+    ]
+    trials = gtlib.run_trials(around, ["nnlad"], trials=15, seed=2, compute=ONE_CORE)
+    below, above = (trials.rrmse > 0.1).groupby(trials.wrong_share).mean()
+    assert below < 0.4 and above > 0.6
+
+
+@pytest.mark.parametrize(
+    ("tuned", "named"),
+    [
+        ("Tolerating", "rl-uncentred"),
+        ("Dropping pairs", "mmer-uncentred"),
+        ("Repairing single pools", "cape-unpaired"),
+        ("Reweighted NNLAD", "nnlad-reweighted"),
+    ],
+)
+def test_the_middle_of_a_grid_is_the_usual_method(tuned, named):
+    (usual,) = gtlib.run_trials(HARD.case, [named], trials=1).rrmse
+    assert HARD.error_of(middle(FIELD[tuned])) == pytest.approx(usual, rel=1e-4)
+
+
+@pytest.mark.parametrize("name", [name for name in FIELD if FIELD[name].settings])
+def test_every_setting_of_a_grid_has_an_effect(name):
+    method = middle(FIELD[name])
+    usual = HARD.error_of(method)
+    for setting, values in FIELD[name].settings.items():
+        method.settings[setting], kept = values[0], method.settings[setting]
+        assert HARD.error_of(method) != pytest.approx(usual), setting
+        method.settings[setting] = kept
+
+
+def test_only_the_repairing_twin_changes_the_matrix():
+    for name, method in FIELD.items():
+        design = middle(method).answer(HARD.analysis).design
+        changed = design is not None and not np.array_equal(design, HARD.truth.planned)
+        assert changed == (name == "CAPE" or "repair" in name.lower()), name
+
+
+def test_the_joint_decoders_control_sets_a_pool_aside_and_names_no_repair():
+    plate, truth = gtlib.simulate(gtlib.Case(pools=80, wrong_share=0.05))
+    told, control = (
+        gtlib.decode(plate.design, plate.readings, errors=errors, sigma=plate.sigma)
+        for errors in ("ssm", "none")
+    )
+    assert {mistake.kind for mistake in control.mistakes} == {"unexplained"}
+    assert "edit" in {mistake.kind for mistake in told.mistakes}
+    assert set(control.suspect_pools) == set(truth.wrong_pools())
+
+
+def test_the_refit_is_one_switch_for_every_method_and_has_its_own_cache(tmp_path):
+    options = {"trials": 2, "tuning_plates": 1, "compute": gtlib.Compute(1, cache_dir=tmp_path)}
+    errors = [
+        gtlib.tuned_trials(SMALL, [*gtlib.field(mine, refit=refit)[5:], "oracle"], **options)
+        .groupby("method")
+        .rrmse.mean()
+        for refit in (False, True)
+        for mine in [gtlib.Method(shrunk, {"factor": 0.7}, version="1")]
+    ]
+    assert errors[0].shrunk > 0.25 and errors[1].shrunk < 3 * errors[1].oracle
+    assert (errors[0] != errors[1]).drop("oracle").all()
