@@ -5,7 +5,7 @@ is paired.
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -207,9 +207,8 @@ def ends_like_clean(history: pd.DataFrame, factor: float) -> list[Check]:
     return checks
 
 
-def all_true(facts: Mapping[str, bool]) -> list[Check]:
+def all_true(facts: Iterable[tuple[str, bool]]) -> list[Check]:
     """For results that involve no sampling, each under the name of its setting."""
     return [
-        Check(float(fact), 1.0, "near", 0.5, wording="", setting=setting)
-        for setting, fact in facts.items()
+        Check(float(fact), 1.0, "near", 0.5, wording="", setting=setting) for setting, fact in facts
     ]

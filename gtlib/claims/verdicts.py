@@ -119,7 +119,7 @@ def effect_size(checks: Sequence[Check]) -> str:
     sides = np.array([check.sides for check in checks]).reshape(-1, 2)
     ours, theirs = sides[~np.isnan(sides).any(axis=1)].T
     kind = {check.effect for check in checks} if len(ours) else set()
-    if kind == {"ratio"}:
+    if kind == {"ratio"} and theirs.all():
         words, values = "{:.2f} times the best baseline's error ({:.2f} to {:.2f})", ours / theirs
     elif kind == {"points"}:
         words, values = (

@@ -89,7 +89,7 @@ _SHARED = """
 
     Examples
     --------
-    >>> plate, truth = gtlib.simulate(gtlib.Case(wrong_share=0.02))
+    >>> plate, truth = gtlib.simulate(gtlib.Case(theta=0.1, wrong_share=0.02))
     >>> fit = gtlib.{name}(plate.design, plate.readings, plate.sigma)
     >>> set(truth.wrong_pools()) <= set(fit.flagged)
     True

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import ROOT
+from scipy.stats import entropy
 
 import gtlib
 from gtlib.claims import register
@@ -290,12 +291,15 @@ def test_an_effect_is_the_median_and_range_over_the_checks():
     assert effect_size([Check(0.9, 0.95, "above", effect="points")]).startswith("-5.0 points")
 
 
-def test_the_bound_on_boolean_pools_holds_for_the_best_decoder_of_a_tiny_plate():
-    """By brute force: one positive among 8 samples, in 3 pools, decoded by its likeliest sample."""
-    assert bits_available(3, 0.5, 1, 1) == 3 == bits_needed(8, 1, 1, 1)
-    assert bits_needed(500, 10, 0.5, 0.5) < 0  # tossing a coin needs nothing
-    rng, hits = np.random.default_rng(0), 0
-    for _ in range(2000):
-        design, positive = rng.random((3, 8)) < 0.5, rng.integers(8)
-        hits += (design == design[:, [positive]]).all(axis=0).argmax() == positive
-    assert 1 < bits_needed(8, 1, hits / 2000, 1 - (1 - hits / 2000) / 7) < 3
+@pytest.mark.parametrize("hit", [0.3, 0.7, 0.95, 1])
+def test_the_bits_that_rates_need_never_exceed_those_of_a_decoder_that_has_them(hit):
+    """One positive among 8: the decoder names it with the chance `hit`, or else any other."""
+    carried = 3 - entropy([hit, *[(1 - hit) / 7] * 7], base=2)
+    needed = bits_needed(8, 1, hit, 1 - (1 - hit) / 7)
+    slack = 8 * entropy([1, 7], base=2) - 3  # from treating the samples as independent
+    assert carried - slack <= needed <= carried + 1e-12
+
+
+def test_the_bits_in_boolean_pools():
+    assert bits_available(3, 0.5, 1, 1) == 3
+    assert bits_available(1, 0.5, 0.5, 2) == pytest.approx(entropy([9, 7], base=2))

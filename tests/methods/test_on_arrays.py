@@ -49,8 +49,9 @@ def test_the_cut_off_and_the_level_count():
 def test_without_sigma_it_is_estimated_and_the_plate_repaired():
     fit = gtlib.cape(*ARRAYS)
     assert 0.5 < fit.sigma / PLATE.sigma < 2
-    before, after = (np.abs((own - TRUTH.actual) @ TRUTH.loads) for own in (ARRAYS[0], fit.design))
-    assert after.sum() < before.sum() / 10
+    told = gtlib.cape(*ARRAYS, PLATE.sigma)
+    estimated, known = (np.linalg.norm(own.loads - TRUTH.loads) for own in (fit, told))
+    assert estimated < 1.5 * known < 0.1 * np.linalg.norm(TRUTH.loads)
     assert np.array_equal(PLATE.design, TRUTH.planned) and len(fit.stages) > 2
 
 

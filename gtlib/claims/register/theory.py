@@ -87,7 +87,7 @@ def _optimal(gaps: pd.DataFrame, scale: str) -> list[Check]:
 
 def _for_each_matrix(gaps: pd.DataFrame, facts: "pd.Series[bool]") -> list[Check]:
     sizes = gaps[["n", "p", "theta"]].to_dict("records")
-    return all_true(dict(zip(map(in_words, sizes), facts, strict=True)))
+    return all_true(zip(map(in_words, sizes), facts, strict=True))
 
 
 def _exactly_where(gaps: pd.DataFrame, scale: str) -> list[Check]:
@@ -95,7 +95,7 @@ def _exactly_where(gaps: pd.DataFrame, scale: str) -> list[Check]:
     own = gaps[gaps.scale == scale].astype({"optimal": bool, "condition_holds": bool})
     sides = own.groupby("condition_holds")
     where = {True: "where the condition holds", False: "where it does not"}
-    return all_true({where[holds]: (side.optimal == holds).all() for holds, side in sides})
+    return all_true((where[holds], (side.optimal == holds).all()) for holds, side in sides)
 
 
 def _excluded_sizes(gaps: pd.DataFrame) -> str:
