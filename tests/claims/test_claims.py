@@ -69,6 +69,7 @@ def world(request):
         "optimal": right,
         "condition_holds": True,
         "speed_up": 99 * right,
+        **{"n": 10, "p": 400, "theta": 0.5},
     }
     uses = [{"noise": "counts"}, {"errors": "any"}, {"error_count": 0}]
     return right, {

@@ -7,9 +7,10 @@ import pytest
 
 import gtlib
 from gtlib.methods.calling import calls_on_a_plate
+from gtlib.methods.table import PAPER_METHODS
 from gtlib.paper import cape, detection
 from gtlib.paper.centring import centre
-from gtlib.paper.methods import PAPER_METHODS, Analysis, Estimate
+from gtlib.paper.methods import Analysis, Estimate
 from gtlib.paper.odrlt import Debiased, debias_loads, rejects
 from gtlib.paper.settings import Settings
 
