@@ -29,10 +29,11 @@ def explorer() -> Table:
     from gtlib.explorer import OnePlate
 
     panel, seeds = OnePlate(), itertools.count(2)
-    for theta in (0.1, 0.5):
-        panel.controls["theta"].value = theta
-        spent = seconds(lambda: setattr(panel.controls["seed"], "value", next(seeds)), 5)
-        yield {"Update": f"A new plate, 160 × 200, θ = {theta}", "Time": f"{spent:.2f} s"}
+    for theta, wrong in ((0.1, 3), (0.5, 3), (0.5, 60)):
+        panel.controls["theta"].value, panel.controls["count"].value = theta, wrong
+        spent = seconds(lambda: setattr(panel.controls["seed"], "value", str(next(seeds))), 5)
+        plate = f"A new plate, 160 × 200, θ = {theta}, {wrong} wrong pools"
+        yield {"Update": plate, "Time": f"{spent:.2f} s"}
 
 
 _PLAN = """

@@ -1,4 +1,5 @@
 import os
+import shutil
 import signal
 from pathlib import Path
 
@@ -32,3 +33,23 @@ def command(capsys):
         return main(map(str, arguments)), *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def page():
+    """A page of a real Chromium."""
+    browser = next(
+        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+    )
+    if not browser:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(
+            "no Chromium on PATH for the browser test"
+        )
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        opened = playwright.chromium.launch(executable_path=browser).new_page(
+            viewport={"width": 1280, "height": 1100}
+        )
+        opened.set_default_timeout(180_000)
+        yield opened

@@ -1,10 +1,12 @@
 """What tests of several parts share, besides the fixtures in conftest.py."""
 
+import re
 import socket
 import subprocess
 import sys
 import time
 from pathlib import Path
+from urllib.parse import unquote
 
 import pandas as pd
 
@@ -41,3 +43,16 @@ def free_port():
 def listening(port):
     with socket.socket() as probe:
         return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def dead_links(build):
+    """Each local link or picture, in a report and its pages, whose file or anchor is not there."""
+    pages, dead = {path.resolve(): path.read_text() for path in build.rglob("*.html")}, []
+    for path, text in pages.items():
+        for file, anchor in re.findall(r'(?:href|src)="(?![a-z]+:)([^"#]*)#?([^"]*)"', text):
+            target = (path.parent / unquote(file)).resolve() if file else path
+            if not target.is_file() or (
+                anchor and f'id="{anchor}"' not in pages.get(target, f'id="{anchor}"')
+            ):
+                dead.append(f"{path.name}: {file}#{anchor}")
+    return dead

@@ -7,7 +7,7 @@ import numpy as np
 import openpyxl
 
 from gtlib.lab.writing.sheets import design_csv
-from gtlib.model.designs import reed_solomon
+from gtlib.model.designs import grid, reed_solomon
 
 MATRIX = reed_solomon(4, 3, 16)
 POOLS = [f"P{k + 1}" for k in range(12)]
@@ -115,3 +115,18 @@ EXPORTS = {
 CT = np.where(HIT, "27.5", "Undetermined")
 TRANSFERS = [(SAMPLES[j], WELLS[i]) for j, i in np.argwhere(MATRIX.T)]
 BY_WELL = lines("Well,Ct", "{well},{value}")
+
+
+def grid_plate(folder):
+    """The design and the results of a 4 × 4 grid, on which S6 is positive."""
+    matrix = grid(4, 4)
+    paths = folder / "grid.csv", folder / "cts.csv"
+    paths[0].write_text(design_csv(matrix, POOLS[:8], SAMPLES))
+    cts = np.where(matrix[:, 5], "27.5", "Undetermined")
+    paths[1].write_text("pool,Ct\n" + "".join(f"P{k + 1},{ct}\n" for k, ct in enumerate(cts)))
+    return paths
+
+
+def with_retests(sheet):
+    """A `to_retest.csv`, filled in: every sample on it amplified."""
+    return sheet.replace(",,", ",25.4,")

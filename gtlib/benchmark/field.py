@@ -39,29 +39,31 @@ _SINGLE = _PENALTIES | {"flag_at": [24, 12, 6, 3, 2, 1.5, 1]}  # in σ
 _FURTHER_ROUNDS = 2
 
 
-def _settings(plate: Given, lambda_scale: float, lambda_ratio: float) -> Settings:
+def settings_at(plate: Given, lambda_ratio: float, lambda_scale: float, **pairs: float) -> Settings:
+    """The plate's own, moved to one point of a grid. `pairs` are those of the paper's test."""
     usual = plate.settings
     lambda1, lambda2 = lambda_scale * lambda_ratio * usual.lambda1, lambda_scale * usual.lambda2
+    if pairs:
+        limit = round_up(pairs["cutoff"] * (len(plate.readings) // 2))
+        usual = replace(usual, max_flagged=limit, level=pairs["test_level"])
     return replace(usual, lambda1=lambda1, lambda2=lambda2)
 
 
-def _tolerate(plate: Given, **penalties: float) -> Answer:
-    return Answer(fits.fit_pools(plate.design, plate.readings, _settings(plate, **penalties)).beta)
+def _tolerate(plate: Given, **chosen: float) -> Answer:
+    return Answer(fits.fit_pools(plate.design, plate.readings, settings_at(plate, **chosen)).beta)
 
 
-def _by_pairs(repair: bool, plate: Given, cutoff: float, test_level: float, **rest: float) -> Any:
-    limit = round_up(cutoff * (len(plate.readings) // 2))
-    settings = replace(_settings(plate, **rest), max_flagged=limit, level=test_level)
-    analysis = Analysis(plate, settings, np.random.default_rng(0))
+def _by_pairs(repair: bool, plate: Given, **chosen: float) -> Any:
+    analysis = Analysis(plate, settings_at(plate, **chosen), np.random.default_rng(0))
     return analysis.cape() if repair else analysis.mmer(centred=False)
 
 
 def _by_single_pools(repair: bool, plate: Given, flag_at: float, **penalties: float) -> Answer:
-    settings = _settings(plate, **penalties)
+    settings = settings_at(plate, **penalties)
     first = fits.fit_pools(plate.design, plate.readings, settings)
     if repair:
         design, fit = repair_single_pools(plate, settings, first, flag_at)
-        return Answer(fit.beta, design=design)
+        return Answer(fit.beta, flagged=flag_pools(plate, fit.beta, flag_at), design=design)
     dropped, fit = drop_single_pools(plate, settings, first, flag_at)
     return Answer(fit.beta, flagged=dropped)
 

@@ -89,6 +89,14 @@ def with_calling_rules(trials: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+def _one_setting(table_id: str, rows: pd.DataFrame) -> pd.DataFrame:
+    """The largest θ; and the first kind of mistake, unless the table has rows for each."""
+    rows = rows[rows.theta == rows.theta.max()]
+    if "errors" in rows and "errors" not in TABLES[table_id]:
+        rows = rows[rows.errors == rows.errors.iloc[0]]
+    return rows
+
+
 def paper_table(table_id: str, summary: pd.DataFrame) -> pd.DataFrame:
     """Set out each row of one of the paper's tables, with ours under it.
 
@@ -102,10 +110,11 @@ def paper_table(table_id: str, summary: pd.DataFrame) -> pd.DataFrame:
     Returns
     -------
     DataFrame
-        Of text. If several θ were run, it is of the largest.
+        Of text. If several θ were run, it is of the largest; if several kinds of mistake, and the
+        table has one, of the first.
     """
     keys, theirs = TABLES[table_id], published(table_id)
-    ours = summary[(summary.statistic == "mean") & (summary.theta == summary.theta.max())]
+    ours = _one_setting(table_id, summary[summary.statistic == "mean"])
     if "redraw" in ours:
         ours = ours[ours.redraw == ours.redraw.min()]
     values = ours.set_index([*keys, "metric", "method"]).value.to_dict()
@@ -184,14 +193,13 @@ def table_picture(table_id: str, summary: pd.DataFrame, trials: pd.DataFrame) ->
     -------
     matplotlib Figure
     """
-    table, shown = (
-        paper_table(table_id, summary),
-        as_in_paper(trials[trials.theta == trials.theta.max()]),
-    )
+    table, shown = paper_table(table_id, summary), as_in_paper(_one_setting(table_id, trials))
     caption = (
         f"{table_id}: Each published row, with our means under it. {describe_settings(shown)}. "
         f"{describe_trials(shown).replace('point is', 'mean is over')}"
     )
+    if shown.errors.nunique() < trials.errors.nunique():
+        caption += f" Ours are for {error_label(shown.errors.iloc[0])} errors."
     if CALLS_BY_THRESHOLD in set(shown.method):
         caption += f" {CALLING}"
     caption += why_dist_d_fails(summary)

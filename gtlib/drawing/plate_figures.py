@@ -1,6 +1,8 @@
 """Pictures of a single plate, for the index notebook and the explorer."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,6 +18,7 @@ from gtlib.paper.methods import Stage
 from gtlib.paper.odrlt import threshold
 
 _MOST_POOLS, _MOST_SAMPLES = 12, 14
+_MOST_LABELS = 10  # more would run into one another
 
 
 def excerpt(truth: Truth, repaired: Matrix) -> tuple[Indices, Indices]:
@@ -90,17 +93,44 @@ def mark_entries(axes: Axes, entries: Mask, part: tuple[Indices, Indices], colou
     axes.plot(columns + 0.5, rows + 0.5, "o", ms=7, color=colour, mec="white", mew=1)
 
 
-def draw_statistics(axes: Axes, stage: Stage, wrong: Indices, number: int, level: float) -> None:
-    """ODRLT's statistic for each centred row; `wrong` are the pools that were wrong at the time."""
-    rows, size = np.arange(1, len(stage.statistic) + 1), np.abs(stage.statistic)
-    hit = np.isin(stage.pairing, wrong).any(axis=1)
-    axes.plot(rows[~hit], size[~hit], "o", ms=3, color=GREY, label="clean")
-    axes.plot(rows[hit], size[hit], "D", ms=5, color=RED, label="holds an error")
-    axes.axhline(threshold(level), color="black", lw=0.8, label=f"{100 * level:g}% threshold")
-    axes.set(title=f"ODRLT at stage {number}", xlabel="Pair of pools", ylabel="|Statistic|")
-    axes.set_ylim(0, 1.5 * max(size.max(), threshold(level)))  # with room for the legend
+def _draw_test(axes: Axes, size: Vector, wrong: Mask, flagged: Mask, line: float | None) -> None:
+    places = np.arange(1, len(size) + 1)
+    axes.plot(places[~wrong], size[~wrong], "o", ms=3, color=GREY, label="clean")
+    axes.plot(places[wrong], size[wrong], "D", ms=4, color=RED, label="holds a mistake")
+    if flagged.any():
+        ring: dict[str, Any] = {"ms": 9, "mfc": "none", "color": "black"}
+        axes.plot(places[flagged], size[flagged], "o", label="flagged", **ring)
+    if line:
+        axes.axhline(line, color="black", lw=0.8, label="threshold")
+    axes.set_ylim(0, 1.5 * max(size.max(), line or 0))  # with room for the legend
     axes.set_yscale("function", functions=(np.sqrt, np.square))  # keeps the threshold in sight
-    axes.legend(loc="upper center", fontsize=7, ncols=3)
+    axes.legend(loc="upper center", fontsize=7, ncols=4)
+
+
+def draw_statistics(stage: Stage, wrong: Indices, number: int, level: float, axes: Axes) -> None:
+    """ODRLT's statistic for each centred row; `wrong` are the pools that were wrong at the time."""
+    hit, flagged = np.any([np.isin(stage.pairing, own) for own in (wrong, stage.flagged)], axis=2)
+    size = np.abs(stage.statistic)
+    _draw_test(axes, size, hit, flagged, threshold(level))
+    for k, row in enumerate(np.flatnonzero(flagged) if flagged.sum() <= _MOST_LABELS else ()):
+        pools = ", ".join(map(str, np.sort(stage.pairing[row]) + 1))
+        place: dict[str, Any] = {
+            "xytext": (0, 6 + k % 2 * 9),
+            "textcoords": "offset points",
+            "ha": "center",
+        }
+        axes.annotate(pools, (row + 1, size[row]), size=6.5, **place)
+    title = f"ODRLT at stage {number}, at the {100 * level:g}% level"
+    axes.set(title=title, xlabel="Pair of pools", ylabel="|Statistic|")
+
+
+def draw_residuals(
+    misfit: Vector, wrong: Indices, flagged: Indices, line: float | None, axes: Axes
+) -> None:
+    """How far each pool's planned row misses its reading, in σ."""
+    pools = np.arange(len(misfit))
+    _draw_test(axes, np.abs(misfit), np.isin(pools, wrong), np.isin(pools, flagged), line)
+    axes.set(title="What the fit leaves unexplained", xlabel="Pool", ylabel="|Residual|, in σ")
 
 
 def draw_loads(axes: Axes, loads: Vector, estimates: Mapping[str, Vector]) -> None:
@@ -141,28 +171,39 @@ def plot_stage(
     -------
     matplotlib Figure
     """
-    stage = stages[number]
+    stage, wrong = stages[number], truth.wrong_pools(stages[number - 1].design)
+    test, loads = partial(draw_statistics, stage, wrong, number, level), stage.fit.beta
+    return plot_plate(truth, stage.design, f"Stage {number}", test, {**estimates, "cape": loads})
+
+
+def plot_plate(
+    truth: Truth,
+    repaired: Matrix | None,
+    title: str,
+    draw_test: Callable[[Axes], None],
+    estimates: Mapping[str, Vector],
+) -> Picture:
+    """The matrices, a method's test, and the loads. `title` is that of the `repaired` matrix."""
+    design = truth.planned if repaired is None else repaired
+    title = "It repairs nothing" if repaired is None else f"{title} (green: right, black: needless)"
     with picture(10, 5.4) as figure:
         # Fixed margins and few ticks: the explorer redraws this on every move of a slider.
         figure.set_layout_engine(None)  # "none" would leave a stand-in that draws twice
         margins = {"left": 0.065, "right": 0.985, "top": 0.95, "bottom": 0.085, "hspace": 0.36}
         grid = figure.add_gridspec(2, 6, wspace=0.75, **margins)
-        planned, actual, repaired = (figure.add_subplot(grid[0, k : k + 2]) for k in (0, 2, 4))
-        part, changed = excerpt(truth, stage.design), stage.design != truth.planned
-        for axes, matrix, title in (
+        planned, actual, after = (figure.add_subplot(grid[0, k : k + 2]) for k in (0, 2, 4))
+        part, changed = excerpt(truth, design), design != truth.planned
+        for axes, matrix, heading in (
             (planned, truth.planned, "Planned (an excerpt; blue is positive)"),
             (actual, truth.actual, "Pooled (red: a mistake)"),
-            (repaired, stage.design, f"Stage {number} (green: right, black: needless)"),
+            (after, design, title),
         ):
-            draw_matrix(axes, matrix, title, part, truth.loads > 0)
+            draw_matrix(axes, matrix, heading, part, truth.loads > 0)
         mark_entries(actual, truth.actual != truth.planned, part, RED)
-        mark_entries(repaired, changed & (stage.design == truth.actual), part, GREEN)
-        mark_entries(repaired, changed & (stage.design != truth.actual), part, "black")
-        wrong = truth.wrong_pools(stages[number - 1].design)
-        draw_statistics(figure.add_subplot(grid[1, :3]), stage, wrong, number, level)
-        draw_loads(
-            figure.add_subplot(grid[1, 3:]), truth.loads, {**estimates, "cape": stage.fit.beta}
-        )
+        mark_entries(after, changed & (design == truth.actual), part, GREEN)
+        mark_entries(after, changed & (design != truth.actual), part, "black")
+        draw_test(figure.add_subplot(grid[1, :3]))
+        draw_loads(figure.add_subplot(grid[1, 3:]), truth.loads, estimates)
         for axes in figure.axes[3:]:
             axes.xaxis.set_major_locator(MaxNLocator(3, integer=True))
             axes.yaxis.set_major_locator(MaxNLocator(3, integer=True))

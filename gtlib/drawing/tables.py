@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
+from gtlib._support.checks import InputError
 from gtlib.drawing.curves import (
     Panel,
     describe_settings,
@@ -16,6 +17,7 @@ from gtlib.drawing.curves import (
 from gtlib.drawing.style import LABELS, Result, looks_for
 from gtlib.experiments.published import TABLES, published
 from gtlib.experiments.summaries import summarise
+from gtlib.model.case import SETTINGS
 
 
 def with_published(table_id: str, trials: pd.DataFrame) -> pd.DataFrame:
@@ -38,7 +40,10 @@ def with_published(table_id: str, trials: pd.DataFrame) -> pd.DataFrame:
     if table_id == "table3":
         trials = trials[trials.stage > 0]
     metrics = list(theirs.metric.unique())
-    by = ["theta", *keys, "pools", "method", "redraw"]
+    by = list(dict.fromkeys(["theta", *keys, "pools", "method", "redraw", "errors"]))
+    for name in (name for name in SETTINGS if name in trials and name not in by):
+        if trials.groupby(by, dropna=False)[name].nunique().max() > 1:
+            raise InputError(f"{table_id} has no place for several values of {name}; give one")
     by_size = [f"{name}_by_size" for name in metrics if f"{name}_by_size" in trials]
     summary = summarise(trials, by, [*metrics, *by_size], ["mean", "median"])
     summary = summary[(summary.statistic == "mean") | (summary.metric == "rrmse")]
@@ -76,8 +81,8 @@ def beside_published(table_id: str, trials: pd.DataFrame, title: str = "") -> Re
     summary, keys, rows = with_published(table_id, trials), TABLES[table_id], []
     metrics = list(published(table_id).metric.unique())
     drawn = summary[(summary.statistic == "mean") & summary.metric.isin(metrics)]
-    for (theta, *errors), row in drawn.groupby(["theta", *keys[:-1]], sort=False):
-        about = ", ".join([f"θ = {theta:g}", *map(error_label, errors)])
+    for (theta, errors), row in drawn.groupby(["theta", "errors"], sort=False):
+        about = f"θ = {theta:g}, {error_label(errors)}"
         plates = [
             [
                 Panel(part[part.metric == metric], keys[-1], f"{about}, {plates_label(fresh)}")
@@ -110,7 +115,8 @@ def side_by_side(table_id: str, summary: pd.DataFrame) -> pd.DataFrame:
         Of text, with a row for each setting and method. Like the paper's tables, it is of the
         fixed plate, unless there are only fresh ones.
     """
-    keys = ["theta", *TABLES[table_id], "method"]
+    kinds = ["errors"] * ("errors" in summary and summary.errors.nunique() > 1)
+    keys = list(dict.fromkeys(["theta", *kinds, *TABLES[table_id], "method"]))
     digits = 2 if table_id == "table3" else 4
     if "redraw" in summary:
         summary = summary[summary.redraw == summary.redraw.min()]

@@ -1,50 +1,144 @@
-"""What the explorer's panels share: a layout, and errors shown in place."""
+"""What the panels share. What a panel shows belongs to its controls as they stand.
 
-import base64
-import html
-from collections.abc import Callable
+A result is kept with the settings that made it. While they differ from the controls, or after a run
+was stopped or refused, it is marked as old and cannot be saved.
+"""
+
+import threading
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from types import MappingProxyType
 from typing import Any
 
 import ipywidgets as widgets
 
 from gtlib._support.checks import InputError
+from gtlib.explorer.parts import STYLE, box, download_links, paragraph
 
-FIELD = {"style": {"description_width": "7.5em"}, "layout": {"width": "21em"}}
+Settings = Mapping[str, Any]
+Progress = Callable[[str, int, int], None]
+
+_WORKING = '<i class="fa fa-spinner fa-spin"></i> {}…'
+_DRAWING = threading.Lock()  # matplotlib's style is one for all threads
 
 
-def row(*children: widgets.Widget) -> widgets.Box:
-    return widgets.HBox(children, layout={"flex_flow": "row wrap"})
+@dataclass(frozen=True)
+class Result:
+    """In the order in which it is shown."""
 
-
-def download_link(name: str, content: bytes) -> str:
-    data = base64.b64encode(content).decode()
-    link = f'download="{name}" href="data:application/octet-stream;base64,{data}"'
-    return f'<a {link} style="text-decoration: underline">Download {name}</a>'
+    answer: str  # plain text
+    picture: bytes = b""
+    details: str = ""  # HTML
+    files: Mapping[str, bytes] = field(default_factory=dict)
 
 
 class Dashboard:
-    """Shows `view` in a notebook. An action that fails leaves a message, and the panel works on."""
+    """A panel gives `compute` and `present`. This class decides what is on the screen."""
 
-    view: widgets.Widget
+    def __init__(self, controls: Mapping[str, widgets.Widget]) -> None:
+        self.controls = controls
+        self.message, self.notice, self.answer = widgets.HTML(), widgets.HTML(), widgets.HTML()
+        self.notice.layout.min_height = "2.4em"  # so that the picture stays put while it redraws
+        self.downloads, self.details = widgets.HTML(), widgets.HTML()
+        self.picture = widgets.Image(format="png", layout={"max_width": "min(100%, 68em)"})
+        self.body = widgets.VBox([self.answer, self.downloads, self.picture, self.details])
+        self._shown: tuple[Settings, Result] | None = None
+        self._refused: tuple[Settings, str] | None = None
+        self._run: object = None  # tells the run that counts from those that were given up
+        self._finished, self._lock = False, threading.RLock()
+        for control in controls.values():
+            control.observe(self._changed, "value")
 
-    def __init__(self) -> None:
-        self.message = widgets.HTML()
+    def compute(self, settings: Settings, progress: Progress) -> Any:
+        """The slow part. It may read nothing but `settings`."""
+        raise NotImplementedError
 
-    def guarded(self, action: Callable[[], None]) -> Callable[..., None]:
-        def run(*_: Any) -> None:
-            try:
-                action()
-                self.message.value = ""
-            except Exception as error:  # a callback's traceback would go to a log that nobody sees
-                text = str(error) if isinstance(error, InputError) else repr(error)
-                style = "background: #fbe0d5; color: #222; padding: .3em .8em"
-                self.message.value = f'<div role="alert" style="{style}">{html.escape(text)}</div>'
+    def present(self, settings: Settings, found: Any) -> Result:
+        """What `compute` found, in words and pictures."""
+        raise NotImplementedError
 
-        return run
+    def reworded(self, message: str) -> str:
+        """A message of the library's, in the names of this panel's controls."""
+        return message
+
+    @property
+    def settings(self) -> Settings:
+        """The controls as they stand."""
+        return MappingProxyType({name: control.value for name, control in self.controls.items()})
+
+    @property
+    def result(self) -> Result | None:
+        """What is shown, unless it is old."""
+        if self._finished and self._shown and self._shown[0] == self.settings:
+            return self._shown[1]
+        return None
+
+    def _lay_out(self, *parts: widgets.Widget) -> None:
+        parts = (widgets.HTML(STYLE), *parts, self.message, self.notice, self.body)
+        self.view = widgets.VBox(parts).add_class("gtlib-panel")
+        self._refresh()
+
+    def _changed(self, *_: Any) -> None:
+        self._refresh()
+
+    def _begin(self) -> tuple[object, Settings]:
+        with self._lock:
+            self._run, self._refused, self._finished = object(), None, False
+            self._refresh()
+            return self._run, self.settings
+
+    def _work(self, run: object, settings: Settings, progress: Progress) -> None:
+        result, refusal = None, "The run was stopped."
+        try:
+            if run is not self._run:
+                return
+            found = self.compute(settings, progress)
+            with _DRAWING:
+                result = self.present(settings, found)
+        except KeyboardInterrupt:
+            pass
+        except Exception as error:  # a callback's traceback would go to a log that nobody sees
+            refusal = self.reworded(str(error)) if isinstance(error, InputError) else repr(error)
+        self._end(run, settings, result or refusal)
+
+    def _end(self, run: object, settings: Settings, outcome: Result | str) -> None:
+        with self._lock:
+            if run is not self._run:
+                return
+            self._run, self._finished = None, isinstance(outcome, Result)
+            if isinstance(outcome, Result):
+                self._shown = settings, outcome
+                self.answer.value, self.details.value = paragraph(outcome.answer), outcome.details
+                self.picture.value = outcome.picture
+            else:
+                self._refused = settings, outcome
+            self._refresh()
+
+    def _refresh(self) -> None:
+        with self._lock:
+            current, refused = self.result, self._refused
+            applies = refused and refused[0] == self.settings
+            self.message.value = box(refused[1], "alert") if refused and applies else ""
+            old = self._shown and not current
+            words = "Old result: it is not the answer for the controls as they stand."
+            self.notice.value = box(words, "status") if old else ""
+            (self.body.add_class if old else self.body.remove_class)("gtlib-old")
+            self.downloads.value = download_links(current.files) if current else ""
+            self.picture.layout.display = None if self.picture.value else "none"
 
     def button(self, label: str, action: Callable[[], None]) -> widgets.Button:
-        button = widgets.Button(description=label)
-        button.on_click(self.guarded(action))
+        """If its action is refused, the panel says why, and stays as it is."""
+
+        def act(_: object) -> None:
+            self._refresh()
+            try:
+                action()
+            except (InputError, OSError) as error:
+                self.message.value = box(self.reworded(str(error)), "alert")
+
+        button = widgets.Button(description=label, layout={"width": "auto"})
+        button.on_click(act)
         return button
 
     def still(self) -> dict[str, Any]:
@@ -54,3 +148,49 @@ class Dashboard:
     def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
         notice = {"text/plain": "Run the notebook to use this panel."}
         return self.view._repr_mimebundle_() | notice | self.still()
+
+
+class SlowDashboard(Dashboard):
+    """It runs when asked, on another thread, so that the controls and Stop go on working."""
+
+    def __init__(self, controls: Mapping[str, widgets.Widget], verb: str) -> None:
+        super().__init__(controls)
+        self._thread = ThreadPoolExecutor(1)
+        self.start_button, self.stop_button = (
+            self.button(verb, self.start),
+            self.button("Stop", self.stop),
+        )
+        self.start_button.button_style = "primary"
+        self.bar, self.status = widgets.IntProgress(), widgets.HTML()
+        self.actions = self.start_button, self.stop_button, self.bar, self.status
+
+    def start(self) -> None:
+        """Run the controls as they stand. A run that is under way is given up."""
+        self.bar.value, self.status.value = 0, _WORKING.format("Working")
+        run, settings = self._begin()
+
+        def progress(what: str, done: int, total: int) -> None:
+            with self._lock:
+                if run is not self._run:
+                    raise KeyboardInterrupt
+                self.bar.max, self.bar.value, self.bar.layout.display = total, done, None
+                self.status.value = _WORKING.format(f"Working: {what}, {done} of {total}")
+
+        self._thread.submit(self._work, run, settings, progress)
+
+    def stop(self) -> None:
+        """The work itself ends with its next finished task."""
+        if self._run:
+            self._end(self._run, self.settings, "The run was stopped.")
+
+    def wait(self) -> None:
+        """Until nothing is running."""
+        self._thread.submit(int).result()
+
+    def _refresh(self) -> None:
+        with self._lock:
+            super()._refresh()
+            self.stop_button.disabled = not self._run
+            self.bar.layout.display = None if self._run and self.bar.value else "none"
+            if not self._run:
+                self.status.value = ""

@@ -1,91 +1,128 @@
 """Run one of the paper's four experiments with a chosen set of methods."""
 
-import html
 import shlex
 from dataclasses import replace
 from datetime import datetime
+from html import escape
 
 import ipywidgets as widgets
+import pandas as pd
 
 from gtlib._support.checks import InputError
 from gtlib._support.files import write_whole
+from gtlib._support.parameters import notebook_path
+from gtlib.drawing.style import LABELS, LOOKS
 from gtlib.drawing.sweeps import plot_sweep
 from gtlib.experiments.summaries import summarise
-from gtlib.experiments.sweeps import FOUR_PANELS, PAPER_ERRORS, SWEEPS, THETAS
+from gtlib.experiments.sweeps import PAPER_ERRORS, SWEEPS, THETAS
 from gtlib.experiments.trials import DEFAULT_METHODS, run_trials
-from gtlib.explorer.dashboard import FIELD, Dashboard, row
-from gtlib.methods.table import UNPAIRED_METHODS
+from gtlib.explorer.dashboard import Progress, Result, Settings, SlowDashboard
+from gtlib.explorer.parts import FIELD, MISTAKES, choice, group, notes, number, row, table, typed
+from gtlib.methods.table import NNLAD_METHODS, UNPAIRED_METHODS
 from gtlib.notebook import Run
 
+_EXPERIMENTS = {
+    "EA": "The wrong pools (EA)",
+    "EB": "The number of pools (EB)",
+    "EC": "The noise (EC)",
+    "ED": "The positives (ED)",
+}
+_SCORES = {
+    "rrmse": "The error in the loads",
+    "sensitivity": "The positives found",
+    "specificity": "The negatives cleared",
+}
+_AXES = {"EA": "f_adv", "EB": "n", "EC": "f_σ", "ED": "Positives"}
+_PLATES = "Trials a point"
 
-class SweepPanel(Dashboard):
+
+class SweepPanel(SlowDashboard):
+    """A panel that runs EA, EB, EC or ED, with the trials, seed, cache and folder of `run`."""
+
     def __init__(self, run: Run) -> None:
-        super().__init__()
-        self._run = run
-        self._files: dict[str, bytes] = {}
-        names = [(f"{name}: {SWEEPS[name].x.replace('_', ' ')}", name) for name in FOUR_PANELS]
-        self.experiment = widgets.Dropdown(options=names, description="Experiment", **FIELD)
-        self.errors = widgets.Dropdown(options=PAPER_ERRORS, description="Errors", **FIELD)
-        self.theta = widgets.Dropdown(options=THETAS, description="Density θ", **FIELD)
-        self.metric = widgets.Dropdown(
-            options=("rrmse", "sensitivity", "specificity"), description="Show", **FIELD
-        )
-        self.trials = widgets.IntText(run.n_trials, description="Trials", **FIELD)
-        self.methods = widgets.SelectMultiple(
-            options=(*DEFAULT_METHODS, *UNPAIRED_METHODS),
-            value=("rl", "mmer", "cape"),
-            description="Methods",
-            **FIELD,
-        )
-        self.progress, self.command = widgets.IntProgress(description="idle"), widgets.HTML()
-        self.saved, self.picture = widgets.HTML(), widgets.Image(format="png")
-        self.picture.layout = {"max_width": "44em", "display": "none"}
-        self.view = widgets.VBox(
-            [
-                row(
-                    self.experiment, self.errors, self.theta, self.metric, self.trials, self.methods
-                ),
-                row(
-                    self.button("Run the sweep", self.start),
-                    self.progress,
-                    self.button("Save", self.save),
-                ),
-                *(self.message, self.saved, self.picture, self.command),
-            ]
-        )
+        methods = [*DEFAULT_METHODS, *UNPAIRED_METHODS, *NNLAD_METHODS]
+        controls = {
+            "experiment": choice("What varies", _EXPERIMENTS, "EA"),
+            "errors": choice("Kind of mistake", {k: MISTAKES[k] for k in PAPER_ERRORS}, "ssm"),
+            "theta": choice("Samples in a pool (θ)", {own: f"{own:.0%}" for own in THETAS}, 0.1),
+            "trials": typed(_PLATES, run.n_trials),
+            "score": choice("Score", _SCORES, "rrmse"),
+            "methods": widgets.SelectMultiple(
+                options=[(LOOKS[name].label, name) for name in methods],
+                value=("rl", "mmer", "cape"),
+                description="Methods (Ctrl-click)",
+                rows=7,
+                **FIELD,
+            ),
+        }
+        super().__init__(controls, "Run the sweep")
+        self._notebook, self.save_button = run, self.button("Save", self.save)
+        self.saved, shown = widgets.HTML(), list(controls.values())
+        self.picture.layout.max_width = "min(100%, 50em)"
+        groups = group("The plates", *shown[:4]), group("What is drawn", *shown[4:])
+        self._lay_out(row(*groups), row(*self.actions, self.save_button, self.saved))
 
-    def _show_progress(self, what: str, done: int, total: int) -> None:
-        self.progress.description, self.progress.max, self.progress.value = what, total, done
-
-    def start(self) -> None:
-        name, run, metric = self.experiment.value, self._run, self.metric.value
-        sweep, methods = SWEEPS[name], self.methods.value
-        trials = run_trials(
-            sweep.cases(error_models=[self.errors.value], thetas=[self.theta.value]),
-            methods,
-            trials=self.trials.value,
+    def compute(self, settings: Settings, progress: Progress) -> pd.DataFrame:
+        if not settings["methods"]:
+            raise InputError("Choose at least one of the “Methods”.")
+        sweep, run = SWEEPS[settings["experiment"]], self._notebook
+        return run_trials(
+            sweep.cases(error_models=[settings["errors"]], thetas=[settings["theta"]]),
+            settings["methods"],
+            trials=number(_PLATES, settings["trials"], 1, 10_000, whole=True),
             seed=run.seed,
             lambda_step=run.lambda_step,
-            compute=replace(run.compute, progress=self._show_progress),
+            compute=replace(run.compute, progress=progress),
         )
-        if trials[metric].isna().all():
-            raise InputError(f"the oracle has no {metric}; choose another method as well")
-        self._show_progress("done", 1, 1)
-        figure = plot_sweep(trials, sweep.x, metric)
-        numbers = summarise(trials, ["errors", "theta", sweep.x, "pools", "method"], [metric])
-        self._files = {f"{name}.{form}": figure.encoded(form) for form in ("png", "pdf")}
-        self._files[f"{name}.csv"] = numbers.to_csv(index=False).encode()
-        self.picture.value, self.picture.layout.display = self._files[f"{name}.png"], None
-        parameters = {"error_models": self.errors.value, "thetas": self.theta.value}
-        parameters |= {"methods": ",".join(methods), "redraw": False, "n_trials": self.trials.value}
-        parameters |= {"seed": run.seed, "lambda_step": run.lambda_step}
-        words = ["papermill", f"notebooks/{name}.ipynb", f"{name}-out.ipynb"]
-        words += [word for key, value in parameters.items() for word in ("-p", key, str(value))]
-        self.command.value = f"To repeat it: <code>{html.escape(shlex.join(words))}</code>"
+
+    def present(self, settings: Settings, found: pd.DataFrame) -> Result:
+        name, score = settings["experiment"], settings["score"]
+        x, scored = SWEEPS[name].x, found.dropna(subset=score)
+        absent = [LOOKS[own].name for own in settings["methods"] if own not in set(scored.method)]
+        remarks = [f"Left out, since they give loads but no calls: {', '.join(absent)}."] * bool(
+            absent
+        )
+        if scored.empty:
+            raise InputError(f"{remarks[0]} Add to the “Methods”, or choose another “Score”.")
+        numbers = summarise(scored, ["errors", "theta", x, "pools", "r", "method"], score)
+        figure = plot_sweep(scored, x, score)
+        files = {f"{name}.{form}": figure.encoded(form) for form in ("png", "pdf")}
+        files[f"{name}.csv"] = numbers.to_csv(index=False).encode()
+        means = numbers.groupby("method").value.mean().sort_values(ascending=score == "rrmse")
+        ranking = "; ".join(f"{LOOKS[own].name} {value:.3f}" for own, value in means.items())
+        cells = numbers.pivot_table("value", [x, "r"], "method", sort=False).map("{:.3f}".format)
+        cells = cells.rename(columns=lambda own: LOOKS[own].name, index="{:g}".format)
+        cells = cells.rename_axis(columns=None).reset_index(names=[_AXES[name], "Wrong pools"])
+        details = notes([*remarks, _rounding(found)]) + table(cells)
+        details += f"<p>To repeat it: <code>{escape(self._command(settings, found))}</code></p>"
+        answer = f"{LABELS[score]}, on average over {name}, best first: {ranking}."
+        return Result(answer, files[f"{name}.png"], details, files)
+
+    def _command(self, settings: Settings, found: pd.DataFrame) -> str:
+        name, run = settings["experiment"], self._notebook
+        given = {"error_models": settings["errors"], "thetas": settings["theta"], "redraw": False}
+        given |= {"methods": ",".join(settings["methods"]), "n_trials": found.trial.nunique()}
+        given |= {"seed": run.seed, "lambda_step": run.lambda_step}
+        words = ["papermill", str(notebook_path(name)), f"{name}-out.ipynb"]
+        return shlex.join(words + [w for key, own in given.items() for w in ("-p", key, str(own))])
 
     def save(self) -> None:
-        if not self._files:
-            raise InputError("there is nothing to save yet; run the sweep first")
-        folder = self._run.output / f"sweep-{datetime.now():%Y%m%d-%H%M%S}"
-        write_whole({folder / name: content for name, content in self._files.items()})
-        self.saved.value = html.escape(f"Saved {', '.join(self._files)} in {folder}")
+        """Write the figure and its numbers to a new folder."""
+        if not (result := self.result):
+            raise InputError("There is nothing to save for these controls; press “Run the sweep”.")
+        folder = self._notebook.output / f"sweep-{datetime.now():%Y%m%d-%H%M%S}"
+        write_whole({folder / name: content for name, content in result.files.items()})
+        self.saved.value = escape(f"Saved {', '.join(result.files)} in {folder}")
+
+    def _refresh(self) -> None:
+        with self._lock:
+            super()._refresh()
+            self.save_button.disabled, self.saved.value = not self.result, ""
+
+
+def _rounding(trials: pd.DataFrame) -> str:
+    asked = (trials.error_fraction * trials.n).round(6)
+    pairs = sorted(set(zip(asked[asked != trials.r], trials.r[asked != trials.r], strict=True)))
+    even = ", and to an even number for swaps" * bool((trials.errors == "perm").any())
+    listed = ", ".join(f"{own:g} to {r}" for own, r in pairs)
+    return f"The count of wrong pools is rounded up{even}: {listed}." * bool(pairs)

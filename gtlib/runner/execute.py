@@ -59,9 +59,8 @@ class Kernel:
         try:
             self._running.result()
         except papermill.PapermillExecutionError as error:
-            cause = (
-                error.evalue if error.ename == "InputError" else f"{error.ename}: {error.evalue}"
-            )
+            ours = error.ename in ("InputError", "Refusal")
+            cause = error.evalue if ours else f"{error.ename}: {error.evalue}"
             raise NotebookError(f"{notebook.name} failed: {cause} (see {executed})") from None
         except DeadKernelError:
             raise NotebookError(f"the kernel died while running {notebook.name}") from None

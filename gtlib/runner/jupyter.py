@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+import sysconfig
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
@@ -35,6 +36,12 @@ def _cells(path: Path) -> list[str] | None:
         return None
 
 
+def _terminal_shell() -> list[str]:
+    """Jupyter's own choice can be a login shell, whose profile would replace our PATH."""
+    shell = {"shell_command": [os.environ.get("SHELL") or "sh"]}
+    return [] if os.name == "nt" else [f"--ServerApp.terminado_settings={shell}"]
+
+
 def open_lab(jupyter_arguments: Sequence[str]) -> NoReturn:
     """Become a JupyterLab on loopback, with its token left on."""
     root = workspace() or RESOURCES
@@ -58,9 +65,12 @@ def open_lab(jupyter_arguments: Sequence[str]) -> NoReturn:
         f"--ServerApp.max_buffer_size={_LARGEST_MESSAGE}",
         "--ServerApp.allow_root=True",
         "--ServerApp.answer_yes=True",  # Ctrl-C ends it without a question
+        *_terminal_shell(),
         *jupyter_arguments,
     ]
     environment = os.environ | kernel_environment(root / "build" / "jupyter")
+    # The panels print commands of this environment, which need not be activated.
+    environment["PATH"] = os.pathsep.join([sysconfig.get_path("scripts"), *os.get_exec_path()])
     if os.name == "nt":  # its exec returns to the prompt, and splits arguments at spaces
         sys.exit(subprocess.call(command, env=environment))
     os.execve(sys.executable, command, environment)

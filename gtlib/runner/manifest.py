@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from gtlib._support.checks import InputError
-from gtlib._support.parameters import defaults_of
+from gtlib._support.files import INSTALLED, RESOURCES
+from gtlib._support.parameters import declared_parameters, defaults_of, notebook_path
 from gtlib.experiments.cache import NUMERICAL_PACKAGES
 from gtlib.runner import stored
 from gtlib.runner.catalogue import STEPS, Step
@@ -30,20 +31,47 @@ def read(root: Path) -> dict[str, Any]:
     return manifest
 
 
+def changed_defaults(step: Step) -> dict[str, dict[str, list[Any]]]:
+    """For the step's notebook and those that it reads: each default that differs from the one
+    behind the project's stored results, as [that one, today's].
+    """
+    records, found = {} if INSTALLED else read(RESOURCES)["notebooks"], {}
+    for name in (step.notebook, *step.reads):
+        record = records.get(name, {"parameters": declared_parameters(notebook_path(name))})
+        then = record["parameters"] | record.get("published_defaults", {})
+        then, now = json.loads(json.dumps([then, defaults_of(name)], default=list))
+        if own := {k: [then[k], now[k]] for k in now if then.get(k, now[k]) != now[k]}:
+            found[name] = own
+    return found
+
+
+def in_words(changed: dict[str, dict[str, list[Any]]]) -> str:
+    """Such as "n in fig5.ipynb is 60, and was 80"."""
+    return "; ".join(
+        f"{key} in {notebook}.ipynb is {now}, and was {then}"
+        for notebook, own in changed.items()
+        for key, (then, now) in own.items()
+    )
+
+
 def with_step(root: Path, mode: str, step: Step, parameters: dict[str, Any]) -> bytes:
     """The folder's manifest, with one more execution recorded."""
-    manifest = read(root) | {"mode": mode}
+    manifest, changed = read(root) | {"mode": mode}, changed_defaults(step)
     if not step.parameters or step.notebook not in manifest["notebooks"]:
         manifest["notebooks"][step.notebook] = {
             "parameters": {k: v for k, v in parameters.items() if k not in _ABOUT_THE_MACHINE},
             "packages": {name: version(name) for name in _PACKAGES},
         }
+        if own := changed.get(step.notebook):  # or the next run would take the edit as published
+            published = {key: then for key, (then, _) in own.items()}
+            manifest["notebooks"][step.notebook]["published_defaults"] = published
     seed = parameters.get("seed")
     if seed is None and step.reads:
         seed = defaults_of(step.reads[0])["seed"]
     code = stored.version(step)
     for result in step.results:
         manifest["results"][result] = {"notebook": step.notebook, "seed": seed, "code": code}
+        manifest["results"][result] |= {"changed_defaults": in_words(changed)} if changed else {}
     return (json.dumps(manifest, indent=1, sort_keys=True, default=list) + "\n").encode()
 
 

@@ -30,7 +30,7 @@ from gtlib.experiments.sweeps import FOUR_PANEL_FIGURES
 from gtlib.runner import manifest
 from gtlib.runner.captions import CAPTIONS
 from gtlib.runner.catalogue import PAPER_STEPS, STEPS, Step
-from gtlib.runner.static import export_notebook
+from gtlib.runner.links import relative, write_pages
 
 _OUR_ADDITIONS = ("own-method", "joint", "plan")
 
@@ -68,12 +68,17 @@ def write_report(root: Path, build: Path, mode: str) -> Path:
                 parts.setdefault("The paper's results" if step in PAPER_STEPS else part, []).append(
                     result
                 )
-    notebooks = [s.notebook for s in STEPS if export_notebook(build / "notebooks" / s.path.name)]
+    notebooks = write_pages(root, build, [step.notebook for step in STEPS])
+    records = manifest.read(root)["results"].items()
     page = render(
         "compendium.html",
         "gtlib.runner",
         mode=mode,
         outdated=manifest.outdated(root),
+        edited={
+            name: own["changed_defaults"] for name, own in records if "changed_defaults" in own
+        },
+        figures=relative(root / "figures", build / "report.html"),
         parts=parts,
         notebooks=notebooks,
         claims=claims,

@@ -10,6 +10,7 @@ from filelock import FileLock, Timeout
 
 from gtlib.experiments.cluster import connect
 from gtlib.runner.catalogue import steps_for, with_quoted
+from gtlib.runner.manifest import changed_defaults
 from gtlib.runner.order import Order, refuse_bad_order
 from gtlib.runner.steps import run_steps
 
@@ -31,6 +32,8 @@ def reproduce(request: Order) -> int:
         from gtlib.runner.report import write_report
 
         report = write_report(request.root, request.build, request.mode)
+    if edited := [name for step in steps if changed_defaults(step) for name in step.results]:
+        print(f"Made with edited defaults, so not the published results: {', '.join(edited)}")
     print(f"Results: {request.root / 'figures'} and {request.root / 'data' / 'results'}")
     print(f"Report: {report}")
     return 0

@@ -20,18 +20,22 @@ def _exporter() -> Any:
     return HTMLExporter()
 
 
-def export_notebook(path: Path) -> bool:
-    """Bring the page beside `path` up to date. Says whether there is one."""
+def notebook_page(path: Path) -> str:
+    """Its HTML, with the links as they are written; empty if it has not been executed."""
+    page = path.with_name(f".{path.stem}.unlinked")  # converting is slow, so it is kept
+    if path.exists() and not (page.exists() and page.stat().st_mtime >= path.stat().st_mtime):
+        _convert(path, page)
+    return page.read_text("utf-8") if page.exists() else ""
+
+
+def _convert(path: Path, page: Path) -> None:
     import nbformat
     from latex2mathml.converter import convert
 
-    page = path.with_suffix(".html")
-    if not path.exists() or (page.exists() and page.stat().st_mtime >= path.stat().st_mtime):
-        return page.exists()
     try:
         notebook = nbformat.read(path, as_version=4)
     except ValueError:  # cut short by an interrupted run
-        return page.exists()
+        return
     formulae: list[str] = []
 
     def set_aside(match: re.Match[str]) -> str:
@@ -44,13 +48,11 @@ def export_notebook(path: Path) -> bool:
         if cell.cell_type == "code":
             cell.outputs = lasting_outputs(cell)
         else:
-            source = _FORMULA.sub(set_aside, cell.source)
-            cell.source = re.sub(r"\]\(([\w-]+)\.ipynb\)", r"](\1.html)", source)
+            cell.source = _FORMULA.sub(set_aside, cell.source)
     notebook.metadata.pop("widgets", None)
     html, _ = _exporter().from_notebook_node(notebook, {"metadata": {"name": path.stem}})
     html = re.sub(r"(?s)<script\b.*?</script>", "", html).replace("</head>", _STYLE, 1)
     write_whole({page: re.sub(r"FORMULA(\d+)X", lambda m: formulae[int(m[1])], html).encode()})
-    return True
 
 
 def _only_plumbing(cell: Any) -> bool:

@@ -81,8 +81,9 @@ def _run_step(
     staging = order.build / "scratch" / f"{step.notebook}-{time.time_ns()}"
     defaults = declared_parameters(step.path)
     changes = order.changes_for(step)
-    if edited := edited_defaults(step.notebook):
-        print(f"  with your defaults from gtlib-lab/: {', '.join(edited)}", flush=True)
+    edited = edited_defaults(step.notebook)
+    if changed := manifest.in_words(manifest.changed_defaults(step)):
+        print(f"  These defaults differ from those of the stored results: {changed}.", flush=True)
     given = edited | {"jobs": order.jobs, "scheduler": order.scheduler} | step.parameters | changes
     given |= {"cache_dir": str(cache), "output_dir": str(staging), "results_dir": str(root)}
     theirs = {name for notebook in step.reads for name in defaults_of(notebook)}

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import gtlib
+from gtlib import plots
 from gtlib._support.percent import percent
 from gtlib.experiments.analyses import analysis_of
 
@@ -219,3 +220,13 @@ def test_a_bare_case_a_users_own_frame_and_a_text_column(trials):
     ):
         with pytest.raises(gtlib.InputError, match=cause):
             call()
+
+
+def test_the_papers_tables_never_average_over_a_setting():
+    own = run(gtlib.vary(BASE, errors=["ssm", "perm"]), trials=2)
+    summary = plots.with_published("table1", own)
+    first = own[(own.errors == "ssm") & (own.method == "cape")].rrmse.mean()
+    assert f"{first:.4f}" in set(plots.paper_table("table1", summary)["RMSE CAPE"])
+    assert len(plots.side_by_side("table1", summary)) == 4
+    with pytest.raises(gtlib.InputError, match="several values of positives"):
+        plots.with_published("table1", run(gtlib.vary(BASE, positives=[2, 3]), trials=2))

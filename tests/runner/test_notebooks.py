@@ -9,12 +9,13 @@ import sys
 
 import pandas as pd
 import pytest
-from helpers import ROOT, run_gtlib
+from helpers import ROOT, dead_links, run_gtlib
 
 import gtlib
 from gtlib.runner import stored
 from gtlib.runner.captions import CAPTIONS
 from gtlib.runner.catalogue import STEPS, Step, steps_for
+from gtlib.runner.jupyter import copy_notebooks
 from gtlib.runner.order import QUICK
 
 WITHOUT_A_FIGURE = {"claims", "claim-checks", "repair-choices", "benchmark", "benchmark-settings"}
@@ -64,6 +65,7 @@ def test_a_quick_run_executes_every_notebook_and_makes_every_result(tmp_path):
                 assert (out / "figures" / f"{result}.pdf").read_bytes().startswith(b"%PDF")
                 assert f'<h2 id="{result}">' in report and f"./run_all.sh {result}<" in report
     assert r"\begin{tabular}" in (out / "data" / "results" / "table1.tex").read_text()
+    assert not dead_links(out / "build")
     assert "A quick run" in (out / "docs" / "verdicts.md").read_text()
 
 
@@ -197,3 +199,13 @@ def test_a_figure_runs_only_what_it_needs():
     assert [step.notebook for step in steps] == ["EA", "EB", "EC", "ED", "figures"]
     assert steps[0].parameters == {"error_models": ["ssm"], "thetas": [0.1]}
     assert steps[-1].results == ("fig3",)
+
+
+def test_copies_of_the_notebooks_keep_their_edits(tmp_path):
+    copy_notebooks(tmp_path)
+    edited, deleted = tmp_path / "notebooks/EA.ipynb", tmp_path / "notebooks/explorer.ipynb"
+    edited.write_text("mine")
+    deleted.unlink()
+    assert copy_notebooks(tmp_path) == ["EA.ipynb"]
+    assert edited.read_text() == "mine" and deleted.exists()
+    assert (tmp_path / "data/examples/simulated_design.csv").exists()

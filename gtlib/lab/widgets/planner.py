@@ -1,64 +1,81 @@
-"""Plan a plate: the widgets of notebooks/plan.ipynb."""
+"""Plan a plate: the panel of notebooks/plan.ipynb."""
 
-import html
 from dataclasses import replace
 
-import ipywidgets as widgets
-
-from gtlib.explorer.dashboard import FIELD, Dashboard, row
-from gtlib.lab.evaluation.assay import READOUTS
+from gtlib._support.checks import InputError
+from gtlib.explorer.dashboard import Progress, Result, Settings, SlowDashboard
+from gtlib.explorer.parts import choice, group, notes, number, row, table, typed
+from gtlib.lab.parsing.sample_names import Samples
 from gtlib.lab.planning.figure import plot_plan
-from gtlib.lab.planning.planner import plan
-from gtlib.lab.planning.request import Request
+from gtlib.lab.planning.planner import Plan, plan
+from gtlib.lab.planning.request import MOST_SAMPLES, Request
+from gtlib.lab.writing.sheets import design_csv, pick_list
 from gtlib.notebook import Run
 
-_LIMITS = {"largest_pool": "Largest pool", "most_aliquots": "Most aliquots", "wells": "Wells"}
+_READOUTS = {
+    "ct": "Ct; empty wells stay blank",
+    "late-ct": "Ct; empty wells read late",
+    "counts": "Counts (digital PCR)",
+    "load": "Amounts",
+    "binary": "Yes or no",
+}
+# Each field's label, its least and largest value, and whether it is a count.
+_NUMBERS = {
+    "samples": ("Samples", 2, MOST_SAMPLES, True),
+    "prevalence": ("Positive samples (%)", 0, 100, False),
+    "mistakes": ("Mistakes a plate", 0, 100, False),
+    "most_missed": ("Extra positives missed (%)", 0, 100, False),
+    "largest_pool": ("Samples in a pool", 1, 10**6, True),
+    "most_aliquots": ("Pools for a sample", 1, 10**6, True),
+    "wells": ("Wells in the first round", 1, 10**6, True),
+}
+_PERCENTS, _LIMITS = ("prevalence", "most_missed"), ("largest_pool", "most_aliquots", "wells")
 
 
-class Planner(Dashboard):
+class Planner(SlowDashboard):
+    """A panel for `gtlib.plan`. It starts from `request`, with the plates and cache of `run`."""
+
     def __init__(self, request: Request, run: Run) -> None:
-        super().__init__()
-        self._run = run
-        self.controls = {
-            "samples": widgets.IntText(request.samples, description="Samples", **FIELD),
-            "prevalence": widgets.FloatText(request.prevalence, description="Prevalence", **FIELD),
-            "readout": widgets.Dropdown(
-                options=list(READOUTS), value=request.readout, description="Readout", **FIELD
-            ),
-            "mistakes": widgets.FloatText(request.mistakes, description="Mistakes", **FIELD),
-            "most_missed": widgets.FloatText(
-                request.most_missed, description="Most missed", **FIELD
-            ),
+        values = vars(request) | {name: 100.0 * getattr(request, name) for name in _PERCENTS}
+        controls = {
+            name: typed(label, values[name], "no limit" * (name in _LIMITS))
+            for name, (label, *_) in _NUMBERS.items()
         }
-        self.limits = {
-            name: widgets.IntText(getattr(request, name) or 0, description=label, **FIELD)
-            for name, label in _LIMITS.items()
+        controls["readout"] = choice("What a test gives", _READOUTS, request.readout)
+        super().__init__(controls, "Plan")
+        self._notebook = run
+        lab = (controls[name] for name in ("samples", "prevalence", "readout", "mistakes"))
+        limits = (controls[name] for name in ("most_missed", *_LIMITS))
+        groups = group("What you expect", *lab), group("The most that you allow", *limits)
+        self._lay_out(row(*groups), row(*self.actions))
+
+    def compute(self, settings: Settings, progress: Progress) -> Plan:
+        values = {
+            name: number(label, settings[name], low, high, whole)
+            for name, (label, low, high, whole) in _NUMBERS.items()
+            if settings[name].strip() or name not in _LIMITS
         }
-        self.progress, self.answer = widgets.IntProgress(description="idle"), widgets.HTML()
-        self.picture = widgets.Image(format="png", layout={"max_width": "56em", "display": "none"})
-        self.view = widgets.VBox(
-            [
-                row(*self.controls.values()),
-                row(*self.limits.values(), widgets.Label("(0 is no limit)")),
-                row(self.button("Plan", self.start), self.progress),
-                *(self.message, self.picture, self.answer),
-            ]
-        )
+        if values["prevalence"] in (0, 100):
+            raise InputError(f"“{_NUMBERS['prevalence'][0]}” must be above 0 and below 100.")
+        values |= {name: values[name] / 100 for name in _PERCENTS}
+        run = self._notebook
+        options = {"plates": run.n_trials, "seed": run.seed, "readout": settings["readout"]}
+        return plan(**values, **options, compute=replace(run.compute, progress=progress))
 
-    def _show_progress(self, _: str, done: int, total: int) -> None:
-        self.progress.description, self.progress.max, self.progress.value = "plates", total, done
-
-    def start(self) -> None:
-        self.answer.value, self.picture.layout.display = "", "none"
-        values = {name: control.value for name, control in self.controls.items()}
-        values |= {name: control.value or None for name, control in self.limits.items()}
-        found = plan(
-            **values,
-            plates=self._run.n_trials,
-            seed=self._run.seed,
-            compute=replace(self._run.compute, progress=self._show_progress),
-        )
-        self.progress.description = "done"
-        self.picture.value, self.picture.layout.display = plot_plan(found).encoded("png"), None
-        style = "line-height: 1.4; white-space: pre-wrap"
-        self.answer.value = f'<pre style="{style}">{html.escape(found.summary())}</pre>'
+    def present(self, settings: Settings, found: Plan) -> Result:
+        rule, advice, *more = found.advice.split("\n")
+        samples, percent = found.request.samples, 100 * found.request.prevalence
+        asked = f"This is for {samples} samples, {percent:g}% of them positive."
+        files, remarks = {}, [rule, *found.notes]
+        if found.recommended and found.recommended.command:
+            design = found.recommended.design()
+            tubes = Samples(tuple(f"S{k + 1}" for k in range(design.shape[1])))
+            files["sheet.csv"] = design_csv(design, range(1, len(design) + 1), tubes.names).encode()
+            files["picks.csv"] = pick_list(design, tubes, 96).encode()
+            remarks.append(
+                "The sheet and the pick list name the samples S1, S2 and so on, in 96-well plates. "
+                f"This command writes them, and can take your names: {found.recommended.command}"
+            )
+        answer = "\n".join([advice, " ".join([asked, *more])])
+        details = table(found.table()) + notes(remarks)
+        return Result(answer, plot_plan(found).encoded("png"), details, files)

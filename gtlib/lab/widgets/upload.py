@@ -1,109 +1,150 @@
-"""Upload a design and its results, and read the plate's report."""
+"""Upload a design, its results and any retests, and read the plate's report."""
 
 import html
+import re
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import ipywidgets as widgets
 
-from gtlib._support.checks import InputError
-from gtlib.explorer.dashboard import FIELD, Dashboard, download_link, row
+from gtlib._support.checks import InputError, some
+from gtlib.explorer.dashboard import Progress, Result, Settings, SlowDashboard
+from gtlib.explorer.parts import FIELD, choice, group, number, row, typed
 from gtlib.lab.parsing.table import MAX_FILE_BYTES
 from gtlib.lab.pipeline import decode_files
+from gtlib.lab.report import PlateReport
 from gtlib.lab.writing import outputs
-from gtlib.lab.writing.sheets import as_csv
+
+_FILES = {"design": "Design", "results": "Results", "retests": "Retests"}
+_TEXTS = {
+    "target": ("Target", "one of several, or all"),
+    "positive_control": ("Positive control", "its name or well"),
+    "internal_control": ("Internal control", "its target, or none"),
+    "column": ("Column of readings", "its heading"),
+    "encoding": ("Encoding", "such as cp1250"),
+}
+# Each field's label, its hint, and its least and largest value.
+_NUMBERS = {
+    "ct_cutoff": ("Ct cutoff (cycles)", "none", 1, 60),
+    "risk": ("Retest to a risk of (%)", "as a lab would by hand", 0.01, 99),
+    "sensitivity": ("Sensitivity (%)", "of a yes or no: 98", 50, 100),
+    "specificity": ("Specificity (%)", "of a yes or no: 99.5", 50, 100),
+}
+_CHOICES = {
+    "scale": ("Scale", ("ct", "load", "counts", "binary")),
+    "empty": ("Empty cells", ("missing", "negative")),
+    "rows": ("Rows of the design", ("pools", "samples")),
+}
+_ASSAY = ("ct_cutoff", "target", "positive_control", "internal_control", "ignore_controls")
+_READING = ("scale", "column", "empty", "rows", "encoding", "roles")
 
 
-class YourPlate(Dashboard):
+class YourPlate(SlowDashboard):
+    """A panel for `gtlib decode`, from the uploaded files to the final calls."""
+
     def __init__(self) -> None:
-        super().__init__()
-        self.design = widgets.FileUpload(description="Design")
-        self.results = widgets.FileUpload(description="Results")
-        self.cutoff = widgets.FloatText(0, description="Ct cutoff (0: none)", **FIELD)
-        self.cutoff.style.description_width = "initial"
-        self.target = widgets.Text(
-            description="Target", placeholder="one of several, or all", **FIELD
-        )
-        self.encoding = widgets.Text(
-            description="Encoding", placeholder="if not Unicode, as cp1250", **FIELD
-        )
-        self.column = widgets.Text(description="Column", placeholder="if not recognised", **FIELD)
-        self.roles = widgets.Textarea(
-            description="Roles", placeholder="one a line, as results:Cq=reading", **FIELD
-        )
-        self.control = widgets.Text(
-            description="Positive control", placeholder="if not recognised", **FIELD
-        )
-        self.choices = {
-            name: widgets.Dropdown(
-                options=[("automatic", None), *((o, o) for o in options)],
-                description=label,
-                **FIELD,
-            )
-            for name, label, options in (
-                ("scale", "Scale", ("ct", "load", "counts", "binary")),
-                ("empty", "Empty cells", ("missing", "negative")),
-                ("rows", "Design rows", ("pools", "samples")),
-            )
+        controls = {
+            name: widgets.FileUpload(description=label, multiple=name == "retests")
+            for name, label in _FILES.items()
         }
-        self.downloads, self.report = widgets.HTML(), widgets.HTML()
-        self.chosen = widgets.HTML()
-        for upload in (self.design, self.results):
-            upload.observe(self.guarded(self._received), "value")
-        uploads = row(self.design, self.results, self.button("Decode", self.decode), self.chosen)
-        options = row(
-            self.cutoff,
-            self.target,
-            self.column,
-            self.roles,
-            self.control,
-            *self.choices.values(),
-            self.encoding,
+        controls |= {name: typed(label, "", hint) for name, (label, hint) in _TEXTS.items()}
+        controls |= {name: typed(label, "", hint) for name, (label, hint, *_) in _NUMBERS.items()}
+        for name, (label, options) in _CHOICES.items():
+            controls[name] = choice(label, {"": "automatic"} | {own: own for own in options}, "")
+        hint = "one a line, as results:Cq=reading"
+        controls["roles"] = widgets.Textarea(description="Roles", placeholder=hint, **FIELD)
+        controls["ignore_controls"] = widgets.Checkbox(
+            description="Ignore failed controls", **FIELD
         )
-        self.view = widgets.VBox([uploads, options, self.message, self.downloads, self.report])
+        super().__init__(controls, "Decode")
+        self.received = widgets.HTML()
+        uploads = row(
+            *(controls[name] for name in _FILES),
+            self.button("Remove the retests", self._forget_retests),
+        )
+        options = row(
+            group("The assay", *(controls[name] for name in _ASSAY)),
+            group("How the files are read", *(controls[name] for name in _READING)),
+            group(
+                "The calls", *(controls[name] for name in ("risk", "sensitivity", "specificity"))
+            ),
+        )
+        self._lay_out(group("The files", uploads, self.received), options, row(*self.actions))
 
-    def _received(self) -> None:
-        self.downloads.value = self.report.value = ""  # never show one plate's calls for another
-        files = [file for upload in (self.design, self.results) for file in upload.value]
-        self.chosen.value = html.escape("Received: " + ", ".join(file["name"] for file in files))
-        for file in files:
-            if file["size"] > MAX_FILE_BYTES:
-                raise InputError(
-                    f"{file['name']} is larger than {MAX_FILE_BYTES // 2**20} MiB; "
-                    "export only the results, and upload those"
+    def _forget_retests(self) -> None:
+        self.controls["retests"].value = ()
+
+    def _changed(self, change: Any = None) -> None:
+        if change and any(change.owner is self.controls[name] for name in ("design", "results")):
+            self._forget_retests()  # they were another plate's, whose samples may share names
+        files = [(label, self.controls[name].value) for name, label in _FILES.items()]
+        names = (f"{label}: {some([f['name'] for f in own]) or 'none'}." for label, own in files)
+        self.received.value = html.escape(" ".join(names))
+        super()._changed()
+
+    def reworded(self, message: str) -> str:
+        def control(flag: re.Match[str]) -> str:
+            name = {"role": "roles"}.get(flag[1], flag[1].replace("-", "_"))
+            if name not in self.controls:
+                return flag[0]
+            value = f"{100 * float(flag[2]):g}" if name == "risk" and flag[2] else flag[2]
+            label = f"“{self.controls[name].description}”"
+            return f"{label} = {value}" if value else label
+
+        return outputs.FLAG.sub(control, message)
+
+    def compute(self, settings: Settings, progress: Progress) -> PlateReport:
+        options: dict[str, Any] = {name: settings[name].strip() or None for name in _TEXTS}
+        options |= {name: settings[name] or None for name in _CHOICES}
+        options["ignore_controls"] = settings["ignore_controls"]
+        options["roles"] = [
+            _as_request(own) for own in settings["roles"].splitlines() if own.strip()
+        ]
+        for name, (label, _, low, high) in _NUMBERS.items():
+            if settings[name].strip():
+                options[name] = number(label, settings[name], low, high) / (
+                    100 if "%" in label else 1
                 )
-
-    def decode(self) -> None:
-        self._received()
         with tempfile.TemporaryDirectory() as scratch:
-            paths = []
-            for role, upload in (("design", self.design), ("results", self.results)):
-                if not upload.value:
-                    raise InputError(f"upload the {role} first")
-                path = Path(scratch, role, Path(upload.value[0]["name"]).name)
-                path.parent.mkdir()
-                path.write_bytes(upload.value[0]["content"])
-                paths.append(path)
-            report = decode_files(
-                paths[0],
-                paths[1],
-                ct_cutoff=self.cutoff.value or None,
-                target=self.target.value.strip() or None,
-                column=self.column.value.strip() or None,
-                roles=[_as_request(line) for line in self.roles.value.splitlines() if line.strip()],
-                positive_control=self.control.value.strip() or None,
-                encoding=self.encoding.value.strip() or None,
-                **{name: choice.value for name, choice in self.choices.items()},
+            design, results, retests = (_written(scratch, name, settings[name]) for name in _FILES)
+            return decode_files(design[0], results[0], retests=retests, **options)
+
+    def present(self, settings: Settings, found: PlateReport) -> Result:
+        files = {path.name: content for path, content in outputs.output_files(found, "").items()}
+        positive, retest, untested = map(found.called, ("positive", "retest", "untested"))
+        lines = [
+            f"Positive: {some(positive, 30) or 'none'}. To retest: {some(retest, 30) or 'none'}."
+        ]
+        lines += [f"In no measured pool, and so untested: {some(untested, 30)}."] * bool(untested)
+        lines += [f"Warning: {self.reworded(warning)}" for warning in found.warnings]
+        if retest:
+            lines.append(
+                "To finish the plate, test those samples alone. Fill their results into "
+                "to_retest.csv, upload it under “Retests”, and press “Decode” again."
             )
-        page = outputs.as_html(report)
-        calls = as_csv(outputs.sample_rows(report)).encode()
-        links = download_link("samples.csv", calls), download_link("report.html", page.encode())
-        self.downloads.value = " · ".join(links)
+        page = html.escape(outputs.as_html(found, self.reworded))
         style = "width: 100%; height: 55em; border: 0; background: white"
-        frame = f'sandbox title="Plate report" style="{style}"'
-        self.report.value = f'<iframe {frame} srcdoc="{html.escape(page)}"></iframe>'
+        frame = f'<iframe sandbox title="Plate report" style="{style}" srcdoc="{page}"></iframe>'
+        return Result("\n".join(lines), details=frame, files=files)
+
+
+def _written(scratch: str, role: str, uploaded: Any) -> list[Path]:
+    if not uploaded and role != "retests":
+        raise InputError(f"Upload a file under “{_FILES[role]}” first.")
+    paths = []
+    for place, file in enumerate(uploaded):
+        if file["size"] > MAX_FILE_BYTES:
+            raise InputError(
+                f"{file['name']} is larger than {MAX_FILE_BYTES // 2**20} MiB; "
+                "export only the results, and upload those"
+            )
+        paths.append(Path(scratch, f"{role}{place}", Path(file["name"]).name))
+        paths[-1].parent.mkdir()
+        paths[-1].write_bytes(file["content"])
+    return paths
 
 
 def _as_request(line: str) -> str:
     """A refusal's advice can be pasted in as it stands."""
-    return line.strip().removeprefix("--role").strip().strip("'")
+    return re.sub(r"^(--role|“Roles” =)", "", line.strip()).strip().strip("'")

@@ -2,6 +2,8 @@
 
 import json
 import math
+import re
+from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 
@@ -27,6 +29,11 @@ FILES = (
 )
 # The risk is known to within a factor of about two, so it is given as a range.
 RISK_BANDS = {RISK: "under 2%", HIGH_RISK: "2 to 10%", 0.3: "10 to 30%", 1: "over 30%"}
+# A flag of the command in a message, with the value that follows it there.
+FLAG = re.compile(
+    r"(?<![\w-])--([a-z][a-z-]+)(?: ('[^']*'|\w+:\S+=\w+|0\.\d+"
+    r"|(?:ct|load|counts|binary|negative|missing|pools|samples|all)\b))?"
+)
 _LISTS = {"positive": "Positive", "retest": "Retest", "untested": "Untested (in no measured pool)"}
 
 
@@ -198,8 +205,8 @@ def _pools_in_words(report: PlateReport) -> list[tuple[str, bool]]:
     ]
 
 
-def as_html(report: PlateReport) -> str:
-    """One page that needs no other file."""
+def as_html(report: PlateReport, reworded: Callable[[str], str] = str) -> str:
+    """One page that needs no other file. `reworded` may rename the flags in its advice."""
     from gtlib._support.pages import embedded, render
     from gtlib.lab.writing.pool_figure import plot_pools
 
@@ -209,7 +216,7 @@ def as_html(report: PlateReport) -> str:
             "report": own,
             "flagged": [row for call in _LISTS for row in rows if row[1] == call],
             "negatives": [row for row in rows if row[1] == "negative"],
-            "risk": risk_in_words(own),
+            "risk": reworded(risk_in_words(own) or ""),
             "mistakes": mistakes_in_words(own),
             "grid": grid_of(own.design),
             "calls": own.calls,
@@ -218,7 +225,7 @@ def as_html(report: PlateReport) -> str:
         }
 
     sections = {target: section(own) for target, own in (report.targets or {"": report}).items()}
-    texts = {"disclaimer": DISCLAIMER, "contaminated": CONTAMINATED}
+    texts = {"disclaimer": DISCLAIMER, "contaminated": CONTAMINATED, "reworded": reworded}
     return render("plate.html", "gtlib.lab.writing", report=report, sections=sections, **texts)
 
 
