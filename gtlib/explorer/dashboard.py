@@ -16,7 +16,7 @@ import ipywidgets as widgets
 from gtlib._support.checks import InputError
 from gtlib.explorer.parts import STYLE, box, download_links, paragraph
 
-Settings = Mapping[str, Any]
+Values = Mapping[str, Any]  # of the controls, by name
 Progress = Callable[[str, int, int], None]
 
 _WORKING = '<i class="fa fa-spinner fa-spin"></i> {}…'
@@ -24,8 +24,8 @@ _DRAWING = threading.Lock()  # matplotlib's style is one for all threads
 
 
 @dataclass(frozen=True)
-class Result:
-    """In the order in which it is shown."""
+class Shown:
+    """A result, as a panel shows it."""
 
     answer: str  # plain text
     picture: bytes = b""
@@ -43,18 +43,18 @@ class Dashboard:
         self.downloads, self.details = widgets.HTML(), widgets.HTML()
         self.picture = widgets.Image(format="png", layout={"max_width": "min(100%, 68em)"})
         self.body = widgets.VBox([self.answer, self.downloads, self.picture, self.details])
-        self._shown: tuple[Settings, Result] | None = None
-        self._refused: tuple[Settings, str] | None = None
+        self._shown: tuple[Values, Shown] | None = None
+        self._refused: tuple[Values, str] | None = None
         self._run: object = None  # tells the run that counts from those that were given up
         self._finished, self._lock = False, threading.RLock()
         for control in controls.values():
             control.observe(self._changed, "value")
 
-    def compute(self, settings: Settings, progress: Progress) -> Any:
+    def compute(self, settings: Values, progress: Progress) -> Any:
         """The slow part. It may read nothing but `settings`."""
         raise NotImplementedError
 
-    def present(self, settings: Settings, found: Any) -> Result:
+    def present(self, settings: Values, found: Any) -> Shown:
         """What `compute` found, in words and pictures."""
         raise NotImplementedError
 
@@ -63,12 +63,12 @@ class Dashboard:
         return message
 
     @property
-    def settings(self) -> Settings:
+    def settings(self) -> Values:
         """The controls as they stand."""
         return MappingProxyType({name: control.value for name, control in self.controls.items()})
 
     @property
-    def result(self) -> Result | None:
+    def result(self) -> Shown | None:
         """What is shown, unless it is old."""
         if self._finished and self._shown and self._shown[0] == self.settings:
             return self._shown[1]
@@ -82,13 +82,13 @@ class Dashboard:
     def _changed(self, *_: Any) -> None:
         self._refresh()
 
-    def _begin(self) -> tuple[object, Settings]:
+    def _begin(self) -> tuple[object, Values]:
         with self._lock:
             self._run, self._refused, self._finished = object(), None, False
             self._refresh()
             return self._run, self.settings
 
-    def _work(self, run: object, settings: Settings, progress: Progress) -> None:
+    def _work(self, run: object, settings: Values, progress: Progress) -> None:
         result, refusal = None, "The run was stopped."
         try:
             if run is not self._run:
@@ -102,12 +102,12 @@ class Dashboard:
             refusal = self.reworded(str(error)) if isinstance(error, InputError) else repr(error)
         self._end(run, settings, result or refusal)
 
-    def _end(self, run: object, settings: Settings, outcome: Result | str) -> None:
+    def _end(self, run: object, settings: Values, outcome: Shown | str) -> None:
         with self._lock:
             if run is not self._run:
                 return
-            self._run, self._finished = None, isinstance(outcome, Result)
-            if isinstance(outcome, Result):
+            self._run, self._finished = None, isinstance(outcome, Shown)
+            if isinstance(outcome, Shown):
                 self._shown = settings, outcome
                 self.answer.value, self.details.value = paragraph(outcome.answer), outcome.details
                 self.picture.value = outcome.picture

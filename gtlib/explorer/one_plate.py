@@ -11,7 +11,7 @@ import numpy as np
 
 from gtlib._support.checks import InputError
 from gtlib.benchmark.field import field
-from gtlib.explorer.dashboard import Dashboard, Progress, Result, Settings
+from gtlib.explorer.dashboard import Dashboard, Progress, Shown, Values
 from gtlib.explorer.parts import FIELD, MISTAKES, choice, group, number, row, typed
 from gtlib.explorer.plate_story import METHODS, Decoded, decode_with_each, tell
 from gtlib.model.case import Case
@@ -76,7 +76,7 @@ class OnePlate(Dashboard):
         self._changed()
 
     @property
-    def settings(self) -> Settings:
+    def settings(self) -> Values:
         return MappingProxyType({**super().settings, "planted": self._planted})
 
     def _changed(self, change: Any = None) -> None:
@@ -87,7 +87,7 @@ class OnePlate(Dashboard):
             self.controls[name].disabled = name not in METHODS[method]
         self._work(*self._begin(), lambda *_: None)
 
-    def compute(self, settings: Settings, progress: Progress) -> Decoded:
+    def compute(self, settings: Values, progress: Progress) -> Decoded:
         for part, whole in (("count", "pools"), ("positives", "samples")):
             if settings[part] > settings[whole]:
                 labels = (self.controls[name].description for name in (part, whole))
@@ -111,7 +111,7 @@ class OnePlate(Dashboard):
             ) from None
         return decode_with_each(case, _with_planted(truth, settings["planted"]), seed, settings)
 
-    def present(self, settings: Settings, found: Decoded) -> Result:
+    def present(self, settings: Values, found: Decoded) -> Shown:
         positives = tuple((np.flatnonzero(found.truth.loads) + 1).tolist())
         if self.sample.options != positives:
             self.sample.options, self.sample.index = positives, 0

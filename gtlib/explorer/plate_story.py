@@ -15,7 +15,7 @@ from gtlib.benchmark.search import FAILED_ABOVE
 from gtlib.drawing.plate_figures import draw_residuals, draw_statistics, plot_plate
 from gtlib.experiments.metrics import erased, rrmse
 from gtlib.experiments.own_methods import Answer, Given
-from gtlib.explorer.dashboard import Result, Settings
+from gtlib.explorer.dashboard import Shown, Values
 from gtlib.explorer.parts import notes, table
 from gtlib.methods.real_plate import anchored_settings
 from gtlib.model.case import Case
@@ -46,7 +46,7 @@ class Decoded:
     answers: dict[str, Any]  # each with `loads`, `flagged` and `design`
 
 
-def decode_with_each(case: Case, truth: Truth, seed: int, settings: Settings) -> Decoded:
+def decode_with_each(case: Case, truth: Truth, seed: int, settings: Values) -> Decoded:
     """The joint decoder is slow, so it runs only when chosen."""
     plate, chosen = measure(case, truth, stream(seed, "explorer")), settings["method"]
     kinds = {case.errors, *(kind for kind, *_ in settings["planted"])}
@@ -79,7 +79,7 @@ def decode_with_each(case: Case, truth: Truth, seed: int, settings: Settings) ->
     return Decoded(case, truth, analysis, answers)
 
 
-def tell(found: Decoded, settings: Settings) -> Result:
+def tell(found: Decoded, settings: Values) -> Shown:
     """The answer in a sentence, its picture, and tables of the flagged pools and of the methods."""
     name, truth, plate = str(settings["method"]), found.truth, found.analysis.plate
     answer, wrong = found.answers[name], truth.wrong_pools()
@@ -120,7 +120,7 @@ def tell(found: Decoded, settings: Settings) -> Result:
         f"{penalties.lambda2:.3g}. Every method in the table has these settings, and not its best."
     )
     details += table(_every_method(found)) + notes([remark])
-    return Result("\n".join(lines), figure.encoded("png", 96), details)
+    return Shown("\n".join(lines), figure.encoded("png", 96), details)
 
 
 def _outcome(name: str, answer: Any, truth: Truth) -> str:
@@ -131,7 +131,7 @@ def _outcome(name: str, answer: Any, truth: Truth) -> str:
     )
 
 
-def _what_is_wrong(found: Decoded, settings: Settings) -> str:
+def _what_is_wrong(found: Decoded, settings: Values) -> str:
     wrong = found.truth.wrong_pools()
     words = f"Wrong pools, {len(wrong)} of {found.case.pools}: {some([*wrong + 1], 12) or 'none'}."
     if found.case.r != settings["count"]:
@@ -186,7 +186,7 @@ def _flagged_table(
 
 
 def _planted(
-    settings: Settings, truth: Truth, repaired: Matrix | None, flagged: Indices
+    settings: Values, truth: Truth, repaired: Matrix | None, flagged: Indices
 ) -> list[str]:
     pools = {
         own

@@ -16,7 +16,7 @@ from gtlib.drawing.sweeps import plot_sweep
 from gtlib.experiments.summaries import summarise
 from gtlib.experiments.sweeps import PAPER_ERRORS, SWEEPS, THETAS
 from gtlib.experiments.trials import DEFAULT_METHODS, run_trials
-from gtlib.explorer.dashboard import Progress, Result, Settings, SlowDashboard
+from gtlib.explorer.dashboard import Progress, Shown, SlowDashboard, Values
 from gtlib.explorer.parts import FIELD, MISTAKES, choice, group, notes, number, row, table, typed
 from gtlib.methods.table import NNLAD_METHODS, UNPAIRED_METHODS
 from gtlib.notebook import Run
@@ -62,7 +62,7 @@ class SweepPanel(SlowDashboard):
         groups = group("The plates", *shown[:4]), group("What is drawn", *shown[4:])
         self._lay_out(row(*groups), row(*self.actions, self.save_button, self.saved))
 
-    def compute(self, settings: Settings, progress: Progress) -> pd.DataFrame:
+    def compute(self, settings: Values, progress: Progress) -> pd.DataFrame:
         if not settings["methods"]:
             raise InputError("Choose at least one of the “Methods”.")
         sweep, run = SWEEPS[settings["experiment"]], self._notebook
@@ -75,7 +75,7 @@ class SweepPanel(SlowDashboard):
             compute=replace(run.compute, progress=progress),
         )
 
-    def present(self, settings: Settings, found: pd.DataFrame) -> Result:
+    def present(self, settings: Values, found: pd.DataFrame) -> Shown:
         name, score = settings["experiment"], settings["score"]
         x, scored = SWEEPS[name].x, found.dropna(subset=score)
         absent = [LOOKS[own].name for own in settings["methods"] if own not in set(scored.method)]
@@ -96,9 +96,9 @@ class SweepPanel(SlowDashboard):
         details = notes([*remarks, _rounding(found)]) + table(cells)
         details += f"<p>To repeat it: <code>{escape(self._command(settings, found))}</code></p>"
         answer = f"{LABELS[score]}, on average over {name}, best first: {ranking}."
-        return Result(answer, files[f"{name}.png"], details, files)
+        return Shown(answer, files[f"{name}.png"], details, files)
 
-    def _command(self, settings: Settings, found: pd.DataFrame) -> str:
+    def _command(self, settings: Values, found: pd.DataFrame) -> str:
         name, run = settings["experiment"], self._notebook
         given = {"error_models": settings["errors"], "thetas": settings["theta"], "redraw": False}
         given |= {"methods": ",".join(settings["methods"]), "n_trials": found.trial.nunique()}

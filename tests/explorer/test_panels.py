@@ -13,7 +13,7 @@ from lab_files import grid_plate, with_retests
 
 import gtlib
 from gtlib.explorer import OnePlate, SweepPanel
-from gtlib.explorer.dashboard import Result, SlowDashboard
+from gtlib.explorer.dashboard import Shown, SlowDashboard
 from gtlib.explorer.parts import number
 from gtlib.explorer.plate_story import METHODS
 from gtlib.lab.widgets.planner import Planner, Request
@@ -35,7 +35,7 @@ class Echo(SlowDashboard):
         return settings["x"]
 
     def present(self, settings, found):
-        return Result(f"x is {found}", files={"x.txt": b"x"})
+        return Shown(f"x is {found}", files={"x.txt": b"x"})
 
 
 def set_to(panel, **values):

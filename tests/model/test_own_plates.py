@@ -105,6 +105,12 @@ def test_an_edited_ingredient_never_meets_a_stale_cache(setting, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+def test_a_fixed_plate_follows_an_edited_ingredient():
+    case = BASE.replace(load_range=lambda count, _: [size] * count)
+    for size in (2, 30):
+        assert gtlib.simulate(case)[1].loads.max() == size
+
+
 def test_a_matrix_is_cached_by_its_entries(tmp_path):
     matrix = MATRIX.copy()
     before = run(case := BASE.replace(construction=matrix), cache_dir=tmp_path)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from gtlib._support.checks import InputError
-from gtlib.explorer.dashboard import Progress, Result, Settings, SlowDashboard
+from gtlib.explorer.dashboard import Progress, Shown, SlowDashboard, Values
 from gtlib.explorer.parts import choice, group, notes, number, row, table, typed
 from gtlib.lab.parsing.sample_names import Samples
 from gtlib.lab.planning.figure import plot_plan
@@ -49,7 +49,7 @@ class Planner(SlowDashboard):
         groups = group("What you expect", *lab), group("The most that you allow", *limits)
         self._lay_out(row(*groups), row(*self.actions))
 
-    def compute(self, settings: Settings, progress: Progress) -> Plan:
+    def compute(self, settings: Values, progress: Progress) -> Plan:
         values = {
             name: number(label, settings[name], low, high, whole)
             for name, (label, low, high, whole) in _NUMBERS.items()
@@ -62,7 +62,7 @@ class Planner(SlowDashboard):
         options = {"plates": run.n_trials, "seed": run.seed, "readout": settings["readout"]}
         return plan(**values, **options, compute=replace(run.compute, progress=progress))
 
-    def present(self, settings: Settings, found: Plan) -> Result:
+    def present(self, settings: Values, found: Plan) -> Shown:
         rule, advice, *more = found.advice.split("\n")
         samples, percent = found.request.samples, 100 * found.request.prevalence
         asked = f"This is for {samples} samples, {percent:g}% of them positive."
@@ -78,4 +78,4 @@ class Planner(SlowDashboard):
             )
         answer = "\n".join([advice, " ".join([asked, *more])])
         details = table(found.table()) + notes(remarks)
-        return Result(answer, plot_plan(found).encoded("png"), details, files)
+        return Shown(answer, plot_plan(found).encoded("png"), details, files)

@@ -9,7 +9,7 @@ from typing import Any
 import ipywidgets as widgets
 
 from gtlib._support.checks import InputError, some
-from gtlib.explorer.dashboard import Progress, Result, Settings, SlowDashboard
+from gtlib.explorer.dashboard import Progress, Shown, SlowDashboard, Values
 from gtlib.explorer.parts import FIELD, choice, group, number, row, typed
 from gtlib.lab.parsing.table import MAX_FILE_BYTES
 from gtlib.lab.pipeline import decode_files
@@ -94,7 +94,7 @@ class YourPlate(SlowDashboard):
 
         return outputs.FLAG.sub(control, message)
 
-    def compute(self, settings: Settings, progress: Progress) -> PlateReport:
+    def compute(self, settings: Values, progress: Progress) -> PlateReport:
         options: dict[str, Any] = {name: settings[name].strip() or None for name in _TEXTS}
         options |= {name: settings[name] or None for name in _CHOICES}
         options["ignore_controls"] = settings["ignore_controls"]
@@ -110,7 +110,7 @@ class YourPlate(SlowDashboard):
             design, results, retests = (_written(scratch, name, settings[name]) for name in _FILES)
             return decode_files(design[0], results[0], retests=retests, **options)
 
-    def present(self, settings: Settings, found: PlateReport) -> Result:
+    def present(self, settings: Values, found: PlateReport) -> Shown:
         files = {path.name: content for path, content in outputs.output_files(found, "").items()}
         positive, retest, untested = map(found.called, ("positive", "retest", "untested"))
         lines = [
@@ -126,7 +126,7 @@ class YourPlate(SlowDashboard):
         page = html.escape(outputs.as_html(found, self.reworded))
         style = "width: 100%; height: 55em; border: 0; background: white"
         frame = f'<iframe sandbox title="Plate report" style="{style}" srcdoc="{page}"></iframe>'
-        return Result("\n".join(lines), details=frame, files=files)
+        return Shown("\n".join(lines), details=frame, files=files)
 
 
 def _written(scratch: str, role: str, uploaded: Any) -> list[Path]:
