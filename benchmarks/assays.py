@@ -11,9 +11,9 @@ import numpy as np
 import gtlib
 from benchmarks.measure import PLATES, Table
 from gtlib._support.arrays import Mask, Matrix, Vector
+from gtlib.lab.decoding.jointly import decode_jointly
 from gtlib.lab.decoding.plate import Plate
 from gtlib.lab.evaluation import assay
-from gtlib.lab.joint.decoder import decode_jointly
 from gtlib.lab.joint.prepare import Assay
 from gtlib.model import designs
 from gtlib.model.mistakes import corrupt

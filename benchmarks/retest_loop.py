@@ -11,8 +11,9 @@ from benchmarks.assays import SEED
 from benchmarks.measure import PLATES, Table
 from gtlib._support.arrays import Matrix, Vector
 from gtlib._support.percent import percent
+from gtlib.lab.calling.by_hand import by_hand
 from gtlib.lab.evaluation import assay
-from gtlib.lab.evaluation.protocol import by_hand, with_decoder
+from gtlib.lab.evaluation.protocol import with_decoder
 from gtlib.lab.planning.designs import lab_design
 from gtlib.lab.writing.outputs import RISK_BANDS
 from gtlib.model import designs

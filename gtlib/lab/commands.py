@@ -15,66 +15,44 @@ from gtlib._support.files import project_root, write_whole
 from gtlib._support.waiting import attended
 from gtlib.lab.parsing.roles import CHOICES
 
+_DECODE_TEXTS = {
+    "scale": "ct, load, counts or binary (default: told from the file)",
+    "target": "which target or dye to use if the export has several, or all",
+    "column": "the heading of the readings; short for --role results:COLUMN=reading",
+    "negative_word": "your own word for nothing amplified, such as negativ",
+    "internal_control": "the internal control's target, or none (default: a usual name)",
+    "positive_control": "the positive control's name or well (default: a usual name)",
+    "empty": "what an empty cell means: missing (the default) or negative",
+    "rows": "what the design's rows are, pools or samples, if it does not say",
+    "encoding": "the code page of a text file that is not Unicode, such as cp1250",
+    "method": "joint (default), cape-unpaired, mmer-unpaired; the paper's cape, mmer, odrlt or rl",
+    "errors": "any (default), ssm, asm, perm or dilution",
+}
+_DECODE_NUMBERS = {
+    "ct_cutoff": "a later Ct counts as no amplification",
+    "sigma": "the noise level, in cycles for Ct (default: estimated)",
+    "sensitivity": "for yes or no: the chance that a positive pool reads yes (default: 0.98)",
+    "specificity": "for yes or no: the chance that an empty pool reads no (default: 0.995)",
+    "risk": "ask for retests until a missed positive is this unlikely, such as 0.02",
+}
+
 
 def add_decode(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("design", type=Path, metavar="DESIGN", help="the pooling sheet")
     add("results", type=Path, metavar="RESULTS", help="one reading a pool, or a qPCR export")
-    add("--scale", help="ct, load, counts or binary (default: told from the file)")
-    add("--ct-cutoff", type=float, metavar="X", help="a later Ct counts as no amplification")
-    add("--target", help="which target or dye to use if the export has several, or all")
-    add("--column", metavar="HEADING", help="the same as --role results:HEADING=reading")
+    add("--retests", type=Path, action="append", metavar="FILE", help="single results; repeatable")
+    for name, text in _DECODE_TEXTS.items():
+        add(f"--{name.replace('_', '-')}", help=text)
+    for name, text in _DECODE_NUMBERS.items():
+        add(f"--{name.replace('_', '-')}", type=float, metavar="X", help=text)
     _add_role(parser, "[design:|results:|retests:]COLUMN=ROLE", "design", "results")
-    add(
-        "--internal-control",
-        metavar="NAME",
-        help="the internal control's target, or none (default: a usual name)",
-    )
-    add(
-        "--positive-control",
-        metavar="NAME",
-        help="the positive control's name or well (default: a usual name)",
-    )
     add("--ignore-controls", action="store_true", help="call samples even if a control failed")
-    add("--empty", help="what an empty cell means: missing (the default) or negative")
-    add("--rows", help="what the design's rows are, pools or samples, if it does not say")
-    add("--encoding", help="the code page of a text file that is not Unicode, such as cp1250")
-    add("--sigma", type=float, help="the noise level, in cycles for Ct (default: estimated)")
-    add(
-        "--sensitivity",
-        type=float,
-        help="for yes-or-no results: the chance that a positive pool reads yes (default: 0.98)",
-    )
-    add(
-        "--specificity",
-        type=float,
-        help="for yes-or-no results: the chance that an empty pool reads no (default: 0.995)",
-    )
-    add(
-        "--risk",
-        type=float,
-        help="ask for retests until a missed positive is this unlikely, such as 0.02",
-    )
-    add(
-        "--retests",
-        type=Path,
-        action="append",
-        metavar="FILE",
-        help="individual results; repeatable",
-    )
-    add(
-        "--method",
-        default="joint",
-        help="joint (default), cape-unpaired, mmer-unpaired; the paper's cape, mmer, odrlt or rl",
-    )
-    add("--errors", default="any", help="any (default), ssm, asm, perm or dilution")
     add("--seed", type=int, default=0, help="for the decoder's random sampling (default: 0)")
     add("--json", action="store_true", help="print JSON instead of the summary")
-    add(
-        "--out", type=Path, metavar="DIR", help="write the calls, the corrected design and a report"
-    )
+    add("--out", type=Path, metavar="DIR", help="write the calls, the corrected design, a report")
     add("--force", action="store_true", help="overwrite files in DIR")
-    parser.set_defaults(run=_decode)
+    parser.set_defaults(run=_decode, method="joint", errors="any")
 
 
 def _add_role(parser: argparse.ArgumentParser, form: str, *files: str) -> None:
@@ -92,8 +70,6 @@ def _add_role(parser: argparse.ArgumentParser, form: str, *files: str) -> None:
 def _decode(args: argparse.Namespace) -> int:
     from gtlib.lab.writing.sheets import refuse_to_overwrite
 
-    names: tuple[str, ...] = ("scale", "ct_cutoff", "target", "empty", "rows", "encoding")
-    names += ("sigma", "method", "errors", "seed", "column", "internal_control", "ignore_controls")
     outputs = attended(lambda: import_module("gtlib.lab.writing.outputs"), "loading")
     if args.out and not args.force:
         refuse_to_overwrite(args.out / name for name in outputs.FILES)
@@ -101,7 +77,7 @@ def _decode(args: argparse.Namespace) -> int:
     for path in args.retests or ():
         if path.resolve() in written:
             raise InputError(f"{path} would be overwritten; rename it, or choose another --out")
-    names += ("sensitivity", "specificity", "risk", "retests", "positive_control", "roles")
+    names = *_DECODE_TEXTS, *_DECODE_NUMBERS, "seed", "ignore_controls", "retests", "roles"
     options = {name: value for name in names if (value := getattr(args, name)) is not None}
     report = attended(
         lambda: gtlib.decode_files(args.design, args.results, **options), "reading the files"
@@ -148,6 +124,7 @@ def _design(args: argparse.Namespace) -> int:
 
 def _sheets(args: argparse.Namespace) -> tuple[dict[Path | None, str], str]:
     """Each file's text, where None is standard output, and a sentence about the design."""
+    from gtlib.lab.parsing.design import shape_in_words
     from gtlib.lab.parsing.sample_names import Samples, read_samples
     from gtlib.lab.planning.designs import lab_design
     from gtlib.lab.writing import sheets
@@ -177,7 +154,7 @@ def _sheets(args: argparse.Namespace) -> tuple[dict[Path | None, str], str]:
     texts = {args.out: sheets.design_csv(matrix, range(1, len(matrix) + 1), samples.names)}
     if args.pick_list:
         texts[args.pick_list] = sheets.pick_list(matrix, samples, args.plate)
-    remark = sheets.describe_design(matrix)
+    remark = f"{len(samples.names)} samples: {shape_in_words(matrix)}."
     sizes = matrix.sum(axis=1)
     if args.construction == "grid" and not shape and sizes.max() > 3 * np.median(sizes):
         remark += " This grid is lopsided, so its long rows dilute a lot; see --rows and --columns."
@@ -209,13 +186,7 @@ def add_plan(parser: argparse.ArgumentParser) -> None:
     add("--wells", type=int, metavar="N", help="the wells for the first round of tests")
     add("--mistakes", type=float, default=1.0, help="expected on a plate (default: 1)")
     add("--most-missed", type=_share, default=0.05, help="extra positives missed (default: 5%%)")
-    add(
-        "--plates",
-        type=int,
-        default=40,
-        metavar="N",
-        help="more plates give narrower intervals (default: 40)",
-    )
+    add("--plates", type=int, default=40, metavar="N", help="to simulate (default: 40)")
     add("--seed", type=int, default=1, help="for the simulated plates (default: 1)")
     add("--jobs", type=int, default=0, metavar="N", help="worker processes (default: all cores)")
     add("--out", type=Path, metavar="DIR", help="write plan.csv, and the trade-off as plan.png")

@@ -16,10 +16,10 @@ from gtlib._support.checks import (
     require_number,
     some,
 )
+from gtlib.lab.calling.accounting import risk_warnings
+from gtlib.lab.calling.by_hand import Classical
 from gtlib.lab.decoding.arrays import decode
 from gtlib.lab.decoding.plate import Plate
-from gtlib.lab.joint.classical import Classical
-from gtlib.lab.joint.decoder import RISKY
 from gtlib.lab.joint.prepare import Assay
 from gtlib.lab.matching.controls import Controls, label
 from gtlib.lab.matching.pools import Matched, match
@@ -54,6 +54,7 @@ def decode_files(
     retests: str | PathLike[str] | Sequence[str | PathLike[str]] | None = None,
     positive_control: str | None = None,
     roles: RoleRequests = None,
+    negative_word: str | None = None,
 ) -> PlateReport:
     """Read a pooling sheet and its results, and decode them, as `gtlib decode` does.
 
@@ -83,6 +84,8 @@ def decode_files(
         A file with results of single samples, or a list of such files.
     roles
         What columns hold, such as ["Zyklus=reading", "design:#3=ignored"].
+    negative_word
+        Your own word for "nothing amplified", such as "negativ".
     ct_cutoff, sigma, method, errors, seed, sensitivity, specificity, risk
         As in `decode`.
 
@@ -105,12 +108,11 @@ def decode_files(
     if ct_cutoff is not None:
         require_number("the Ct cutoff", ct_cutoff, 0, exclusive=True)
     require_flag("ignore_controls", ignore_controls)
-    requests = Requests(roles, ["design", "results", "retests"])
+    requests = Requests(roles, ["design", "results", "retests"], column, negative_word)
     try:
         sheet = design_from(design, rows, encoding, requests)
         known = (*(sheet.pools or ()), *(() if sheet.sides_stated else sheet.samples or ()))
-        asked = scale, target, encoding, column, internal_control
-        targets = read_targets(results, *asked, requests, known)
+        targets = read_targets(results, scale, target, encoding, internal_control, requests, known)
         matches = [
             match(sheet, t, empty, ct_cutoff if t.scale == "ct" else None, positive_control)
             for t in targets
@@ -134,7 +136,9 @@ def decode_files(
         alone.append(readings)
         matches[k] = _with_retests(matched, own, len(readings), controls)
     if paths and not any(alone):
-        raise InputError(f"{Path(paths[0]).name}: no sample has a result; fill in the readings")
+        raise next(filter(None, files[0])).table.error(
+            "no sample has a result; fill in the readings"
+        )
     reports = {
         read.target: _decoded(read, matched, ignore_controls, risk=risk, retests=own, **options)
         for read, matched, own in zip(targets, matches, alone, strict=True)
@@ -182,10 +186,11 @@ def _decoded(read: Results, matched: Matched, ignore_controls: bool, **options: 
     pools = _names_or_numbers(design.pools, design.matrix.shape[0])
     options |= {"blank_control": matched.controls.blank_negative, "pool_names": pools}
     plate = decode(design.matrix, readings, scale=read.scale, missing=matched.missing, **options)
+    # More retests may be asked for below, so the risk is worded last.
+    warnings = [w for w in (*plate.warnings, *matched.warnings) if w not in risk_warnings(plate)]
     plate = _doubting(plate, matched, options["retests"])
     samples = _names_or_numbers(design.samples, design.matrix.shape[1])
     notes = [*matched.notes, *_what_was_learnt(plate, read.scale, options)]
-    warnings = [*plate.warnings, *matched.warnings]
     if options["ct_cutoff"] is not None:
         notes.append(f"A Ct later than {options['ct_cutoff']:g} counts as no amplification.")
     elif read.scale == "ct" and not np.isnan(readings[~matched.missing]).any():
@@ -208,7 +213,6 @@ def _decoded(read: Results, matched: Matched, ignore_controls: bool, **options: 
     if dead:
         plate = plate.with_retests(plate.calls == "negative", "the positive control failed")
         plate = replace(plate, risk=None)
-        warnings = [warning for warning in warnings if warning != RISKY]
         warnings.append(
             f"The positive control did not amplify ({some(dead)}), so no sample is called "
             "negative. Repeat the run, or override this with --ignore-controls."
@@ -229,7 +233,7 @@ def _decoded(read: Results, matched: Matched, ignore_controls: bool, **options: 
         options["method"],
         (design.file, read.table.file),
         tuple(notes),
-        tuple(warnings),
+        (*warnings, *risk_warnings(plate)),
         contaminated=bool(live),
         retested=options["retests"],
         wells=matched.wells,
@@ -267,7 +271,7 @@ def _names_or_numbers(given: tuple[str, ...] | None, count: int) -> tuple[Name, 
 def _wrong_order(first: str | PathLike[str], second: str | PathLike[str]) -> InputError | None:
     try:
         design = read_design(second)
-        results = read_targets(first, None, ALL_TARGETS, None, None, None)[0]
+        results = read_targets(first, None, ALL_TARGETS, None, None)[0]
         match(design, results, "missing", None)
     except InputError:
         return None

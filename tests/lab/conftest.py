@@ -1,3 +1,5 @@
+import re
+
 import pytest
 from lab_files import DESIGN
 
@@ -15,6 +17,11 @@ def decode(tmp_path_factory):
     def run(results, design=DESIGN, retests=(), **options):
         paths = [written(f"round{k}.csv", text) for k, text in enumerate(retests)]
         files = written("design.csv", design), written("results.csv", results)
-        return gtlib.decode_files(*files, retests=paths, **options)
+        try:
+            return gtlib.decode_files(*files, retests=paths, **options)
+        except gtlib.InputError as refusal:  # so every test of a refused file checks its way on
+            about_a_file = re.match(r"(design|results|round\d)\.csv[,:]", str(refusal))
+            assert not about_a_file or "the plain two-column form" in str(refusal)
+            raise
 
     return run

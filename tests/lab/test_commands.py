@@ -35,7 +35,7 @@ def test_the_real_plate(command, real_data):
     folder = real_data / "pbest"
     results = folder / "ExpTwoCarriersResults.xlsx"
     out = command("decode", folder / "pooling384_48_by_pool.txt", results)[1]
-    assert "Positive: 72, 142\nRetest: none\nSuspect pools: 31\n" in out
+    assert "Positive: 72, 142\n" in out and "\nRetest: none\nSuspect pools: 31\n" in out
     assert json.loads(command("decode", folder / "poolingMatrix.mat", results, "--json")[1])[
         "positive"
     ] == [72, 142]
@@ -139,7 +139,7 @@ def test_a_sample_in_no_pool_is_untested(command, tmp_path):
 
 @pytest.mark.parametrize(
     ("samples", "remark"),
-    [(9, "1 pool a sample, 3 samples a pool."), (4, "1 pool a sample, 1 to 2 samples a pool.")],
+    [(3, "3 pools of 1 sample; each"), (4, "3 pools of 1 to 2 samples; each sample in 1.")],
 )
 def test_a_sheet_is_described_with_the_right_plurals(command, samples, remark):
     status, _, err = command("design", "dorfman", "--pools", 3, "--samples", samples)

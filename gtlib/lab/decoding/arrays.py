@@ -19,11 +19,11 @@ from gtlib._support.checks import (
     require_same_order,
     require_whole,
 )
-from gtlib.lab.decoding.accounting import unaccounted_warnings
+from gtlib.lab.calling.accounting import risk_warnings, unaccounted_warnings
+from gtlib.lab.decoding.jointly import decode_jointly
 from gtlib.lab.decoding.lasso import decode_as_published
 from gtlib.lab.decoding.plate import Plate
 from gtlib.lab.joint.baseline_pools import find_baseline, positive_rows
-from gtlib.lab.joint.decoder import decode_jointly
 from gtlib.lab.joint.prepare import Assay
 from gtlib.lab.joint.state import SCALES
 from gtlib.methods.table import LASSO_METHODS
@@ -71,8 +71,8 @@ def decode(
         the joint decoder repairs nothing, and can only set a wrong pool aside.
     scale
         What the results are: "load" (amounts, with additive noise), "ct" (cycle thresholds),
-        "counts", or "binary" (1 or 0). A Ct of NaN or 0 means no amplification. On the other
-        scales NaN means that the pool has no reading.
+        "counts", or "binary" (1 or 0). A Ct of NaN, 0 or infinity means no amplification. On the
+        other scales NaN means that the pool has no reading.
     sigma
         σ, the noise level of loads, or of Ct values in cycles. None estimates it.
     ct_cutoff
@@ -144,6 +144,12 @@ def decode(
     tested = matrix[read].sum(axis=0) > 0
     if not tested.any():
         raise InputError("no pool that holds a sample has a reading")
+    if scale == "load" and _under_a_ceiling(matrix[read], readings[read]):
+        raise InputError(
+            f"these look like Ct values, not loads: low readings stand under a flat ceiling of "
+            f"{readings[read].max():g}. Set the scale to 'ct', with NaN or Undetermined where "
+            "nothing amplified, or with a Ct cutoff. If they are loads, give them in a smaller unit"
+        )
     if retests and method != "joint":
         raise InputError("only the joint decoder can use retests; leave out the method")
     singles, alone = _checked_retests(retests or {}, len(tested), scale, ct_cutoff)
@@ -162,7 +168,8 @@ def decode(
             )
             plate = replace(plate, positive_pools=np.flatnonzero(is_positive))
     plate = _in_full(plate, matrix, np.flatnonzero(read), tested)
-    return replace(plate, warnings=(*plate.warnings, *unaccounted_warnings(plate, matrix, names)))
+    left_open = *risk_warnings(plate), *unaccounted_warnings(plate, matrix, names)
+    return replace(plate, warnings=(*plate.warnings, *left_open))
 
 
 def _checked_results(
@@ -191,7 +198,7 @@ def _checked_results(
             read[marks] = False
         except IndexError:
             raise InputError("missing must be pool indices, or one True or False a pool") from None
-    absent = np.isnan(readings)
+    absent = np.isnan(readings) | (np.isposinf(readings) & (scale == "ct"))
     with np.errstate(invalid="ignore"):
         valid, rule = {
             "load": (np.abs(readings) < 1e100, "a load must be finite"),
@@ -203,7 +210,23 @@ def _checked_results(
         raise InputError(f"results[{wrong[0]}] is {readings[wrong[0]]:g}, but {rule}")
     if scale != "ct":
         return readings, read & ~absent
-    return np.where((readings == 0) | (readings > (ct_cutoff or np.inf)), np.nan, readings), read
+    return np.where((readings == 0) | (readings > (ct_cutoff or LATEST_CT)), np.nan, readings), read
+
+
+def _under_a_ceiling(design: Matrix, readings: Vector) -> bool:
+    """Whether they may be Ct values, with one late value for no amplification.
+
+    Loads have a flat floor instead. Taken for loads, such Ct values would clear the positives.
+    """
+    top = readings.max()
+    tied, near = readings == top, readings >= 0.9 * top
+    if tied.all() or readings.min() < 5 or readings[~near].max(initial=0) > 50:
+        return False
+    if top in (40, 45, 50) or (top >= 35 and tied.sum() > 1 and readings[~tied].max() <= 50):
+        return True
+    # The pools of one positive read alike too, over a baseline.
+    of_one_sample = (near @ design).max() >= 0.8 * near.sum()
+    return bool(near.mean() > 0.5 and readings.min() < 0.8 * top and not of_one_sample)
 
 
 def _checked_retests(

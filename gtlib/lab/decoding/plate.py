@@ -8,6 +8,10 @@ from numpy.typing import NDArray
 from gtlib._support.arrays import Indices, Mask, Matrix, Vector
 
 
+def _none() -> Indices:
+    return np.zeros(0, dtype=np.intp)
+
+
 @dataclass(frozen=True)
 class Mistake:
     """The likeliest account of what happened to a pool, or to a swapped pair.
@@ -85,6 +89,8 @@ class Plate:
         The pools that amplified, or that read clearly above any baseline.
     retests_for_low_risk
         About how many retests `risk=0.02` would ask for.
+    searched
+        The samples that are retested only because a positive pool holds no known positive.
     """
 
     loads: Vector
@@ -95,16 +101,17 @@ class Plate:
     mistakes: tuple[Mistake, ...]
     sigma: float | None
     converged: bool = True
-    untested: Indices = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
+    untested: Indices = field(default_factory=_none)
     load_intervals: Matrix | None = None
     risk: float | None = None
     learnt: Learnt | None = None
     warnings: tuple[str, ...] = ()
     retest_order: Indices | None = None
-    contradicted: Indices = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
+    contradicted: Indices = field(default_factory=_none)
     retest_reasons: NDArray[np.str_] | None = None
-    positive_pools: Indices = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
+    positive_pools: Indices = field(default_factory=_none)
     retests_for_low_risk: int | None = None
+    searched: Indices = field(default_factory=_none)
 
     def with_retests(self, samples: Mask, reason: str) -> "Plate":
         """Those of `samples` that were cleared go for a retest instead."""

@@ -4,6 +4,7 @@ import numpy as np
 
 from gtlib._support.arrays import Mask, Vector
 from gtlib.experiments.oracle import reading_weights
+from gtlib.lab.calling.by_hand import in_no_empty_pool
 from gtlib.model.observation import Observation, as_loads
 
 _NOISE_MARGIN = 3  # an additive reading below this many σ is a negative pool
@@ -12,7 +13,7 @@ _NOISE_MARGIN = 3  # an additive reading below this many σ is a negative pool
 def comp(plate: Observation) -> Mask:
     """COMP: a sample is positive unless it is in a negative pool."""
     threshold = _NOISE_MARGIN * (plate.sigma or 0) if plate.scale == "load" else 0
-    return plate.design[as_loads(plate).readings <= threshold].sum(axis=0) == 0
+    return in_no_empty_pool(plate.design, as_loads(plate).readings > threshold)
 
 
 def comp_nnls(plate: Observation) -> tuple[Vector, Mask]:

@@ -256,7 +256,12 @@ def _refuse_duplicates(results: Results, groups: list[list[Well]], role: str) ->
     all_repeated = all(1 < len(group) <= _MOST_REPLICATES for group in groups if group)
     for group in groups:
         places = {tuple(w.labels.get(r) for r in ("position", "well", "replicate")) for w in group}
-        if len(places) < len(group) and not (all_repeated and places == {(None,) * 3}):
+        copies = len({(well.cells, well.flag) for well in group}) == 1  # as on each member's line
+        if (
+            len(places) < len(group)
+            and not copies
+            and not (all_repeated and places == {(None,) * 3})
+        ):
             raise results.table.error(
                 f"{group[1].labels[role]!r} appears again after line {group[0].line}; "
                 "remove one, or add a Well column if they are replicates",

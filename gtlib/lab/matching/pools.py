@@ -16,8 +16,7 @@ from gtlib.lab.matching.controls import (
 from gtlib.lab.matching.grouping import grouped, oriented
 from gtlib.lab.matching.replicates import combine, overruled
 from gtlib.lab.parsing import names
-from gtlib.lab.parsing.design import Design
-from gtlib.lab.parsing.design_checks import shape_in_words
+from gtlib.lab.parsing.design import Design, shape_in_words
 from gtlib.lab.parsing.result_files import Results
 from gtlib.lab.parsing.well_checks import NO_AMPLIFICATION
 from gtlib.lab.parsing.wells import Well
@@ -89,7 +88,7 @@ def match(
         design,
         readings,
         missing,
-        (*results.notes, *design.notes, f"The design has {shape_in_words(design)}.", *notes),
+        (*results.notes, *design.notes, f"The design has {shape_in_words(design.matrix)}.", *notes),
         tuple(warnings),
         controls,
         tuple(k for k, ws in enumerate(lost) if any(w.flag != NO_AMPLIFICATION for w in ws)),

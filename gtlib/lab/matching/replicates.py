@@ -57,7 +57,8 @@ def combine(
     if len(unknown) > sum(map(len, groups)) / 2:
         raise results.table.error(
             f"most wells have a status that is not known to be good ({tally}). If it means "
-            f"that the well worked, ignore its column with {results.table.given.option('ignored')}"
+            "that nothing amplified, give it as --negative-word; if it means that the well worked, "
+            f"ignore its column with {results.table.given.option('ignored')}"
         )
     if missing.all() and not blanks:
         raise results.table.error(f"no pool has a reading (wells: {tally}); repeat the run")

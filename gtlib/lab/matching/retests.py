@@ -35,7 +35,7 @@ def read_retests_for(
 ) -> list[Results | None]:
     """The file's results for each of a plate's targets. It must have some for one of them."""
     read = partial(read_targets, path, requests=requests, known=samples, file="retests")
-    scale, found = plates[0].scale, read(None, ALL_TARGETS, encoding, None, None)
+    scale, found = plates[0].scale, read(None, ALL_TARGETS, encoding, None)
     table, control = found[0].table, internal_control if len(found) > 1 else None
     if found[0].scale != scale and found[0].scale_is_stated:
         problem = f"holds {SCALE_WORDS[found[0].scale]}, but the plate has {SCALE_WORDS[scale]}"
@@ -47,7 +47,7 @@ def read_retests_for(
             f"with {table.given.option('reading')}"
         )
     if control or found[0].scale != scale:
-        found = read(scale, ALL_TARGETS, encoding, None, control)
+        found = read(scale, ALL_TARGETS, encoding, control)
     if len(plates) > 1 and not any(own.assays or own.dye for own in found):
         raise table.error(
             "names no targets; pick one target, or name their column with "

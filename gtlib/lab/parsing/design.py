@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from gtlib._support.arrays import Matrix
+from gtlib._support.checks import counted
 from gtlib.lab.parsing import names
 from gtlib.lab.parsing.table import Row, Table
 
@@ -56,9 +57,23 @@ def refuse_lost_names(table: Table, rows: Iterable[Row]) -> None:
 def unique(table: Table, found: Sequence[tuple[str, int]]) -> tuple[str, ...]:
     seen = set()
     for name, line in found:
-        if not name:
-            raise table.error("a name is missing; fill it in", line)
+        if not name or names.PLACEHOLDER.fullmatch(name):
+            problem = f"{name!r} is no name" if name else "a name is missing"
+            raise table.error(f"{problem}; fill it in", line)
         if names.key(name) in seen:
-            raise table.error(f"the name {name!r} appears twice; give each its own name", line)
+            raise table.error(
+                f"the name {name!r} appears twice; give each its own name, or say which column "
+                f"holds the samples with {table.given.option('sample')}",
+                line,
+            )
         seen.add(names.key(name))
     return tuple(name for name, _ in found)
+
+
+def shape_in_words(matrix: Matrix) -> str:
+    """Such as "15 pools of 5 samples; each sample in 3"."""
+    sizes, counts = (
+        " to ".join(f"{size:g}" for size in sorted({sums.min(), sums.max()}))
+        for sums in (matrix.sum(axis=1), matrix.sum(axis=0))
+    )
+    return f"{counted(len(matrix), 'pool')} of {counted(sizes, 'sample')}; each sample in {counts}"

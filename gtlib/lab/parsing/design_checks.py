@@ -1,44 +1,92 @@
 """The checks of a pooling sheet, whatever its layout: each transfer, and the design as a whole."""
 
 import re
-from collections import Counter
 
+from gtlib._support.checks import some
 from gtlib.lab.parsing import names
+from gtlib.lab.parsing.columns import shape, usual_shape
 from gtlib.lab.parsing.design import Design
-from gtlib.lab.parsing.roles import IGNORED, Roles
+from gtlib.lab.parsing.roles import IGNORED, Roles, title
 from gtlib.lab.parsing.table import Row, Table
+from gtlib.lab.parsing.verdicts import NO, YES
 
-_WENT_WELL = r"|ok|done|success\w*|complete\w*|pass\w*|transferred|dispensed|no errors?|none"
-_WENT_WRONG = r".*\b(fail\w*|error|abort\w*|skip\w*|clot\w*|insufficient|not enough|no liquid)\b.*"
+# Headings under which a yes, or a no, says that a transfer was made.
+DONE = r"(done|transferred|dispensed|completed?|included?)\??"
+NOT_DONE = r"(\w+ )?(errors?|excluded?|omit(ted)?|skip(ped)?|cancell?ed|failed)( \w+)?\??"
+_OF_THE_TRANSFER = (
+    r"(transfer(red)?|actual|dispensed?|aspirated?|pipet\w+|sample(?= ?vol))? ?"
+    r"(status|state|outcome|success|errors?|vol(ume)?( to (add|transfer).*)?( ?[(\[]?(in )?.l.?)?)"
+)
+_WENT_WELL = r"ok|done|success(ful)?|completed?|pass(ed)?|transferred|dispensed|no errors?|none"
+_WENT_WRONG = (
+    r".*\b(fail\w*|error|abort\w*|cancel\w*|skip\w*|clot\w*|insufficient|not enough|no liquid)\b.*"
+)
 
 
-def failed_transfers(table: Table, body: list[Row], roles: Roles) -> set[int]:
-    """The lines without a volume above zero, or whose status does not say that all went well.
+def _was_made(role: str, heading: str, cells: set[str]) -> set[str]:
+    """Those of a column's cells that do not speak against their transfer."""
+    if role == "volume":
+        return {cell for cell in cells if re.match(r"[0.,]*[1-9]", names.key(cell))}
+    words = {cell: names.heading(cell) for cell in cells}
+    well = {cell for cell, text in words.items() if re.fullmatch(_WENT_WELL, text)}
+    if role == IGNORED:
+        return well | {cell for cell, text in words.items() if not re.fullmatch(_WENT_WRONG, text)}
+    if re.fullmatch(NOT_DONE, heading):
+        return well | {cell for cell, text in words.items() if re.fullmatch(f"|{NO}", text)}
+    if re.fullmatch(f"{DONE}|.*success", heading):
+        well |= {cell for cell, text in words.items() if re.fullmatch(YES, text)}
+    return well or {""}  # some robots note only what went wrong
 
-    A status that we do not know counts as well only if no line has a better one, and most have it.
+
+def failed_transfers(table: Table, body: list[Row], roles: Roles) -> tuple[set[int], list[str]]:
+    """The lines without a volume above zero or a good status, and a warning that names them.
+
+    Leaving out a transfer that was made misleads too. So it takes a column that is plainly the
+    transfer's and a known word, or else the user's role.
     """
-    asked = table.given.by_place(roles.headings)
-    remarks = [k for k in roles.columns(IGNORED) if k not in asked]
-    usual = {}
-    for k in roles.columns("status"):
-        counts = Counter(names.heading(row.cell(k)) for row in body)
-        good = any(text and re.fullmatch(_WENT_WELL, text) for text in counts)
-        usual[k] = None if good else counts.most_common(1)[0][0]
+    given, failed = table.given.by_place(roles.headings), set[int]()
+    for k in roles.columns("volume", "status", IGNORED):
+        role, heading = roles.by_place[k], names.heading(Row(0, [*roles.headings]).cell(k))
+        made = _was_made(role, heading, {row.cell(k) for row in body})
+        for row in () if given.get(k) == IGNORED else (r for r in body if r.cell(k) not in made):
+            known = role == "volume" or re.fullmatch(_WENT_WRONG, names.heading(row.cell(k)))
+            if not (
+                k in given or role == IGNORED or (known and re.fullmatch(_OF_THE_TRANSFER, heading))
+            ):
+                ignore, use = (table.given.option(r, roles.headings, k) for r in (IGNORED, role))
+                raise table.error(
+                    f"{title(roles.headings, k)} says {row.cell(k)[:40]!r}. If the sample went "
+                    f"into the pool all the same, add {ignore}; if not, add {use}",
+                    row.line,
+                )
+            failed.add(row.line)
+    if body and len(failed) == len({row.line for row in body}):
+        raise table.error("by its volume or status, no transfer was made; give the log of the run")
+    warning = f"Left out the transfers that {table.file} shows as failed, or with no volume: line "
+    return failed, [f"{warning}{some(sorted(failed))}."] * bool(failed)
 
-    def went_wrong(row: Row, column: int) -> bool:
-        text = names.heading(row.cell(column))
-        if re.fullmatch(_WENT_WELL, text):
-            return False
-        return text != usual.get(column, text) or bool(re.fullmatch(_WENT_WRONG, text))
 
-    return {
-        row.line
-        for row in body
-        if not all(
-            re.match(r"[0.,]*[1-9]", names.key(row.cell(k))) for k in roles.columns("volume")
-        )
-        or any(went_wrong(row, k) for k in (*usual, *remarks))
-    }
+def shared_wells(table: Table, samples: list[list[str]], wells: list[list[str]]) -> list[str]:
+    """A warning if one source well has several names, since one may be a slip for another."""
+    by_well: dict[str, dict[str, str]] = {}
+    for (name, *_), (well,) in zip(samples, wells, strict=True):
+        by_well.setdefault(names.key(well), {}).setdefault(names.key(name), name)
+    shared = [" and ".join(own.values()) for well, own in by_well.items() if well and len(own) > 1]
+    warning = (
+        f"{table.file} takes several samples from one well: {some(shared)}. Correct the names; or "
+        f"if the racks differ, add {table.given.option('sample-rack')}."
+    )
+    return [warning] * bool(shared)
+
+
+def refuse_odd_members(table: Table, lines: list[Row]) -> None:
+    """Among numbered names, a word or a 0 that only ever ends a line may mark an unused slot."""
+    usual = usual_shape([name for row in lines for name in row.cells[1:]])
+    inner = {name for row in lines for name in row.cells[1:] if name != row.cells[-1]}
+    for line, (_, *own) in lines if usual != "word" else ():
+        for name in {*own[-1:]} - inner:
+            if shape(name) == "word" or (name == "0" and usual != "9"):
+                raise table.error(f"{name!r} may mark an unused slot; if so, empty it", line)
 
 
 def refuse_lone_samples(table: Table, design: Design, roles: Roles) -> None:
@@ -54,12 +102,3 @@ def refuse_lone_samples(table: Table, design: Design, roles: Roles) -> None:
             "one, name every column of samples, as with "
             + table.given.option("sample", roles.headings, columns[0])
         )
-
-
-def shape_in_words(design: Design) -> str:
-    """Such as "15 pools of 5 samples; each sample in 3"."""
-    sizes, counts = (
-        " to ".join(f"{size:g}" for size in sorted({sums.min(), sums.max()}))
-        for sums in (design.matrix.sum(axis=1), design.matrix.sum(axis=0))
-    )
-    return f"{len(design.matrix)} pools of {sizes} samples; each sample in {counts}"

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from os import PathLike
-from pathlib import Path
 
 from gtlib._support.checks import InputError, require_choice, some
 from gtlib.lab.parsing import names
@@ -11,7 +10,7 @@ from gtlib.lab.parsing.design_lists import from_lists
 from gtlib.lab.parsing.design_matrix import from_matrix, is_matrix
 from gtlib.lab.parsing.design_roles import without_extras
 from gtlib.lab.parsing.roles import Requests, RoleRequests
-from gtlib.lab.parsing.table import Table, load_tables, parse_one, with_roles
+from gtlib.lab.parsing.table import Table, load_tables, parse_one
 from gtlib.model.designs import require_size
 
 
@@ -56,7 +55,7 @@ def design_from(
     """`read_design`, where the user's roles may be meant for other files too."""
     if rows is not None:
         require_choice("rows", rows, ("pools", "samples"))
-    tables = with_roles(load_tables(Path(path), encoding), "design", requests)
+    tables = load_tables(path, encoding, "design", requests)
     return parse_one(tables, lambda table: _parse(table, rows), "design|matrix|pooling")
 
 

@@ -7,32 +7,34 @@ from typing import NamedTuple
 import numpy as np
 
 from gtlib._support.checks import some
-from gtlib.lab.parsing import ledger, names
+from gtlib.lab.parsing import design_checks, names
+from gtlib.lab.parsing.columns import filled_down
 from gtlib.lab.parsing.design import Design, refuse_lost_names, unique
-from gtlib.lab.parsing.design_checks import failed_transfers, refuse_lone_samples
-from gtlib.lab.parsing.design_roles import Sheet, propose
-from gtlib.lab.parsing.members import members as names_in
+from gtlib.lab.parsing.design_roles import SIDES, Sheet, propose
+from gtlib.lab.parsing.members import members, names_in_spans
 from gtlib.lab.parsing.numbers import NOT_DETECTED
 from gtlib.lab.parsing.table import MAX_CELLS, Row, Table
 
-_SIDES = ("pool", "sample")
+_MOST_IN_RANGES = 100_000
 
 
 class Listing(NamedTuple):
     """A list, whatever its columns were."""
 
-    rows: list[Row]  # each a name, and then its members
+    rows: list[Row]  # each a name, and then the cells that list its members
     side: str  # whose names those are: "pools" or "samples"
-    wells: dict[str, str] | None = None  # each pool's well, if the sheet has them too
-    failed: tuple[int, ...] = ()  # the lines of transfers that did not happen
+    wells: dict[str, str] | None  # each pool's well, if the sheet has them too
+    failed: set[int]  # the lines of transfers that did not happen
+    warnings: list[str]
 
 
 def _listing(table: Table, sheet: Sheet) -> Listing:
     roles = sheet.roles
-    pool, sample = (roles.columns(side) or roles.columns(f"{side}-well") for side in _SIDES)
+    pool, sample = (roles.columns(side) or roles.columns(f"{side}-well") for side in SIDES)
     if not (pool and sample):
         raise table.error("no pool is given any sample; list them under the header")
-    body = ledger.filled_down(sheet.body, pool) if pool < sample else sheet.body
+    body = filled_down(sheet.body, pool) if pool < sample else sheet.body
+    body = [row for row in body if any(map(row.cell, (*pool, *sample)))]
 
     def places(side: str) -> list[list[str]]:
         """A well names a pool or a sample, with its racks if there are several."""
@@ -44,17 +46,20 @@ def _listing(table: Table, sheet: Sheet) -> Listing:
         [[*map(row.cell, columns)] for row in body]
         if (columns := roles.columns(side))
         else places(side)
-        for side in _SIDES
+        for side in SIDES
     )
     many_pools, many_samples = (
         any(any(cells[1:]) or _is_a_list(cells[0]) for cells in lists) for lists in (pools, samples)
     )
-    failed = failed_transfers(table, body, roles)
+    failed, warnings = design_checks.failed_transfers(table, body, roles)
+    by_tube = roles.columns("sample-well") and len(sample) == 1
+    if by_tube:
+        warnings += design_checks.shared_wells(table, samples, places("sample"))
     by_pool = many_samples if many_pools != many_samples else pool < sample
     # A line for each tube, whose name may hold anything, and which may have reached no pool.
-    if (roles.columns("sample-well") and len(sample) == 1) or (failed and not many_samples):
+    if by_tube or (failed and not many_samples):
         by_pool = False
-    owners, members = (pools, samples) if by_pool else (samples, pools)
+    owners, others = (pools, samples) if by_pool else (samples, pools)
     if any(any(cells[1:]) for cells in owners):
         raise table.error(
             "several columns hold pools, and several samples; ignore some, as with "
@@ -62,7 +67,7 @@ def _listing(table: Table, sheet: Sheet) -> Listing:
         )
     rows = [
         Row(row.line, [own[0], *listed])
-        for row, own, listed in zip(body, owners, members, strict=True)
+        for row, own, listed in zip(body, owners, others, strict=True)
     ]
     if roles.columns("volume") and not (many_samples if by_pool else many_pools):
         # A robot splits a large transfer into several.
@@ -70,77 +75,85 @@ def _listing(table: Table, sheet: Sheet) -> Listing:
     wells = None
     if roles.columns("pool-well") and not many_pools:
         wells = {own[0]: well for own, (well,) in zip(pools, places("pool"), strict=True)}
-    return Listing(rows, "pools" if by_pool else "samples", wells, tuple(sorted(failed)))
+    return Listing(rows, "pools" if by_pool else "samples", wells, failed, warnings)
 
 
 def _is_a_list(cell: str) -> bool:
     """Spaces alone do not make one: "Rack1 A1" may be a single name."""
-    return len(names_in([re.sub(r"(?<=\d) +(?=\S*\d)(?![-+&/])", "_", cell)])) > 1
+    return len(members([re.sub(r"(?<=\d) +(?=\S*\d)(?![-+&/])", "_", cell)])) > 1
+
+
+def _lines(listing: Listing) -> tuple[list[Row], set[str]]:
+    """Each line as a name and its members, one a cell; and the marks of unused slots."""
+    # Where there is a line for each pair, a space is part of the name.
+    verbatim = len({row.cells[0] for row in listing.rows}) < len(listing.rows)
+    verbatim &= not any(_is_a_list(cell) for row in listing.rows for cell in row.cells[1:])
+    lines, unused = [], set[str]()
+    for number, (owner, *cells) in listing.rows:
+        own = [*filter(None, cells)] if verbatim else members(cells)
+        unused |= {*filter(names.PLACEHOLDER.fullmatch, [owner, *own])}
+        own = [name for name in own if name not in unused]
+        if listing.side == "samples" and (number in listing.failed or owner in unused):
+            own = []  # the sample of a failed transfer stays, and is reported as untested
+        if own or owner not in ("", *unused):
+            lines.append(Row(number, ["" if owner in unused else owner, *own]))
+    return lines, unused
+
+
+def _matrix(table: Table, lines: list[Row], failed: set[int]) -> Design:
+    """With each line's first name as a pool."""
+    are_pairs = all(len(row.cells) <= 2 for row in lines)
+    if not are_pairs:
+        unique(table, [(row.cells[0], row.line) for row in lines])
+        design_checks.refuse_odd_members(table, lines)
+    owners, listed, pairs = dict[str, str](), dict[str, str](), set[tuple[str, str]]()
+    for number, (name, *own) in lines:
+        if not name:
+            raise table.error("a name is missing; fill it in", number, 0)
+        owner = owners.setdefault(names.key(name), name)
+        for member in own:
+            if NOT_DETECTED.fullmatch(member) or re.fullmatch(r"-?\d+\.\d*[1-9]\d*", member):
+                problem = f"{member!r} is not a 0, a 1 or a name; give the pooling sheet"
+                raise table.error(problem, number)
+            pair = owner, listed.setdefault(names.key(member), member)
+            if pair in pairs:
+                raise table.error(f"{member!r} is listed twice for {owner!r}; remove one", number)
+            pairs |= set() if number in failed else {pair}
+    if not listed:
+        raise table.error("no pool is given any sample; list them under the header")
+    down = names.in_natural_order([*owners.values()]) if are_pairs else [*owners.values()]
+    across = names.in_natural_order([*listed.values()])
+    if len(down) * len(across) > MAX_CELLS:
+        raise table.error(f"{len(down):,} × {len(across):,} names are past the limit; split it up")
+    longer = max(down, across, key=len)
+    longer[:] = _with_gaps(longer)
+    rows, columns = ({name: k for k, name in enumerate(group)} for group in (down, across))
+    matrix = np.zeros((len(down), len(across)))
+    for owner, member in pairs:
+        matrix[rows[owner], columns[member]] = 1
+    return Design(matrix, tuple(down), tuple(across), table.file, False)
 
 
 def from_lists(table: Table) -> tuple[Design, str | None]:
     """The design with each line's first name as a pool, and what the header says that it is."""
+    if sum(names_in_spans(cell) for row in table.rows for cell in row.cells) > _MOST_IN_RANGES:
+        raise table.error(f"its ranges stand for over {_MOST_IN_RANGES:,} names; split it up")
     sheet = propose(table)
-    rows, side, wells, failed = _listing(table, sheet)
+    rows, side, wells, failed, warnings = listing = _listing(table, sheet)
     refuse_lost_names(table, rows)
-    # The samples of a failed transfer stay in the design, so that they are reported as untested.
-    lines = [
-        (row, [] if row.line in failed and side == "samples" else names_in(row.cells[1:]))
-        for row in rows
-    ]
-    if not any(members for _, members in lines):
-        raise table.error("no pool is given any sample; list them under the header")
-    are_pairs = all(len(members) <= 1 for _, members in lines)
-    if not are_pairs:
-        unique(table, [(row.cells[0], row.line) for row in rows])
-    owners: dict[str, str] = {}
-    listed: dict[str, str] = {}
-    pairs: set[tuple[str, str]] = set()
-    for row, members in lines:
-        if not row.cells[0] and not members:
-            continue
-        if not row.cells[0]:
-            raise table.error("a name is missing; fill it in", row.line, 0)
-        owner = owners.setdefault(names.key(row.cells[0]), row.cells[0])
-        for member in members:
-            if NOT_DETECTED.fullmatch(member) or re.fullmatch(r"-?\d+\.\d*[1-9]\d*", member):
-                raise table.error(
-                    f"{member!r} is not a 0, a 1 or a name; give the pooling sheet", row.line
-                )
-            pair = owner, listed.setdefault(names.key(member), member)
-            if pair in pairs:
-                raise table.error(f"{member!r} is listed twice for {owner!r}; remove one", row.line)
-            pairs |= set() if row.line in failed else {pair}
-    first = names.in_natural_order([*owners.values()]) if are_pairs else [*owners.values()]
-    second = names.in_natural_order([*listed.values()])
-    if len(first) * len(second) > MAX_CELLS:
-        raise table.error(
-            f"{len(first):,} × {len(second):,} names are past the limit; split it into plates"
-        )
-    first, second = (
-        (first, _with_gaps(second)) if len(second) > len(first) else (_with_gaps(first), second)
-    )
-    across, down = ({name: k for k, name in enumerate(group)} for group in (second, first))
-    matrix = np.zeros((len(first), len(second)))
-    for owner, member in pairs:
-        matrix[down[owner], across[member]] = 1
+    lines, unused = _lines(listing)
+    design = _matrix(table, lines, failed)
+    design_checks.refuse_lone_samples(table, design, sheet.roles)
     # A lone name and a remark look alike, so say what was taken for a remark.
-    used = {*failed, *(row.line for row in rows)}
-    skipped = [repr(r.cells[0][:40]) for r in table.rows if r.filled == 1 and r.line not in used]
-    notes: tuple[str, ...] = (
-        (f"{table.file}: took {some(skipped, 3)} for remarks.",) if skipped else ()
-    )
-    notes = (f"Columns of the design: {sheet.roles.in_words()}.", *notes)
-    pools = first if side == "pools" else second
+    used, end = {*failed, *(row.line for row in rows)}, max(row.line for row in sheet.body)
+    skipped = [r for r in table.rows if (r.filled == 1 or r.line > end) and r.line not in used]
+    notes = [f"Columns of the design: {sheet.roles.in_words()}."]
+    for what, texts in ("remarks", [r.cells[0] for r in skipped]), ("unused slots", sorted(unused)):
+        listed = some([repr(text[:40]) for text in texts], 3)
+        notes += [f"{table.file}: took {listed} for {what}."] * bool(texts)
+    pools = (design.pools if side == "pools" else design.samples) or ()
     places = tuple(wells.get(pool, "") for pool in pools) if wells else None
-    design = Design(matrix, tuple(first), tuple(second), table.file, False, notes, places)
-    refuse_lone_samples(table, design, sheet.roles)
-    if failed:
-        warning = (
-            f"Left out the transfers that {table.file} shows as failed, or with no volume: "
-            f"line {some(failed)}."
-        )
-        design = replace(design, warnings=(warning,))
+    design = replace(design, notes=tuple(notes), wells=places, warnings=tuple(warnings))
     return design, side if sheet.sides_stated else None
 
 

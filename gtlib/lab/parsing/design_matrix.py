@@ -8,6 +8,7 @@ import numpy as np
 
 from gtlib._support.arrays import Matrix
 from gtlib.lab.parsing import names
+from gtlib.lab.parsing.columns import counts_rows, shape
 from gtlib.lab.parsing.design import TOTAL, Design, refuse_lost_names, unique, without_footer
 from gtlib.lab.parsing.table import MAX_CELLS, Row, Table
 
@@ -37,16 +38,23 @@ def _mostly_bits(cells: Sequence[str]) -> bool:
 
 
 def _names_first(rows: list[Row], start: int) -> tuple[list[Row], tuple[str, ...]]:
-    """A last column that holds text only is the names, or if they come first, remarks."""
+    """A last column of texts or of the pools' numbers is the names; if they come first, remarks."""
     last = max(len(row.cells) for row in rows[start:]) - 1
     texts = [row.cell(last) for row in rows[start:] if row.cell(last)]
+    unnamed = _mostly_bits([row.cells[0] for row in rows[start:]])
+    headed = (
+        start
+        and names.side([rows[start - 1].cell(last)])
+        and shape(rows[start - 1].cell(last)) == "word"
+    )
+    numbers = unnamed and (headed or (counts_rows(texts) and len(texts) > 2))
     if (
         last < 2
         or len(texts) < 2
-        or any(_bit(text) is not None or text.isdigit() for text in texts)
+        or (not numbers and any(_bit(t) is not None or t.isdigit() for t in texts))
     ):
         return rows, ()
-    if _mostly_bits([row.cells[0] for row in rows[start:]]):
+    if unnamed:
         return [Row(r.line, [r.cell(last), *r.cells[:last]]) for r in rows], ()
     return [Row(r.line, r.cells[:last]) for r in rows], (
         f"Ignored the design's last column ({texts[0][:30]!r}, …).",

@@ -1,4 +1,4 @@
-"""Propose a role for each column of a pooling sheet. Every guess about a column is made here.
+"""Propose a role for each column of a pooling sheet. A guess that has a rival is refused.
 
 A heading suggests a role, and the column's cells must bear it out.
 """
@@ -6,11 +6,13 @@ A heading suggests a role, and the column's cells must bear it out.
 import re
 from collections import Counter
 from dataclasses import replace
-from itertools import count, takewhile
+from itertools import count, dropwhile, groupby, takewhile
 from typing import NamedTuple
 
-from gtlib.lab.parsing import ledger, names
+from gtlib.lab.parsing import names
+from gtlib.lab.parsing.columns import Columns, counts_rows, decides, shape, usual_shape
 from gtlib.lab.parsing.design import without_footer
+from gtlib.lab.parsing.design_checks import DONE, NOT_DONE
 from gtlib.lab.parsing.layouts import columns_headed
 from gtlib.lab.parsing.members import members
 from gtlib.lab.parsing.own_table import mentioned_scale
@@ -18,7 +20,7 @@ from gtlib.lab.parsing.roles import IGNORED, Roles, title
 from gtlib.lab.parsing.table import Row, Table
 
 _ID = r"( ?(ids?|names?|numbers?|no|nr|#|barcodes?|\d+)| [a-z])?"
-_PLACE = r" ?(plate )?(wells?|positions?|pos)( id)?"
+_PLACE = r" ?(plate )?(wells?|positions?|pos)( ?id)?"
 _RACK = r" ?(plate|rack|labware|slot|carrier|deck)( ?(name|id|barcode|number|no))?"
 _TO, _FROM = "destination|dest|dst|target", "source|src"
 _SAMPLE = rf"(sample|specimen|patient|subject|individual|tube|barcode|member|accession)s?{_ID}"
@@ -30,8 +32,8 @@ _HEADINGS = {
     "sample-well": rf"({_FROM}|sample){_PLACE}",
     "pool-rack": rf"({_TO}|pool){_RACK}",
     "sample-rack": rf"({_FROM}|sample|tube){_RACK}",
-    "volume": r"(?!current|remaining|dead|air)(\w+ )?vol(ume)?\b.*",  # a tube may well end empty
-    "status": r"(\w+ )?(status|state|errors?|outcome|success)( \w+)?",
+    "volume": r"(?!.*(current|remaining|dead|air)).*vol(ume)?\b.*",  # a tube may well end empty
+    "status": rf"(.* |transfer)?(status|state|outcome|success)( \w+)?|{DONE}|{NOT_DONE}",
     "source name": r"source ?(sample|tube|barcode|name|id)( ?(id|name|barcode))?",
     "source": _FROM,
     "destination": r"destination|dest",
@@ -40,7 +42,8 @@ _HEADINGS = {
 }
 _OWNER = re.compile(r"(pool|well|sample|specimen|patient|subject|individual|name|id)s?\b\D*")
 _OF_THE_OTHER_SIDE = {"sample": rf"({_TO}|pool)\b.*", "pool": rf"({_FROM}|sample|tube)\b.*"}
-_SIDES = ("pool", "sample")
+_OF_A_TRANSFER = r".*(time|date|tip|channel|tool|user|operator|height|liquid|vol).*"
+SIDES = ("pool", "sample")
 
 
 class Sheet(NamedTuple):
@@ -51,45 +54,30 @@ class Sheet(NamedTuple):
     sides_stated: bool = True  # if not, the first column was only taken for the pools
 
 
-class _Columns:
-    """The lines under a header, by their columns, and the roles that they have so far."""
+class _Columns(Columns):
+    """With the roles that the headings suggest, and without the empty columns."""
 
     def __init__(self, table: Table, header: Row, body: list[Row]) -> None:
-        self.table, self.header, self.body = table, header, body
-        width = max((len(row.cells) for row in body), default=0)
-        self.cells = {k: [row.cell(k) for row in body] for k in range(width)}
+        super().__init__(table, header, body)
         self.cells = {k: cells for k, cells in self.cells.items() if any(cells)}
-        self.headings = [names.heading(header.cell(k)) for k in range(width)]
-        given = table.given.by_place(header.cells)
-        self.given = {k: role for k, role in given.items() if k in self.cells}
+        self.given = {k: r for k, r in self.given.items() if k in self.cells or r == IGNORED}
         guessed = {k: role for k in self.cells if (role := _role_by_heading(self.headings[k]))}
         self.roles = {k: r for k, r in guessed.items() if r not in self.given.values()} | self.given
-
-    def having(self, *roles: str) -> list[int]:
-        return sorted(k for k, role in self.roles.items() if role in roles)
-
-    def free(self) -> list[int]:
-        return [k for k in self.cells if k not in self.roles]
 
     def rename(self, old: str, new: str) -> None:
         self.roles |= dict.fromkeys(self.having(old), new)
 
-    def names_side(self, side: str) -> bool:
-        return bool(self.having(side, f"{side}-well"))
+    def side(self, side: str) -> list[int]:
+        """The columns that name the pools or the samples; failing those, that place them."""
+        return self.having(side) or self.having(f"{side}-well")
 
     def varies(self, place: int) -> bool:
         return len(set(self.cells[place])) > 1
 
-    def option(self, role: str, place: int) -> str:
-        return self.table.given.option(role, self.header.cells, place)
-
-    def refuse(self, problem: str, *places: int) -> Exception:
-        titles = " and ".join(title(self.header.cells, k) for k in places)
-        return self.table.error(f"{titles} {problem}".strip(), self.header.line)
-
     def sheet(self, sides_stated: bool = True) -> Sheet:
-        roles = dict.fromkeys(self.cells, IGNORED) | self.roles
-        return Sheet(Roles(self.header.cells, roles), self.body, sides_stated)
+        if len(self.having("sample")) == 1 and self.side("pool"):
+            self.refuse_rival_names(self.having("sample")[0], self.cells[self.side("pool")[0]])
+        return Sheet(self.settled(), list(self.body), sides_stated)
 
 
 def _role_by_heading(heading: str) -> str | None:
@@ -106,15 +94,18 @@ def propose(table: Table) -> Sheet:
             "the headings Source Rack, Source Well, Destination Well and Volume"
         )
     rows = without_footer(table.rows)
-    for place, header in enumerate(rows[:30]):
-        headings = [names.heading(cell) for cell in header.cells]
+    if not table.given.roles and (sheet := _in_columns(rows)):
+        return sheet
+    for place, header in enumerate(rows[:-1][:30]):
+        own = _Columns(table, header, rows[place + 1 :])
+        headings = own.headings
         owners = [k for k, text in enumerate(headings) if _OWNER.fullmatch(text) and len(text) < 20]
         known = any(map(_role_by_heading, headings)) or table.given.by_heading(header.cells)
-        if not (known or owners) or not rows[place + 1 :]:
+        if not (known or owners):
             continue
-        own = _Columns(table, header, rows[place + 1 :])
+        own = _Columns(table, header, _without_run_details(own))
         _settle_places(own)
-        both = all(map(own.names_side, _SIDES))
+        both = all(map(own.side, SIDES))
         one = header.filled > 1 and owners and owners[0] <= 1 and not re.search(r"\d", headings[0])
         if not (both or one):
             _refuse_rows_and_columns(own)
@@ -131,10 +122,36 @@ def propose(table: Table) -> Sheet:
     while len(rows) > 2 and _is_title(rows[0], rows[1:200]):
         rows = rows[1:]
     own = _Columns(table, Row(0, []), rows)
-    if all(map(own.names_side, _SIDES)):
+    if all(map(own.side, SIDES)):
         _refuse_more_members(own)
         return own.sheet()
-    return _with_one_side(own, (own.having(*_SIDES) or own.free() or [0])[0])
+    return _with_one_side(own, (own.having(*SIDES) or own.free() or [0])[0])
+
+
+def _in_columns(rows: list[Row]) -> Sheet | None:
+    """A column for each pool: its first line holds names of one kind, which no other line has."""
+    top, *below = [*dropwhile(lambda row: row.filled < 2, rows)] or rows
+    first = int(counts_rows([row.cell(0) for row in below]))
+    kinds, places = {*map(shape, top.cells[first:])}, range(first, len(top.cells))
+    pairs = [Row(r.line, [top.cell(k), r.cell(k)]) for r in below for k in places if r.cell(k)]
+    if len(kinds) != 1 or kinds & {"word", "9", *(shape(row.cells[1]) for row in pairs)}:
+        return None
+    fits = pairs and len(places) > 1 and all(len(row.cells) <= len(top.cells) for row in below)
+    roles = Roles(["the first line", "the cells below"], dict(enumerate(SIDES)))
+    return Sheet(roles, pairs, sides_stated=False) if fits else None
+
+
+def _without_run_details(own: _Columns) -> list[Row]:
+    """A closing line such as "Operator,Jo" holds nothing like a sample, and no pool from above."""
+    body = list(own.body)
+    while len(body) > 1 and all(map(own.side, SIDES)):
+        last, pool, sample = body[-1], own.side("pool")[0], own.side("sample")[0]
+        alike = shape(last.cell(sample)) == _family(own.cells[sample])
+        known = last.cell(pool) and last.cell(pool) in own.cells[pool][: len(body) - 1]
+        if alike or known or last.filled > 2 or re.search(r"\d", last.cells[0]):
+            break
+        body.pop()
+    return body
 
 
 def _settle_places(own: _Columns) -> None:
@@ -144,25 +161,18 @@ def _settle_places(own: _Columns) -> None:
     wells, role = own.having("sample-well"), IGNORED if own.having("sample") else "sample"
     for k in own.having("source name"):
         # A robot's "source barcode" is a whole plate's when it comes with several wells.
-        whole_plate = wells and not _decides(own.cells[k], own.cells[wells[0]])
+        whole_plate = wells and not decides(own.cells[k], own.cells[wells[0]])
         own.roles[k] = "sample-rack" if whole_plate and role != IGNORED else role
     samples = own.having("sample")
-    if samples and own.having("volume") and not own.names_side("pool"):
+    if samples and own.having("volume") and not own.side("pool"):
         # In a log of transfers, it is the one column of wells that several samples go to.
         receiving = [
             k
             for k in (*own.free(), *own.having("well"))
             if all(map(names.is_well, own.cells[k])) and own.varies(k)
-            if not _decides(own.cells[k], own.cells[samples[0]])
+            if not decides(own.cells[k], own.cells[samples[0]])
         ]
         own.roles |= dict.fromkeys(receiving if len(receiving) == 1 else [], "pool-well")
-
-
-def _decides(first: list[str], second: list[str]) -> bool:
-    """Whether each value of the first column comes with one value of the second."""
-    return len({*zip(map(names.key, first), map(names.key, second), strict=True)}) == len(
-        {*map(names.key, first)}
-    )
 
 
 def _refuse_more_members(own: _Columns) -> None:
@@ -170,18 +180,18 @@ def _refuse_more_members(own: _Columns) -> None:
     for given, side in own.given.items():
         following = takewhile(lambda k: k in own.free() and not own.headings[k], count(given + 1))
         alike = [k for k in following if _family(own.cells[k]) == _family(own.cells[given])]
-        if side in _SIDES and alike:
+        if side in SIDES and alike:
             options = " ".join(own.option(side, k) for k in alike)
             raise own.refuse(f"may list more {side}s; add {options}, or make them ignored", *alike)
 
 
 def _with_both_sides(own: _Columns) -> Sheet:
     _refuse_more_members(own)
-    for side in _SIDES:
+    for side in SIDES:
         _settle_names(own, side)
         first, *others = own.having(f"{side}-well") or [0]
         for k in others:
-            if not _decides(own.cells[first], own.cells[k]):
+            if not decides(own.cells[first], own.cells[k]):
                 problem = f"could both give the {side}'s well; choose one, as with "
                 raise own.refuse(problem + own.option(f"{side}-well", first), first, k)
             own.roles[k] = IGNORED
@@ -190,10 +200,11 @@ def _with_both_sides(own: _Columns) -> Sheet:
         len(members([cell])) > 1 for k in own.having("sample") for cell in own.cells[k]
     )
     own.rename("well", "pool-well" if listed and not own.having("pool-well") else IGNORED)
+    sheet = own.sheet()
     for side in ("sample", "pool"):
         if not own.having(side):
             _refuse_unknown_racks(own, side)
-    return own.sheet()
+    return sheet
 
 
 def _settle_names(own: _Columns, side: str) -> None:
@@ -203,9 +214,9 @@ def _settle_names(own: _Columns, side: str) -> None:
         return
     numbered = [k for k in columns if re.search(r"(\d| [a-z])$", own.headings[k])]
     twins = [k for k in columns if own.headings[k] == own.headings[columns[0]]]
-    named = [k for k in columns if not ledger.counts_rows(own.cells[k])] or columns
+    named = [k for k in columns if not counts_rows(own.cells[k])] or columns
     chosen = numbered if len(numbered) > 1 else twins if len(twins) > 1 else named[:1]
-    for k in range(chosen[-1] + 1, max(own.cells) + 1):  # one heading may stand over several
+    for k in range(chosen[-1] + 1, len(own.headings)):  # one heading may stand over several
         if own.headings[k] or k in own.given:
             break
         chosen += [k] * (k in own.cells)
@@ -214,7 +225,7 @@ def _settle_names(own: _Columns, side: str) -> None:
         alike = family not in ("9", "word") and _family(own.cells[k]) == family
         alike &= own.cells[k] != own.cells[chosen[0]]
         if (alike and k not in columns) or (
-            k in named and not _decides(own.cells[chosen[0]], own.cells[k])
+            k in named and not decides(own.cells[chosen[0]], own.cells[k])
         ):
             raise own.refuse(
                 f"could both hold the {side}s. If both do, add {own.option(side, chosen[0])} "
@@ -226,33 +237,21 @@ def _settle_names(own: _Columns, side: str) -> None:
 
 
 def _family(cells: list[str]) -> str:
-    """The usual shape of a column's names: "s9" for S01, "9" for 17, and "word" without digits."""
-    shapes = (re.sub(r"\d+", "9", names.key(name)) for name in members(cells[:200]) if name)
-    found = Counter(shape if "9" in shape else "word" for shape in shapes)
-    return found.most_common(1)[0][0] if found else "word"
+    return usual_shape(members(cells[:200]))
 
 
 def _settle_racks(own: _Columns) -> None:
     """A plain "Rack" is the sample's, unless it could as well be the pool's."""
     racks, wells = own.having("rack"), own.having("sample-well") + own.having("pool-well")
     varying = [k for k in racks if own.varies(k)]
-    if varying and not own.having("pool"):
-        twins = [k for k in racks if own.headings[k] == own.headings[varying[0]]]
-        if len(twins) > 1:
-            raise own.refuse(
-                "could each be the samples' rack or the pools'; say which, as with "
-                f"{own.option('sample-rack', twins[0])} {own.option('pool-rack', twins[1])}",
-                *twins,
-            )
-        for k in varying if len(wells) == 2 else ():
-            if abs(k - wells[1]) < abs(k - wells[0]):
-                raise own.refuse(
-                    "could be the samples' rack or the pools'; say which, with "
-                    f"{own.option('sample-rack', k)} or {own.option('pool-rack', k)}",
-                    k,
-                )
+    for k in () if own.having("pool") else varying:
+        twins = [j for j in racks if own.headings[j] == own.headings[k]][:2]
+        if len(twins) > 1 or (len(wells) == 2 and abs(k - wells[1]) < abs(k - wells[0])):
+            ways = own.option("sample-rack", twins[0]), own.option("pool-rack", twins[-1])
+            advice = (" " if len(twins) > 1 else " or ").join(ways)
+            raise own.refuse(f"could be the samples' rack or the pools'; add {advice}", *twins)
     own.roles |= dict.fromkeys(racks, IGNORED)
-    own.roles |= dict.fromkeys([] if own.having("sample") else varying, "sample-rack")
+    own.roles |= dict.fromkeys(varying if own.having("sample-well") else [], "sample-rack")
 
 
 def _refuse_unknown_racks(own: _Columns, side: str) -> None:
@@ -264,9 +263,15 @@ def _refuse_unknown_racks(own: _Columns, side: str) -> None:
 
     other = "pool" if side == "sample" else "sample"
     others = identities(other)
-    for k in set(own.free()) - set(columns_headed(_OF_THE_OTHER_SIDE[side], own.headings)):
-        describes_other = _decides(others, own.cells[k]) and _decides(own.cells[k], others)
-        if not describes_other and ledger.splits_in_blocks(identities(side), own.cells[k]):
+    for k in sorted({*own.free()} - {*columns_headed(_OF_THE_OTHER_SIDE[side], own.headings)}):
+        cells = own.cells[k]
+        describes_other = decides(others, cells) and decides(cells, others)
+        splits = len({*cells}) <= len(cells) / 2 and not decides(identities(side), cells)
+        # Much of what is known of a sample differs within a pool. A rack does so in runs or sets.
+        in_runs = len([*groupby(cells)]) == len({*cells})
+        in_sets = min(Counter(zip(identities(side), cells, strict=True)).values()) > 1
+        unknown = side == "sample" and not re.fullmatch(_OF_A_TRANSFER, own.headings[k])
+        if splits and not describes_other and (in_runs or in_sets or unknown):
             raise own.refuse(
                 f"differs between lines with one {side}'s well. If it tells the {side}s' racks "
                 f"apart, add {own.option(f'{side}-rack', k)}; its other roles could be "
@@ -279,8 +284,8 @@ def _with_one_side(own: _Columns, owner: int) -> Sheet:
     """Each line is a name and then its members, under headings that we do not know, or none."""
     owner = _owner(own, owner)
     sides = {k: (names.side([own.headings[k]]) or "")[:-1] for k in own.cells} | own.given
-    side = sides.get(owner) if sides.get(owner) in _SIDES else None
-    listed = [k for k in own.cells if k != owner and sides[k] in _SIDES and sides[k] != side]
+    side = sides.get(owner) if sides.get(owner) in SIDES else None
+    listed = [k for k in own.cells if k != owner and sides[k] in SIDES and sides[k] != side]
     if side is None and listed:
         side = "sample" if sides[listed[0]] == "pool" else "pool"
     other = "pool" if side == "sample" else "sample"
@@ -313,11 +318,11 @@ def _with_one_side(own: _Columns, owner: int) -> Sheet:
 
 def _owner(own: _Columns, guess: int) -> int:
     """The column that names each line. One that the user gave a side may list the members."""
-    stated = [k for k in own.having(*_SIDES) if k in own.given]
+    stated = [k for k in own.having(*SIDES) if k in own.given]
     if not stated:
         return guess
     first = stated[0]
-    before = sorted({*own.free(), *own.having("well", *_SIDES)} & {*range(first)})
+    before = sorted({*own.free(), *own.having("well", *SIDES)} & {*range(first)})
     listing = len(stated) > 1 or any(len(members([cell])) > 1 for cell in own.cells[first])
     if before and (listing or names.side([own.headings[guess]])):
         return guess if guess in before else before[0]
@@ -367,16 +372,16 @@ def without_extras(table: Table) -> tuple[Table, list[str]]:
     for header in table.rows[:30]:
         roles = [_role_by_heading(names.heading(cell)) for cell in header.cells]
         extra = {
-            k for k, role in enumerate(roles) if role not in (*_SIDES, "pool-well", "status", None)
+            k for k, role in enumerate(roles) if role not in (*SIDES, "pool-well", "status", None)
         }
-        if not {*roles[: len(extra) + 1]} & set(_SIDES):
+        if not {*roles[: len(extra) + 1]} & set(SIDES):
             extra = set()
         if extra or table.given.by_heading(header.cells):
             break
     else:
         header, extra = Row(0, []), set()
     given = table.given.by_place(header.cells)
-    extra = (extra - given.keys()) | {k for k, role in given.items() if role not in _SIDES}
+    extra = (extra - given.keys()) | {k for k, role in given.items() if role not in SIDES}
     if not extra:
         return table, []
     rows = (

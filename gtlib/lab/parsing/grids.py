@@ -11,7 +11,7 @@ from gtlib.lab.parsing.table import Row, Table
 
 def _first_column(row: Row) -> int | None:
     """Where a row that ends in 1 to 12, or 1 to 24, has its 1."""
-    numbers = [names.loose_key(cell) for cell in row.cells[:28]]
+    numbers = [names.loose_key(cell) for cell in row.cells[:36]]
     for width in (24, 12):
         if len(numbers) >= width and numbers[-width:] == [str(k + 1) for k in range(width)]:
             return max(len(numbers) - width, 1)
@@ -21,11 +21,14 @@ def _first_column(row: Row) -> int | None:
 def unfolded(table: Table) -> Table:
     """The same table, unless it holds grids. Each becomes a table under its own caption."""
     rows = table.rows
-    tops = [
-        k
+    # Where each grid's line of numbers is, and in which column its letters stand.
+    margins = {
+        k: letters[-1]
         for k, row in enumerate(rows[:-1])
-        if _first_column(row) and re.fullmatch("[A-Pa-p]", rows[k + 1].cell(0))
-    ]
+        if (first := _first_column(row))
+        if (letters := [j for j in range(first) if re.fullmatch("[A-Pa-p]", rows[k + 1].cell(j))])
+    }
+    tops = list(margins)
     if not tops:
         return table
     grids = []
@@ -33,8 +36,9 @@ def unfolded(table: Table) -> Table:
         above = rows[top - 1] if top and rows[top - 1].filled <= 2 else None
         if above and len(above.cell(0)) == 1:  # an empty last row of the grid before
             above = None
-        caption = " ".join((above.cells if above else []) + rows[top].cells[:1]).strip()
-        grids.append((rows[top].line, caption, *_wells(table, rows[top], rows[top + 1 : end])))
+        caption = " ".join((above.cells if above else []) + rows[top].cells[: margins[top] + 1])
+        numbers, *lettered = (Row(row.line, row.cells[margins[top] :]) for row in rows[top:end])
+        grids.append((numbers.line, " ".join(caption.split()), *_wells(table, numbers, lettered)))
     # A grid of names may stand beside the grids of readings.
     maps = [grid for grid in grids if grid[2] == [""] and not _holds_readings(grid[3])]
     labels = {well: cells[0] for _, well, cells in maps[0][3]} if len(maps) == 1 else {}

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from gtlib.lab.parsing import names
 
-_SPAN = re.compile(r"(?i)(\D+)(\d{1,9}) ?(?:[-–—]|\.{2,3}|…|to) ?\1(\d{1,9})")
+_SPAN = re.compile(r"(?i)(\D{1,40})(\d{1,9}) ?(?:[-–—]|\.{2,3}|…|to) ?\1(\d{1,9})")
 _JOINED = re.compile(r"(?i) ?[+&/] ?| and ")
 _LONGEST_SPAN = 2000
 
@@ -17,6 +17,12 @@ def members(cells: Sequence[str]) -> list[str]:
         filled = [re.sub(r"[][(){}']", "", cell) for cell in filled]
     parts = (part.strip() for cell in filled for part in re.split(r"[;,|]", cell))
     return [name for part in parts if part for name in _names(part)]
+
+
+def names_in_spans(cell: str) -> int:
+    """How many names its ranges stand for, without listing them."""
+    lengths = (int(span[3]) - int(span[2]) for span in _SPAN.finditer(cell))
+    return sum(length for length in lengths if 0 < length < _LONGEST_SPAN)
 
 
 def _names(text: str) -> list[str]:

@@ -4,6 +4,8 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+PLACEHOLDER = re.compile(r"(?i)[-–—−.?/]+|#?n/a|n\.a\.|na|nan|none|null|empty|unused")
+
 
 def key(name: str) -> str:
     """Letter case does not tell names apart, and well A01 is well A1."""

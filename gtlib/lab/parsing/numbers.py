@@ -7,26 +7,19 @@ from collections.abc import Sequence
 
 from gtlib.lab.decoding.arrays import LATEST_CT
 from gtlib.lab.parsing.table import Table
-from gtlib.lab.parsing.verdicts import NEGATIVE, POSITIVE, verdict
+from gtlib.lab.parsing.verdicts import NEGATIVE, POSITIVE, TROUBLE, verdict
 
 NOT_DETECTED = re.compile(
     r"(?i)undet(ermined|ected|\.)?|no ?(c[tqp]|amp(lification|\.)?)|n\.?/?d\.?|not detected|"
-    r"neg(ative)?"
+    r"neg(ative)?|absence"
 )
 # Windows spells NaN in the user's language, and CFX writes that.
 _NOT_A_NUMBER = re.compile(
     r"(?i)nan|n/?a|n\.a\.|n\. ?def\.?|neun|non numérique|non un numero reale|не число|非数[字值値]"
 )
 _NOTHING = re.compile(r"|[-–—−]+")
-_UNREAD = {
-    "no call": re.compile(r"(?i)no ?call"),
-    "inconclusive": re.compile(
-        r"(?i)inconclusive|invalid|indeterminate|equivocal|fail(ed)?|void|aborted|qns"
-    ),
-    "omitted": re.compile(r"(?i)omit(ted)?|excluded?"),
-    "marked as missing": re.compile(r"(?i)\?+|#n/a|null|none|missing"),
-}
-_YES = re.compile(r"(?i)detected|pos(itive)?|\++|yes|y|true|present|reactive")
+_MISSING = re.compile(r"(?i)\?+|#n/a|null|none|missing")
+_YES = re.compile(r"(?i)detected|pos(itive)?|\++|yes|y|true|presen(t|ce)|reactive")
 _NO = re.compile(r"(?i)[-–—−]|no|n|false|absent|non.?reactive")
 _NUMBER = re.compile(r"[-+]?(\d+|\d{1,3}(,\d{3})+)?(\.\d*)?([eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
@@ -50,19 +43,18 @@ def is_answer(cell: str) -> bool:
 
 def unread_reason(cell: str) -> str:
     """Why this cell holds no reading, if it says so. Unlike a blank, it is never a negative."""
-    return next((reason for reason, words in _UNREAD.items() if words.fullmatch(cell)), "")
+    if _MISSING.fullmatch(cell):
+        return "marked as missing"
+    return meaning if not cell[-1:].isdigit() and (meaning := verdict(cell)) in TROUBLE else ""
 
 
 def is_reading(cell: str) -> bool:
     numeric = re.fullmatch(r"[-+>]? ?[.,]?\d[\d.,]*([eE][-+]?\d+)?", _plain(cell))
     worded = NOT_DETECTED.fullmatch(cell) or _NOT_A_NUMBER.fullmatch(cell)
     # "Pos" and "No." head columns, so only the longer answers count here.
-    if re.search(r"(?i)(detected|positive|negative)$", cell) and _phrase(cell) in (
-        POSITIVE,
-        NEGATIVE,
-    ):
-        return True
-    return bool(numeric or worded or re.fullmatch(r"(?i)detected|positive|yes|\+", cell))
+    phrase = re.search(r"(?i)(detected|positive|negative)$", cell) and _phrase(cell)
+    answer = re.fullmatch(r"(?i)detected|positive|presence|yes|\+|inf|∞", cell)
+    return bool(numeric or worded or answer or phrase in (POSITIVE, NEGATIVE))
 
 
 def decimal_mark(cells: Sequence[str], delimiter: str) -> str:
@@ -84,7 +76,9 @@ def parse_reading(
     if _NOTHING.fullmatch(cell):
         return None
     negative = NOT_DETECTED.fullmatch(cell) or _phrase(cell) == NEGATIVE
-    if negative or (scale == "ct" and re.fullmatch(r"[>≥]=? ?[\d.,]+", cell)):
+    if negative or (
+        scale == "ct" and re.fullmatch(r"(?i)[>≥]=? ?[\d.,]+|\+?(inf(inity)?|∞)", cell)
+    ):
         return math.nan if scale == "ct" else 0.0
     if _NOT_A_NUMBER.fullmatch(cell):  # for a Ct, this is how instruments write no amplification
         return math.nan if scale == "ct" else None
@@ -96,10 +90,7 @@ def parse_reading(
     elif scale == "counts":
         text = re.sub("[.,]", "", text) if not text.endswith(".000") or mark == "," else text
     elif "," in text and not mark:
-        problem = (
-            f"the comma in {cell!r} could mark decimals or thousands; write it with a point, or "
-            "none"
-        )
+        problem = f"the comma in {cell!r} could mark decimals or thousands; use a point, or none"
         raise table.error(problem, line, column)
     if mark == ",":
         text = text.translate(str.maketrans(".,", ",."))
@@ -109,16 +100,15 @@ def parse_reading(
         value = math.inf
     if not abs(value) < 1e100:
         problem = (
-            f"{cell[:40]!r} is not a number; correct it. Write Undetermined if nothing "
-            "amplified, and leave the cell empty or write Invalid if the well failed"
+            f"{cell[:40]!r} is not a number; correct it. If it means that nothing amplified, add "
+            f"--negative-word '{cell[:40]}'. If the well failed, write Invalid"
         )
         raise table.error(problem, line, column)
-    if scale == "ct" and not 0 <= value <= LATEST_CT:
-        raise table.error(
-            f"{cell} is not a Ct (0 to {LATEST_CT}); correct it, or set --scale", line, column
-        )
-    if scale == "counts" and (value < 0 or value % 1):
-        raise table.error(f"{cell} is not a count; correct it, or set --scale", line, column)
-    if scale == "binary" and value not in (0, 1):
-        raise table.error(f"{cell} is not a yes or a no; correct it, or set --scale", line, column)
+    valid, what = {
+        "ct": (0 <= value <= LATEST_CT, f"a Ct (0 to {LATEST_CT})"),
+        "counts": (value >= 0 and not value % 1, "a count"),
+        "binary": (value in (0, 1), "a yes or a no"),
+    }.get(scale, (True, ""))
+    if not valid:
+        raise table.error(f"{cell} is not {what}; correct it, or set --scale", line, column)
     return math.nan if scale == "ct" and value == 0 else value

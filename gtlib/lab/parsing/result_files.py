@@ -4,7 +4,6 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from os import PathLike
-from pathlib import Path
 
 from gtlib._support.checks import InputError, require_choice
 from gtlib.lab.parsing import names
@@ -13,7 +12,7 @@ from gtlib.lab.parsing.grids import unfolded
 from gtlib.lab.parsing.own_table import mentioned_scale
 from gtlib.lab.parsing.result_roles import propose
 from gtlib.lab.parsing.roles import Requests, RoleRequests
-from gtlib.lab.parsing.table import Table, load_tables, with_roles
+from gtlib.lab.parsing.table import Table, load_tables
 from gtlib.lab.parsing.targets import Target, find_targets, pick
 from gtlib.lab.parsing.wells import Channel, Well, channels
 
@@ -47,6 +46,7 @@ def read_results(
     column: str | None = None,
     internal_control: str | None = None,
     roles: RoleRequests = None,
+    negative_word: str | None = None,
 ) -> Results:
     """Read the wells of one target from a results file, without matching them to pools.
 
@@ -54,7 +54,7 @@ def read_results(
     ----------
     path
         The file.
-    scale, target, encoding, column, internal_control, roles
+    scale, target, encoding, column, internal_control, roles, negative_word
         As in `decode_files`, except that `target` cannot be "all".
 
     Returns
@@ -69,8 +69,8 @@ def read_results(
     >>> results.scale, len(results.wells)
     ('ct', 49)
     """
-    requests = Requests(roles, ["results"])
-    first, *others = read_targets(path, scale, target, encoding, column, internal_control, requests)
+    requests = Requests(roles, ["results"], column, negative_word)
+    first, *others = read_targets(path, scale, target, encoding, internal_control, requests)
     if others:
         raise first.table.error("read_results gives one target; decode_files takes them all")
     return first
@@ -81,7 +81,6 @@ def read_targets(
     scale: str | None,
     target: str | None,
     encoding: str | None,
-    column: str | None,
     internal_control: str | None,
     requests: Requests | None = None,
     known: Collection[str] = (),
@@ -93,15 +92,7 @@ def read_targets(
     """
     if scale is not None:
         require_choice("scale", scale, SCALE_WORDS)
-    tables = load_tables(Path(path), encoding, decimal_column=True)
-    tables = with_roles(tables, file, requests or Requests(None, [file]))
-    if column is not None:
-        (asked, *_), given = (
-            with_roles(tables, file, Requests({column: "reading"}, [file])),
-            tables[0].given,
-        )
-        given = replace(given, roles={**given.roles, **asked.given.roles})
-        tables = [replace(table, given=given) for table in tables]
+    tables = load_tables(path, encoding, file, requests or Requests(None, [file]))
     found = _channels(tables, scale, known)
     targets, whole = find_targets(found), replace(found[0].table, sheet="")
     if internal_control is None:

@@ -1,8 +1,8 @@
 """What each column of a lab's file is for: as we propose it, and as the user corrects it.
 
-A file is read in three steps. `result_roles.py` and `design_roles.py` propose a role for every
-column, and hold all the guessing. `wells.py` and `design_lists.py` apply the roles.
-`well_checks.py` and `design_checks.py` check what comes out, whatever the layout.
+A file is read in three steps. `result_roles.py`, `design_roles.py` and `sample_names.py` propose a
+role for every column. `wells.py` and `design_lists.py` apply the roles. `well_checks.py` and
+`design_checks.py` check what comes out, whatever the layout.
 """
 
 import re
@@ -28,6 +28,15 @@ CHOICES = {
     "retests": _OF_RESULTS,
     "names": ("sample", "well", "rack", IGNORED),
 }
+# The last resort in every refusal.
+_PLAIN_FORMS = {
+    "names": "the heading sample,well and lines such as S1,A1",
+    "retests": "the heading sample,Ct and lines such as S1,28.4 or S2,Undetermined",
+}
+_PLAIN_PLATE = (
+    "a design with the heading pool,sample and lines such as P1,S1; and results with the heading "
+    "pool,Ct or pool,load and lines such as P1,28.4 or P2,Undetermined"
+)
 RoleRequests = Mapping[str, str] | Sequence[str] | str | None
 
 _NUMBERED = re.compile(r"#([1-9]\d*)")
@@ -85,6 +94,11 @@ class UserRoles:
         numbered = ((_NUMBERED.fullmatch(column), role) for column, role in self.roles.items())
         return self.by_heading(headings) | {int(k[1]) - 1: role for k, role in numbered if k}
 
+    def refusal(self, message: str) -> InputError:
+        """With a way on that needs no guess."""
+        form = _PLAIN_FORMS.get(self.file, _PLAIN_PLATE)
+        return InputError(f"{message} (failing that, use the plain two-column form: {form})")
+
     def option(self, role: str, headings: Sequence[str] = (), place: int | None = None) -> str:
         """The option that gives a column this role, ready to paste into a shell."""
         column = "HEADING" if place is None else f"#{place + 1}"
@@ -94,12 +108,25 @@ class UserRoles:
 
 
 class Requests:
-    """All of a call's `[FILE:]COLUMN=ROLE`. Each must find its column in some file."""
+    """All of a call's `[FILE:]COLUMN=ROLE`. Each must find its column in some file.
 
-    def __init__(self, requests: RoleRequests, files: Sequence[str]) -> None:
+    `column` and `negative_word` are as in `decode_files`.
+    """
+
+    def __init__(
+        self,
+        requests: RoleRequests,
+        files: Sequence[str],
+        column: str | None = None,
+        negative_word: str | None = None,
+    ) -> None:
         if isinstance(requests, Mapping):
-            requests = [f"{column}={role}" for column, role in requests.items()]
+            requests = [f"{heading}={role}" for heading, role in requests.items()]
         texts = [requests] if isinstance(requests, str) else list(requests or ())
+        texts += [f"results:{column}=reading"] * (column is not None)
+        self.negative_word = "" if negative_word is None else str(negative_word).strip(" '")
+        if re.fullmatch(r"[1-5]?\d([.,]\d*)?", self.negative_word):  # it may be a pool's number
+            raise InputError(f"{negative_word} is not a word; give a late Ct as --ct-cutoff")
         self._parsed = {text: _parsed(text, files) for text in texts}
         self._unseen: dict[str, list[str]] = {text: [] for text in texts}  # with the cells searched
 

@@ -2,14 +2,14 @@
 
 import re
 from os import PathLike
-from pathlib import Path
 from typing import NamedTuple
 
-from gtlib.lab.parsing import ledger, names
+from gtlib.lab.parsing import names
+from gtlib.lab.parsing.columns import Columns, counts_rows
 from gtlib.lab.parsing.design import TOTAL, refuse_lost_names, unique
 from gtlib.lab.parsing.layouts import columns_headed
 from gtlib.lab.parsing.roles import Requests, RoleRequests
-from gtlib.lab.parsing.table import Row, Table, load_tables, parse_one, with_roles
+from gtlib.lab.parsing.table import Row, Table, load_tables, parse_one
 
 _ID = r"( ?(id|name|barcode|number|no|nr|code|#)s?)*"
 _NAME = rf"(sample|specimen|patient|subject|tube|accession)s?{_ID}|(barcode|name|id)s?"
@@ -30,23 +30,25 @@ def read_samples(
     path: str | PathLike[str], encoding: str | None = None, roles: RoleRequests = None
 ) -> Samples:
     """`roles` sets a column's role: sample, well, rack or ignored."""
-    tables = with_roles(load_tables(Path(path), encoding), "names", Requests(roles, ["names"]))
+    tables = load_tables(path, encoding, "names", Requests(roles, ["names"]))
     return parse_one(tables, _parse, "samples?|names?")
 
 
 def _parse(table: Table) -> Samples:
     rows = table.rows
     for place, header in enumerate(rows[:30]):
-        headings = [names.heading(cell) for cell in header.cells]
-        headed = _having("sample", _NAME, table, header)
-        # A column that only numbers the lines gives way to any other.
-        headed.sort(key=lambda k: ledger.counts_rows([row.cell(k) for row in rows[place + 1 :]]))
-        if table.delimiter == " " and re.fullmatch(_NAME, " ".join(headings)):
+        own = Columns(table, header, rows[place + 1 :])
+        letters = "".join(row.cells[0] for row in own.body[:2]).upper()
+        if letters in ("A", "AB") and header.filled > 1 and counts_rows(header.cells[1:]):
+            problem = "is a plate map, which is not read; list each sample on a line with its well"
+            raise table.error(problem, header.line)
+        # A column that only numbers the lines gives way to any other with such a heading.
+        headed = sorted(_having(own, "sample", _NAME), key=lambda k: counts_rows(own.cells[k]))
+        spaced, text = table.delimiter == " ", " ".join(own.headings)
+        if (spaced and re.fullmatch(_NAME, text)) or (headed and header.filled == 1):
             return _one_a_line(table, rows[place + 1 :])
-        if headed and not (table.delimiter == " " and any(re.search(r"\d", h) for h in headings)):
-            if header.filled == 1:
-                return _one_a_line(table, rows[place + 1 :])
-            return _from_columns(table, header, rows[place + 1 :], headed[0])
+        if headed and not (spaced and re.search(r"\d", text)):
+            return _from_columns(own, headed[0])
     found = _one_a_line(table, rows)
     first, *rest = (bool(re.search(r"\d", name)) for name in found.names)
     if not first and len(rest) > 2 and all(rest):
@@ -55,11 +57,11 @@ def _parse(table: Table) -> Samples:
     return found
 
 
-def _having(role: str, pattern: str, table: Table, header: Row) -> list[int]:
+def _having(own: Columns, role: str, pattern: str) -> list[int]:
     """The columns that the user gave this role; failing any, those whose heading suggests it."""
-    given = table.given.by_place(header.cells)
-    headed = columns_headed(pattern, [names.heading(cell) for cell in header.cells])
-    return [k for k in given if given[k] == role] or [k for k in headed if k not in given]
+    return own.having(role) or [
+        k for k in columns_headed(pattern, own.headings) if k not in own.given
+    ]
 
 
 def _one_a_line(table: Table, rows: list[Row]) -> Samples:
@@ -91,28 +93,25 @@ def _names(table: Table, rows: list[Row], column: int) -> tuple[str, ...]:
     return unique(table, [(row.cell(column), row.line) for row in rows])
 
 
-def _from_columns(table: Table, header: Row, rows: list[Row], column: int) -> Samples:
-    headings = [names.heading(cell) for cell in header.cells]
-    wells, plates = _having("well", _WELL, table, header), _having("rack", _PLATE, table, header)
-    settled = [column, *wells, *plates, *table.given.by_place(header.cells)]
-    others = ledger.unknown_columns(header, rows, settled)
-    others = [
-        k for k in others if not ledger.counts_rows([row.cell(k) for row in rows]) or not wells
-    ]
-    rows = [row for row in rows if any(map(row.cell, [column, *others]))]  # not the empty places
+def _from_columns(own: Columns, column: int) -> Samples:
+    table, wells, plates = own.table, _having(own, "well", _WELL), _having(own, "rack", _PLATE)
+    own.roles |= dict.fromkeys(plates, "rack") | dict.fromkeys(wells, "well") | {column: "sample"}
+    own.refuse_rival_names(column, [""] * len(own.body))
+    others = [k for k in own.free() if not (wells and counts_rows(own.cells[k]))]
+    rows = [
+        row for row in own.body if any(map(row.cell, [column, *others]))
+    ]  # not the empty places
     found = _names(table, rows, column)
     if not wells:
-        doubtful = [
-            k for k in (*plates, *others) if _may_be_a_place(headings[k], [r.cell(k) for r in rows])
-        ]
-        if not doubtful:
-            return Samples(found)
-        problem = f"the column {header.cell(doubtful[0])!r} may give the tubes' places"
-        well, ignore = (
-            table.given.option(role, header.cells, doubtful[0]) for role in ("well", "ignored")
-        )
-        advice = f"If it does, add {well}; to have wells filled in order, add {ignore}"
-        return Samples(found, None, f"{table.file}: {problem}. {advice}")
+        for k in (*plates, *others):
+            if _may_be_a_place(own.headings[k], own.cells[k]):
+                return Samples(
+                    found,
+                    unclear=f"{table.file}: the column {own.header.cell(k)!r} may give the tubes' "
+                    f"places. If it does, add {own.option('well', k)}; to have wells filled in "
+                    f"order, add {own.option('ignored', k)}",
+                )
+        return Samples(found)
     if lost := [row for row in rows if not row.cell(wells[0])]:
         raise table.error(f"{lost[0].cell(column)} has no well; fill it in", lost[0].line)
     places = [(" ".join(map(row.cell, plates)) or "1", row.cell(wells[0])) for row in rows]

@@ -5,13 +5,14 @@ import re
 import struct
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from gtlib._support.checks import InputError
-from gtlib.lab.parsing import workbooks
+from gtlib.lab.parsing import names, workbooks
 from gtlib.lab.parsing.roles import Requests, UserRoles
 from gtlib.lab.parsing.text import decode_text, split_text
 from gtlib.model.designs import MAX_ENTRIES, MAX_SAMPLES
@@ -70,21 +71,32 @@ class Table:
             place.append(f"line {line}")
         if column is not None and not self.shape:
             place.append(f"column {column + 1}")
-        return InputError(f"{', '.join(place)}: {message}")
+        return self.given.refusal(f"{', '.join(place)}: {message}")
 
 
-def load_tables(path: Path, encoding: str | None, decimal_column: bool = False) -> list[Table]:
-    """Each sheet that is not empty. `decimal_column`: lines such as 29,88 may be one number."""
-    tables = [table for table in _load(path, encoding, decimal_column) if table.rows]
-    if not tables:
-        raise InputError(f"{path.name}: the file is empty; export it again")
-    return tables
-
-
-def with_roles(tables: list[Table], file: str, requests: Requests) -> list[Table]:
-    """Each with the user's roles for this kind of file."""
+def load_tables(
+    path: str | PathLike[str], encoding: str | None, file: str, requests: Requests
+) -> list[Table]:
+    """Each sheet that is not empty, with the user's roles for this kind of `file`."""
+    path, holds_readings = Path(path), file in ("results", "retests")
+    try:
+        with path.open("rb") as opened:
+            content = opened.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; check the path") from None
+    try:
+        if not (
+            tables := [t for t in _load(path.name, content, encoding, holds_readings) if t.rows]
+        ):
+            raise InputError(f"{path.name}: the file is empty; export it again")
+    except InputError as error:
+        raise UserRoles(file).refusal(str(error)) from None
     given = requests.given(file, (row.cells for table in tables for row in table.rows[:5000]))
-    return [replace(table, given=given) for table in tables]
+    word = names.key(requests.negative_word) if holds_readings else ""
+    for row in (row for table in tables for row in table.rows if word):
+        row.cells[:] = ["Not detected" if names.key(cell) == word else cell for cell in row.cells]
+    notes = (f"Read {requests.negative_word!r} as Not detected, as asked.",) if word else ()
+    return [replace(table, given=given, notes=table.notes + notes) for table in tables]
 
 
 def parse_one(tables: list[Table], parse: Callable[[Table], Parsed], sheet_hint: str) -> Parsed:
@@ -101,13 +113,8 @@ def parse_one(tables: list[Table], parse: Callable[[Table], Parsed], sheet_hint:
     raise max(failures, key=lambda failure: failure[0])[1]
 
 
-def _load(path: Path, encoding: str | None, decimal_column: bool) -> list[Table]:
-    name = path.name
-    try:
-        with path.open("rb") as file:
-            content = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}; check the path") from None
+def _load(name: str, content: bytes, encoding: str | None, decimal_column: bool) -> list[Table]:
+    """`decimal_column`: lines such as 29,88 may be one number."""
     if len(content) > MAX_FILE_BYTES:
         raise InputError(
             f"{name}: larger than the limit of {MAX_FILE_BYTES >> 20} MB; export one plate"
@@ -117,9 +124,7 @@ def _load(path: Path, encoding: str | None, decimal_column: bool) -> list[Table]
             return reader(name, content)
         except (InputError, KeyboardInterrupt):
             raise
-        except (
-            BaseException
-        ) as error:  # on a damaged file these libraries raise all kinds, or panic
+        except BaseException as error:  # on a damaged file these libraries may even panic
             problem = f"cannot be read ({str(error)[:80]}); save it again as .xlsx or CSV"
             raise InputError(f"{name}: {problem}") from None
     start = content[:600].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \r\n\t").lower()
@@ -173,7 +178,7 @@ def _text(value: Any) -> str:
         return str(int(float(value)))
     if value.startswith('="') and value.endswith('"'):  # two ways that spreadsheets mark text
         return value[2:-1]
-    return value[1:] if re.match(r"'[-=+@\d]", value) else value
+    return value[1:] if re.match(r"'[-=+@#*[\d]", value) else value
 
 
 def _rows(name: str, lines: Iterable[tuple[int, Sequence[Any]]]) -> list[Row]:

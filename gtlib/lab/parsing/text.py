@@ -61,7 +61,8 @@ def decode_text(name: str, content: bytes, encoding: str | None) -> tuple[str, t
 
 def split_text(name: str, text: str, decimal_column: bool) -> tuple[str, Lines]:
     """The delimiter, and each line's number and cells."""
-    lines = _wanted_lines(text.split("\n"))
+    written = _results_section(text.split("\n"))
+    lines = ["" if _COMMENT.match(line) or _SECTION.match(line) else line for line in written]
     sample = [line for line in lines if line.strip()][:2000]
     if sample and (declared := re.fullmatch(r'"?sep=(.)"?\s*?', sample[0].lstrip("\ufeff"))):
         lines[lines.index(sample[0])] = ""
@@ -70,6 +71,7 @@ def split_text(name: str, text: str, decimal_column: bool) -> tuple[str, Lines]:
         delimiter = _delimiter([_QUOTED.sub("q", line) for line in sample])
         if delimiter == "," and decimal_column and _is_decimal_column(name, sample):
             delimiter = ""
+    _refuse_doubtful_comments(name, written, lines, delimiter)
     if delimiter == " ":
         if sum(bool(_NUMBERED_NAME.match(line)) for line in sample) > 0.6 * len(sample):
             lines = [_NUMBERED_NAME.sub(r'"\1"', line) for line in lines]
@@ -78,20 +80,36 @@ def split_text(name: str, text: str, decimal_column: bool) -> tuple[str, Lines]:
     return delimiter, _records(name, lines, delimiter or "\x1f")
 
 
-def _wanted_lines(lines: list[str]) -> list[str]:
-    """Blank out comments, and all sections but [Results], so that line numbers stay true."""
+def _results_section(lines: list[str]) -> list[str]:
+    """If there is a [Results], all else is blanked, so that line numbers stay true."""
     sections = {
         k: match[1].lower() for k, line in enumerate(lines) if (match := _SECTION.match(line))
     }
-    inside, wanted = "results" not in sections.values(), []
-    sectioned = not inside
-    for number, line in enumerate(lines):
-        if number in sections and sectioned:
-            inside = sections[number] == "results"
-        wanted.append(
-            line if inside and number not in sections and not _COMMENT.match(line) else ""
-        )
-    return wanted
+    if "results" not in sections.values():
+        return lines
+    inside = False
+    for number in range(len(lines)):
+        inside = sections[number] == "results" if number in sections else inside
+        lines[number] *= inside and number not in sections
+    return lines
+
+
+def _refuse_doubtful_comments(name: str, written: list[str], kept: list[str], mark: str) -> None:
+    """A marked line that has the table's form may be one of its lines."""
+    within = False
+    for number, (line, own) in enumerate(zip(written, kept, strict=True), 1):
+        if not line.strip() or (own and within):
+            continue
+        first, *rest = line.lstrip('"#* ').split(mark or "\n")
+        of_the_table = bool(mark in ("", " ") or "".join(rest).strip())
+        within |= of_the_table and bool(own)
+        words = len(first.split()) + len(rest) * (mark == " ")
+        doubtful = 0 < words <= 3 if within else words == 1 and re.search(r"\d", first)
+        if not own and of_the_table and doubtful and re.search(r"\w", first):
+            raise InputError(
+                f"{name}, line {number}: {line[:40]!r} may be a comment or a line of the table; "
+                "remove it, or put an apostrophe before it to keep it"
+            )
 
 
 def _delimiter(lines: list[str]) -> str:

@@ -6,12 +6,14 @@ from gtlib.lab.parsing import names
 
 POSITIVE, NEGATIVE, SOUND, UNKNOWN = "positive", "negative", "sound", "unknown"
 OMITTED, FAILED, NO_CALL = "omitted", "inconclusive", "no call"
+YES = r"true|yes|y|x|1|wahr|vrai|checked"
+NO = r"false|no|n|0|falsch|faux|unchecked"
 
 _NEGATIVE = (
-    r"(not|none) (detected|amplified)|undetected|neg(ative?|atif)?|négatif|non ?reactive|absent"
-    r"|no ?amp(lification)?|tnd|no (\w+ )?(target|virus|rna|dna|signal) detected"
+    r"(not|none) (detected|amplified)|undetected|neg(ative?|atif)?|négatif|non ?reactive"
+    r"|absen(t|ce)|no ?amp(lification)?|tnd|no (\w+ )?(target|virus|rna|dna|signal) detected"
 )
-_POSITIVE = r"detected|amp(lified)?|pos(itive?|itif)?|reactive|present"
+_POSITIVE = r"detected|amp(lified)?|pos(itive?|itif)?|reactive|presen(t|ce)"
 # What may stand around a negative verdict: fillers, and the names of targets.
 _BESIDE = (
     r"targets?|virus|viral|results?|test|analyte|for|is|was|rna|dna|gene|ntc|eff|sars|n?cov|covid"
@@ -23,7 +25,7 @@ _SOUND = (
     r"|no (errors?|flags?|issues?)|n/?a"
 )
 # These words are no safer than any unknown one. They only give a note its reason.
-_TROUBLE = {
+TROUBLE = {
     OMITTED: r"omit(ted)?|excluded?",
     NO_CALL: r"no ?call",
     FAILED: r".*\b(inconclusive|invalid|indeterminate|equivocal|uncertain|multi ct|fail(ed|ure)?"
@@ -34,7 +36,7 @@ _TROUBLE = {
 def verdict(cell: str) -> str:
     """One of the constants above. A phrase, such as "Target Not Detected", goes by its verdict."""
     text = " ".join(re.sub(r"[][(),:]", " ", names.heading(cell)).split())
-    for meaning, pattern in _TROUBLE.items():
+    for meaning, pattern in TROUBLE.items():
         if re.fullmatch(pattern, text):
             return meaning
     if re.fullmatch(_SOUND, text):

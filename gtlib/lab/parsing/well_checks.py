@@ -10,11 +10,13 @@ from gtlib.lab.parsing.numbers import NOT_DETECTED, is_answer, unread_reason
 from gtlib.lab.parsing.verdicts import (
     FAILED,
     NEGATIVE,
-    NO_CALL,
+    NO,
     OMITTED,
     POSITIVE,
     SOUND,
+    TROUBLE,
     UNKNOWN,
+    YES,
     verdict,
 )
 
@@ -24,9 +26,6 @@ FAILED_INTERNAL_CONTROL = "internal control failed"
 UNKNOWN_STATUS = "with the unknown status"
 
 Values = tuple[float | None, ...]  # NaN is no amplification, None no reading
-
-_YES = r"true|yes|y|x|1|wahr|vrai"
-_NO = r"false|no|n|0|falsch|faux"
 
 
 class Checked(NamedTuple):
@@ -49,19 +48,22 @@ def instruments_flag(labels: dict[str, str], cells: Sequence[str], default: str)
     """
     said = {role: names.heading(cell) for role, cell in labels.items()}
     status, amplified = verdict(labels.get("flag", "")), said.get("amplified", "")
-    if re.fullmatch(_YES, said.get("omit", "")) or re.fullmatch(_NO, said.get("include", "")):
+    if re.fullmatch(YES, said.get("omit", "")) or re.fullmatch(NO, said.get("include", "")):
         return OMITTED
+    for role, fine in ("omit", f"|{NO}"), ("include", f"{YES}|ok|valid|included"):
+        if role in said and not re.fullmatch(fine, said[role]):
+            return f"{UNKNOWN_STATUS} {labels[role][:30]!r}"
     if re.fullmatch(r"0+([ ,]0*)?", said.get("partitions", "")):
         return "no accepted droplets"
-    if status in (OMITTED, NO_CALL, FAILED):
+    if status in TROUBLE:
         return status
     if (
         NEGATIVE in (status, verdict(amplified))
-        or re.fullmatch(_YES, said.get("no_amp", ""))
-        or re.fullmatch(_NO, amplified)
+        or re.fullmatch(YES, said.get("no_amp", ""))
+        or re.fullmatch(NO, amplified)
     ):
         return unread_reason(cells[0]) or NO_AMPLIFICATION
-    if verdict(amplified) not in (POSITIVE, SOUND) and not re.fullmatch(_YES, amplified):
+    if verdict(amplified) not in (POSITIVE, SOUND) and not re.fullmatch(YES, amplified):
         return FAILED
     return NO_AMPLIFICATION if NOT_DETECTED.fullmatch(default) else unread_reason(default)
 
@@ -81,7 +83,7 @@ def check_well(
     if amplified and scale in ("ct", "binary"):
         return Checked(values)
     for meaning, cell in meanings.items():
-        if meaning in (FAILED, NO_CALL):
+        if meaning in TROUBLE:
             return Checked((), meaning, amplified)
         if meaning == UNKNOWN:
             return Checked((), f"{UNKNOWN_STATUS} {cell[:30]!r}", amplified)

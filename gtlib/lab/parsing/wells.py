@@ -1,10 +1,11 @@
-"""Apply the roles of a table of results, to give its wells. Nothing is guessed about a column."""
+"""Apply the roles of a table of results, to give its wells, and tell its scale from the values."""
 
 import re
 from dataclasses import dataclass, field, replace
 
-from gtlib.lab.parsing import ledger, names, own_table
+from gtlib.lab.parsing import names, own_table
 from gtlib.lab.parsing.blocks import SUMMARY, Block, is_units, without_summary
+from gtlib.lab.parsing.columns import filled_down
 from gtlib.lab.parsing.layouts import INTERNAL_CONTROL, NAMING_ROLES, ROLES, Layout, columns_headed
 from gtlib.lab.parsing.numbers import decimal_mark, is_reading, parse_reading, unread_reason
 from gtlib.lab.parsing.result_roles import Proposal
@@ -101,6 +102,9 @@ class Channel:
         if not self.layout:
             return ""
         default = columns_headed(next(iter(self.layout.readings.values())), self.block.headings)
+        default = [
+            k for k in default if k not in self.table.given.by_place(self.block.header.cells)
+        ]
         return row.cell(default[0]) if len(default) == 1 and default != self.columns else ""
 
     def _elsewhere(self, row: Row) -> bool:
@@ -133,10 +137,8 @@ def channels(table: Table, block: Block, proposal: Proposal, scale: str | None) 
     elif scale := proposal.announced:
         reason = f"from the heading {header.cell(columns[0])!r}"
     else:
-        scale, reason = (
-            own_table.likely_scale(cells),
-            "assumed from the values; --scale overrides this",
-        )
+        scale = own_table.likely_scale(cells)
+        reason = "assumed from the values; --scale overrides this"
     guessed = scale in ("load", "counts") and reason != "as asked"
     if guessed and (doubt := own_table.doubt_about_loads(cells, assumed=not proposal.announced)):
         raise table.error(
@@ -160,7 +162,7 @@ def channels(table: Table, block: Block, proposal: Proposal, scale: str | None) 
     return [
         replace(whole, columns=[k], roles=roles | more_roles, tags=tags)
         for k in columns
-        for more_roles, tags in [_side_by_side(block, k)]
+        for more_roles, tags in [_side_by_side(block, k, table.given.by_place(header.cells))]
     ]
 
 
@@ -182,7 +184,7 @@ def _with_labels(
         groups += [[roles[role]] for role in ("target", "dye") if role in roles]
     whole = body
     for group in groups:
-        body = ledger.filled_down(body, group)
+        body = filled_down(body, group)
     if body != whole:
         notes.append(f"{table.file}: labels that stand once were used for the rows below them.")
     last = max((row.line for row in body if any(map(row.cell, naming))), default=0)
@@ -193,9 +195,11 @@ def _with_labels(
     return body
 
 
-def _side_by_side(block: Block, column: int) -> tuple[dict[str, int], dict[str, str]]:
+def _side_by_side(
+    block: Block, column: int, given: dict[int, str]
+) -> tuple[dict[str, int], dict[str, str]]:
     """Absolute Q repeats its columns for each dye, with the dye's name in the row above."""
-    target = [k for k in columns_headed("target", block.headings) if k < column]
+    target = [k for k in columns_headed("target", block.headings) if k < column and k not in given]
     dyes = [cell for cell in block.above.cells[: column + 1] if cell] if block.above else []
     if not target and not dyes:
         return {}, {"column": f"column {column + 1}"}

@@ -7,8 +7,8 @@ from scipy.special import comb
 from scipy.stats import truncnorm
 
 from gtlib._support.arrays import Matrix, Vector
+from gtlib.lab.calling.by_hand import ENOUGH_POOLS, FEW_POOLS
 from gtlib.lab.evaluation import assay
-from gtlib.lab.joint.classical import ENOUGH_POOLS, FEW_POOLS
 
 _QUANTILES = 400
 _WELLS = 2000  # for each point of a readout's curve

@@ -4,6 +4,7 @@ import numpy as np
 
 from gtlib._support.arrays import Mask, Matrix, Vector
 from gtlib.experiments.compute import Rows
+from gtlib.lab.calling.by_hand import FEW_POOLS
 from gtlib.lab.evaluation.assay import (
     BLANKS,
     READOUTS,
@@ -13,7 +14,6 @@ from gtlib.lab.evaluation.assay import (
     pooled_copies,
 )
 from gtlib.lab.evaluation.protocol import with_decoder
-from gtlib.lab.joint.classical import FEW_POOLS
 from gtlib.lab.planning.request import EVERYONE, Scheme
 from gtlib.model.simulation import stream
 

@@ -4,12 +4,13 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gtlib._support.arrays import Matrix
 from gtlib._support.checks import InputError
+from gtlib.lab.calling.by_hand import in_no_empty_pool
 from gtlib.lab.planning.losses import missed_share
 from gtlib.lab.planning.request import DORFMAN, Request, Scheme
 from gtlib.model.simulation import stream
@@ -108,8 +109,8 @@ def screen(request: Request, seed: int) -> list[Screened]:
     rng, found = stream(seed, "screening"), []
     positive = (rng.random((_PLATES, request.samples)) < request.prevalence).astype(np.float32)
     for scheme, exact in _candidates(request):
-        design = exact.astype(np.float32)  # for speed; it only counts
-        possible = (positive @ design.T == 0) @ design == 0
+        design: Any = exact.astype(np.float32)  # for speed; it only counts
+        possible = in_no_empty_pool(design, positive @ design.T > 0)
         certain = possible & ((possible @ design.T == 1) @ design >= 2)
         tests = scheme.pools + np.mean(np.sum(possible & ~certain, axis=1))
         found.append(Screened(scheme, float(tests), _extra_missed(exact, request)))

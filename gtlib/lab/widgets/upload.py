@@ -22,6 +22,7 @@ _TEXTS = {
     "positive_control": ("Positive control", "its name or well"),
     "internal_control": ("Internal control", "its target, or none"),
     "column": ("Column of readings", "its heading"),
+    "negative_word": ("Word for negative", "your own, for nothing amplified"),
     "encoding": ("Encoding", "such as cp1250"),
 }
 # Each field's label, its hint, and its least and largest value.
@@ -37,7 +38,7 @@ _CHOICES = {
     "rows": ("Rows of the design", ("pools", "samples")),
 }
 _ASSAY = ("ct_cutoff", "target", "positive_control", "internal_control", "ignore_controls")
-_READING = ("scale", "column", "empty", "rows", "encoding", "roles")
+_READING = ("scale", "column", "negative_word", "empty", "rows", "encoding", "roles")
 
 
 class YourPlate(SlowDashboard):

@@ -7,10 +7,12 @@ from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 
-from gtlib._support.checks import counted, some
+from gtlib._support.checks import InputError, counted, some
 from gtlib._support.files import write_whole
+from gtlib._support.parameters import parsed
+from gtlib.lab.calling.by_hand import tested_alone
+from gtlib.lab.calling.risk import HIGH_RISK, RISK
 from gtlib.lab.decoding.plate import Mistake
-from gtlib.lab.joint.calls import HIGH_RISK, RISK
 from gtlib.lab.matching.retests import CARRIED
 from gtlib.lab.parsing import names
 from gtlib.lab.report import PlateReport
@@ -18,7 +20,6 @@ from gtlib.lab.writing.grid import grid_of
 from gtlib.lab.writing.sheets import as_csv, as_workbook, design_csv, refuse_to_overwrite
 
 DISCLAIMER = "This is research software, not a diagnostic device."
-CONTAMINATED = "A negative control amplified: confirm these before reporting them."
 FILES = (
     "samples.csv",
     "samples.xlsx",
@@ -143,7 +144,7 @@ def risk_in_words(report: PlateReport) -> str | None:
     band = next(words for limit, words in RISK_BANDS.items() if risk <= limit)
     words = (
         f"Chance that a detectable positive was cleared: {band}. This leaves out positives that "
-        "are diluted below detection or masked by stronger ones, which can be ten times as common."
+        "are diluted below detection or masked by stronger ones."
     )
     asked, needed = len(report.to_retest), report.plate.retests_for_low_risk or 0
     if asked and risk > RISK:
@@ -154,13 +155,26 @@ def risk_in_words(report: PlateReport) -> str | None:
     return words
 
 
+def _caveats(report: PlateReport) -> list[str]:
+    """What must be said beside the positives."""
+    alone, caveats = tested_alone(report.design), []
+    positive = [k for k, call in enumerate(report.calls) if call == "positive"]
+    if positive and report.contaminated:
+        caveats.append("A negative control amplified: confirm these before reporting them.")
+    if pooled := [report.samples[k] for k in positive if not (alone[k] or k in report.retested)]:
+        which = "" if len(pooled) == len(positive) else f" ({some(pooled, 30)})"
+        caveats.append(
+            f"Not tested alone{which}: swapped sample tubes would name the wrong person."
+        )
+    return caveats
+
+
 def _call_lines(report: PlateReport) -> list[str]:
     lines = []
     for call, label in _LISTS.items():
         if (called := report.called(call)) or call != "untested":
             lines.append(f"{label}: {some(called, len(called)) or 'none'}")
-        if call == "positive" and called and report.contaminated:
-            lines.append(f"  {CONTAMINATED}")
+        lines += [f"  {caveat}" for caveat in _caveats(report) if call == "positive"]
     suspects = [report.pools[pool] for pool in report.plate.suspect_pools]
     lines.append(f"Suspect pools: {some(suspects, len(suspects)) or 'none'}")
     lines += [f"  {sentence}" for sentence in mistakes_in_words(report)]
@@ -217,6 +231,7 @@ def as_html(report: PlateReport, reworded: Callable[[str], str] = str) -> str:
             "flagged": [row for call in _LISTS for row in rows if row[1] == call],
             "negatives": [row for row in rows if row[1] == "negative"],
             "risk": reworded(risk_in_words(own) or ""),
+            "caveats": _caveats(own),
             "mistakes": mistakes_in_words(own),
             "grid": grid_of(own.design),
             "calls": own.calls,
@@ -225,7 +240,7 @@ def as_html(report: PlateReport, reworded: Callable[[str], str] = str) -> str:
         }
 
     sections = {target: section(own) for target, own in (report.targets or {"": report}).items()}
-    texts = {"disclaimer": DISCLAIMER, "contaminated": CONTAMINATED, "reworded": reworded}
+    texts = {"disclaimer": DISCLAIMER, "reworded": reworded}
     return render("plate.html", "gtlib.lab.writing", report=report, sections=sections, **texts)
 
 
@@ -246,5 +261,8 @@ def output_files(report: PlateReport, folder: str | PathLike[str]) -> dict[Path,
 def write_outputs(
     report: PlateReport, folder: str | PathLike[str], overwrite: bool = False
 ) -> None:
+    overwrite = parsed("overwrite", overwrite) if isinstance(overwrite, str) else overwrite
+    if overwrite not in (True, False, None):  # papermill passes "false" as text
+        raise InputError(f"overwrite must be True or False; got {overwrite!r}")
     refuse_to_overwrite([] if overwrite else [Path(folder) / name for name in FILES])
     write_whole(output_files(report, folder))

@@ -9,20 +9,19 @@ from pathlib import Path
 import numpy as np
 
 from gtlib._support.arrays import Matrix
-from gtlib._support.checks import InputError, counted
+from gtlib._support.checks import InputError
+from gtlib.lab.parsing.roles import UserRoles
 from gtlib.lab.parsing.sample_names import Samples
 
 PLATE_WIDTHS = {96: 12, 384: 24}
+_UNSAFE = re.compile(r"[-=+@]|[#*] ")
 
 
 def as_csv(rows: Iterable[Sequence[object]]) -> str:
-    """Text that a spreadsheet would run as a formula gets the apostrophe that marks it as text."""
+    """Text that could pass for a formula or a comment gets the apostrophe that marks it as text."""
     buffer = io.StringIO()
     csv.writer(buffer, lineterminator="\n").writerows(
-        [
-            f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@")) else cell
-            for cell in row
-        ]
+        [f"'{cell}" if isinstance(cell, str) and _UNSAFE.match(cell) else cell for cell in row]
         for row in rows
     )
     text = buffer.getvalue()
@@ -57,7 +56,7 @@ def design_csv(matrix: Matrix, pools: Sequence[object], samples: Sequence[object
 def pick_list(matrix: Matrix, samples: Samples, plate_size: int) -> str:
     """A line for each transfer. Wells fill row by row, and further plates as they are needed."""
     if samples.unclear:
-        raise InputError(samples.unclear)
+        raise UserRoles("names").refusal(samples.unclear)
     width = PLATE_WIDTHS[plate_size]
 
     def place(number: int) -> tuple[str, str]:
@@ -77,15 +76,6 @@ def pick_list(matrix: Matrix, samples: Samples, plate_size: int) -> str:
     return as_csv(
         [header, *([samples.names[j], *sources[j], i + 1, *place(i)] for j, i in transfers)]
     )
-
-
-def describe_design(matrix: Matrix) -> str:
-    pools, samples = matrix.shape
-    a_sample, a_pool = (
-        counted(" to ".join(str(int(size)) for size in sorted({sizes.min(), sizes.max()})), noun)
-        for sizes, noun in ((matrix.sum(axis=0), "pool"), (matrix.sum(axis=1), "sample"))
-    )
-    return f"{pools} pools, {samples} samples: {a_sample} a sample, {a_pool} a pool."
 
 
 def refuse_to_overwrite(paths: Iterable[Path]) -> None:

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gtlib
+from gtlib.lab.calling.risk import most_informative_first, within_risk
 from gtlib.lab.evaluation import assay
-from gtlib.lab.joint.calls import IN_ORPHANED_POOL, most_informative_first, within_risk
 from gtlib.lab.writing import outputs
 from gtlib.lab.writing.sheets import design_csv
 from gtlib.model import designs
@@ -112,7 +112,7 @@ def test_one_retest_settles_the_other_suspects_and_the_swap():
     after = gtlib.decode(TRIPLES, swapped_triple(), scale="ct", retests={40: alone})
     assert len(called(before, "retest")) >= 3
     assert called(after, "positive") == [40]
-    assert set(after.retest_reasons[after.calls == "retest"]) <= {IN_ORPHANED_POOL}
+    assert called(after, "retest") == after.searched.tolist()
     assert np.flatnonzero(TRIPLES[:, 40])[0] in after.suspect_pools and not after.contradicted.size
     assert after.learnt.gain == pytest.approx(11.6, rel=0.7)
 

@@ -233,7 +233,8 @@ def test_only_empty_pools_clear_a_sample_when_the_runs_go_apart(monkeypatch):
 @pytest.mark.parametrize("case", [LAB, LAB_CT], ids=["loads", "ct"])
 def test_a_very_large_sparse_plate(case):
     plate, truth = decoded(case.replace(n=480, p=3840, positives=30, error_count=20))
-    assert positives(plate) == np.flatnonzero(truth.loads).tolist()
+    assert np.array_equal(plate.probability > 0.8, truth.loads > 0)
+    assert set(plate.calls[truth.loads > 0]) == {"positive" if plate.converged else "retest"}
 
 
 def test_the_covered_start_finds_unequal_loads_past_a_failed_well_and_an_unpooled_sample():

@@ -162,7 +162,7 @@ def test_targets_are_listed_and_picked(matched):
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_refusals_name_the_place(files, message, matched):
-    with pytest.raises(gtlib.InputError, match=message):
+    with pytest.raises(gtlib.InputError, match=f"{message}.*the plain two-column form"):
         matched(**files)
 
 

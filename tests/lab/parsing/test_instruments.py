@@ -115,7 +115,7 @@ def archive(name):
         (archive("apldbio/sds/experiment.xml"), "QuantStudio run file"),
         (lines("Well,Sample Name,Allele1 Ct,Allele2 Ct", "{k},{pool},{value},30"), "genotyping"),
         (lines("Well,Cycle,Target Name,Rn,Delta Rn", "1,{k},N1,0.5,0.1"), "amplification curves"),
-        (lines("pool,Delta Ct", "{pool},{value}", "1.5", "-2"), "not Ct values"),
+        (lines("pool,Delta Ct", "{pool},{value}", "1.5", "-2"), "not hold Ct values"),
         (lines("pool,size,glow,heat", "{pool},1,{value},2"), "--role results:HEADING=reading"),
         (with_cell("=27+0.5"), "line 3, column 2: a formula has no stored value"),
         (with_cell("#DIV/0!"), "'#DIV/0!' is not a number"),

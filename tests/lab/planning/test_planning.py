@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import gtlib
+from gtlib.lab.calling.by_hand import by_hand
 from gtlib.lab.evaluation import assay
-from gtlib.lab.evaluation.protocol import by_hand
 from gtlib.lab.planning import losses, planner, plates, screening
 from gtlib.lab.planning.request import Request, Scheme
 

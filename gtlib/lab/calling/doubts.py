@@ -4,7 +4,7 @@ import numpy as np
 
 from gtlib._support.arrays import Mask, Matrix, Vector
 from gtlib.lab.joint.baseline_pools import BaselinePools
-from gtlib.lab.joint.posterior import MOST_R_HAT, Posterior
+from gtlib.lab.joint.posterior import Posterior
 from gtlib.lab.joint.state import BACKGROUND, BINARY, COUNTS, HIGH, LOAD, LOW, SCATTER, STRAY, Data
 
 
@@ -53,16 +53,12 @@ def doubted(
             "The model explains this plate badly: every pool reads well above zero, and they "
             "differ too much for a baseline. There may be too many positives for this design."
         )
-    if not posterior.confirmed:
-        samples |= maybe_by_mistake
+    if not posterior.confirmed and data.scale in (LOAD, COUNTS) and design.mean() > 0.1:
+        samples |= maybe_by_mistake  # on such a plate, a low pool need not be empty
+    if not posterior.converged:
         reasons.append(
-            "The decoder's pilot runs did not agree, so only empty pools can clear a sample "
-            "here. There may be too many positives for this design."
-        )
-    elif posterior.r_hat > MOST_R_HAT:
-        reasons.append(
-            f"The decoder's runs did not agree (R-hat {min(posterior.r_hat, 99):.2f}); its "
-            "probabilities are rough."
+            "The decoder's runs did not agree, so its probabilities are rough. Its positives need "
+            "a test of their own, and so does every sample that a lab would retest by hand."
         )
     return samples, reasons
 

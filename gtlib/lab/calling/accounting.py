@@ -1,4 +1,4 @@
-"""Every positive pool is accounted for: by a sample that is not cleared, or by a warning."""
+"""What the calls leave open is said in a warning: a high risk, or a positive pool."""
 
 from collections.abc import Sequence
 
@@ -6,14 +6,23 @@ import numpy as np
 
 from gtlib._support.arrays import Matrix
 from gtlib._support.checks import some
+from gtlib.lab.calling.risk import HIGH_RISK
 from gtlib.lab.decoding.plate import Plate
-from gtlib.lab.joint.calls import IN_ORPHANED_POOL
+
+
+def risk_warnings(plate: Plate) -> list[str]:
+    """If the cleared samples may well hold a positive."""
+    advice = "Do not report the negatives until the retests are in, and consider --risk."
+    if "retest" not in plate.calls:
+        advice = "No retest is left to do; --risk would ask for more."
+    warning = f"The chance that a positive was called negative is over one in ten. {advice}"
+    return [warning] * ((plate.risk or 0) > HIGH_RISK)
 
 
 def unaccounted_warnings(plate: Plate, design: Matrix, names: Sequence[object]) -> list[str]:
     """Of the positive pools whose samples are all cleared, or which read too strongly for them."""
     positive = np.isin(np.arange(len(design)), plate.positive_pools)
-    searched = plate.retest_reasons == IN_ORPHANED_POOL
+    searched = np.isin(np.arange(len(plate.calls)), plate.searched)
     suspected = (plate.calls != "negative") & ~searched
     orphaned = positive & (design @ suspected == 0)
     in_doubt, warnings = suspected & (plate.calls == "retest"), []

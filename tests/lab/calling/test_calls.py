@@ -1,9 +1,15 @@
 """The rules that turn the decoder's probabilities into calls, each on evidence made by hand."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 
-from gtlib.lab.joint.calls import CallInputs, contradicted, make_calls, risk_of, stated_risk
+import gtlib
+from gtlib.lab.calling.evidence import CallInputs
+from gtlib.lab.calling.risk import risk_of, stated_risk
+from gtlib.lab.calling.rules import RULES, make_calls
 from gtlib.model import designs
 
 # Sample 0 is in pools 0 and 1, sample 1 in pools 1 and 2, and sample 2 in pools 2 and 3.
@@ -26,8 +32,8 @@ def evidence(positive_pools, probability, design=CHAIN, pooled=4, **changes):
     return CallInputs(design, pooled, **fields | changes)
 
 
-def calls(*arguments, risk=None, **changes):
-    return make_calls(evidence(*arguments, **changes), risk)[0].tolist()
+def calls(*arguments, **changes):
+    return make_calls(evidence(*arguments, **changes))[0].tolist()
 
 
 def triple_calls(positive_pools, chances, **changes):
@@ -37,7 +43,7 @@ def triple_calls(positive_pools, chances, **changes):
 
 @pytest.mark.parametrize("risk", [None, 0.5])
 def test_a_sample_that_alone_explains_a_positive_pool_is_never_cleared(risk):
-    reasons = make_calls(evidence([0, 1], [0, 0, 0], scale="load"), risk)[1].tolist()
+    reasons = make_calls(evidence([0, 1], [0, 0, 0], scale="load", risk=risk))[2].tolist()
     assert reasons == ["it alone can explain a positive pool", "", ""]
 
 
@@ -79,7 +85,7 @@ def test_the_risk_counts_each_draw_once_and_can_be_bought_down():
 
 
 def test_what_one_swap_could_fake_is_confirmed_alone():
-    found, reasons = make_calls(evidence([0, 2], [1, 0, 0, 0], designs.grid(2, 2)), None)
+    found, _, reasons = make_calls(evidence([0, 2], [1, 0, 0, 0], designs.grid(2, 2)))
     assert found[0] == "retest" and "very likely positive" in reasons[0]
     assert calls([0], [1, 0], np.eye(2), 2) == ["positive", "negative"]  # it was tested alone
 
@@ -128,4 +134,61 @@ def test_a_positive_pool_without_a_positive_is_searched_even_if_a_mistake_explai
 def test_a_samples_own_retests_decide(chance, results, call, conflict):
     design = np.vstack([CHAIN, *[[1, 0, 0]] * len(results)])
     own = evidence(4 + np.flatnonzero(results), [chance, 0, 0], design)
-    assert (make_calls(own, None)[0][0], contradicted(own)[0]) == (call, conflict)
+    assert (make_calls(own)[0][0], own.contradicted[0]) == (call, conflict)
+
+
+def on_triples(positive_pools, chances, **changes):
+    probability = [chances.get(sample, 0) for sample in range(35)]
+    return evidence(np.flatnonzero(positive_pools), probability, TRIPLES, 15, **changes)
+
+
+FIRST = np.arange(3) == 0
+RETESTED = np.vstack([CHAIN, FIRST])
+MASKING = [np.flatnonzero(TRIPLES[pool])[1] for pool in np.flatnonzero(TRIPLES[:, 0])]
+# Two samples share all their pools but one, and every pool reads alike.
+OVERLAPPING = np.array([[1.0, 1]] * 4 + [[0, 1]])
+DESPITE_AN_EMPTY_POOL = np.array([[1.0, 1]] * 3 + [[0, 1]] * 2)
+# For each rule, a plate on which it alone sends the first sample for a retest.
+ONLY_BY = {
+    "contradicted": evidence([], [0.9, 0, 0], RETESTED),
+    "flat": on_triples(TRIPLES[:, 0], {0: 1}, flat=True),
+    "swap": evidence([0, 2], [1, 0, 0, 0], designs.grid(2, 2)),
+    "mistake": on_triples(TRIPLES[:, 0], {0: 1}, mistaken=True),
+    "only pool": evidence([0], [0, 1], np.ones((1, 2)), 1),
+    "saturation": evidence(range(5), [0, 1], OVERLAPPING, 5, scale="load"),
+    "sole cause": evidence([0, 1, 2, 4], [0, 1], DESPITE_AN_EMPTY_POOL, 5, scale="load"),
+    "no empty pool": on_triples(TRIPLES[:, MASKING].any(axis=1), dict.fromkeys(MASKING, 1)),
+    "too likely": evidence([], [0.21, 0, 0]),
+    "misfit": evidence([], [0, 0, 0], doubted=FIRST, scale="load"),
+    "unconverged": on_triples(TRIPLES[:, 0], {0: 1}, converged=False),
+    "orphaned pool": evidence([0], [0, 0, 0]),
+    "risk": evidence([], [0, 0, 0], risk=0.02, detectable=np.tile(FIRST, (10, 1))),
+}
+
+
+@pytest.mark.parametrize("rule", RULES, ids=lambda rule: rule.name)
+def test_each_rule_asks_for_a_retest_that_no_other_would(rule):
+    found, names, reasons = make_calls(ONLY_BY[rule.name])
+    assert (found[0], names[0], reasons[0]) == ("retest", rule.name, rule.reason)
+    others = [other for other in RULES if other is not rule]
+    assert make_calls(ONLY_BY[rule.name], others)[0][0] != "retest"
+
+
+def test_the_manual_lists_the_rules_in_their_order():
+    manual = (Path(gtlib.__file__).parents[1] / "docs" / "joint-decoder.md").read_text("utf-8")
+    assert re.findall(r"(?m)^\| \*\*(.+?)\*\*", manual) == [rule.name for rule in RULES]
+
+
+def test_a_saturating_assay_confirms_the_positive_that_rests_on_a_sum():
+    signals = np.array([100.0, 100, 100, 100, 140])
+    assert calls(range(5), [1, 1], OVERLAPPING, 5, scale="load", signals=signals)[0] == "retest"
+
+
+@pytest.mark.parametrize("stray", [False, True])
+def test_without_convergence_the_retests_are_those_by_hand(stray):
+    design = designs.reed_solomon(7, 6, 100)
+    positive, other = design[:, 3] == 1, np.flatnonzero(design[:, 3] == 0)[0]
+    positive[other] = stray
+    found = calls(np.flatnonzero(positive), np.arange(100) == 3, design, 42, converged=False)
+    expected = (np.arange(100) == 3) | (stray & (design[other] == 1))
+    assert found == np.where(expected, "retest", "negative").tolist()

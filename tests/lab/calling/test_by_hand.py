@@ -1,12 +1,17 @@
 """On any plate, the decoder does at least as well as a lab's own protocol."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from lab_files import PLAIN
 
 import gtlib
-from gtlib.lab.evaluation.protocol import by_hand, with_decoder
+from gtlib.lab.calling.accounting import risk_warnings
+from gtlib.lab.calling.by_hand import by_hand
+from gtlib.lab.evaluation.protocol import with_decoder
 from gtlib.lab.planning.plates import with_mistakes
 from gtlib.lab.writing import outputs
 from gtlib.lab.writing.grid import grid_of
@@ -101,7 +106,8 @@ def test_a_few_pools_are_judged_against_their_baseline(seed):
     noise = np.random.default_rng(seed).normal(1, 0.04, 9)
     assert "positive" not in gtlib.decode(SMALL, 1000 * noise).calls
     plate = gtlib.decode(SMALL, (1000 + 1800 * SMALL[:, 4]) * noise)
-    assert np.flatnonzero(plate.calls == "positive").tolist() == [4]
+    assert np.flatnonzero(plate.calls != "negative").tolist() == [4]
+    assert (plate.calls[4] == "positive") == plate.converged
     assert "Pool" not in " ".join(plate.warnings)
     assert plate.positive_pools.tolist() == np.flatnonzero(SMALL[:, 4]).tolist()
 
@@ -112,3 +118,19 @@ def test_a_sample_with_three_of_four_pools_standing_out_is_not_cleared(seed):
     signal = design[:, 5] * rng.uniform(2000, 9000, 16)
     signal[rng.choice(np.flatnonzero(signal))] = 0
     assert gtlib.decode(design, (1000 + signal) * rng.normal(1, 0.05, 16)).calls[5] != "negative"
+
+
+def test_a_finished_plate_is_not_told_to_wait_for_retests(on_the_grid):
+    plate = on_the_grid({"RowB": 25.0, "Col3": 25.0}).plate
+    waiting, finished = (
+        risk_warnings(replace(plate, risk=0.2, calls=np.array([call])))
+        for call in ("retest", "negative")
+    )
+    assert "until the retests are in" in waiting[0] and "No retest is left" in finished[0]
+    assert not risk_warnings(replace(plate, risk=0.1))
+
+
+def test_a_positive_that_was_not_tested_alone_says_so(decode):
+    pooled, alone = decode(PLAIN), decode(PLAIN, retests=["sample,Ct\nS6,25\n"])
+    for show in (outputs.summary, outputs.as_html):
+        assert "swapped sample tubes" in show(pooled) and "swapped sample" not in show(alone)

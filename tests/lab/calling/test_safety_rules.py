@@ -8,7 +8,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import gtlib
-from gtlib.lab.joint.classical import alike
+from gtlib.lab.calling.by_hand import alike
 from gtlib.lab.planning.designs import lab_design
 from gtlib.lab.writing import outputs
 from gtlib.lab.writing.sheets import design_csv
@@ -182,3 +182,26 @@ def test_only_a_contradiction_asks_again(results, call):
     cycles = np.where(design[:, 7], 24, np.nan)
     plate = gtlib.decode(design, cycles, scale="ct", retests={7: results})
     assert plate.calls[7] == call and (7 in plate.contradicted) == (call != "positive")
+
+
+@settings(max_examples=30)
+@given(EVERY_DESIGN, st.sampled_from([40, 45, 37.5, 99, 999]), SEEDS)
+def test_ct_values_are_never_taken_for_loads(size, ceiling, seed):
+    rng, design = np.random.default_rng(seed), sheet(*size)
+    cycles = read("ct", design @ (np.arange(size[2]) == rng.integers(size[2])), rng) - 8
+    assume(np.isnan(cycles).sum() > 1)
+    with pytest.raises(gtlib.InputError, match="scale to 'ct'"):
+        gtlib.decode(design, np.nan_to_num(cycles, nan=ceiling))
+    calls = [
+        gtlib.decode(design, np.nan_to_num(cycles, nan=no), scale="ct").calls for no in (0, np.inf)
+    ]
+    assert np.array_equal(*calls)
+
+
+def test_a_noisy_ceiling_is_refused_but_one_positive_over_a_baseline_is_not():
+    grid, noise = designs.grid(8, 12), np.random.default_rng(0).normal(0, 0.4, 20)
+    with pytest.raises(gtlib.InputError, match="flat ceiling"):
+        gtlib.decode(grid, 38 - 12 * grid[:, 5] + noise)
+    dense = lab_design("bernoulli", 20, 30, 0.7, 0)
+    assert dense[:, 5].sum() > 10
+    assert gtlib.decode(dense, 20 + 60 * dense[:, 5] + noise).calls[5] != "negative"

@@ -7,6 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from gtlib._support.arrays import Indices, Matrix
+from gtlib.lab.calling.by_hand import alike
+from gtlib.lab.calling.doubts import doubted
+from gtlib.lab.calling.evidence import NEGATIVE_BELOW, CallInputs
+from gtlib.lab.calling.risk import RISK, most_informative_first, stated_risk
+from gtlib.lab.calling.rules import make_calls
 from gtlib.lab.decoding.plate import Learnt, Mistake, Plate
 from gtlib.lab.joint.baseline_pools import (
     BaselinePools,
@@ -15,19 +20,6 @@ from gtlib.lab.joint.baseline_pools import (
     is_flat,
     positive_rows,
 )
-from gtlib.lab.joint.calls import (
-    HIGH_RISK,
-    NEGATIVE_BELOW,
-    POSITIVE_ABOVE,
-    RISK,
-    CallInputs,
-    contradicted,
-    make_calls,
-    most_informative_first,
-    stated_risk,
-)
-from gtlib.lab.joint.classical import alike
-from gtlib.lab.joint.doubts import doubted
 from gtlib.lab.joint.posterior import Posterior, sample_posterior
 from gtlib.lab.joint.prepare import Assay, prepare
 from gtlib.lab.joint.state import (
@@ -52,10 +44,6 @@ SUSPECT_ABOVE = 0.5
 # A usual run gives the risk to a point or so. A requested one gets a longer run, up to this size.
 _AFFORDABLE = 100_000
 _REPAIR_ABOVE = 0.4  # a repair is named when it has this share of its pool's suspicion
-RISKY = (
-    "The chance that a positive was called negative is over one in ten. Do not report the "
-    "negatives until the retests are in, and consider --risk."
-)
 _FLAT = (
     "No pool stands out from the others, so the readings may be only the assay's baseline. No "
     "sample is called positive until it has been tested alone."
@@ -101,13 +89,13 @@ def decode_jointly(
         mistaken=bool(mistakes),
         corrected=corrected[: data.pooled],
         flat=is_flat(plate, data.pooled),
+        converged=posterior.converged,
+        risk=risk,
     )
-    calls, reasons = make_calls(evidence, risk)
-    cleared, conflicts = calls == "negative", contradicted(evidence)
-    if evidence.flat and (probability >= POSITIVE_ABOVE)[evidence.tries == 0].any():
+    calls, rules, reasons = make_calls(evidence)
+    cleared, conflicts = calls == "negative", evidence.contradicted
+    if "flat" in rules:
         warnings.append(_FLAT)
-    if (chance_of_loss := stated_risk(evidence, cleared)) > HIGH_RISK:
-        warnings.append(RISKY)
     if plate.scale == "ct" and baseline.level:
         warnings.insert(0, _background_warning(baseline))
 
@@ -132,14 +120,15 @@ def decode_jointly(
         sigma,
         posterior.converged,
         load_intervals=intervals,
-        risk=chance_of_loss,
+        risk=stated_risk(evidence, cleared),
         learnt=learnt,
         warnings=tuple(warnings),
         retest_order=order[np.argsort(~conflicts[order], kind="stable")],
         contradicted=np.flatnonzero(conflicts),
         retest_reasons=reasons,
         positive_pools=np.flatnonzero(is_positive[: data.pooled]),
-        retests_for_low_risk=int(np.sum(make_calls(evidence, RISK)[0] == "retest")),
+        retests_for_low_risk=int(np.sum(make_calls(replace(evidence, risk=RISK))[0] == "retest")),
+        searched=np.flatnonzero(rules == "orphaned pool"),
     )
 
 

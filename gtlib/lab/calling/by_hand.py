@@ -11,6 +11,28 @@ ENOUGH_POOLS = 3  # so many positive pools without a known positive point to the
 _HANDFUL = 9
 
 
+def in_no_empty_pool(design: Matrix, positive_pools: Mask) -> Mask:
+    """COMP: the samples that no empty pool clears. The mask may have a row for each plate."""
+    return ~positive_pools @ design == 0
+
+
+def by_hand(design: Matrix, positive_pools: Mask, positive_alone: Mask) -> tuple[Mask, Mask]:
+    """The usual array protocol. Returns the samples found positive, and those retested.
+
+    It retests every sample whose pools are all positive, and then the samples of any positive
+    pool that still holds no positive.
+    """
+    retested = in_no_empty_pool(design, positive_pools)
+    orphaned = positive_pools & ((retested & positive_alone) @ design.T == 0)
+    retested |= orphaned @ design > 0
+    return retested & positive_alone, retested
+
+
+def tested_alone(design: Matrix) -> Mask:
+    """The samples that have a pool to themselves."""
+    return design[design.sum(axis=1) == 1].sum(axis=0) > 0
+
+
 @dataclass(frozen=True)
 class Classical:
     """COMP with definite defectives. A retest is a pool of one."""
@@ -22,21 +44,16 @@ class Classical:
 
     @classmethod
     def of(cls, design: Matrix, positive: Mask) -> "Classical":
-        empty_pools = ~positive @ design
-        possible = (empty_pools == 0) & design.any(axis=0)
+        possible = in_no_empty_pool(design, positive) & design.any(axis=0)
         sharing = design @ possible
         definite = possible & ((positive & (sharing == 1)) @ design > 0)
-        return cls(empty_pools, possible, definite, positive & (sharing == 0))
+        return cls(~positive @ design, possible, definite, positive & (sharing == 0))
 
     @property
     def consistent(self) -> bool:
         return not self.unexplained.any()
 
-    def by_hand(self, design: Matrix) -> Mask:
-        """What the usual array protocol retests: the possible samples, and any unexplained pool."""
-        return self.possible | (self.unexplained @ design > 0)
-
-    def retests(self, design: Matrix) -> Mask:
+    def undecided(self, design: Matrix) -> Mask:
         """The undecided samples; and in a pool that none explains, those one mistake away."""
         nearly = (self.empty_pools == 1) & (self.unexplained @ design > 0)
         return (self.possible & ~self.definite) | nearly
@@ -51,7 +68,7 @@ def one_swap_from_another(design: Matrix, samples: Mask) -> Mask:
     counts, found = design.sum(axis=0), np.zeros(len(samples), dtype=bool)
     shared = design[:, samples].T @ design
     found[samples] = ((counts == counts[samples, None]) & (shared == counts - 1)).any(axis=1)
-    return found & ~design[design.sum(axis=1) == 1].any(axis=0)
+    return found & ~tested_alone(design)
 
 
 def alike(design: Matrix, readings: Vector, pooled: int) -> Indices:

@@ -1,0 +1,1 @@
+"""Who is positive, who is cleared, and who is retested. Start at `rules.py`."""

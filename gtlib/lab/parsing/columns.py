@@ -1,0 +1,118 @@
+"""A table by its columns, as every guess at a role sees it, and what a column's cells show."""
+
+import itertools
+import re
+from collections import Counter
+from collections.abc import Hashable, Sequence
+
+from gtlib.lab.parsing import names
+from gtlib.lab.parsing.roles import IGNORED, Roles, title
+from gtlib.lab.parsing.table import Row, Table
+
+_NO_NAME = re.compile(r"\d{0,3}|-?\d+[.,]\d+|.*\d:\d\d.*|\d{1,4}([-./])\d\d?\1\d{1,4}")
+_IDENTIFIES = re.compile(r"barcode|accession|(sample|specimen|patient|tube) ?(id|name)")
+
+
+class Columns:
+    """The lines under a header, and their roles so far. No guess can see an ignored column."""
+
+    def __init__(self, table: Table, header: Row, body: Sequence[Row]) -> None:
+        self.table, self.header, self.body = table, header, body
+        places = range(max(len(row.cells) for row in (header, *body)))
+        self.given = {k: r for k, r in table.given.by_place(header.cells).items() if k in places}
+        self.roles = dict(self.given)
+        shown = [k for k in places if self.given.get(k) != IGNORED]
+        self.headings = [names.heading(header.cell(k)) if k in shown else IGNORED for k in places]
+        self.cells = {k: [row.cell(k) for row in body] for k in shown}
+
+    def having(self, *roles: str) -> list[int]:
+        """The places of the columns with any of these roles."""
+        return sorted(k for k, role in self.roles.items() if role in roles)
+
+    def free(self) -> list[int]:
+        """The columns that hold something, and have no role yet."""
+        return [k for k, cells in self.cells.items() if k not in self.roles and any(cells)]
+
+    def option(self, role: str, place: int | None = None) -> str:
+        """What the user adds to give a column this role."""
+        return self.table.given.option(role, self.header.cells, place)
+
+    def refuse(self, problem: str, *places: int) -> Exception:
+        """An error that starts by naming these columns."""
+        titles = " and ".join(title(self.header.cells, k) for k in places)
+        return self.table.error(f"{titles} {problem}".strip(), self.header.line)
+
+    def settled(self) -> Roles:
+        """Whatever was guessed, the user's roles stand. What has no role is ignored."""
+        roles = dict.fromkeys(self.free(), IGNORED) | self.roles | self.given
+        return Roles(self.header.cells, dict(sorted(roles.items())))
+
+    def refuse_rival_names(self, chosen: int, pools: Sequence[str]) -> None:
+        """Another column may name the samples, if it has no name twice in one of the `pools`."""
+        own, wells = self.cells[chosen], self.having("sample-well", "well")
+        only_numbers = counts_rows(sorted({*own} - {""}, key=lambda cell: (len(cell), cell)))
+        for k in () if chosen in self.given else {*self.free(), *self.having(IGNORED), *wells}:
+            cells = self.cells.get(k, [])
+            named = [n for n in zip(cells, pools, strict=False) if not _NO_NAME.fullmatch(n[0])]
+            if len({*named}) < max(len(named), 0.8 * len(own)) or len({*cells}) < 2:
+                continue
+            if decides(own, cells) and decides(cells, own):  # the same samples, by other names
+                rival = counts_rows(own) and not (k in wells or all(map(names.is_well, cells)))
+            else:
+                headed = _IDENTIFIES.search(self.headings[k]) and not decides(own, cells)
+                rival = only_numbers or bool(headed)
+            if rival:
+                second = self.option(IGNORED, chosen) + f" {self.option('sample', k)}" * (
+                    k not in wells
+                )
+                first = self.option("sample", chosen)
+                problem = (
+                    f"could both name the samples. For the second, add {second}; for the first, "
+                )
+                raise self.refuse(problem + first, chosen, k)
+
+
+def counts_rows(cells: Sequence[str]) -> bool:
+    """Whether they are running numbers: 1, 2, 3, … or 0, 1, 2, …"""
+    numbers = [cell.removesuffix(".0") for cell in cells]
+    return any(numbers == [str(k + first) for k in range(len(cells))] for first in (0, 1))
+
+
+def decides(first: Sequence[str], second: Sequence[str]) -> bool:
+    """Whether each value of the first column comes with one value of the second."""
+    return all(len(values) == 1 for values in values_by_key([*map(names.key, first)], second))
+
+
+def values_by_key(keys: Sequence[Hashable], cells: Sequence[str]) -> list[frozenset[str]]:
+    """For each key that stands on several lines, the different cells beside it."""
+    groups: dict[Hashable, list[str]] = {}
+    for key, cell in zip(keys, cells, strict=True):
+        groups.setdefault(key, []).append(names.key(cell))
+    return [frozenset(group) for group in groups.values() if len(group) > 1]
+
+
+def shape(name: str) -> str:
+    """ "s9" for S01, "9" for 17, "a9" for any of 96 wells, and "word" without digits."""
+    found = re.sub(r"\d+", "9", names.key(name))
+    return "a9" if re.fullmatch(r"[a-h]9", found) else found if "9" in found else "word"
+
+
+def usual_shape(cells: Sequence[str]) -> str:
+    """The `shape` of most of these names."""
+    return max(
+        found := Counter(map(shape, filter(None, cells))), key=found.__getitem__, default="word"
+    )
+
+
+def filled_down(body: list[Row], columns: list[int]) -> list[Row]:
+    """If most labels in these columns stand over rows without one, those rows get the label too."""
+    labelled = [any(map(row.cell, columns)) for row in body]
+    heads = sum(one and not other for one, other in itertools.pairwise(labelled))
+    if not (labelled and labelled[0] and heads > sum(labelled) / 2):
+        return body
+    rows = body[:1]
+    for row, has_label in zip(body[1:], labelled[1:], strict=True):
+        cells = row.cells + [""] * (max(columns) + 1 - len(row.cells))
+        cells = [rows[-1].cell(k) if k in columns else cell for k, cell in enumerate(cells)]
+        rows.append(row if has_label else Row(row.line, cells))
+    return rows
