@@ -14,7 +14,7 @@ dependencies:
   - jupyterlab>=4.3
   - latex2mathml>=3.77
   - lazy-loader>=0.4
-  - matplotlib>=3.9
+  - matplotlib-base>=3.9
   - nbconvert>=7.16.5
   - numba>=0.61
   - numpy>=2.0
@@ -26,10 +26,12 @@ dependencies:
   - python-calamine>=0.4
   - pyyaml>=6.0
   - scipy>=1.14
-  - seaborn>=0.13
+  - seaborn-base>=0.13
   - threadpoolctl>=3.5
   - tqdm>=4.66
   - xlrd>=2.0.1
   - pip
   - pip:
       - -e .
+variables:
+  PYTHONNOUSERSITE: "1"  # or packages in ~/.local would shadow these

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from gtlib._support.files import RESOURCES
 
-RELEASE = "1e7b74f"
+RELEASE = "0593810"
 
 
 @contextmanager

@@ -21,14 +21,16 @@ def replication(stored: Stored) -> str:
     words = {verdict: verdict for verdict in VERDICTS} | {IN_PART: "reproduced in part"}
     tally = " and ".join(f"{counts[name]} {words[name]}" for name in VERDICTS if name in counts)
     tables = claims.verdict[[f"table{number}-values" for number in (1, 2, 3)]]
-    unmatched = (tables == NOT_REPRODUCED).sum()
+    unmatched = [name[5] for name in tables.index[tables == NOT_REPRODUCED]]
+    differing = f" Our numbers differ from its Table{'s' * (len(unmatched) > 1)} "
+    differing += f"{' and '.join(filter(None, [', '.join(unmatched[:-1]), *unmatched[-1:]]))}."
     whole, parts = lead_factors(stored("lead"))
     return (
         f"**The paper's main result {outcome}.** Its robust Lasso has {whole:.1f} times CAPE's "
-        f"error on a typical plate. Of its {counts.sum()} main claims, we find {tally}; the "
-        f"numbers of {unmatched} of its first 3 tables do not match ours. As we interpret the "
+        f"error on a typical plate. Of its {counts.sum()} main claims, we find {tally}."
+        f"{differing if unmatched else ''} As we interpret the "
         "paper, its baselines are centred and CAPE is not, and that alone gives a factor of "
-        f"{parts['not centring']:.1f}."
+        f"{parts['not centring']:.2f}."
     )
 
 

@@ -16,7 +16,7 @@ from gtlib._support.files import project_root, write_whole
 from gtlib._support.injected import refuse_unknown_parameters
 from gtlib._support.parameters import listed
 from gtlib.drawing.as_published import latex
-from gtlib.drawing.style import Picture, Result
+from gtlib.drawing.style import Picture, Result, own_style
 from gtlib.drawing.tables import markdown_table
 from gtlib.experiments.compute import Compute, Task
 from gtlib.experiments.published import TABLES
@@ -163,7 +163,10 @@ class Run:
         files[results / f"{result_id}.csv"] = text.encode()
         if figure is not None:
             if self.quick:
-                figure.text(0.5, 0.5, "QUICK RUN", size=40, alpha=0.15, ha="center", rotation=15)
+                with own_style():
+                    figure.text(
+                        0.5, 0.5, "QUICK RUN", size=40, alpha=0.15, ha="center", rotation=15
+                    )
             picture = self.output / "figures" / f"{result_id}.png"
             files[picture] = figure.encoded("png", 80 if self.quick else 120)
             figure.set_layout_engine(None)  # already laid out, which is half of the cost
@@ -176,9 +179,14 @@ class Run:
     def stored(self, result_id: str) -> pd.DataFrame:
         """The numbers of a result that another notebook has saved."""
         root = Path(str(self.results_dir or project_root()))
-        if not (path := root / "data" / "results" / f"{result_id}.csv").exists():
-            raise InputError(f"{path} is missing; make it with 'gtlib reproduce {result_id}'")
-        return pd.read_csv(path)
+        path = root / "data" / "results" / f"{result_id}.csv"
+        try:
+            return pd.read_csv(path)
+        except (FileNotFoundError, ValueError):
+            state = "damaged" if path.exists() else "missing"
+            raise InputError(
+                f"{path} is {state}; make it with 'gtlib reproduce {result_id}'"
+            ) from None
 
     def save_page(self, name: str, markdown: str) -> None:
         """Write docs/<name>."""

@@ -19,6 +19,8 @@ TASKS = {
     "Plan a plate": "plan plot_plan",
     "Errors and warnings": "InputError ConvergenceWarning",
 }
+# `gtlib.plots` has more, which serve the paper's own figures.
+DRAWING = "picture Look Panel panel_grid draw_panels describe_settings describe_trials published"
 _INTRODUCTION = """# Functions
 
 <!-- Written by scripts/api_page.py; edit the docstrings instead. -->
@@ -41,8 +43,7 @@ def page() -> str:
         _section(task, {f"gtlib.{name}": getattr(gtlib, name) for name in names.split()})
         for task, names in TASKS.items()
     ]
-    drawing = {f"plots.{name}": getattr(plots, name) for name in plots.__all__}
-    drawing = {name: entry for name, entry in drawing.items() if callable(entry)}
+    drawing = {f"plots.{name}": getattr(plots, name) for name in DRAWING.split()}
     sections.append(_section("Draw in the house style (`from gtlib import plots`)", drawing))
     return "\n\n".join([_INTRODUCTION, *sections]) + "\n"
 

@@ -42,6 +42,8 @@ if __name__ == "__main__":
             except BlockingIOError:
                 print("Waiting for another run to set up .venv/", file=sys.stderr)
                 fcntl.flock(lock, fcntl.LOCK_EX)
+            except OSError:
+                pass  # this mount has no locks
             install(sys.argv[1:])
         except KeyboardInterrupt:
             sys.exit(130)

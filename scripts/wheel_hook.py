@@ -14,7 +14,7 @@ class BareNotebooks(BuildHookInterface):
         self.folder = Path(tempfile.mkdtemp())
         if version == "editable":
             return
-        for path in Path(self.root, "notebooks").glob("*.ipynb"):
+        for path in Path(self.root, "notebooks").glob("[!.]*.ipynb"):
             notebook = json.loads(path.read_text("utf-8"))
             defaults: dict[str, Any] = {}
             notebook["metadata"]["gtlib"] = {"defaults": defaults}  # to tell a user's edits by

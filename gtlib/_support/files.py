@@ -1,8 +1,10 @@
 """Where the project's files are, and how to write one so that it is never seen half-written."""
 
 import os
+import tempfile
 import uuid
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 
 _PACKAGE = Path(__file__).resolve().parent.parent
@@ -45,3 +47,34 @@ def write_whole(contents: Mapping[Path, bytes], durable: bool = True) -> None:
         for partial in staged.values():
             if partial.exists():
                 partial.unlink()
+
+
+@contextmanager
+def locked(path: Path, waiting: Callable[[], AbstractContextManager[object]]) -> Iterator[None]:
+    """One process at a time, except on a mount that has no locks. The system frees the lock
+    however its holder dies. `waiting` is entered while another process holds it."""
+    from filelock import FileLock, Timeout
+
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with ExitStack() as stack:
+        if _has_locks(path.parent):
+            try:
+                stack.enter_context(FileLock(path).acquire(timeout=0))
+            except Timeout:
+                with waiting():
+                    stack.enter_context(FileLock(path))
+        yield
+
+
+def _has_locks(folder: Path) -> bool:
+    """filelock would take most failures for another holder, and wait for ever."""
+    if os.name == "nt":
+        return True
+    import fcntl
+
+    with tempfile.TemporaryFile(dir=folder) as probe:
+        try:
+            fcntl.flock(probe, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError:
+            return False
+    return True

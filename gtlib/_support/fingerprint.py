@@ -23,7 +23,7 @@ def _module_paths() -> dict[str, Path]:
     found = {}
     for path in _PACKAGE.rglob("*.py"):
         parts = path.relative_to(_PACKAGE.parent).with_suffix("").parts
-        if not {".ipynb_checkpoints", "bundled"} & set(parts):
+        if all(map(str.isidentifier, parts)) and "bundled" not in parts:  # no ._cli.py, .#cli.py
             found[".".join(parts).removesuffix(".__init__")] = path
     del found["gtlib"]  # it names every module, and loads none
     return found

@@ -71,7 +71,8 @@ def parsed(name: str, text: str) -> Any:
         return None if value == "None" else value
 
     try:
-        return with_numbers(yaml.safe_load(text))
+        decimal = re.sub(r"(?<![^\s,\[])([-+]?)0+(?=\d+\s*([,\]]|$))", r"\1", text)  # not octal
+        return with_numbers(yaml.safe_load(decimal))
     except (yaml.YAMLError, ValueError):
         raise InputError(f"{name} must be a number, a word or a [list]; got {text!r}") from None
 

@@ -53,9 +53,10 @@ def _tolerate(plate: Given, **chosen: float) -> Answer:
     return Answer(fits.fit_pools(plate.design, plate.readings, settings_at(plate, **chosen)).beta)
 
 
-def _by_pairs(repair: bool, plate: Given, **chosen: float) -> Any:
+def _by_pairs(repair: bool, plate: Given, **chosen: float) -> Answer:
     analysis = Analysis(plate, settings_at(plate, **chosen), np.random.default_rng(0))
-    return analysis.cape() if repair else analysis.mmer(centred=False)
+    found = analysis.cape() if repair else analysis.mmer(centred=False)
+    return Answer(found.loads, flagged=found.flagged, design=found.design)
 
 
 def _by_single_pools(repair: bool, plate: Given, flag_at: float, **penalties: float) -> Answer:

@@ -68,9 +68,11 @@ def breakdown_figure(limits: pd.DataFrame) -> Picture:
 
 
 def ahead(limits: pd.DataFrame, method: str, rivals: Iterable[str]) -> int:
-    """The settings in which its whole interval lies above that of every rival."""
-    ends = limits.pivot_table(["low", "high"], ["theta", "pools"], "method")
-    return int((ends["low"][method] > ends["high"][list(rivals)].max(axis=1)).sum())
+    """The settings in which its whole interval lies above every rival's, and it leads by a pool."""
+    ends = limits.pivot_table(["low", "high", "value"], ["theta", "pools"], "method")
+    above = ends["low"][method] > ends["high"][list(rivals)].max(axis=1)
+    lead = ends["value"][method] - ends["value"][list(rivals)].max(axis=1)
+    return int((above & (lead * ends.index.get_level_values("pools") >= 1)).sum())
 
 
 def reach(limits: pd.DataFrame) -> str:
@@ -83,8 +85,8 @@ def reach(limits: pd.DataFrame) -> str:
         f"pools, {_and(f'{_in_a_sentence(name)} {at[name]:.0%}' for name in others)}. Of the "
         f"{len(limits) // len(at)} sizes and designs, CAPE is clearly ahead of tolerating in "
         f"{ahead(limits, 'CAPE', ['Tolerating']) or 'none'}. Reweighted NNLAD is clearly ahead of "
-        f"CAPE in {ahead(limits, REWEIGHTED, ['CAPE']) or 'none'}, and the joint decoder of every "
-        f"other method in {ahead(limits, JOINT, at.index.drop(JOINT)) or 'none'}."
+        f"CAPE in {ahead(limits, REWEIGHTED, ['CAPE']) or 'none'}, and the joint decoder leads "
+        f"them all in {ahead(limits, JOINT, at.index.drop(JOINT)) or 'none'}."
     )
 
 
@@ -154,10 +156,12 @@ def repair_pays(gains: pd.DataFrame) -> str:
 def order_elsewhere(checks: pd.DataFrame) -> str:
     """From the numbers of the result `benchmark-checks`."""
     errors = checks[checks.against == "oracle"].pivot_table("value", "plates", "method")
+    beaten = errors.index[errors.idxmin(axis=1) != JOINT]
     return (
         f"Of {len(errors)} kinds of plate, with other noise, other loads or a structured design, "
-        f"the joint decoder has the least error on {(errors.idxmin(axis=1) == JOINT).sum()}, and "
-        f"reweighted NNLAD has less than CAPE on {(errors[REWEIGHTED] < errors['CAPE']).sum()}."
+        f"reweighted NNLAD beats CAPE on {(errors[REWEIGHTED] < errors['CAPE']).sum()}. "
+        f"The joint decoder has the least error on {len(errors) - len(beaten)}"
+        + (f", but not with {_and(beaten)}." if len(beaten) else ".")
     )
 
 
@@ -165,12 +169,13 @@ def where_joint_loses(checks: pd.DataFrame) -> str:
     """Each kind of plate on which some rival's interval lies wholly on the better side."""
     rivals, sentences = checks[checks.against == JOINT], []
     better = rivals[rivals.high < 1.0 * (rivals.metric == "rrmse_ratio")]
+    lost = checks[checks.metric == "erased"].set_index(["plates", "method"]).value
     for plates, own in better.groupby("plates", sort=False):
         parts = [
             f"{_in_a_sentence(best.method)} has {best.value:.2f} times its error"
             if metric == "rrmse_ratio"
-            else f"it loses a positive on {-best.value:.0%} more of the plates than "
-            f"{_in_a_sentence(best.method)}"
+            else f"it loses a positive on {lost[plates, JOINT]:.0%} of the plates, against "
+            f"{lost[plates, best.method]:.0%} for {_in_a_sentence(best.method)}"
             for metric, rows in own.groupby("metric", sort=False)
             for best in rows.nsmallest(1, "value").itertuples()
         ]

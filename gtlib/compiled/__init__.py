@@ -1,18 +1,21 @@
 """The one place where Numba is configured, and its disk cache is kept sound."""
 
+import gc
 import hashlib
+import os
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from functools import cache, wraps
+from functools import cache, partial, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from filelock import FileLock
 from numba.extending import register_jitable
 
 from gtlib._support.activity import doing
+from gtlib._support.files import locked
 from gtlib.compiled.instructions import COMPILING
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -22,29 +25,32 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "nsz", "arcp"},
     "error_model": "numpy",
 }
-_COMPILING = "compiling the numerics, which happens once"
 
 
 def jit(function: Function) -> Function:
     """A function that Python calls. It is compiled on first use, and kept on disk."""
     if not COMPILING:
         return np.errstate(all="ignore")(function)  # as silent as the compiled arithmetic
-    name = function.__qualname__
+    name, folder = function.__qualname__, Path(function.__code__.co_filename).parent
     # Numba's disk cache misses edits to a callee in another file, but its file names follow
     # __qualname__. Compiled code calls only compiled code of this folder and of its own.
-    function.__qualname__ += "_" + _folder_digest(Path(function.__code__.co_filename).parent)
+    function.__qualname__ += "_" + _folder_digest(folder)
     try:
         dispatcher = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
     except RuntimeError:  # nowhere to write a cache: compile in each process instead
         return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
 
+    loaded = False
+
     @wraps(function)
     def call(*arguments: Any) -> Any:
-        if not dispatcher.overloads:
-            with _sound_cache(Path(dispatcher.stats.cache_path), name), doing(_COMPILING):
-                dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        nonlocal loaded
         try:
-            return dispatcher(*arguments)
+            if loaded:
+                return dispatcher(*arguments)
+            with _sound_cache(_cache_folder(folder), name), _compiling():
+                found, loaded = dispatcher(*arguments), True
+            return found
         except SystemError as error:
             # Numba wraps a Ctrl-C that arrives while it hands an array back.
             cause: BaseException | None = error
@@ -75,9 +81,32 @@ def jit_allocating(function: Function) -> Function:
 
 @cache
 def _folder_digest(folder: Path) -> str:
-    return _digest(
-        [path for own in (Path(__file__).parent, folder) for path in sorted(own.glob("*.py"))]
-    )[:10]
+    paths = (path for own in (Path(__file__).parent, folder) for path in sorted(own.glob("*.py")))
+    return _digest([path for path in paths if path.stem.isidentifier()])[:10]
+
+
+def _cache_folder(source: Path) -> Path:
+    """The folder in or under which Numba's manual says that it keeps the code of `source`."""
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        return Path(chosen)
+    if os.access(beside := source / "__pycache__", os.W_OK):
+        return beside
+    if os.name == "nt":
+        return Path(os.environ["LOCALAPPDATA"], "numba")
+    usual = os.environ.get("XDG_CACHE_HOME") or "~/.cache"
+    return Path("~/Library/Caches" if sys.platform == "darwin" else usual, "numba").expanduser()
+
+
+@contextmanager
+def _compiling() -> Iterator[None]:
+    """The compiler makes millions of objects, which the collector need not search so often."""
+    usual = gc.get_threshold()
+    gc.set_threshold(max(usual[0], 20_000), *usual[1:])
+    try:
+        with doing("compiling the numerics, which happens once"):
+            yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 def _digest(paths: list[Path]) -> str:
@@ -93,11 +122,12 @@ def _sound_cache(folder: Path, name: str) -> Iterator[None]:
     seal = folder / f"{name}.seal"
 
     def files() -> list[Path]:
-        return sorted(folder.glob(f"*.{name}_*.nb[ic]"))
+        return sorted(folder.rglob(f"[!.]*.{name}_*.nb[ic]"))
 
     with ExitStack() as stack:
-        with suppress(OSError), doing("waiting for another process to compile the numerics"):
-            stack.enter_context(FileLock(folder / f"{name}.lock"))
+        waiting = partial(doing, "waiting for another process to compile the numerics")
+        with suppress(OSError):
+            stack.enter_context(locked(folder / f"{name}.lock", waiting))
             if not seal.exists() or seal.read_bytes() != _digest(files()).encode():
                 for path in files():
                     path.unlink()

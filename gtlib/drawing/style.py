@@ -4,10 +4,10 @@ import io
 import itertools
 import textwrap
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any, NamedTuple
 
-import matplotlib as mpl
+import matplotlib.style
 import numpy as np
 import pandas as pd
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -74,6 +74,7 @@ _TUNED = {
     "Repairing single pools": "cape-unpaired",
     "NNLAD": "nnlad",
     "Reweighted NNLAD": "nnlad-reweighted",
+    "Reweighted NNLAD, longer, with repair": "nnlad-reweighted",
     "Joint decoder": "joint",
 }
 LOOKS |= {name: LOOKS[usual]._replace(label=name) for name, usual in _TUNED.items()}
@@ -129,6 +130,11 @@ LABELS = {
 }
 
 
+def own_style(settings: dict[Any, Any] | None = None) -> AbstractContextManager[None]:
+    """Matplotlib's defaults and these settings, whatever the user's matplotlibrc says."""
+    return matplotlib.style.context(["default", settings or {}])
+
+
 class Picture(Figure):
     """A figure that shows itself in a notebook without pyplot, and saves to the same bytes."""
 
@@ -136,11 +142,11 @@ class Picture(Figure):
 
     def encoded(self, form: str, dpi: int = 130, draft: bool = False) -> bytes:
         """A `draft` PDF draws its letters, in a third of the time that embedding the font takes."""
-        if form == "png":
-            return self._png(dpi)
         buffer = io.BytesIO()
         undated = {"CreationDate": None} if form == "pdf" else None
-        with mpl.rc_context({"pdf.fonttype": 3 if draft else 42}):
+        with own_style({"pdf.fonttype": 3 if draft else 42}):
+            if form == "png":
+                return self._png(dpi)
             self.savefig(buffer, format=form, dpi=dpi, metadata=undated)
         return buffer.getvalue()
 
@@ -181,8 +187,7 @@ def picture(width: float, height: float, caption: str = "", title: str = "") -> 
     style = sns.axes_style("ticks") | sns.plotting_context("paper")
     style |= {"axes.spines.top": False, "axes.spines.right": False, "axes.grid": True}
     style |= {"grid.color": "0.92", "font.family": "DejaVu Sans", "legend.frameon": False}
-    style |= {"figure.autolayout": False, "figure.constrained_layout.use": False}
-    with mpl.rc_context(style):
+    with own_style(style):
         above = 0.38 if title else 0
         whole = height + below + above
         figure = Picture(figsize=(width, whole))

@@ -11,6 +11,7 @@ import numpy as np
 from gtlib._support.arrays import Indices, Mask, Matrix, Vector
 from gtlib._support.checks import InputError, one_each
 from gtlib._support.parameters import listed
+from gtlib.methods.on_arrays import Fit
 from gtlib.model.observation import Observation
 from gtlib.model.own import name_of
 from gtlib.paper.methods import Analysis, Estimate
@@ -177,7 +178,7 @@ def own_methods(methods: Sequence[Any], taken: Collection[str]) -> list[OwnMetho
 
 
 def _checked(result: Any, samples: int) -> Answer:
-    if isinstance(result, Answer | Estimate):
+    if isinstance(result, Answer | Estimate | Fit):
         answer = Answer(result.loads, result.positive, result.flagged, result.design)
     elif isinstance(result, tuple | list) and len(result) == 2 and np.ndim(result[0]) > 0:
         answer = Answer(*result)

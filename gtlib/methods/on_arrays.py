@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from gtlib._support.arrays import Vector
+from gtlib._support.arrays import Indices, Mask, Matrix, Vector
 from gtlib._support.checks import (
     InputError,
     one_each,
@@ -21,13 +21,14 @@ from gtlib.methods.real_plate import anchored_settings, checked_density, tuned_f
 from gtlib.methods.table import PAPER_METHODS
 from gtlib.model.designs import checked_design
 from gtlib.model.observation import Observation
-from gtlib.paper.methods import Analysis, Estimate
+from gtlib.paper.cape import Stage
+from gtlib.paper.methods import Analysis
 
 Penalties = tuple[float, float]
 
 
-@dataclass(frozen=True, kw_only=True)
-class Fit(Estimate):
+@dataclass(frozen=True)
+class Fit:
     """The answer of `cape`, `mmer` or `odrlt`. Pools and samples count from 0.
 
     Attributes
@@ -51,6 +52,11 @@ class Fit(Estimate):
         The σ and the (λ₁, λ₂) that were used.
     """
 
+    loads: Vector
+    positive: Mask
+    flagged: Indices
+    design: Matrix
+    stages: tuple[Stage, ...]
     p_values: Vector
     sigma: float
     penalties: Penalties
@@ -216,5 +222,6 @@ def _fit(
     analysis, p_values = Analysis(plate, settings, rng), np.full(len(matrix), np.nan)
     p_values[analysis.system.pools] = 2 * ndtr(-np.abs(analysis.detection.statistic))[:, None]
     used = float(settings.lambda1), float(settings.lambda2)
-    estimate = PAPER_METHODS[method](analysis)
-    return Fit(**vars(estimate), p_values=p_values, sigma=analysis.sigma, penalties=used)
+    found = PAPER_METHODS[method](analysis)
+    answer = found.loads, found.positive, found.flagged, found.design, found.stages
+    return Fit(*answer, p_values, analysis.sigma, used)

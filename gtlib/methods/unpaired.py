@@ -4,6 +4,8 @@ The paper's test flags pools in pairs, and then fits without both. This needs no
 debiasing and no cut-off r_U. `notebooks/unpaired.ipynb` builds both methods by hand.
 """
 
+from functools import partial
+
 import numpy as np
 
 from gtlib._support.arrays import Indices, Matrix, Vector
@@ -72,7 +74,7 @@ def cape_unpaired(analysis: Analysis, flag_at: float = FLAG_AT) -> Estimate:
     """Repair the flagged pools."""
     plate = analysis.plate
     design, fit = repair_single_pools(plate, analysis.settings, analysis.uncentred_fit, flag_at)
-    positive = analysis.test_pool_fit(design, fit.beta)
+    positive = partial(analysis.test_pool_fit, design, fit.beta)
     return Estimate(fit.beta, positive, flag_pools(plate, fit.beta, flag_at), design)
 
 
@@ -81,5 +83,5 @@ def mmer_unpaired(analysis: Analysis, flag_at: float = FLAG_AT) -> Estimate:
     plate, first = analysis.plate, analysis.uncentred_fit.beta
     flagged = flag_pools(plate, first, flag_at)
     loads = fit_pools(plate.design, plate.readings, analysis.settings, first, flagged).beta
-    positive = analysis.test_pool_fit(plate.design, loads, flagged)
+    positive = partial(analysis.test_pool_fit, plate.design, loads, flagged)
     return Estimate(loads, positive, flagged, plate.design)

@@ -5,9 +5,9 @@ Centring is for the tests alone: CAPE flags pairs on (y, A), and fits its loads 
 
 import copy
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from gtlib.paper.cape import Stage, correct_in_stages, f_ape
 from gtlib.paper.centring import Centred, centre
 from gtlib.paper.detection import Detection, detect
 from gtlib.paper.fits import fit_centred, fit_pools
-from gtlib.paper.odrlt import debias_loads, rejects
+from gtlib.paper.odrlt import Debiased, debias_loads, rejects
 from gtlib.paper.settings import Settings
 from gtlib.solver.lasso import LassoFit
 
@@ -28,10 +28,15 @@ class Estimate:
     """One method's answer."""
 
     loads: Vector
-    positive: Mask  # by the test on its debiased loads
+    test: Callable[[], Mask]  # of its debiased loads
     flagged: Indices  # pools that the method distrusts or has changed
     design: Matrix
     stages: tuple[Stage, ...] = ()
+
+    @cached_property
+    def positive(self) -> Mask:
+        """Its calls. The test runs only when they are asked for."""
+        return self.test()
 
 
 class Analysis:
@@ -66,33 +71,42 @@ class Analysis:
         """The robust Lasso on (z, B)."""
         return self._fit_all_pools(self.plate.design, self.fit.beta)
 
+    @cached_property
+    def _debiased(self) -> Debiased:
+        return debias_loads(self.system, self.fit, self.settings.debiasing)
+
+    @cached_property
+    def _unflagged_fit(self) -> LassoFit:
+        """The robust Lasso on (z, B), without the pools that Algorithm 2 flags."""
+        plate, flagged = self.plate, self.system.pools[self.detection.flagged]
+        return fit_pools(
+            plate.design, plate.readings, self.settings, self.uncentred_fit.beta, flagged
+        )
+
     def rl(self, centred: bool = True) -> Estimate:
         """The robust Lasso, on (y, A) or on (z, B)."""
         design = self.plate.design
         if centred:
             flagged = _in_order(self.system.pools[self.fit.delta != 0])
-            return Estimate(self.fit.beta, self._test_loads(self.system, self.fit), flagged, design)
+            return Estimate(self.fit.beta, self._first_calls, flagged, design)
         loads, flagged = self.uncentred_fit.beta, np.flatnonzero(self.uncentred_fit.delta)
-        return Estimate(loads, self.test_pool_fit(design, loads), flagged, design)
+        return Estimate(loads, partial(self.test_pool_fit, design, loads), flagged, design)
 
     def odrlt(self) -> Estimate:
         """The debiased robust Lasso, with one pass of the error test and no row removed."""
-        level, debiasing = self.settings.level, self.settings.debiasing
-        loads = debias_loads(self.system, self.fit, debiasing)
-        flagged = _in_order(self.system.pools[rejects(self.detection.statistic, level)])
-        return Estimate(loads.estimate, rejects(loads.statistic, level), flagged, self.plate.design)
+        rows = rejects(self.detection.statistic, self.settings.level)
+        flagged = _in_order(self.system.pools[rows])
+        return Estimate(self._debiased.estimate, self._first_calls, flagged, self.plate.design)
 
     def mmer(self, centred: bool = True) -> Estimate:
         """The robust Lasso without the rows that Algorithm 2 flags."""
         found, design = self.detection, self.plate.design
         flagged = _in_order(self.system.pools[found.flagged])
         if centred:
-            return Estimate(
-                found.fit.beta, self._test_loads(found.kept, found.fit), flagged, design
-            )
-        start = self.uncentred_fit.beta
-        loads = fit_pools(design, self.plate.readings, self.settings, start, flagged).beta
-        return Estimate(loads, self.test_pool_fit(design, loads, flagged), flagged, design)
+            calls = partial(self._test_loads, found.kept, found.fit)
+            return Estimate(found.fit.beta, calls, flagged, design)
+        loads = self._unflagged_fit.beta
+        return Estimate(loads, partial(self.test_pool_fit, design, loads, flagged), flagged, design)
 
     def cape(self, guarded: bool = False, centred: bool = False, printed: bool = False) -> Estimate:
         """Algorithm 3, in one of its forms.
@@ -118,12 +132,9 @@ class Analysis:
             guarded=guarded,
         )
         design, fit = stages[-1].design, stages[-1].fit
-        system, tested = self.system, self.fit
-        if design is not self.plate.design:
-            system = self._centre(design)
-            tested = fit if centred else fit_centred(system, self.settings, self.detection.fit.beta)
         changed = np.flatnonzero((design != self.plate.design).any(axis=1))
-        return Estimate(fit.beta, self._test_loads(system, tested), changed, design, tuple(stages))
+        calls = partial(self._test_repaired, design, fit if centred else None)
+        return Estimate(fit.beta, calls, changed, design, tuple(stages))
 
     def test_pool_fit(self, design: Matrix, loads: Vector, without: Indices | None = None) -> Mask:
         """The paper's test on loads that were fitted to the pools, perhaps `without` some.
@@ -138,7 +149,19 @@ class Analysis:
         system = centre(cleaned, self.settings.theta, self.settings.centring)
         return self._test_loads(system, LassoFit(loads, np.zeros(len(system.y)), True))
 
-    def _fit_unflagged_pools(self, before: Stage, _: Detection, flagged: Indices) -> LassoFit:
+    def _first_calls(self) -> Mask:
+        return rejects(self._debiased.statistic, self.settings.level)
+
+    def _test_repaired(self, design: Matrix, centred_fit: LassoFit | None) -> Mask:
+        if design is self.plate.design:
+            return self._first_calls()
+        system = self._centre(design)
+        fit = centred_fit or fit_centred(system, self.settings, self.detection.fit.beta)
+        return self._test_loads(system, fit)
+
+    def _fit_unflagged_pools(self, before: Stage, found: Detection, flagged: Indices) -> LassoFit:
+        if found is self.detection:  # the first stage, whose fit is the uncentred MMER's
+            return self._unflagged_fit
         readings, start = self.plate.readings, before.fit.beta
         return fit_pools(before.design, readings, self.settings, start, without=flagged)
 

@@ -1,6 +1,6 @@
 """Which notebook makes which result, and what has to run for a given list of ids."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -107,14 +107,14 @@ def steps_for(ids: Sequence[str]) -> list[Step]:
     return steps
 
 
-def with_quoted(steps: list[Step], root: Path) -> list[Step]:
+def with_quoted(steps: list[Step], root: Path, damaged: Collection[str] = ()) -> list[Step]:
     """Add the notebooks whose results `steps` quote, unless that folder holds them already."""
     quoted, folder = {name for step in steps for name in step.quotes}, root / "data" / "results"
     missing = [
         step
         for step in STEPS
         if step.notebook in quoted and step not in steps
-        if not all((folder / f"{result}.csv").exists() for result in step.results)
+        if any(r in damaged or not (folder / f"{r}.csv").exists() for r in step.results)
     ]
     return [*missing, *steps]
 

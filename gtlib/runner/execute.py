@@ -3,6 +3,7 @@
 import logging
 import os
 import sys
+import tempfile
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
@@ -17,6 +18,10 @@ from gtlib.runner.kernels import kernel_environment
 _VARIABLES = {
     "OPENBLAS_NUM_THREADS": "1",
     "PYTHONWARNINGS": "ignore:resource_tracker",  # `close` leaves it a clean-up on purpose
+    # Else glibc gives the solver's working memory back after each solve, and faults it in again.
+    "MALLOC_MMAP_THRESHOLD_": str(32 * 2**20),
+    "MALLOC_TRIM_THRESHOLD_": str(32 * 2**20),
+    "MATPLOTLIBRC": os.devnull,
 }
 # What outlives a reset is the libraries, which the collector need not search again and again.
 _RESET = "%reset -f\n__import__('gc').collect(); __import__('gc').freeze()"
@@ -40,6 +45,8 @@ class Kernel:
 
     def __init__(self, scratch: Path) -> None:
         self._scratch = scratch
+        # Jupyter needs a file that only we can read, which the project's mount may not allow.
+        self._private = tempfile.TemporaryDirectory(prefix="gtlib-", ignore_cleanup_errors=True)
         self._earlier = set(psutil.Process().children(recursive=True))
         # Off the main thread, nbclient cannot take over Ctrl-C and wait for the cell to finish.
         self._thread = ThreadPoolExecutor(1)
@@ -118,7 +125,7 @@ class Kernel:
         self._manager = Manager(
             kernel_name="gtlib",
             kernel_spec_manager=specs,
-            connection_file=str(self._scratch / "connection.json"),
+            connection_file=str(Path(self._private.name, "connection.json")),
             client_class="jupyter_client.asynchronous.AsyncKernelClient",
         )
         self._manager.start_kernel(
@@ -145,3 +152,4 @@ class Kernel:
                 break
             time.sleep(0.2)  # the kernel may have been only just starting
         self._thread.shutdown()
+        self._private.cleanup()

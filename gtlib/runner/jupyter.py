@@ -22,7 +22,7 @@ def copy_notebooks(workspace: Path) -> list[str]:
 
     Returns the names of the copies whose cells differ from the installed ones.
     """
-    patterns = ("notebooks/*.ipynb", "notebooks/*.md", "data/examples/*.csv")
+    patterns = ("notebooks/[!.]*.ipynb", "notebooks/[!.]*.md", "data/examples/[!.]*.csv")
     originals = [path for pattern in patterns for path in RESOURCES.glob(pattern)]
     copies = {workspace / path.relative_to(RESOURCES): path for path in originals}
     write_whole({copy: path.read_bytes() for copy, path in copies.items() if not copy.exists()})

@@ -24,7 +24,9 @@ def write_pages(root: Path, build: Path, notebooks: list[str]) -> list[str]:
     """A page for each of `notebooks` that was executed, and for each doc. Returns the former."""
     executed = {name: notebook_page(build / "notebooks" / f"{name}.ipynb") for name in notebooks}
     texts = {f"notebooks/{name}.ipynb": text for name, text in executed.items() if text}
-    docs = {path.name: path for folder in (RESOURCES, root) for path in folder.glob("docs/*.md")}
+    docs = {
+        path.name: path for folder in (RESOURCES, root) for path in folder.glob("docs/[!.]*.md")
+    }
     texts |= {f"docs/{name}": _doc_page(path) for name, path in docs.items()}
     pages = {source: (build / source).with_suffix(".html") for source in texts}
     linked = {pages[own]: _linked(text, own, pages, root).encode() for own, text in texts.items()}

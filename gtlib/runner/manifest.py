@@ -1,6 +1,8 @@
 """The record of how each result in a folder was made. An unchanged rerun leaves it unchanged."""
 
+import hashlib
 import json
+from collections.abc import Mapping
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -54,25 +56,69 @@ def in_words(changed: dict[str, dict[str, list[Any]]]) -> str:
     )
 
 
-def with_step(root: Path, mode: str, step: Step, parameters: dict[str, Any]) -> bytes:
-    """The folder's manifest, with one more execution recorded."""
+def with_step(
+    root: Path,
+    mode: str,
+    step: Step,
+    parameters: dict[str, Any],
+    asked: Mapping[str, Any],
+    files: Mapping[Path, bytes],
+) -> bytes:
+    """The folder's manifest, with one more execution: the user `asked` for some of its
+    `parameters`, and it made these `files`."""
     manifest, changed = read(root) | {"mode": mode}, changed_defaults(step)
-    if not step.parameters or step.notebook not in manifest["notebooks"]:
-        manifest["notebooks"][step.notebook] = {
-            "parameters": {k: v for k, v in parameters.items() if k not in _ABOUT_THE_MACHINE},
-            "packages": {name: version(name) for name in _PACKAGES},
-        }
-        if own := changed.get(step.notebook):  # or the next run would take the edit as published
-            published = {key: then for key, (then, _) in own.items()}
-            manifest["notebooks"][step.notebook]["published_defaults"] = published
+    # A step that only some figures need says nothing new about the settings that it narrows.
+    before = manifest["notebooks"].get(step.notebook, {}).get("parameters", {})
+    parameters = parameters | {
+        k: before[k] for k in step.parameters if k in before and k not in asked
+    }
+    record = manifest["notebooks"][step.notebook] = {
+        "parameters": {k: v for k, v in parameters.items() if k not in _ABOUT_THE_MACHINE},
+        "packages": {name: version(name) for name in _PACKAGES},
+    }
+    if own := changed.get(step.notebook):  # or the next run would take the edit as published
+        record["published_defaults"] = {key: then for key, (then, _) in own.items()}
     seed = parameters.get("seed")
     if seed is None and step.reads:
         seed = defaults_of(step.reads[0])["seed"]
     code = stored.version(step)
     for result in step.results:
+        made = {
+            p.relative_to(root).as_posix(): _digest(files[p]) for p in files if p.stem == result
+        }
+        extras = {
+            "changed_defaults": in_words(changed),
+            "asked": {k: v for k, v in asked.items() if k not in _ABOUT_THE_MACHINE},
+        }
         manifest["results"][result] = {"notebook": step.notebook, "seed": seed, "code": code}
-        manifest["results"][result] |= {"changed_defaults": in_words(changed)} if changed else {}
+        manifest["results"][result] |= {"files": made} | {k: v for k, v in extras.items() if v}
     return (json.dumps(manifest, indent=1, sort_keys=True, default=list) + "\n").encode()
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]
+
+
+def intact(root: Path) -> dict[Path, bool]:
+    """For each file with a digest that the folder still has, whether it is as it was written."""
+    digests = (
+        item for own in read(root)["results"].values() for item in own.get("files", {}).items()
+    )
+    return {
+        root / name: _digest((root / name).read_bytes()) == digest
+        for name, digest in digests
+        if (root / name).exists()
+    }
+
+
+def damaged(root: Path) -> dict[str, Path]:
+    """Each result that has a damaged file, with that file. Before 0.4.0 there were no digests,
+    so a CSV without one must at least end a line."""
+    found = intact(root)
+    for path in {*(root / LOCATION).parent.glob("[!.]*.csv")} - found.keys():
+        found[path] = path.read_bytes().endswith(b"\n")
+    results = {name for step in STEPS for name in step.results}
+    return {path.stem: path for path, whole in found.items() if not whole and path.stem in results}
 
 
 def outdated(root: Path) -> dict[str, str]:

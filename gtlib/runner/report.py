@@ -36,9 +36,13 @@ _OUR_ADDITIONS = ("own-method", "joint", "plan")
 
 
 def write_report(root: Path, build: Path, mode: str) -> Path:
-    stored = root / "data" / "results"
+    stored, damaged = root / "data" / "results", manifest.damaged(root)
+
+    def usable(name: str) -> bool:
+        return name not in damaged and (stored / f"{name}.csv").exists()
+
     claims, findings = [], dict[str, Any]()
-    if (stored / "claims.csv").exists():
+    if usable("claims"):
         frame = pd.read_csv(stored / "claims.csv", keep_default_na=False)
         claims = frame.to_dict("records")
         causes = [
@@ -46,7 +50,7 @@ def write_report(root: Path, build: Path, mode: str) -> Path:
         ]
         findings = {"main": main_claims(frame).to_dict("records"), "causes": causes}
         findings |= {"headline": headline(frame), "scale": _plain(SCALE)}
-    if (stored / "claim-checks.csv").exists():
+    if usable("claim-checks"):
         checks = pd.read_csv(stored / "claim-checks.csv")
         checks = checks[checks.judged.isin([AS_CLAIMED, LIKE_FOR_LIKE])]
         tables = {"index": False, "border": 0, "float_format": "{:.3g}".format, "na_rep": ""}
@@ -55,7 +59,7 @@ def write_report(root: Path, build: Path, mode: str) -> Path:
             claim["every_check"] = own.to_html(**tables) if len(own) else ""
     sentences: dict[str, list[str]] = {}
     for name, words in (("lead", lead_sentence), ("headline", reach)):
-        numbers = pd.read_csv(path) if (path := stored / f"{name}.csv").exists() else None
+        numbers = pd.read_csv(stored / f"{name}.csv") if usable(name) else None
         # An earlier release's headline is another experiment.
         if numbers is not None and (name == "lead" or "breakdown" in set(numbers.metric)):
             sentences[name] = [words(numbers)]
@@ -63,7 +67,7 @@ def write_report(root: Path, build: Path, mode: str) -> Path:
     for step in STEPS:
         part = "Our additions" if step.notebook in _OUR_ADDITIONS else "Our checks"
         for name in step.results:
-            if (root / "figures" / f"{name}.png").exists():
+            if name not in damaged and (root / "figures" / f"{name}.png").exists():
                 result = _result(root, step, name, claims)
                 parts.setdefault("The paper's results" if step in PAPER_STEPS else part, []).append(
                     result
@@ -75,6 +79,7 @@ def write_report(root: Path, build: Path, mode: str) -> Path:
         "gtlib.runner",
         mode=mode,
         outdated=manifest.outdated(root),
+        damaged={name: path.relative_to(root).as_posix() for name, path in damaged.items()},
         edited={
             name: own["changed_defaults"] for name, own in records if "changed_defaults" in own
         },

@@ -3,14 +3,13 @@
 import shutil
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
+from gtlib._support.files import locked
 from gtlib.experiments.cluster import connect
 from gtlib.runner.catalogue import steps_for, with_quoted
-from gtlib.runner.manifest import changed_defaults
+from gtlib.runner.manifest import changed_defaults, damaged
 from gtlib.runner.order import Order, refuse_bad_order
 from gtlib.runner.steps import run_steps
 
@@ -18,11 +17,12 @@ from gtlib.runner.steps import run_steps
 def reproduce(request: Order) -> int:
     """Run or check what `request` asks for. Returns the exit status."""
     steps = steps_for(request.ids)
-    steps = steps if request.check else with_quoted(steps, request.root)
+    steps = steps if request.check else with_quoted(steps, request.root, damaged(request.root))
     refuse_bad_order(request, steps)
     if request.scheduler:
         connect(request.scheduler).close()
     with _only_run_in(request.build):
+        refuse_bad_order(request, steps)  # a run that we waited for may have filled the folder
         if request.check:
             from gtlib.runner.compare import check
 
@@ -34,6 +34,10 @@ def reproduce(request: Order) -> int:
         report = write_report(request.root, request.build, request.mode)
     if edited := [name for step in steps if changed_defaults(step) for name in step.results]:
         print(f"Made with edited defaults, so not the published results: {', '.join(edited)}")
+    for result, file in damaged(request.root).items():
+        print(
+            f"{file} is not as it was written; make it again with the id {result}", file=sys.stderr
+        )
     print(f"Results: {request.root / 'figures'} and {request.root / 'data' / 'results'}")
     print(f"Report: {report}")
     return 0
@@ -41,16 +45,12 @@ def reproduce(request: Order) -> int:
 
 @contextmanager
 def _only_run_in(build: Path) -> Iterator[None]:
-    """The operating system frees the lock however its holder dies."""
-    build.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(build / "run.lock")
-    try:
-        lock.acquire(timeout=0)
-    except Timeout:
+    def waiting() -> nullcontext[None]:
         print(f"Waiting for another run in {build} to finish", file=sys.stderr, flush=True)
-        lock.acquire()
-    try:
-        yield
-    finally:
-        shutil.rmtree(build / "scratch", ignore_errors=True)
-        lock.release()
+        return nullcontext()
+
+    with locked(build / "run.lock", waiting):
+        try:
+            yield
+        finally:
+            shutil.rmtree(build / "scratch", ignore_errors=True)

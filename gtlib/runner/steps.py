@@ -57,20 +57,19 @@ def run_steps(order: Order, steps: list[Step], root: Path, build: Path, cache: P
     write_whole({build / "timings.json": progress.timings()})
 
 
-def _without_redrawn_pdfs(files: dict[Path, bytes]) -> dict[Path, bytes]:
-    """Leave out each PDF that is already there, if its PNG shows that the figure is unchanged.
+def _with_earlier_pdfs(files: dict[Path, bytes], root: Path) -> dict[Path, bytes]:
+    """Keep each PDF that is there and intact, if its PNG shows that the figure is unchanged.
 
     A PDF gives its coordinates to ten decimals, and those differ between processors.
     """
-
-    def redrawn(path: Path) -> bool:
-        png = path.with_suffix(".png")
-        stored_before = path.suffix == ".pdf" and path.exists() and png.exists()
-        return stored_before and png.read_bytes() == files.get(png)
-
+    intact = manifest.intact(root)
     # PDFs go first, so that an interruption cannot leave an old one beside a new PNG.
-    order = sorted(files, key=lambda path: path.suffix != ".pdf")
-    return {path: files[path] for path in order if not redrawn(path)}
+    pdfs = {path: content for path, content in files.items() if path.suffix == ".pdf"}
+    for path in pdfs:
+        png = path.with_suffix(".png")
+        if intact.get(path) and intact.get(png) and png.read_bytes() == files.get(png):
+            pdfs[path] = path.read_bytes()
+    return pdfs | {path: content for path, content in files.items() if path not in pdfs}
 
 
 def _run_step(
@@ -92,11 +91,16 @@ def _run_step(
     given = {name: value for name, value in given.items() if name in defaults | PLUMBING}
     executed = build / "notebooks" / step.path.name
     kernel.execute(step.path, executed, given)
-    made = [path for part in ("figures", "data", "docs") for path in (staging / part).rglob("*.*")]
+    made = [
+        path for part in ("figures", "data", "docs") for path in (staging / part).rglob("[!.]*.*")
+    ]
     files = {root / path.relative_to(staging): path.read_bytes() for path in made}
     with _PUBLISHING:
-        record = manifest.with_step(root, order.mode, step, defaults | given)
-        write_whole(_without_redrawn_pdfs(files) | {root / manifest.LOCATION: record})
+        files = _with_earlier_pdfs(files, root)
+        record = manifest.with_step(
+            root, order.mode, step, defaults | given, order.parameters, files
+        )
+        write_whole(files | {root / manifest.LOCATION: record})
     whole = root == RESOURCES and order.mode == "full" and not step.parameters
     if whole and not stored.store_outputs(step, json.loads(executed.read_text("utf-8"))):
         print(f"{step.path.name} was edited during the run, and is left as it is", file=sys.stderr)

@@ -25,7 +25,8 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
 def test_environment_yml_and_the_pins_follow_pyproject():
     *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
-    assert conda == [
+    assert {"matplotlib-base>=3.9", "seaborn-base>=0.13"} <= {*conda}  # the others bring Qt
+    assert [wanted.replace("-base>", ">") for wanted in conda] == [
         f"python{PROJECT['requires-python'].lstrip('>')}",
         *(
             wanted for wanted in PROJECT["dependencies"] if ";" not in wanted

@@ -6,6 +6,7 @@ import pytest
 from helpers import ROOT
 
 import gtlib
+from gtlib.experiments.sweeps import experiment_of
 from gtlib.lab.evaluation.comparison import compare_decoders
 from gtlib.runner.compare import ABSOLUTE, RELATIVE, intervals_overlap
 
@@ -49,3 +50,35 @@ def test_our_decoders_result():
     trials = compare_decoders([case], trials=20, seed=1, compute=gtlib.Compute(1), rivals=False)
     where = "sweep == 'prevalence' and x == 2 and method == 'joint'"
     assert intervals_overlap(*stored_and_fresh("joint", trials, where)).all(axis=None)
+
+
+def test_a_boundary_behind_the_readmes_findings():
+    given = experiment_of("benchmark", {"pool_counts": [80], "thetas": [0.5]})
+    field = [method for method in given["field"] if method.label in ("CAPE", "NNLAD")]
+    fresh = gtlib.breakdown(given["cases"], field, compute=gtlib.Compute(1)).set_index("method")
+    stored = (
+        gtlib.Run().stored("headline").query("pools == 80 and theta == 0.5").set_index("method")
+    )
+    numbers = ["value", "low", "high"]
+    np.testing.assert_allclose(fresh[numbers], stored.loc[fresh.index, numbers], RELATIVE)
+
+
+def test_a_gain_of_repair_behind_the_readmes_findings():
+    given = experiment_of("benchmark", {"pool_counts": [160], "thetas": [0.1]})
+    cases = [case.replace(wrong_share=0.2) for case in given["cases"]]
+    pair = [method for method in given["field"] if method.label.endswith("single pools")]
+    trials = gtlib.tuned_trials(cases, pair, trials=given["n_trials"], compute=gtlib.Compute(1))
+    fresh = gtlib.paired(trials, ["theta"], "Dropping single pools", per_plate=True)
+    where = "metric == 'rrmse_ratio' and theta == 0.1 and wrong_share == 0.2 and method == @repairs"
+    stored = (
+        gtlib.Run().stored("benchmark-repair").query(where, local_dict={"repairs": pair[1].label})
+    )
+    assert fresh.value.item() == pytest.approx(stored.value.item(), RELATIVE)
+
+
+def test_a_setting_behind_the_split_of_capes_lead(tmp_path):
+    trials = gtlib.trials_of(
+        "EA", gtlib.Run(jobs=1, cache_dir=str(tmp_path)), ONE | {"error_fractions": 0.1}
+    )
+    stored, fresh = stored_and_fresh("lead", trials, "r == 8 and metric == 'rrmse'")
+    np.testing.assert_allclose(fresh, stored, RELATIVE, ABSOLUTE, err_msg="./run_all.sh lead")

@@ -8,16 +8,16 @@ import shutil
 import signal
 import subprocess
 import time
-from contextlib import closing
+from contextlib import closing, nullcontext
 
 import psutil
 import pytest
-from helpers import gtlib_command, run_gtlib, wait_until
+from helpers import ROOT, gtlib_command, run_gtlib, wait_until
 
-from gtlib._support.files import write_whole
+from gtlib._support.files import locked, write_whole
 from gtlib._support.parameters import defaults_of, listed
-from gtlib.runner import steps
-from gtlib.runner.catalogue import PAPER_STEPS, STEPS
+from gtlib.runner import compare, manifest, steps
+from gtlib.runner.catalogue import PAPER_STEPS, STEPS, steps_for
 from gtlib.runner.compare import difference
 from gtlib.runner.execute import Kernel
 from gtlib.runner.order import QUICK, Order, typed
@@ -113,6 +113,7 @@ def test_an_interrupted_run_leaves_nothing_running_and_resumes(finished, tmp_pat
 def test_values_as_people_type_them(tmp_path):
     assert [typed("sigma", "3e-1"), typed("thetas", "[1e-1, .5]")] == [0.3, [0.1, 0.5]]
     assert [typed("out", "20261219"), typed("target", "007")] == ["20261219", "007"]
+    assert [typed("seed", "010"), listed("n", "08, 0, 100,0.05")] == [10, [8, 0, 100, 0.05]]
     assert listed("noise_levels", "1e-2,2e-2") == [0.01, 0.02]
     values = ["-p", "sigma", "3e-1", "-p", "out", "20261219"]
     done = run_gtlib("reproduce", "plate", "--out", tmp_path, *values, cwd=tmp_path)
@@ -130,31 +131,74 @@ def test_two_reruns_at_once_change_no_byte_even_in_a_folder_with_braces(finished
     assert (out / manifest).read_bytes() == (finished / manifest).read_bytes()
 
 
-def test_a_pdf_is_replaced_only_if_it_is_missing_or_its_figure_changed(finished, tmp_path):
+def test_a_pdf_is_kept_only_if_it_is_intact_and_its_figure_is_unchanged(finished, tmp_path):
     out = shutil.copytree(finished, tmp_path / "out")
-    pdf, png = out / "figures" / "fig6.pdf", out / "figures" / "fig6.png"
-    drawn = pdf.read_bytes()
+    pdf, png, record = out / "figures/fig6.pdf", out / "figures/fig6.png", out / manifest.LOCATION
+    drawn, foreign = pdf.read_bytes(), b"from another processor"
 
     def after_a_rerun():
         assert run_gtlib("reproduce", *SMALL, "--out", out).returncode == 0
         return pdf.read_bytes()
 
-    pdf.write_bytes(b"from another processor")
-    assert after_a_rerun() == b"from another processor"
+    pdf.write_bytes(foreign)
+    assert after_a_rerun() == drawn
+    pdf.write_bytes(foreign)
+    record.write_text(record.read_text().replace(*map(manifest._digest, (drawn, foreign))))
+    assert after_a_rerun() == foreign
     png.write_bytes(b"an older figure")
     assert after_a_rerun() == drawn
-    pdf.unlink()
-    assert after_a_rerun() == drawn
+
+
+@pytest.mark.parametrize("file", ["data/results/fig6.csv", "figures/fig6.png", "figures/fig6.pdf"])
+def test_a_damaged_file_is_named_and_left_out_of_the_report(finished, tmp_path, file):
+    for part in ("data", "figures"):
+        shutil.copytree(finished / part, tmp_path / part)
+    assert not manifest.damaged(tmp_path)
+    (tmp_path / file).write_bytes((tmp_path / file).read_bytes()[:100] + b"\n")
+    (tmp_path / "data/results/claims.csv").touch()  # of a run that recorded no digests
+    page = write_report(tmp_path, tmp_path, "quick").read_text()
+    assert f"{file} is not as it was written" in page and "claims.csv is not as" in page
+    assert "<img" not in page
+
+
+def test_a_run_that_waited_looks_again_at_what_the_folder_holds(tmp_path):
+    with locked(tmp_path / "build" / "run.lock", nullcontext):
+        quick = start(tmp_path)
+        assert "Waiting for another run" in quick.stderr.readline()
+        write_whole({tmp_path / manifest.LOCATION: (ROOT / manifest.LOCATION).read_bytes()})
+    assert "holds a full run" in quick.communicate()[1] and not results(tmp_path)
+
+
+def test_the_manifest_follows_a_second_run_with_other_parameters(tmp_path):
+    def recorded(result, seed):
+        for step in steps_for([result]):
+            given, asked = defaults_of(step.notebook) | step.parameters, {"seed": seed}
+            text = manifest.with_step(tmp_path, "custom", step, given | asked, asked, {})
+            write_whole({tmp_path / manifest.LOCATION: text})
+        return manifest.read(tmp_path)
+
+    recorded("fig3", 7)
+    found = recorded("fig4", 8)
+    assert found["notebooks"]["EA"]["parameters"]["seed"] == 8
+    assert [found["results"][name]["asked"]["seed"] for name in ("fig3", "fig4")] == [7, 8]
 
 
 def test_check_passes_then_names_what_differs(finished):
     assert run_gtlib("reproduce", *SMALL, "--out", finished, "--check").returncode == 0
     other = run_gtlib("reproduce", *SMALL, "-p", "n_trials", 2, "--out", finished, "--check")
-    assert (
-        other.returncode == 1
-        and "fig6.csv differs" in other.stderr
-        and "column value" in other.stderr
-    )
+    assert other.returncode == 1
+    assert "fig6.csv differs" in other.stderr and "column value" in other.stderr
+
+
+def test_a_check_starts_with_an_empty_cache(tmp_path, monkeypatch):
+    def pretend(order, steps, root, build, cache):
+        assert not list(cache.glob("*"))
+        write_whole({cache / "done.json": b"", root / "data/results/fig6.csv": b"value\n1\n"})
+
+    order = Order(check=True, out=tmp_path)
+    write_whole({order.cache / "old.json": b"", tmp_path / "data/results/fig6.csv": b"value\n1\n"})
+    monkeypatch.setattr(compare, "run_steps", pretend)
+    assert [compare.check(order, steps_for(["fig6"])) for _ in range(2)] == [0, 0]
 
 
 def test_the_tolerance_of_a_check(tmp_path):

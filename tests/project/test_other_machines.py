@@ -1,0 +1,81 @@
+"""Stray files, a user's own settings, and mounts without locks or permissions."""
+
+import errno
+import fcntl
+import os
+import runpy
+import shutil
+import subprocess
+import sys
+from contextlib import closing
+
+import matplotlib as mpl
+import nbformat
+import pytest
+from helpers import EXAMPLES, ROOT
+
+import gtlib
+from gtlib._support.files import locked
+from gtlib.lab.writing.pool_figure import plot_pools
+from gtlib.runner.execute import Kernel
+
+
+def test_stray_files_in_the_package_change_nothing(tmp_path):
+    package = shutil.copytree(ROOT / "gtlib", tmp_path / "gtlib")
+    program = "import gtlib.runner.stored, gtlib.solver.active_set as own\n"
+    command = [sys.executable, "-c", f"{program}print(own.solve_path.__qualname__, own.__file__)"]
+    clean = subprocess.check_output(command, cwd=tmp_path, text=True)
+    for folder in (package, package / "solver"):
+        (folder / "._cli.py").write_bytes(b"\x00\x05\x16\x07\xff\xfe")
+        (folder / ".#cli.py").symlink_to("someone@somewhere.1234")
+    assert str(tmp_path) in clean
+    assert subprocess.check_output(command, cwd=tmp_path, text=True) == clean
+
+
+def test_a_users_matplotlibrc_changes_no_figure():
+    report = gtlib.decode_files(
+        *(EXAMPLES / f"simulated_{own}.csv" for own in ("design", "results"))
+    )
+    usual = [plot_pools(report).encoded(form) for form in ("png", "pdf")]
+    own = {"text.usetex": True, "savefig.bbox": "tight", "axes.titlecolor": "red"}
+    with mpl.rc_context(own | {"lines.antialiased": False}):
+        assert [plot_pools(report).encoded(form) for form in ("png", "pdf")] == usual
+        assert mpl.rcParams["text.usetex"]
+
+
+@pytest.fixture(params=[errno.ENOSYS, errno.ENOLCK])
+def no_locks(request, monkeypatch):
+    def refuse(*_):
+        raise OSError(request.param, os.strerror(request.param))
+
+    monkeypatch.setattr(fcntl, "flock", refuse)
+
+
+@pytest.mark.usefixtures("no_locks")
+def test_work_goes_on_where_there_are_no_locks(tmp_path, monkeypatch):
+    def run(command, **_):
+        done.append(command)
+        return subprocess.CompletedProcess(command, 0)
+
+    with locked(tmp_path / "run.lock", pytest.fail):
+        done = []
+    for name in ("pyproject.toml", "constraints.txt", "gtlib/__init__.py", "scripts/make_venv.py"):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        shutil.copy(ROOT / name, tmp_path / name)
+    monkeypatch.setattr("venv.create", lambda folder, **_: folder.mkdir())
+    monkeypatch.setattr(subprocess, "run", run)
+    monkeypatch.setattr(sys, "argv", ["make_venv.py"])
+    runpy.run_path(str(tmp_path / "scripts/make_venv.py"), run_name="__main__")
+    assert "pip" in done[0]
+
+
+def test_a_kernel_keeps_its_private_file_off_the_projects_mount(tmp_path):
+    code = "import ipykernel; print(ipykernel.get_connection_file(), end='')"
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(code)])
+    notebook.metadata.kernelspec = {"name": "gtlib", "display_name": "", "language": "python"}
+    nbformat.write(notebook, tmp_path / "one.ipynb")
+    with closing(Kernel(tmp_path)) as kernel:
+        kernel.execute(tmp_path / "one.ipynb", tmp_path / "out.ipynb", {})
+    file = nbformat.read(tmp_path / "out.ipynb", 4).cells[-1].outputs[0].text
+    assert file.endswith("connection.json") and str(tmp_path) not in file
+    assert not os.path.exists(file)
