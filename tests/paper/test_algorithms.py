@@ -102,10 +102,9 @@ def test_capes_calls_come_from_the_corrected_design():
 
 
 def test_on_a_real_plate_a_negative_load_is_never_called():
-    estimate = Estimate(
-        np.array([5.0, -5]), lambda: np.array([True, True]), np.zeros(0), PLATE.design
-    )
-    assert calls_on_a_plate(analysis(), "cape", estimate).tolist() == [True, False]
+    loads = np.tile([5e3, -5e3], 100)
+    estimate = Estimate(loads, lambda: loads != 0, np.zeros(0), PLATE.design)
+    assert calls_on_a_plate(analysis(), "cape", estimate).tolist() == [True, False] * 100
 
 
 @pytest.mark.parametrize("method", PAPER_METHODS)
