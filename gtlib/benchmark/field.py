@@ -20,7 +20,7 @@ from gtlib.methods.unpaired import (
 )
 from gtlib.model.case import round_up
 from gtlib.paper import fits
-from gtlib.paper.methods import Analysis
+from gtlib.paper.methods import Analysis, Estimate
 from gtlib.paper.selection import HUBER
 from gtlib.paper.settings import Settings
 from gtlib.solver.lasso import solve
@@ -53,10 +53,9 @@ def _tolerate(plate: Given, **chosen: float) -> Answer:
     return Answer(fits.fit_pools(plate.design, plate.readings, settings_at(plate, **chosen)).beta)
 
 
-def _by_pairs(repair: bool, plate: Given, **chosen: float) -> Answer:
+def _by_pairs(repair: bool, plate: Given, **chosen: float) -> Estimate:
     analysis = Analysis(plate, settings_at(plate, **chosen), np.random.default_rng(0))
-    found = analysis.cape() if repair else analysis.mmer(centred=False)
-    return Answer(found.loads, flagged=found.flagged, design=found.design)
+    return analysis.cape() if repair else analysis.mmer(centred=False)
 
 
 def _by_single_pools(repair: bool, plate: Given, flag_at: float, **penalties: float) -> Answer:

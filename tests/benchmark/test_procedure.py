@@ -1,13 +1,15 @@
 """The tuning and the search, on problems whose answers are known."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.stats import norm
 
 import gtlib
-from gtlib.benchmark.field import nnlad_twins
+from gtlib.benchmark.field import nnlad_twins, settings_at
+from gtlib.benchmark.findings import ahead
 from gtlib.benchmark.search import MOST_WRONG, search
-from gtlib.benchmark.tuning import Trial, best_on_grid, middle, with_grids
+from gtlib.benchmark.tuning import Trial, best_on_grid, middle, tuned, with_grids
 from gtlib.methods.nnlad import nnlad
 
 ONE_CORE = gtlib.Compute(1)
@@ -114,7 +116,7 @@ def test_a_boundary_is_where_half_of_the_plates_fail():
 
 
 @pytest.mark.parametrize(
-    ("tuned", "named"),
+    ("label", "named"),
     [
         ("Tolerating", "rl-uncentred"),
         ("Dropping pairs", "mmer-uncentred"),
@@ -122,9 +124,9 @@ def test_a_boundary_is_where_half_of_the_plates_fail():
         ("Reweighted NNLAD", "nnlad-reweighted"),
     ],
 )
-def test_the_middle_of_a_grid_is_the_usual_method(tuned, named):
+def test_the_middle_of_a_grid_is_the_usual_method(label, named):
     (usual,) = gtlib.run_trials(HARD.case, [named], trials=1).rrmse
-    assert HARD.error_of(middle(FIELD[tuned])) == pytest.approx(usual, rel=1e-4)
+    assert HARD.error_of(middle(FIELD[label])) == pytest.approx(usual, rel=1e-4)
 
 
 @pytest.mark.parametrize("name", [name for name in FIELD if FIELD[name].settings])
@@ -166,3 +168,43 @@ def test_the_refit_is_one_switch_for_every_method_and_has_its_own_cache(tmp_path
     ]
     assert errors[0].shrunk > 0.25 and errors[1].shrunk < 3 * errors[1].oracle
     assert (errors[0] != errors[1]).drop("oracle").all()
+
+
+def test_a_slight_gain_is_no_reason_to_leave_the_usual_value():
+    def chosen(gain):
+        return best_on_grid({"x": [0, 1]}, [{"x": 0}], lambda own, _: -gain * own["x"], 4)["x"]
+
+    assert [chosen(0.004), chosen(0.006)] == [0, 1]
+
+
+def test_one_failed_plate_does_not_outweigh_a_gain_on_all_the_others(monkeypatch):
+    def error_of(trial, method):
+        return 0.1 if method.settings["bold"] == 0 else 1 if trial.trial % 6 == 0 else 0.01
+
+    monkeypatch.setattr(Trial, "error_of", error_of)
+    (method,) = with_grids([gtlib.Method(shrunk, {"bold": [1, 0]})])
+    assert tuned(method, [SMALL], 1, 6).settings == {"bold": 1}
+
+
+def test_a_method_is_tuned_near_its_boundary_and_scored_with_that_choice(monkeypatch):
+    def error_of(trial, method):  # "timid" is the best on easy plates, and breaks down sooner
+        limit, error = {"timid": (0.2, 0.01), "sturdy": (0.4, 0.02)}[method.settings["kind"]]
+        return error if trial.case.wrong_share < limit else 1
+
+    monkeypatch.setattr(Trial, "error_of", error_of)
+    method = gtlib.Method(shrunk, {"kind": ["sturdy", "timid"]})
+    found = gtlib.breakdown(SMALL, [method], plates=30, tuning_plates=12, compute=ONE_CORE)
+    assert (found.kind[0], found.value[0]) == ("sturdy", pytest.approx(0.39, abs=0.02))
+
+
+def test_the_scale_multiplies_both_penalties_and_the_ratio_only_the_first():
+    usual = HARD.analysis.settings
+    moved = settings_at(HARD.analysis, lambda_ratio=2, lambda_scale=4)
+    assert (moved.lambda1, moved.lambda2) == (8 * usual.lambda1, 4 * usual.lambda2)
+
+
+@pytest.mark.parametrize(("own", "count"), [((0.3, 0.25), 1), ((0.3, 0.15), 0), ((0.21, 0.205), 0)])
+def test_clearly_ahead_needs_separate_intervals_and_a_whole_pool(own, count):
+    rows = [("own", *own, 0.4), ("rival", 0.2, 0.1, 0.2)]
+    limits = pd.DataFrame(rows, columns=["method", "value", "low", "high"])
+    assert ahead(limits.assign(theta=0.5, pools=40), "own", ["rival"]) == count

@@ -9,7 +9,7 @@ from gtlib.experiments.metrics import erased
 from gtlib.methods.table import PAPER_METHODS
 from gtlib.model.assumptions import assumptions_met
 from gtlib.model.observation import Observation
-from gtlib.paper import methods, selection
+from gtlib.paper import cape, methods, selection
 from gtlib.paper.centring import Centred
 from gtlib.paper.fits import fit_pools
 from gtlib.paper.selection import Selection
@@ -94,3 +94,15 @@ def test_loads_are_tested_only_on_request_and_shared_work_is_done_once(monkeypat
     analysis.mmer(centred=False)
     assert (len(tests), len(fits)) == (0, solved)
     assert np.array_equal(found[0].positive, analysis.odrlt().positive) and len(tests) == 1
+
+
+def test_each_stage_scores_its_repairs_without_its_own_flagged_pools(monkeypatch):
+    def correct(design, readings, rows, scene, errors):
+        own = fit_pools(design, readings, analysis.settings, without=rows).beta
+        agreed.append(np.allclose(scene.loads, own))
+        return real(design, readings, rows, scene, errors)
+
+    analysis, agreed, real = analysed(error_count=12), [], cape.correct
+    monkeypatch.setattr(cape, "correct", correct)
+    analysis.cape()
+    assert len(agreed) > 1 and all(agreed)

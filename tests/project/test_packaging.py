@@ -60,7 +60,9 @@ def test_every_pin_admits_each_python_that_we_claim(python):
 def test_a_labs_commands_use_nothing_that_windows_lacks():
     lacking = r"\b(gete?uid|SIGPIPE|SIGKILL|SIGHUP|fcntl|fork|killpg|import resource)\b"
     for path in (ROOT / "gtlib").rglob("*.py"):
-        assert not re.search(lacking, re.sub(r"#.*", "", path.read_text())), path.name
+        # What follows a function's return on Windows does not count.
+        code = re.sub(r'#.*|if os.name == "nt":\n +return.*(\n( .*)?)*', "", path.read_text())
+        assert not re.search(lacking, code), path.name
 
 
 def test_a_failed_set_up_leaves_nothing_for_the_next_try(tmp_path):

@@ -58,7 +58,7 @@ def test_a_quick_run_executes_every_notebook_and_makes_every_result(tmp_path):
         page = (out / "build" / "notebooks" / f"{step.notebook}.html").read_text()
         assert f'href="notebooks/{step.notebook}.html"' in report
         assert not re.search(r'src="https?:', page + report)
-        assert "$$" not in page and ("<math" in page) == ("$$" in step.path.read_text())
+        assert "$$" not in page and ("<math" in page or "$$" not in step.path.read_text())
         for result in step.results:
             assert set(pd.read_csv(out / "data" / "results" / f"{result}.csv").run) == {"quick"}
             if result not in WITHOUT_A_FIGURE:

@@ -192,3 +192,11 @@ def test_without_convergence_the_retests_are_those_by_hand(stray):
     found = calls(np.flatnonzero(positive), np.arange(100) == 3, design, 42, converged=False)
     expected = (np.arange(100) == 3) | (stray & (design[other] == 1))
     assert found == np.where(expected, "retest", "negative").tolist()
+
+
+@pytest.mark.parametrize(("positives", "asked"), [([], False), ([0], True)])
+def test_an_optional_retest_needs_room_under_the_hand_protocol(positives, asked):
+    design = designs.reed_solomon(7, 6, 100)
+    positive, risky = np.isin(np.arange(100), positives), np.tile(np.arange(100) == 50, (10, 1))
+    found = calls(np.flatnonzero(design @ positive), positive, design, 42, detectable=risky)
+    assert (found[50] == "retest") == asked

@@ -308,3 +308,9 @@ def test_a_flag_that_arrives_as_text_overwrites_nothing(decode, tmp_path, flag):
     with pytest.raises(gtlib.InputError):
         outputs.write_outputs(decode(PLAIN), tmp_path, flag)
     assert (tmp_path / "samples.csv").read_text() == "earlier"
+
+
+def test_an_ignored_column_is_never_taken_for_the_names_of_the_lines(decode):
+    rows = ([k, pool, *own] for k, (pool, own) in enumerate(zip(POOLS, MEMBERS, strict=True)))
+    design = as_csv([["Sample no", "Pool", "Inhalt"], *rows])
+    assert_right(decode(PLAIN, design, roles=["design:#1=ignored"]))
