@@ -76,13 +76,16 @@ def tune_and_search(
     cases: tuple[Case, ...], method: OwnMethod, seed: int, plates: int, tuning_plates: int
 ) -> Rows:
     """A method is tuned just past its boundary, and again while that moves the boundary far."""
-    chosen, tuned_at = middle(method), -np.inf
+    before = chosen = middle(method)
+    tuned_at = -np.inf
     while has_choices(method):
         rough = _boundary(chosen, cases, seed, 2 * FIRST_TUNING_PLATE, tuning_plates)["value"]
+        if rough < tuned_at - _TUNING_OFFSETS[-1]:  # plates that all fail tell no settings apart
+            chosen = before
         if rough <= tuned_at + _TUNING_OFFSETS[-1]:
             break
         hard = [_near(case, rough + offset) for offset in _TUNING_OFFSETS for case in cases]
-        chosen, tuned_at = tuned(method, hard, seed, tuning_plates), rough
+        before, chosen, tuned_at = chosen, tuned(method, hard, seed, tuning_plates), rough
     return [
         {"method": method.label, "metric": "breakdown", "statistic": "median"}
         | _boundary(chosen, cases, seed, 0, plates)

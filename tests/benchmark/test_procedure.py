@@ -183,7 +183,7 @@ def test_one_failed_plate_does_not_outweigh_a_gain_on_all_the_others(monkeypatch
 
     monkeypatch.setattr(Trial, "error_of", error_of)
     (method,) = with_grids([gtlib.Method(shrunk, {"bold": [1, 0]})])
-    assert tuned(method, [SMALL], 1, 6).settings == {"bold": 1}
+    assert tuned(method, [SMALL.replace(lambda_rule="anchor")], 1, 6).settings == {"bold": 1}
 
 
 def test_a_method_is_tuned_near_its_boundary_and_scored_with_that_choice(monkeypatch):

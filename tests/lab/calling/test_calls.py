@@ -194,9 +194,10 @@ def test_without_convergence_the_retests_are_those_by_hand(stray):
     assert found == np.where(expected, "retest", "negative").tolist()
 
 
-@pytest.mark.parametrize(("positives", "asked"), [([], False), ([0], True)])
-def test_an_optional_retest_needs_room_under_the_hand_protocol(positives, asked):
-    design = designs.reed_solomon(7, 6, 100)
-    positive, risky = np.isin(np.arange(100), positives), np.tile(np.arange(100) == 50, (10, 1))
-    found = calls(np.flatnonzero(design @ positive), positive, design, 42, detectable=risky)
-    assert (found[50] == "retest") == asked
+@pytest.mark.parametrize("asked", [False, True])
+def test_an_optional_retest_needs_room_under_the_hand_protocol(asked):
+    design = np.vstack([np.ones((5, 1)) * [1, 0], [[1, 1]], np.ones((4, 1)) * [0, 1]])
+    pools, chances = range(6) if asked else [], [float(asked), 0]
+    risky = np.tile([False, True], (10, 1))
+    assert calls(pools, chances, design, 10)[1] == "negative"
+    assert (calls(pools, chances, design, 10, detectable=risky)[1] == "retest") == asked
