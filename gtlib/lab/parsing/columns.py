@@ -10,7 +10,7 @@ from gtlib.lab.parsing.roles import IGNORED, Roles, title
 from gtlib.lab.parsing.table import Row, Table
 
 _NO_NAME = re.compile(r"\d{0,3}|-?\d+[.,]\d+|.*\d:\d\d.*|\d{1,4}([-./])\d\d?\1\d{1,4}")
-_IDENTIFIES = re.compile(r"barcode|accession|(sample|specimen|patient|tube) ?(id|name)")
+_IDENTIFIES = re.compile(r"code|accession|\bid\b|(sample|specimen|patient|tube) ?(id|name)")
 
 
 class Columns:
@@ -48,28 +48,38 @@ class Columns:
         return Roles(self.header.cells, dict(sorted(roles.items())))
 
     def refuse_rival_names(self, chosen: int, pools: Sequence[str]) -> None:
-        """Another column may name the samples, if it has no name twice in one of the `pools`."""
+        """If another column may name the samples: it has no name twice in one of the `pools`."""
         own, wells = self.cells[chosen], self.having("sample-well", "well")
         only_numbers = counts_rows(sorted({*own} - {""}, key=lambda cell: (len(cell), cell)))
+        ends = [(names.numbered(name) or ("", 0))[1] for name in own]
+        running = sum(b == a + 1 for a, b in itertools.pairwise(ends)) > 0.8 * len(own)
         for k in () if chosen in self.given else {*self.free(), *self.having(IGNORED), *wells}:
-            cells = self.cells.get(k, [])
-            named = [n for n in zip(cells, pools, strict=False) if not _NO_NAME.fullmatch(n[0])]
-            if len({*named}) < max(len(named), 0.8 * len(own)) or len({*cells}) < 2:
+            if not self._could_name(k, pools) or counts_rows(self.cells[k]):
                 continue
+            places = self.having("sample-rack", "rack") * (k in wells)
+            cells = [":".join(map(row.cell, [*places, k])) for row in self.body]
+            placing = k in wells or all(map(names.is_well, cells))
             if decides(own, cells) and decides(cells, own):  # the same samples, by other names
-                rival = counts_rows(own) and not (k in wells or all(map(names.is_well, cells)))
+                rival = counts_rows(own) and not placing
             else:
                 headed = _IDENTIFIES.search(self.headings[k]) and not decides(own, cells)
-                rival = only_numbers or bool(headed)
+                repeats = len({*cells}) < len(cells)  # or it may only identify the transfers
+                rival = only_numbers or (running and not placing) or bool(headed and repeats)
             if rival:
-                second = self.option(IGNORED, chosen) + f" {self.option('sample', k)}" * (
-                    k not in wells
+                second = [
+                    self.option(IGNORED, chosen),
+                    *[self.option("sample", k)] * (k not in wells),
+                ]
+                advice = f"add {' '.join(second)}; for the first, {self.option('sample', chosen)}"
+                raise self.refuse(
+                    f"could both name the samples. For the second, {advice}", chosen, k
                 )
-                first = self.option("sample", chosen)
-                problem = (
-                    f"could both name the samples. For the second, add {second}; for the first, "
-                )
-                raise self.refuse(problem + first, chosen, k)
+
+    def _could_name(self, place: int, pools: Sequence[str]) -> bool:
+        cells, headed = self.cells.get(place, []), _IDENTIFIES.search(self.headings[place])
+        pairs = zip(cells, pools, strict=False)
+        named = [pair for pair in pairs if pair[0] and (headed or not _NO_NAME.fullmatch(pair[0]))]
+        return len({*cells}) > 1 and len({*named}) >= max(len(named), 0.8 * len(pools))
 
 
 def counts_rows(cells: Sequence[str]) -> bool:

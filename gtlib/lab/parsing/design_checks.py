@@ -15,7 +15,8 @@ DONE = r"(done|transferred|dispensed|completed?|included?)\??"
 NOT_DONE = r"(\w+ )?(errors?|excluded?|omit(ted)?|skip(ped)?|cancell?ed|failed)( \w+)?\??"
 _OF_THE_TRANSFER = (
     r"(transfer(red)?|actual|dispensed?|aspirated?|pipet\w+|sample(?= ?vol))? ?"
-    r"(status|state|outcome|success|errors?|vol(ume)?( to (add|transfer).*)?( ?[(\[]?(in )?.l.?)?)"
+    r"(status|state|outcome|success|result|errors?|amount"
+    r"|vol(ume)?( to (add|transfer).*)?( ?[(\[]?(in )?.l.?)?)"
 )
 _WENT_WELL = r"ok|done|success(ful)?|completed?|pass(ed)?|transferred|dispensed|no errors?|none"
 _WENT_WRONG = (
@@ -23,13 +24,14 @@ _WENT_WRONG = (
 )
 
 
-def _was_made(role: str, heading: str, cells: set[str]) -> set[str]:
+def _was_made(role: str, heading: str, cells: list[str]) -> set[str]:
     """Those of a column's cells that do not speak against their transfer."""
     if role == "volume":
         return {cell for cell in cells if re.match(r"[0.,]*[1-9]", names.key(cell))}
     words = {cell: names.heading(cell) for cell in cells}
     well = {cell for cell, text in words.items() if re.fullmatch(_WENT_WELL, text)}
-    if role == IGNORED:
+    # A column without a role is a status only if it mostly says that all went well.
+    if role == IGNORED and sum(c in well and words[c] != "none" for c in cells) <= len(cells) / 2:
         return well | {cell for cell, text in words.items() if not re.fullmatch(_WENT_WRONG, text)}
     if re.fullmatch(NOT_DONE, heading):
         return well | {cell for cell, text in words.items() if re.fullmatch(f"|{NO}", text)}
@@ -47,13 +49,12 @@ def failed_transfers(table: Table, body: list[Row], roles: Roles) -> tuple[set[i
     given, failed = table.given.by_place(roles.headings), set[int]()
     for k in roles.columns("volume", "status", IGNORED):
         role, heading = roles.by_place[k], names.heading(Row(0, [*roles.headings]).cell(k))
-        made = _was_made(role, heading, {row.cell(k) for row in body})
+        made = _was_made(role, heading, [row.cell(k) for row in body])
         for row in () if given.get(k) == IGNORED else (r for r in body if r.cell(k) not in made):
             known = role == "volume" or re.fullmatch(_WENT_WRONG, names.heading(row.cell(k)))
-            if not (
-                k in given or role == IGNORED or (known and re.fullmatch(_OF_THE_TRANSFER, heading))
-            ):
-                ignore, use = (table.given.option(r, roles.headings, k) for r in (IGNORED, role))
+            if not (k in given or (known and re.fullmatch(_OF_THE_TRANSFER, heading))):
+                ways = IGNORED, "status" if role == IGNORED else role
+                ignore, use = (table.given.option(way, roles.headings, k) for way in ways)
                 raise table.error(
                     f"{title(roles.headings, k)} says {row.cell(k)[:40]!r}. If the sample went "
                     f"into the pool all the same, add {ignore}; if not, add {use}",

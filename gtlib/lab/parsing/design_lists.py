@@ -105,7 +105,6 @@ def _matrix(table: Table, lines: list[Row], failed: set[int]) -> Design:
     are_pairs = all(len(row.cells) <= 2 for row in lines)
     if not are_pairs:
         unique(table, [(row.cells[0], row.line) for row in lines])
-        design_checks.refuse_odd_members(table, lines)
     owners, listed, pairs = dict[str, str](), dict[str, str](), set[tuple[str, str]]()
     for number, (name, *own) in lines:
         if not name:
@@ -142,6 +141,8 @@ def from_lists(table: Table) -> tuple[Design, str | None]:
     rows, side, wells, failed, warnings = listing = _listing(table, sheet)
     refuse_lost_names(table, rows)
     lines, unused = _lines(listing)
+    if not sheet.sides_stated or any(len(row.cells) > 2 for row in lines):
+        design_checks.refuse_odd_members(table, lines)
     design = _matrix(table, lines, failed)
     design_checks.refuse_lone_samples(table, design, sheet.roles)
     # A lone name and a remark look alike, so say what was taken for a remark.

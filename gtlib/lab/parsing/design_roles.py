@@ -32,7 +32,7 @@ _HEADINGS = {
     "sample-well": rf"({_FROM}|sample){_PLACE}",
     "pool-rack": rf"({_TO}|pool){_RACK}",
     "sample-rack": rf"({_FROM}|sample|tube){_RACK}",
-    "volume": r"(?!.*(current|remaining|dead|air)).*vol(ume)?\b.*",  # a tube may well end empty
+    "volume": r"(?!.*(current|remaining|dead|air)).*(vol(ume)?\b|amount).*",  # a tube may end empty
     "status": rf"(.* |transfer)?(status|state|outcome|success)( \w+)?|{DONE}|{NOT_DONE}",
     "source name": r"source ?(sample|tube|barcode|name|id)( ?(id|name|barcode))?",
     "source": _FROM,
@@ -131,26 +131,40 @@ def propose(table: Table) -> Sheet:
 def _in_columns(rows: list[Row]) -> Sheet | None:
     """A column for each pool: its first line holds names of one kind, which no other line has."""
     top, *below = [*dropwhile(lambda row: row.filled < 2, rows)] or rows
-    first = int(counts_rows([row.cell(0) for row in below]))
+    headings = [names.heading(cell) for cell in top.cells]
+    first = int(bool(re.fullmatch("slot|position|no|#", headings[0])))  # it numbers the lines
     kinds, places = {*map(shape, top.cells[first:])}, range(first, len(top.cells))
     pairs = [Row(r.line, [top.cell(k), r.cell(k)]) for r in below for k in places if r.cell(k)]
-    if len(kinds) != 1 or kinds & {"word", "9", *(shape(row.cells[1]) for row in pairs)}:
+    if all(re.fullmatch(r"pool [a-z]{1,2}", heading) for heading in headings[first:]):
+        kinds = {"pool"}
+    if len(kinds) != 1 or kinds & {"word", *(shape(row.cells[1]) for row in pairs)}:
         return None
-    fits = pairs and len(places) > 1 and all(len(row.cells) <= len(top.cells) for row in below)
+    fits = pairs and len(places) > 1 and _role_by_heading(headings[-1]) != "sample"
+    fits = fits and all(len(row.cells) <= len(top.cells) for row in below)
     roles = Roles(["the first line", "the cells below"], dict(enumerate(SIDES)))
     return Sheet(roles, pairs, sides_stated=False) if fits else None
 
 
 def _without_run_details(own: _Columns) -> list[Row]:
-    """A closing line such as "Operator,Jo" holds nothing like a sample, and no pool from above."""
-    body = list(own.body)
-    while len(body) > 1 and all(map(own.side, SIDES)):
-        last, pool, sample = body[-1], own.side("pool")[0], own.side("sample")[0]
-        alike = shape(last.cell(sample)) == _family(own.cells[sample])
-        known = last.cell(pool) and last.cell(pool) in own.cells[pool][: len(body) - 1]
-        if alike or known or last.filled > 2 or re.search(r"\d", last.cells[0]):
-            break
-        body.pop()
+    """Closing lines such as "Operator,Jo" hold nothing like a sample, and no pool from above.
+
+    Unless a blank line sets them off, each must also be a word and one value.
+    """
+    body, end = list(own.body), len(own.body)
+    if not all(map(own.side, SIDES)):
+        return body
+    pools, samples = (own.cells[own.side(side)[0]] for side in SIDES)
+    usual = _family(samples)
+    while (
+        end > 1
+        and shape(samples[end - 1]) != usual
+        and pools[end - 1] not in {*pools[: end - 1]} - {""}
+    ):
+        end -= 1
+    for place in range(end, len(body)):
+        short = all(r.filled <= 2 and shape(r.cells[0]) == "word" for r in body[place:])
+        if short or body[place].line > body[place - 1].line + 1:
+            return body[:place]
     return body
 
 

@@ -24,8 +24,9 @@ ROLES = {
     "dye": r"fluor|reporter|dye|channel",
     "task": r"task|content|(sample ?|well )?type",
     "replicate": r"rep(licate)?",
-    "omit": r"omit(ted)?|(\w+ )?(excluded?|skip(ped)?|discard(ed)?|rejected|invalid|failed)\??",
-    "include": r"(included?|valid|used?)\??",
+    "omit": r"(\w+ )?(omit(ted)?|excluded?|skip(ped)?|discard(ed)?|rejected|invalid|failed)\??"
+    r"|ignore|masked|disabled",
+    "include": r"(included?|valid|used?|enabled)\??",
     "amplified": r"amp(lification)? status",
     "flag": r"status",
     "no_amp": r"no ?amp",

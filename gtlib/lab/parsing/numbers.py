@@ -19,7 +19,7 @@ _NOT_A_NUMBER = re.compile(
 )
 _NOTHING = re.compile(r"|[-–—−]+")
 _MISSING = re.compile(r"(?i)\?+|#n/a|null|none|missing")
-_YES = re.compile(r"(?i)detected|pos(itive)?|\++|yes|y|true|presen(t|ce)|reactive")
+_YES = re.compile(r"(?i)detected|pos(itive?|itif)?|\++|yes|y|true|presen(t|ce)|reactive")
 _NO = re.compile(r"(?i)[-–—−]|no|n|false|absent|non.?reactive")
 _NUMBER = re.compile(r"[-+]?(\d+|\d{1,3}(,\d{3})+)?(\.\d*)?([eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")

@@ -22,7 +22,7 @@ from gtlib.lab.parsing.layouts import (
 from gtlib.lab.parsing.numbers import is_reading
 from gtlib.lab.parsing.roles import IGNORED, Roles, title
 from gtlib.lab.parsing.table import Table
-from gtlib.lab.parsing.verdicts import is_verdict
+from gtlib.lab.parsing.verdicts import NO, YES, is_verdict
 
 _STATUS = r"(\S+ ){0,3}(status|results?|calls?|verdict|interpretation|outcome|validity)|qc|flags?"
 _AVERAGE = re.compile(r"\b(mean|avg|average)\b")
@@ -74,8 +74,7 @@ def propose(table: Table, block: Block, scale: str | None, known: Collection[str
         own.roles |= dict.fromkeys(
             [k for k in range(min(readings)) if k not in own.roles][-1:], "pool"
         )
-    if not (layout and own.having("target", "dye")):  # an instrument says what its targets are
-        _find_targets(own)
+    _find_targets(own, stated=bool(layout and own.having("target", "dye")))
     return Proposal(own.settled(), layout, announced)
 
 
@@ -222,10 +221,11 @@ def _status_role(own: Columns, place: int) -> str | None:
     return "status" if judges and worded else None
 
 
-def _find_targets(own: Columns) -> None:
+def _find_targets(own: Columns, stated: bool) -> None:
     """A pool's rows are replicates only if no column without a role tells them apart.
 
     One that differs in the same way in most pools names targets. Any other needs the user's word.
+    Where an instrument `stated` its targets, only such a column does, since its flags differ too.
     """
     named = [k for role in NAMING_ROLES for k in own.having(role)]
     for k in own.free():
@@ -237,9 +237,13 @@ def _find_targets(own: Columns) -> None:
         sets = Counter(values for values in groups if len(values) > 1)
         values = {*own.cells[k]} - {""}
         words = all(re.search(r"[^\W\d]", v) and not names.is_well(v) for v in values)
-        if max(sets.values(), default=0) > max(len(groups) / 2, 1):
+        usual = max(sets.values(), default=0) > max(len(groups) / 2, 1)
+        flags = all(re.fullmatch(f"{YES}|{NO}", value.lower()) for value in values)
+        if usual and not stated:
             own.roles[k] = "kind"
-        elif sets and words and len(values) <= len(own.body) / 2:
+        elif (
+            (usual and not flags if stated else sets) and words and len(values) <= len(own.body) / 2
+        ):
             raise own.refuse(
                 f"differs between the rows of a pool. If it tells several targets apart, add "
                 f"{own.option('target', k)}; if not, add {own.option(IGNORED, k)}",

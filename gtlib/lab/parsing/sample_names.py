@@ -39,7 +39,8 @@ def _parse(table: Table) -> Samples:
     for place, header in enumerate(rows[:30]):
         own = Columns(table, header, rows[place + 1 :])
         letters = "".join(row.cells[0] for row in own.body[:2]).upper()
-        if letters in ("A", "AB") and header.filled > 1 and counts_rows(header.cells[1:]):
+        numbered = header.cells[1:] and all(map(names.numbered, header.cells[1:]))
+        if letters in ("A", "AB") and numbered:
             problem = "is a plate map, which is not read; list each sample on a line with its well"
             raise table.error(problem, header.line)
         # A column that only numbers the lines gives way to any other with such a heading.

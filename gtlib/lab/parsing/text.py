@@ -71,7 +71,7 @@ def split_text(name: str, text: str, decimal_column: bool) -> tuple[str, Lines]:
         delimiter = _delimiter([_QUOTED.sub("q", line) for line in sample])
         if delimiter == "," and decimal_column and _is_decimal_column(name, sample):
             delimiter = ""
-    _refuse_doubtful_comments(name, written, lines, delimiter)
+    _refuse_doubtful_comments(name, written, lines, delimiter, not decimal_column)
     if delimiter == " ":
         if sum(bool(_NUMBERED_NAME.match(line)) for line in sample) > 0.6 * len(sample):
             lines = [_NUMBERED_NAME.sub(r'"\1"', line) for line in lines]
@@ -94,7 +94,9 @@ def _results_section(lines: list[str]) -> list[str]:
     return lines
 
 
-def _refuse_doubtful_comments(name: str, written: list[str], kept: list[str], mark: str) -> None:
+def _refuse_doubtful_comments(
+    name: str, written: list[str], kept: list[str], mark: str, of_names: bool
+) -> None:
     """A marked line that has the table's form may be one of its lines."""
     within = False
     for number, (line, own) in enumerate(zip(written, kept, strict=True), 1):
@@ -104,7 +106,10 @@ def _refuse_doubtful_comments(name: str, written: list[str], kept: list[str], ma
         of_the_table = bool(mark in ("", " ") or "".join(rest).strip())
         within |= of_the_table and bool(own)
         words = len(first.split()) + len(rest) * (mark == " ")
-        doubtful = 0 < words <= 3 if within else words == 1 and re.search(r"\d", first)
+        if within:
+            doubtful = words <= 3 or (of_names and mark in ("", " "))
+        else:
+            doubtful = words == 1 and (bool(re.search(r"\d", first)) or (of_names and not mark))
         if not own and of_the_table and doubtful and re.search(r"\w", first):
             raise InputError(
                 f"{name}, line {number}: {line[:40]!r} may be a comment or a line of the table; "

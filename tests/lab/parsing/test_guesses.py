@@ -103,6 +103,10 @@ RIVALS = {
         log("Sample No,Source Well,Destination Well", lambda k, s, w: [k, f"C{s}", w]),
         "C6",
     ),
+    "a counter from 101": (
+        log("Sample No,Destination Well,Lab ID", lambda k, s, w: [100 + k, w, 500 + s]),
+        "506",
+    ),
     "slots": (
         as_csv(
             [
@@ -121,6 +125,13 @@ RIVALS = {
         "S6",
     ),
     "a word": (log("Sample,Destination Well,Status", lambda _, s, w: [f"S{s}", w, "fertig"]), "S6"),
+    "a diagnosis": (
+        log(
+            "Sample,Destination Well,Notes",
+            lambda _, s, w: [f"S{s}", w, "heart failure" * (s == 6)],
+        ),
+        "S6",
+    ),
     "racks in turn": (racked("Gestell", lambda s: "LR"[s % 2]), "L:B3"),
 }
 
@@ -131,6 +142,12 @@ def test_a_guess_with_a_rival_is_refused_and_the_advice_leads_on(decode, rival):
     with pytest.raises(gtlib.InputError) as refusal:
         decode(BY_WELL, design)
     assert_right(decode(BY_WELL, design, roles=advice(refusal.value)[0]), positive)
+
+
+@pytest.mark.parametrize("record", ["{}", "T-{}"])
+def test_a_transfers_own_number_is_no_rival(decode, record):
+    design = log("ID,Specimen,Destination Well", lambda k, s, w: [record.format(k), f"S{s}", w])
+    assert_right(decode(BY_WELL, design))
 
 
 def test_numbered_samples_need_no_advice_beside_their_details(decode):
@@ -173,6 +190,7 @@ def test_only_a_known_word_keeps_a_well_in(decode, heading, fine, other):
         ("Skip", "", "x"),
         ("Done", "yes", "no"),
         ("Error", "0", "17"),
+        ("Ergebnis", "OK", "offen"),
     ],
 )
 def test_only_a_known_word_keeps_a_transfer_in(decode, heading, fine, other):
@@ -198,6 +216,8 @@ def test_a_run_that_was_cancelled_is_no_design(decode):
         ("* K1\nK2\nK3\n", "line 1: '\\* K1' may be a comment"),
         ("sample,well\nK1,A1\n* Ann Lee,A2\n", "may be a comment"),
         ("sample\nK1\nn/a\nK3\n", "'n/a' is no name"),
+        ("sample\nK1\n* Anna Maria de Silva\n", "may be a comment"),
+        ("Name,Col 1,Col 2\nA,K1,K2\nB,K3,K4\n", "plate map"),
         ("Sample,1,2,3\nA,K1,K2,K3\nB,K4,K5,K6\n", "plate map"),
         ("Sample #,Lab ID\n1,LB-7\n2,LB-9\n3,LB-4\n", "'Sample #' and 'Lab ID'"),
     ],
@@ -264,7 +284,19 @@ def test_the_plain_form_is_read_as_it_stands(decode, form):
 GRID = f",Read 1,,{','.join(map(str, range(1, 13)))}\n,Ct,A,{','.join(CT)}\n,,B\n"
 ORDINARY = {
     "a column for each pool": (PLAIN, as_csv([POOLS, *zip(*MEMBERS, strict=True)])),
-    "the same, numbered": (PLAIN, as_csv([["", *POOLS], *zip(range(1, 5), *MEMBERS, strict=True)])),
+    "the same, numbered": (
+        PLAIN,
+        as_csv([["Slot", *POOLS], *zip(range(1, 5), *MEMBERS, strict=True)]),
+    ),
+    "numbered pools, and a column for each slot": (
+        lines("pool,Ct", "{k},{value}"),
+        as_csv(
+            [
+                ["Pool", *(f"Sample {k}" for k in range(1, 5))],
+                *([k + 1, *own] for k, own in enumerate(MEMBERS)),
+            ]
+        ),
+    ),
     "the pool last": (
         lines("pool,Ct", "{k},{value}"),
         as_csv([[*SAMPLES, "Pool"], *([*row, k + 1] for k, row in enumerate(MATRIX.astype(int)))]),
@@ -314,3 +346,18 @@ def test_an_ignored_column_is_never_taken_for_the_names_of_the_lines(decode):
     rows = ([k, pool, *own] for k, (pool, own) in enumerate(zip(POOLS, MEMBERS, strict=True)))
     design = as_csv([["Sample no", "Pool", "Inhalt"], *rows])
     assert_right(decode(PLAIN, design, roles=["design:#1=ignored"]))
+
+
+def test_an_instruments_unknown_column_does_not_merge_two_assays(decode):
+    results = lines(
+        "Well,Fluor,Sample,Cq,Panel", "{well},FAM,{pool},{value},Flu\nB{k},FAM,{pool},NaN,RSV"
+    )
+    with pytest.raises(gtlib.InputError, match="'Panel' differs") as refusal:
+        decode(results)
+    assert_right(decode(results, roles=advice(refusal.value)[0], target="Flu"))
+
+
+def test_numbered_tubes_on_two_racks_need_no_advice(decode):
+    rows = ([k + 1, 1 + k // 8, f"B{k % 8 + 1}", f"A{k % 5 + 1}"] for k in range(16))
+    design = as_csv([["Sample", "Source Rack", "Source Well", "Destination Well"], *rows])
+    assert len(decode("Well,Ct\nA1,0\nA2,0\nA3,0\nA4,0\nA5,0\n", design).called("negative")) == 16
