@@ -66,14 +66,11 @@ class Columns:
                 repeats = len({*cells}) < len(cells)  # or it may only identify the transfers
                 rival = only_numbers or (running and not placing) or bool(headed and repeats)
             if rival:
-                second = [
-                    self.option(IGNORED, chosen),
-                    *[self.option("sample", k)] * (k not in wells),
-                ]
-                advice = f"add {' '.join(second)}; for the first, {self.option('sample', chosen)}"
-                raise self.refuse(
-                    f"could both name the samples. For the second, {advice}", chosen, k
-                )
+                second = self.option(IGNORED, chosen)
+                second += "" if k in wells else f" {self.option('sample', k)}"
+                advice = f"add {second}; for the first, {self.option('sample', chosen)}"
+                problem = f"could both name the samples. For the second, {advice}"
+                raise self.refuse(problem, chosen, k)
 
     def _could_name(self, place: int, pools: Sequence[str]) -> bool:
         cells, headed = self.cells.get(place, []), _IDENTIFIES.search(self.headings[place])
@@ -109,9 +106,8 @@ def shape(name: str) -> str:
 
 def usual_shape(cells: Sequence[str]) -> str:
     """The `shape` of most of these names."""
-    return max(
-        found := Counter(map(shape, filter(None, cells))), key=found.__getitem__, default="word"
-    )
+    found = Counter(map(shape, filter(None, cells)))
+    return found.most_common(1)[0][0] if found else "word"
 
 
 def filled_down(body: list[Row], columns: list[int]) -> list[Row]:

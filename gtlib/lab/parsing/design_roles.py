@@ -42,7 +42,7 @@ _HEADINGS = {
 }
 _OWNER = re.compile(r"(pool|well|sample|specimen|patient|subject|individual|name|id)s?\b\D*")
 _OF_THE_OTHER_SIDE = {"sample": rf"({_TO}|pool)\b.*", "pool": rf"({_FROM}|sample|tube)\b.*"}
-_OF_A_TRANSFER = r".*(time|date|tip|channel|tool|user|operator|height|liquid|vol).*"
+_NEVER_A_RACK = r".*(time|date|tip|channel|tool|user|operator|height|liquid|vol).*"
 SIDES = ("pool", "sample")
 
 
@@ -284,7 +284,7 @@ def _refuse_unknown_racks(own: _Columns, side: str) -> None:
         # Much of what is known of a sample differs within a pool. A rack does so in runs or sets.
         in_runs = len([*groupby(cells)]) == len({*cells})
         in_sets = min(Counter(zip(identities(side), cells, strict=True)).values()) > 1
-        unknown = side == "sample" and not re.fullmatch(_OF_A_TRANSFER, own.headings[k])
+        unknown = side == "sample" and not re.fullmatch(_NEVER_A_RACK, own.headings[k])
         if splits and not describes_other and (in_runs or in_sets or unknown):
             raise own.refuse(
                 f"differs between lines with one {side}'s well. If it tells the {side}s' racks "
