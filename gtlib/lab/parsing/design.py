@@ -62,8 +62,8 @@ def unique(table: Table, found: Sequence[tuple[str, int]]) -> tuple[str, ...]:
             raise table.error(f"{problem}; fill it in", line)
         if names.key(name) in seen:
             raise table.error(
-                f"the name {name!r} appears twice; give each its own name, or say which column "
-                f"holds the samples with {table.given.option('sample')}",
+                f"the name {name!r} appears twice; give each its own name, or say what each "
+                f"column holds, as with {' '.join(map(table.given.option, ('pool', 'sample')))}",
                 line,
             )
         seen.add(names.key(name))

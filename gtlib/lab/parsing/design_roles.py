@@ -100,14 +100,14 @@ def propose(table: Table) -> Sheet:
         own = _Columns(table, header, rows[place + 1 :])
         headings = own.headings
         owners = [k for k, text in enumerate(headings) if _OWNER.fullmatch(text) and len(text) < 20]
-        known = any(map(_role_by_heading, headings)) or table.given.by_heading(header.cells)
-        if not (known or owners):
+        told = table.given.by_heading(header.cells)  # then this is the header, whatever it holds
+        if not (told or owners or any(map(_role_by_heading, headings))):
             continue
         own = _Columns(table, header, _without_run_details(own))
         _settle_places(own)
         both = all(map(own.side, SIDES))
         one = header.filled > 1 and owners and owners[0] <= 1 and not re.search(r"\d", headings[0])
-        if not (both or one):
+        if not (both or one or told):
             _refuse_rows_and_columns(own)
             continue
         for k, cell in enumerate(header.cells):  # beside both sides, a load may be a sample's own
@@ -118,14 +118,14 @@ def propose(table: Table) -> Sheet:
                     f"{own.option(IGNORED, k)}",
                     k,
                 )
-        return _with_both_sides(own) if both else _with_one_side(own, owners[0])
+        return _with_both_sides(own) if both else _with_one_side(own, *owners[:1])
     while len(rows) > 2 and _is_title(rows[0], rows[1:200]):
         rows = rows[1:]
     own = _Columns(table, Row(0, []), rows)
     if all(map(own.side, SIDES)):
         _refuse_more_members(own)
         return own.sheet()
-    return _with_one_side(own, (own.having(*SIDES) or own.free() or [0])[0])
+    return _with_one_side(own)
 
 
 def _in_columns(rows: list[Row]) -> Sheet | None:
@@ -294,9 +294,9 @@ def _refuse_unknown_racks(own: _Columns, side: str) -> None:
             )
 
 
-def _with_one_side(own: _Columns, owner: int) -> Sheet:
+def _with_one_side(own: _Columns, guess: int | None = None) -> Sheet:
     """Each line is a name and then its members, under headings that we do not know, or none."""
-    owner = _owner(own, owner)
+    owner = _owner(own, (own.having(*SIDES) or own.free() or [0])[0] if guess is None else guess)
     sides = {k: (names.side([own.headings[k]]) or "")[:-1] for k in own.cells} | own.given
     side = sides.get(owner) if sides.get(owner) in SIDES else None
     listed = [k for k in own.cells if k != owner and sides[k] in SIDES and sides[k] != side]
@@ -340,7 +340,7 @@ def _owner(own: _Columns, guess: int) -> int:
     listing = len(stated) > 1 or any(len(members([cell])) > 1 for cell in own.cells[first])
     if before and (listing or names.side([own.headings[guess]])):
         return guess if guess in before else before[0]
-    if before and not own.headings[before[0]] and first < max(own.cells):
+    if before and (first < max(own.cells) or own.headings[first]):
         raise own.refuse(
             f"needs a role too; add {own.option('pool', before[0])}, or make it sample or ignored",
             before[0],

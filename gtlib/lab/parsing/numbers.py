@@ -99,10 +99,9 @@ def parse_reading(
     except ValueError:
         value = math.inf
     if not abs(value) < 1e100:
-        problem = (
-            f"{cell[:40]!r} is not a number; correct it. If it means that nothing amplified, add "
-            f"--negative-word '{cell[:40]}'. If the well failed, write Invalid"
-        )
+        problem = f"{cell[:40]!r} is not a number; correct it, or write Invalid if the well failed"
+        if not re.search(r"[#\d]", cell):  # no error value, and no slip in a number
+            problem += f". If it means that nothing amplified, add --negative-word '{cell[:40]}'"
         raise table.error(problem, line, column)
     valid, what = {
         "ct": (0 <= value <= LATEST_CT, f"a Ct (0 to {LATEST_CT})"),

@@ -361,3 +361,11 @@ def test_numbered_tubes_on_two_racks_need_no_advice(decode):
     rows = ([k + 1, 1 + k // 8, f"B{k % 8 + 1}", f"A{k % 5 + 1}"] for k in range(16))
     design = as_csv([["Sample", "Source Rack", "Source Well", "Destination Well"], *rows])
     assert len(decode("Well,Ct\nA1,0\nA2,0\nA3,0\nA4,0\nA5,0\n", design).called("negative")) == 16
+
+
+def test_one_role_given_by_its_heading_holds_among_unknown_headings(decode):
+    design = log("Nr,Gefäß,Probe,Menge", lambda k, s, w: [k, w, f"S{s}", 200])
+    roles = ["design:Nr=ignored", "Probe=sample"]
+    with pytest.raises(gtlib.InputError, match="'Gefäß' needs a role too") as refusal:
+        decode(BY_WELL, design, roles=roles)
+    assert_right(decode(BY_WELL, design, roles=roles + advice(refusal.value)[0]))
