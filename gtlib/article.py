@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import pandas as pd
 
+from gtlib._support.checks import with_and
 from gtlib.benchmark import findings
 from gtlib.claims.page import main_claims
 from gtlib.claims.verdicts import IN_PART, NOT_REPRODUCED, REPRODUCED, VERDICTS
@@ -19,18 +20,16 @@ def replication(stored: Stored) -> str:
     outcome = "replicates" if (central == REPRODUCED).all() else "is not confirmed by this run"
     counts = main_claims(claims).verdict.value_counts()
     words = {verdict: verdict for verdict in VERDICTS} | {IN_PART: "reproduced in part"}
-    tally = " and ".join(f"{counts[name]} {words[name]}" for name in VERDICTS if name in counts)
-    tables = claims.verdict[[f"table{number}-values" for number in (1, 2, 3)]]
-    unmatched = [name[5] for name in tables.index[tables == NOT_REPRODUCED]]
-    differing = f" Our numbers differ from its Table{'s' * (len(unmatched) > 1)} "
-    differing += f"{' and '.join(filter(None, [', '.join(unmatched[:-1]), *unmatched[-1:]]))}."
+    tally = with_and(f"{counts[name]} {words[name]}" for name in VERDICTS if name in counts)
+    unmatched = [own for own in "123" if claims.verdict[f"table{own}-values"] == NOT_REPRODUCED]
+    tables = "Tables" if len(unmatched) > 1 else "Table"
+    differing = f" Our numbers differ from its {tables} {with_and(unmatched)}." if unmatched else ""
     whole, parts = lead_factors(stored("lead"))
     return (
         f"**The paper's main result {outcome}.** Its robust Lasso has {whole:.1f} times CAPE's "
         f"error on a typical plate. Of its {counts.sum()} main claims, we find {tally}."
-        f"{differing if unmatched else ''} As we interpret the "
-        "paper, its baselines are centred and CAPE is not, and that alone gives a factor of "
-        f"{parts['not centring']:.2f}."
+        f"{differing} As we interpret the paper, its baselines are centred and CAPE is not, and "
+        f"that alone gives a factor of {parts['not centring']:.2f}."
     )
 
 

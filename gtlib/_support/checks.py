@@ -1,7 +1,7 @@
 """Checks that turn bad input into an error naming the cause."""
 
 import difflib
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -114,3 +114,9 @@ def some(names: Sequence[object], most: int = 8) -> str:
 def counted(count: int | str, noun: str) -> str:
     """Such as "1 well" or "3 wells". The count may be a range in words, such as "2 to 3"."""
     return f"{count} {noun}" if str(count) == "1" else f"{count} {noun}s"
+
+
+def with_and(parts: Iterable[str]) -> str:
+    """Such as "1, 2 and 3"."""
+    *first, last = parts
+    return f"{', '.join(first)} and {last}" if first else last

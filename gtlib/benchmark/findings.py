@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from gtlib._support.checks import with_and
 from gtlib._support.files import RESOURCES
 from gtlib._support.percent import percent
 from gtlib.benchmark.search import FAILED_ABOVE, MOST_WRONG
@@ -36,11 +37,6 @@ def _design(theta: float) -> str:
 def _in_a_sentence(method: str) -> str:
     lowered = method if method.isupper() else method[0].lower() + method[1:]
     return f"the {lowered}" if method == JOINT else lowered
-
-
-def _and(parts: Iterable[str]) -> str:
-    *first, last = parts
-    return f"{', '.join(first)} and {last}" if first else last
 
 
 def _span(values: "pd.Series[float]", form: str) -> str:
@@ -82,7 +78,7 @@ def reach(limits: pd.DataFrame) -> str:
     others = ["Tolerating", "NNLAD", REWEIGHTED, JOINT]
     return (
         f"With {pools} pools of a {_design(theta)} design, CAPE survives {at['CAPE']:.0%} wrong "
-        f"pools, {_and(f'{_in_a_sentence(name)} {at[name]:.0%}' for name in others)}. Of the "
+        f"pools, {with_and(f'{_in_a_sentence(name)} {at[name]:.0%}' for name in others)}. Of the "
         f"{len(limits) // len(at)} sizes and designs, CAPE is clearly ahead of tolerating in "
         f"{ahead(limits, 'CAPE', ['Tolerating']) or 'none'}. Reweighted NNLAD is clearly ahead of "
         f"CAPE in {ahead(limits, REWEIGHTED, ['CAPE']) or 'none'}, and the joint decoder leads "
@@ -148,8 +144,8 @@ def repair_pays(gains: pd.DataFrame) -> str:
     ]
     return (
         f"In three pairs of methods that differ in repair alone, it multiplies the error by "
-        f"{_and(errors)}, at {ratios.pools.max()} pools. At {limits.pools.max()} pools, it changes "
-        f"the share that a method survives, in percentage points, by {_and(moves)}."
+        f"{with_and(errors)}, at {ratios.pools.max()} pools. At {limits.pools.max()} pools, it changes "
+        f"the share that a method survives, in percentage points, by {with_and(moves)}."
     )
 
 
@@ -161,7 +157,7 @@ def order_elsewhere(checks: pd.DataFrame) -> str:
         f"Of {len(errors)} kinds of plate, with other noise, other loads or a structured design, "
         f"reweighted NNLAD beats CAPE on {(errors[REWEIGHTED] < errors['CAPE']).sum()}. "
         f"The joint decoder has the least error on {len(errors) - len(beaten)}"
-        + (f", but not with {_and(beaten)}." if len(beaten) else ".")
+        + (f", but not with {with_and(beaten)}." if len(beaten) else ".")
     )
 
 
@@ -179,5 +175,5 @@ def where_joint_loses(checks: pd.DataFrame) -> str:
             for metric, rows in own.groupby("metric", sort=False)
             for best in rows.nsmallest(1, "value").itertuples()
         ]
-        sentences.append(f"With {plates}, {_and(parts)}.")
+        sentences.append(f"With {plates}, {with_and(parts)}.")
     return " ".join(sentences) or "No rival is clearly better on any of them."

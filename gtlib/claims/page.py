@@ -72,7 +72,7 @@ def overview(claims: pd.DataFrame, page_at: str = "") -> pd.DataFrame:
         {
             "Claim": f"[{claim['claim']}]({page_at}#{claim['id'].lower()})",
             "Verdict": in_words(claim),
-            "Effect": claim.get("effect", "") * (claim["id"] in MAIN),
+            "Effect": claim.get("effect", "") if claim["id"] in MAIN else "",
             "Like for like": like_for_like(claim),
             "Cause or caveat": remarks(claim),
             "Changes to": claim.get("flips_under", ""),
@@ -99,22 +99,20 @@ def _linked_tally(checks: pd.DataFrame | None, name: str, way: str, tally: str) 
 def _row(claim: Mapping[str, Any], checks: pd.DataFrame | None, main: bool) -> dict[str, str]:
     def cell(outcome: str, way: str, prefix: str) -> str:
         counts = _linked_tally(checks, claim["id"], way, claim.get(f"{prefix}checks", ""))
-        effect = claim.get(f"{prefix}effect", "") * main
-        parts = [outcome and f"**{outcome}**", effect * (effect not in counts), counts]
+        effect = claim.get(f"{prefix}effect", "") if main else ""
+        parts = [outcome and f"**{outcome}**", "" if effect in counts else effect, counts]
         return "<br>".join(filter(None, parts))
 
-    fair = cell(claim.get("like_for_like", ""), LIKE_FOR_LIKE, "like_for_like_")
     row = {
         "Claim": f'<a id="{claim["id"].lower()}"></a>{claim["claim"]} `{claim["id"]}`',
         "Verdict": cell(in_words(claim), AS_CLAIMED, ""),
-        "Like for like": fair
-        + "<br>one check would change it" * bool(claim.get("like_for_like_close")),
+        "Like for like": cell(claim.get("like_for_like", ""), LIKE_FOR_LIKE, "like_for_like_"),
     }
-    return (
-        row
-        if main
-        else row | {"Rule and remarks": f"{claim['rule']} *{remarks(claim)}*".removesuffix(" **")}
-    )
+    if claim.get("like_for_like_close"):
+        row["Like for like"] += "<br>one check would change it"
+    if not main:
+        row["Rule and remarks"] = claim["rule"] + (f" *{own}*" if (own := remarks(claim)) else "")
+    return row
 
 
 def _table(claims: pd.DataFrame, checks: pd.DataFrame | None, main: bool = False) -> str:

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from gtlib._support.checks import with_and
 from gtlib.drawing.curves import plates_label
 from gtlib.drawing.style import looks_for
 
@@ -72,7 +73,7 @@ def lead_sentence(lead: pd.DataFrame) -> str:
     parts = [f"{factor:.2f} from {why}" for why, factor in factors.items()]
     return (
         f"On a typical plate the paper's RL has {whole:.1f} times "
-        f"CAPE's error: a factor of {', '.join(parts[:-1])} and {parts[-1]}."
+        f"CAPE's error: a factor of {with_and(parts)}."
     )
 
 

@@ -92,9 +92,8 @@ def tell(found: Decoded, settings: Values) -> Shown:
         if name == "CAPE":
             design, loads = stage.design, stage.fit.beta
         why = _why_flagged(stage, before, number, found.analysis)
-        why += [f"CAPE stopped after stage {number}."] * (
-            name == "CAPE" and number < settings["stage"]
-        )
+        if name == "CAPE" and number < settings["stage"]:
+            why.append(f"CAPE stopped after stage {number}.")
         flagged, test = stage.flagged, partial(draw_statistics, stage, before, number, level)
         reasons = _reasons(stage, level)
     else:
@@ -102,18 +101,18 @@ def tell(found: Decoded, settings: Values) -> Shown:
         misfit = (plate.readings - plate.design @ loads) / plate.sigma
         limit = settings["flag_at"] if "flag_at" in METHODS[name] else None
         test = partial(draw_residuals, misfit, wrong, flagged.ravel(), limit)
-        why = ["It flags no pools, and lets the fit absorb the wrong ones."] * (
-            answer.flagged is None
-        )
+        why = []
+        if answer.flagged is None:
+            why.append("It flags no pools, and lets the fit absorb the wrong ones.")
         reasons = [f"Its plan misses by {abs(misfit[pool]):.1f} σ" for (pool,) in flagged]
-    repairs = name in ("CAPE", "Repairing single pools", JOINT)
+    repaired = design if name in ("CAPE", "Repairing single pools", JOINT) else None
     shown = {_LOOKS.get(name, name): loads}
     if name == "CAPE":
         shown = {"rl": found.answers[RL].loads, "mmer": found.answers[MMER].loads, "cape": loads}
-    figure = plot_plate(truth, design if repairs else None, title, test, shown)
+    figure = plot_plate(truth, repaired, title, test, shown)
     lines = [_outcome(name, answer, truth), _what_is_wrong(found, settings), " ".join(why)]
-    lines += _planted(settings, truth, design if repairs else None, flagged)
-    details = _flagged_table(flagged, reasons, before, truth, design if repairs else None)
+    lines += _planted(settings, truth, repaired, flagged)
+    details = _flagged_table(flagged, reasons, before, truth, repaired)
     penalties = found.analysis.settings
     remark = (
         f"The usual penalties are (σ√n, 1.345σ). Here λ₁ = {penalties.lambda1:.3g} and λ₂ = "

@@ -79,11 +79,9 @@ class SweepPanel(SlowDashboard):
         name, score = settings["experiment"], settings["score"]
         x, scored = SWEEPS[name].x, found.dropna(subset=score)
         absent = [LOOKS[own].name for own in settings["methods"] if own not in set(scored.method)]
-        remarks = [f"Left out, since they give loads but no calls: {', '.join(absent)}."] * bool(
-            absent
-        )
+        left_out = f"Left out, since they give loads but no calls: {', '.join(absent)}."
         if scored.empty:
-            raise InputError(f"{remarks[0]} Add to the “Methods”, or choose another “Score”.")
+            raise InputError(f"{left_out} Add to the “Methods”, or choose another “Score”.")
         numbers = summarise(scored, ["errors", "theta", x, "pools", "r", "method"], score)
         figure = plot_sweep(scored, x, score)
         files = {f"{name}.{form}": figure.encoded(form) for form in ("png", "pdf")}
@@ -93,7 +91,7 @@ class SweepPanel(SlowDashboard):
         cells = numbers.pivot_table("value", [x, "r"], "method", sort=False).map("{:.3f}".format)
         cells = cells.rename(columns=lambda own: LOOKS[own].name, index="{:g}".format)
         cells = cells.rename_axis(columns=None).reset_index(names=[_AXES[name], "Wrong pools"])
-        details = notes([*remarks, _rounding(found)]) + table(cells)
+        details = notes([left_out if absent else "", _rounding(found)]) + table(cells)
         details += f"<p>To repeat it: <code>{escape(self._command(settings, found))}</code></p>"
         answer = f"{LABELS[score]}, on average over {name}, best first: {ranking}."
         return Shown(answer, files[f"{name}.png"], details, files)
@@ -123,6 +121,6 @@ class SweepPanel(SlowDashboard):
 def _rounding(trials: pd.DataFrame) -> str:
     asked = (trials.error_fraction * trials.n).round(6)
     pairs = sorted(set(zip(asked[asked != trials.r], trials.r[asked != trials.r], strict=True)))
-    even = ", and to an even number for swaps" * bool((trials.errors == "perm").any())
+    even = ", and to an even number for swaps" if (trials.errors == "perm").any() else ""
     listed = ", ".join(f"{own:g} to {r}" for own, r in pairs)
-    return f"The count of wrong pools is rounded up{even}: {listed}." * bool(pairs)
+    return f"The count of wrong pools is rounded up{even}: {listed}." if pairs else ""

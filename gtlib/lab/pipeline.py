@@ -187,7 +187,8 @@ def _decoded(read: Results, matched: Matched, ignore_controls: bool, **options: 
     options |= {"blank_control": matched.controls.blank_negative, "pool_names": pools}
     plate = decode(design.matrix, readings, scale=read.scale, missing=matched.missing, **options)
     # More retests may be asked for below, so the risk is worded last.
-    warnings = [w for w in (*plate.warnings, *matched.warnings) if w not in risk_warnings(plate)]
+    premature = risk_warnings(plate)
+    warnings = [own for own in (*plate.warnings, *matched.warnings) if own not in premature]
     plate = _doubting(plate, matched, options["retests"])
     samples = _names_or_numbers(design.samples, design.matrix.shape[1])
     notes = [*matched.notes, *_what_was_learnt(plate, read.scale, options)]

@@ -16,7 +16,7 @@ def risk_warnings(plate: Plate) -> list[str]:
     if "retest" not in plate.calls:
         advice = "No retest is left to do; --risk would ask for more."
     warning = f"The chance that a positive was called negative is over one in ten. {advice}"
-    return [warning] * ((plate.risk or 0) > HIGH_RISK)
+    return [warning] if (plate.risk or 0) > HIGH_RISK else []
 
 
 def unaccounted_warnings(plate: Plate, design: Matrix, names: Sequence[object]) -> list[str]:

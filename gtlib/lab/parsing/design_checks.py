@@ -64,7 +64,7 @@ def failed_transfers(table: Table, body: list[Row], roles: Roles) -> tuple[set[i
     if body and len(failed) == len({row.line for row in body}):
         raise table.error("by its volume or status, no transfer was made; give the log of the run")
     warning = f"Left out the transfers that {table.file} shows as failed, or with no volume: line "
-    return failed, [f"{warning}{some(sorted(failed))}."] * bool(failed)
+    return failed, [f"{warning}{some(sorted(failed))}."] if failed else []
 
 
 def shared_wells(table: Table, samples: list[list[str]], wells: list[list[str]]) -> list[str]:
@@ -77,7 +77,7 @@ def shared_wells(table: Table, samples: list[list[str]], wells: list[list[str]])
         f"{table.file} takes several samples from one well: {some(shared)}. Correct the names; or "
         f"if the racks differ, add {table.given.option('sample-rack')}."
     )
-    return [warning] * bool(shared)
+    return [warning] if shared else []
 
 
 def refuse_odd_members(table: Table, lines: list[Row]) -> None:

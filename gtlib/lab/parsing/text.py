@@ -87,11 +87,11 @@ def _results_section(lines: list[str]) -> list[str]:
     }
     if "results" not in sections.values():
         return lines
-    inside = False
-    for number in range(len(lines)):
-        inside = sections[number] == "results" if number in sections else inside
-        lines[number] *= inside and number not in sections
-    return lines
+    section, kept = "", []
+    for number, line in enumerate(lines):
+        section = sections.get(number, section)
+        kept.append(line if section == "results" and number not in sections else "")
+    return kept
 
 
 def _refuse_doubtful_comments(

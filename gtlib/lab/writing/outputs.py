@@ -174,7 +174,8 @@ def _call_lines(report: PlateReport) -> list[str]:
     for call, label in _LISTS.items():
         if (called := report.called(call)) or call != "untested":
             lines.append(f"{label}: {some(called, len(called)) or 'none'}")
-        lines += [f"  {caveat}" for caveat in _caveats(report) if call == "positive"]
+        if call == "positive":
+            lines += [f"  {caveat}" for caveat in _caveats(report)]
     suspects = [report.pools[pool] for pool in report.plate.suspect_pools]
     lines.append(f"Suspect pools: {some(suspects, len(suspects)) or 'none'}")
     lines += [f"  {sentence}" for sentence in mistakes_in_words(report)]
