@@ -10,15 +10,17 @@ import ipywidgets as widgets
 import pandas as pd
 
 from gtlib._support.checks import InputError
+from gtlib.model.mistakes import ERROR_CHOICES
 
 FIELD: dict[str, Any] = {"style": {"description_width": "14.5em"}, "layout": {"width": "30em"}}
-MISTAKES = {
+_IN_WORDS = {
     "ssm": "A sample added or left out",
     "asm": "Its neighbour taken instead",
     "perm": "Two pools swapped",
     "dilution": "Samples that never arrive",
     "any": "Any of these",
 }
+MISTAKES = {name: _IN_WORDS.get(name, name) for name in ERROR_CHOICES}
 STYLE = """<style>
 .gtlib-panel .widget-html-content { line-height: 1.45 !important; min-width: 0 }
 .gtlib-panel p { margin: .35em 0; max-width: 68em }
