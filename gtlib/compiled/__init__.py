@@ -62,7 +62,11 @@ def jit(function: Function) -> Function:
 
 
 def jit_inner(function: Function) -> Function:
-    """A function that only compiled code calls. It allocates nothing, so counts no references."""
+    """A function that only compiled code calls. It allocates nothing, so counts no references.
+
+    `_nrt=False` is not in Numba's manual, but is the example in `help(register_jitable)`. Without
+    it, the joint decoder takes about three times as long.
+    """
     return register_jitable(_nrt=False, **_OPTIONS)(function)
 
 

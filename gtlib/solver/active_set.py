@@ -152,24 +152,6 @@ def _begin(
     refresh_misfit(basis)
 
 
-@jit_inner
-def _follow(
-    basis: Basis,
-    work: Workspace,
-    penalties: Matrix,
-    start: Vector,
-    rounds: int,
-    solutions: Matrix,
-    converged: Mask,
-) -> None:
-    _begin(basis, work, start, solutions[0], penalties[0, 0], penalties[0, 1])
-    for index in range(len(penalties)):
-        converged[index] = _optimise(basis, work, penalties[index, 0], penalties[index, 1], rounds)
-        for variable in range(basis.value.size):
-            solutions[index, variable] = basis.value[variable]
-        zero_negligible(work, solutions[index])
-
-
 @jit
 def solve_path(
     A: Matrix, y: Vector, penalties: Matrix, start: Vector, rounds: int
@@ -183,6 +165,12 @@ def solve_path(
     work = workspace_for(basis)
     solutions = np.zeros((len(penalties), p + n))
     converged = np.zeros(len(penalties), np.bool_)
-    if dot(work.norms, work.norms, p) + work.size < np.inf:  # fast maths would drop isfinite
-        _follow(basis, work, penalties, start, rounds, solutions, converged)
+    if not dot(work.norms, work.norms, p) + work.size < np.inf:  # fast maths would drop isfinite
+        return solutions, converged
+    _begin(basis, work, start, solutions[0], penalties[0, 0], penalties[0, 1])
+    for index in range(len(penalties)):
+        converged[index] = _optimise(basis, work, penalties[index, 0], penalties[index, 1], rounds)
+        for variable in range(p + n):
+            solutions[index, variable] = basis.value[variable]
+        zero_negligible(work, solutions[index])
     return solutions, converged
