@@ -144,8 +144,8 @@ def repair_pays(gains: pd.DataFrame) -> str:
     ]
     return (
         f"In three pairs of methods that differ in repair alone, it multiplies the error by "
-        f"{with_and(errors)}, at {ratios.pools.max()} pools. At {limits.pools.max()} pools, it changes "
-        f"the share that a method survives, in percentage points, by {with_and(moves)}."
+        f"{with_and(errors)}, at {ratios.pools.max()} pools. At {limits.pools.max()} pools, it "
+        f"changes the share that a method survives, in percentage points, by {with_and(moves)}."
     )
 
 

@@ -257,11 +257,8 @@ def _refuse_duplicates(results: Results, groups: list[list[Well]], role: str) ->
     for group in groups:
         places = {tuple(w.labels.get(r) for r in ("position", "well", "replicate")) for w in group}
         copies = len({(well.cells, well.flag) for well in group}) == 1  # as on each member's line
-        if (
-            len(places) < len(group)
-            and not copies
-            and not (all_repeated and places == {(None,) * 3})
-        ):
+        plain_replicates = all_repeated and places == {(None,) * 3}
+        if len(places) < len(group) and not (copies or plain_replicates):
             raise results.table.error(
                 f"{group[1].labels[role]!r} appears again after line {group[0].line}; "
                 "remove one, or add a Well column if they are replicates",

@@ -99,9 +99,8 @@ def _from_columns(own: Columns, column: int) -> Samples:
     own.roles |= dict.fromkeys(plates, "rack") | dict.fromkeys(wells, "well") | {column: "sample"}
     own.refuse_rival_names(column, [""] * len(own.body))
     others = [k for k in own.free() if not (wells and counts_rows(own.cells[k]))]
-    rows = [
-        row for row in own.body if any(map(row.cell, [column, *others]))
-    ]  # not the empty places
+    # An empty place in a rack is no sample.
+    rows = [row for row in own.body if any(map(row.cell, [column, *others]))]
     found = _names(table, rows, column)
     if not wells:
         for k in (*plates, *others):

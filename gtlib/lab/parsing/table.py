@@ -85,9 +85,8 @@ def load_tables(
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}; check the path") from None
     try:
-        if not (
-            tables := [t for t in _load(path.name, content, encoding, holds_readings) if t.rows]
-        ):
+        tables = [own for own in _load(path.name, content, encoding, holds_readings) if own.rows]
+        if not tables:
             raise InputError(f"{path.name}: the file is empty; export it again")
     except InputError as error:
         raise UserRoles(file).refusal(str(error)) from None
