@@ -151,5 +151,7 @@ class Kernel:
             if finished:
                 break
             time.sleep(0.2)  # the kernel may have been only just starting
+        if self._manager is not None:  # the garbage collector can wait for ever on an open socket
+            self._thread.submit(self._manager.cleanup_resources)
         self._thread.shutdown()
         self._private.cleanup()

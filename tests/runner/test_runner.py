@@ -1,6 +1,7 @@
 """The runner under bad requests, interruptions and repeated runs."""
 
 import errno
+import gc
 import json
 import os
 import re
@@ -12,6 +13,7 @@ from contextlib import closing, nullcontext
 
 import psutil
 import pytest
+import zmq
 from helpers import ROOT, gtlib_command, run_gtlib, wait_until
 
 from gtlib._support.files import locked, write_whole
@@ -317,6 +319,7 @@ def test_notebooks_leave_no_variable_behind_and_no_file_open(tmp_path):
             kernel.execute(tmp_path / "one.ipynb", tmp_path / "out.ipynb", {})
             counts.append(psutil.Process().num_fds())
     assert counts[-1] <= counts[0] + 2
+    assert all(own.closed for own in gc.get_objects() if type(own) is zmq.Socket)
 
 
 def test_the_report_marks_what_older_code_made(finished, tmp_path):
