@@ -52,7 +52,8 @@ def test_one_unlucky_plate_does_not_rule_a_value_out_and_a_hopeless_one_is_given
 
 
 @pytest.mark.parametrize(
-    ("grid", "best", "edge"), [([0.3, 0.6, 0.8, 1, 2], 1, ""), ([0.2, 0.4, 0.6], 0.6, "factor")]
+    ("grid", "best", "edge"),
+    [([0.3, 0.6, 0.8, 1, 2], 1, ""), ([0.2, 0.4, 0.6], 0.6, "factor"), ([1, 2, 3], 1, "factor")],
 )
 def test_a_users_method_gets_its_best_setting_and_an_edge_is_named(grid, best, edge):
     method = gtlib.Method(shrunk, {"factor": grid})
@@ -195,6 +196,15 @@ def test_a_method_is_tuned_near_its_boundary_and_scored_with_that_choice(monkeyp
     method = gtlib.Method(shrunk, {"kind": ["sturdy", "timid"]})
     found = gtlib.breakdown(SMALL, [method], plates=30, tuning_plates=12, compute=ONE_CORE)
     assert (found.kind[0], found.value[0]) == ("sturdy", pytest.approx(0.39, abs=0.02))
+
+
+def test_the_search_is_told_the_share_that_a_plate_really_had(monkeypatch):
+    def one_plate(fails, _):
+        return {"value": fails(0, 0.08)[0]}
+
+    monkeypatch.setattr("gtlib.benchmark.search.search", one_plate)
+    found = gtlib.breakdown(SMALL.replace(errors="perm"), gtlib.field()[5:6], compute=ONE_CORE)
+    assert found.value[0] == 4 / 40  # 3.2 pools round to 3, and swaps come in pairs
 
 
 def test_the_scale_multiplies_both_penalties_and_the_ratio_only_the_first():

@@ -69,13 +69,25 @@ def test_work_goes_on_where_there_are_no_locks(tmp_path, monkeypatch):
     assert "pip" in done[0]
 
 
-def test_a_kernel_keeps_its_private_file_off_the_projects_mount(tmp_path):
-    code = "import ipykernel; print(ipykernel.get_connection_file(), end='')"
+def printed_in_a_kernel(code, folder):
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(code)])
     notebook.metadata.kernelspec = {"name": "gtlib", "display_name": "", "language": "python"}
-    nbformat.write(notebook, tmp_path / "one.ipynb")
-    with closing(Kernel(tmp_path)) as kernel:
-        kernel.execute(tmp_path / "one.ipynb", tmp_path / "out.ipynb", {})
-    file = nbformat.read(tmp_path / "out.ipynb", 4).cells[-1].outputs[0].text
+    nbformat.write(notebook, folder / "one.ipynb")
+    with closing(Kernel(folder)) as kernel:
+        kernel.execute(folder / "one.ipynb", folder / "out.ipynb", {})
+    return nbformat.read(folder / "out.ipynb", 4).cells[-1].outputs[0].text.strip()
+
+
+def test_a_kernel_keeps_its_private_file_off_the_projects_mount(tmp_path):
+    file = printed_in_a_kernel("import ipykernel; print(ipykernel.get_connection_file())", tmp_path)
     assert file.endswith("connection.json") and str(tmp_path) not in file
     assert not os.path.exists(file)
+
+
+def test_only_the_runners_kernel_has_its_allocator_set(tmp_path, monkeypatch):
+    names = "MALLOC_TRIM_THRESHOLD_", "MALLOC_MMAP_THRESHOLD_"
+    for name in names:
+        monkeypatch.delenv(name, raising=False)
+    code = f"import os; print(*map(os.environ.get, {names}))"
+    assert printed_in_a_kernel(code, tmp_path) == "33554432 33554432"  # as the manual says
+    assert os.environ.keys().isdisjoint(names)

@@ -19,7 +19,7 @@ from helpers import ROOT, gtlib_command, run_gtlib, wait_until
 from gtlib._support.files import locked, write_whole
 from gtlib._support.parameters import defaults_of, listed
 from gtlib.runner import compare, manifest, steps
-from gtlib.runner.catalogue import PAPER_STEPS, STEPS, steps_for
+from gtlib.runner.catalogue import PAPER_STEPS, STEPS, steps_for, with_quoted
 from gtlib.runner.compare import difference
 from gtlib.runner.execute import Kernel
 from gtlib.runner.order import QUICK, Order, typed
@@ -161,6 +161,12 @@ def test_a_damaged_file_is_named_and_left_out_of_the_report(finished, tmp_path, 
     page = write_report(tmp_path, tmp_path, "quick").read_text()
     assert f"{file} is not as it was written" in page and "claims.csv is not as" in page
     assert "<img" not in page
+
+
+@pytest.mark.parametrize(("damaged", "remade"), [([], []), (["headline", "fig5"], ["benchmark"])])
+def test_a_damaged_result_is_remade_before_it_is_quoted(damaged, remade):
+    found = with_quoted(steps_for(["article"]), ROOT, damaged)
+    assert [step.notebook for step in found] == [*remade, "article"]
 
 
 def test_a_run_that_waited_looks_again_at_what_the_folder_holds(tmp_path):
