@@ -316,6 +316,10 @@ def test_two_notebooks_share_the_cores_and_wait_for_what_they_read(
 def test_notebooks_leave_no_variable_behind_and_no_file_open(tmp_path):
     import nbformat
 
+    def open_sockets():
+        return {own for own in gc.get_objects() if type(own) is zmq.Socket and not own.closed}
+
+    of_other_tests = open_sockets()
     cell = nbformat.v4.new_code_cell("assert 'left' not in globals()\nleft = 1")
     notebook, counts = nbformat.v4.new_notebook(cells=[cell]), []
     notebook.metadata.kernelspec = {"name": "gtlib", "display_name": "", "language": "python"}
@@ -325,7 +329,7 @@ def test_notebooks_leave_no_variable_behind_and_no_file_open(tmp_path):
             kernel.execute(tmp_path / "one.ipynb", tmp_path / "out.ipynb", {})
             counts.append(psutil.Process().num_fds())
     assert counts[-1] <= counts[0] + 2
-    assert all(own.closed for own in gc.get_objects() if type(own) is zmq.Socket)
+    assert open_sockets() <= of_other_tests
 
 
 def test_the_report_marks_what_older_code_made(finished, tmp_path):
