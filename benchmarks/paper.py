@@ -10,7 +10,14 @@ import gtlib
 from benchmarks.measure import Table
 from gtlib._support.files import RESOURCES, project_root
 from gtlib.article import Stored
-from gtlib.benchmark.findings import JOINT, REWEIGHTED, TIMES_FILE, TWINS, ahead
+from gtlib.benchmark.findings import (
+    JOINT,
+    REWEIGHTED,
+    TIMES_FILE,
+    TWINS,
+    ahead,
+    without_a_clear_lead,
+)
 from gtlib.claims.evidence import gather
 from gtlib.claims.judgement import SEEDS_FILE, judge
 from gtlib.drawing.sentences import lead_factors
@@ -88,8 +95,8 @@ def _headline_numbers(stored: Stored) -> dict[str, str]:
         points = "; ".join((reach[method] - reach[twin]).map("{:+.0f}".format))
         found[f"Points that repair adds to {twin.split(',')[0]}: sparse; dense"] = points
     errors = checks[checks.against == "oracle"].pivot_table("value", "plates", "method")
-    best = errors.idxmin(axis=1)
-    found["Where the joint decoder has not the least error"] = ", ".join(best.index[best != JOINT])
+    unclear = ", ".join(without_a_clear_lead(checks)) or "nowhere"
+    found["Where the joint decoder does not clearly have the least error"] = unclear
     found["Where CAPE has less than reweighted NNLAD"] = (
         ", ".join(errors.index[errors["CAPE"] < errors[REWEIGHTED]]) or "nowhere"
     )

@@ -149,15 +149,21 @@ def repair_pays(gains: pd.DataFrame) -> str:
     )
 
 
+def without_a_clear_lead(checks: pd.DataFrame) -> list[str]:
+    """The kinds of plate on which some rival's interval does not lie above the joint decoder."""
+    ratios = checks[(checks.against == JOINT) & (checks.metric == "rrmse_ratio")]
+    return list(ratios.plates[~(ratios.low > 1)].unique())
+
+
 def order_elsewhere(checks: pd.DataFrame) -> str:
     """From the numbers of the result `benchmark-checks`."""
     errors = checks[checks.against == "oracle"].pivot_table("value", "plates", "method")
-    beaten = errors.index[errors.idxmin(axis=1) != JOINT]
+    others = without_a_clear_lead(checks)
     return (
         f"Of {len(errors)} kinds of plate, with other noise, other loads or a structured design, "
         f"reweighted NNLAD beats CAPE on {(errors[REWEIGHTED] < errors['CAPE']).sum()}. "
-        f"The joint decoder has the least error on {len(errors) - len(beaten)}"
-        + (f", but not with {with_and(beaten)}." if len(beaten) else ".")
+        f"The joint decoder clearly has the least error on {len(errors) - len(others)}"
+        + (f", but not with {with_and(others)}." if others else ".")
     )
 
 

@@ -1,5 +1,6 @@
 """Measurement noise: from each pool's true load to the number that the instrument reports."""
 
+import math
 from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any
@@ -38,15 +39,16 @@ def gaussian(clean: Vector, typical: float, level: float, rng: np.random.Generat
 
 def lognormal(clean: Vector, _: float, level: float, rng: np.random.Generator) -> Measurement:
     """RT-PCR noise z(1 + q)^e, where e has a standard deviation of `level` cycles."""
-    readings = clean * PCR_GROWTH ** (level * rng.standard_normal(len(clean)))
-    return Measurement(readings, float(level * np.log(PCR_GROWTH) * np.sqrt(np.mean(readings**2))))
+    # Not `**`: with AVX-512 its last bit differs, and the joint decoder's search magnifies that.
+    readings = clean * np.float_power(PCR_GROWTH, level * rng.standard_normal(len(clean)))
+    return Measurement(readings, level * math.log(PCR_GROWTH) * math.sqrt(np.mean(readings**2)))
 
 
 def lognormal_by_cycles(
     clean: Vector, typical: float, level: float, rng: np.random.Generator
 ) -> Measurement:
     """As `lognormal`, with e scaled like the Gaussian model's σ: by the mean load, in cycles."""
-    return lognormal(clean, typical, level * float(np.log(typical) / np.log(PCR_GROWTH)), rng)
+    return lognormal(clean, typical, level * math.log(typical, PCR_GROWTH), rng)
 
 
 def cycle_thresholds(

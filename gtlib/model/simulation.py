@@ -182,7 +182,7 @@ def _loads(case: Case, seed: int, draw: object) -> Vector:
     elif case.load_range == "paper":
         loads[support] = rng.uniform(100, 1000, count)
     else:
-        loads[support] = 10 ** rng.uniform(1, 5, count)
+        loads[support] = np.float_power(10, rng.uniform(1, 5, count))  # see `noise.lognormal`
     return loads
 
 

@@ -7,7 +7,7 @@ from scipy.stats import norm
 
 import gtlib
 from gtlib.benchmark.field import nnlad_twins, settings_at
-from gtlib.benchmark.findings import ahead
+from gtlib.benchmark.findings import JOINT, ahead, without_a_clear_lead
 from gtlib.benchmark.search import MOST_WRONG, search
 from gtlib.benchmark.tuning import Trial, best_on_grid, middle, tuned, with_grids
 from gtlib.methods.nnlad import nnlad
@@ -218,3 +218,11 @@ def test_clearly_ahead_needs_separate_intervals_and_a_whole_pool(own, count):
     rows = [("own", *own, 0.4), ("rival", 0.2, 0.1, 0.2)]
     limits = pd.DataFrame(rows, columns=["method", "value", "low", "high"])
     assert ahead(limits.assign(theta=0.5, pools=40), "own", ["rival"]) == count
+
+
+def test_a_lead_in_error_counts_only_if_every_rivals_interval_shows_it():
+    lows = {"clear": [1.1, 2], "by luck": [0.9, 2], "one plate": [np.nan, np.nan]}
+    rows = [(plates, "rrmse_ratio", low) for plates, own in lows.items() for low in own]
+    rows.append(("clear", "erased_difference", -0.5))
+    checks = pd.DataFrame(rows, columns=["plates", "metric", "low"]).assign(against=JOINT, value=3)
+    assert without_a_clear_lead(checks) == ["by luck", "one plate"]
