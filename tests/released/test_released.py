@@ -67,6 +67,17 @@ def test_names_methods_and_sweeps(interface):
     assert has(trials, interface["trial_columns"]) and {*methods, "oracle"} <= set(trials.method)
 
 
+def test_each_method_of_the_last_release_keeps_its_name_and_its_look():
+    released = INTERFACES["b1eb847"]
+    names = released["named_methods"].split()
+    small = {"n": 20, "p": 60, "positives": 2, "lambda_rule": "anchor"}
+    case = gtlib.Case(**small, errors="dilution", retention=0.95)
+    assert list(gtlib.run_trials(case, names, trials=1).method) == names
+    labels = [method.label for method in gtlib.field()]
+    assert [label for label in labels if label in released["field"]] == released["field"]
+    assert set(released["looks"]) <= set(plots.LOOKS)
+
+
 @each("flags")
 def test_flags(name, released):
     assert has(run_gtlib(name, "--help").stdout.replace(",", " ").split(), released)
