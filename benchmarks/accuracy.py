@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 
 import gtlib
+import gtplate
 from benchmarks.measure import PLATES, Table
 from gtlib._support.arrays import Matrix, Vector
 from gtlib._support.files import project_root
-from gtlib.lab.evaluation.comparison import compare_decoders, reliability
+from gtplate.evaluation.comparison import compare_decoders, reliability
 
 SEED = 1
 ROWS = [(80, 0.5, 0), (80, 0.5, 2), (80, 0.5, 8), (80, 0.1, 0), (80, 0.1, 2), (80, 0.1, 8)]
@@ -50,7 +51,7 @@ def targets() -> Table:
 def _after_swap(design: Matrix, cycles: Vector, pools: list[int]) -> tuple[bool, bool, bool]:
     swapped = cycles.copy()
     swapped[pools] = cycles[pools[::-1]]
-    plate = gtlib.decode(design, swapped, scale="ct")
+    plate = gtplate.decode(design, swapped, scale="ct")
     carriers = np.isin(np.arange(design.shape[1]) + 1, (72, 142))
     called = plate.calls == "positive"
     wrong = (called & ~carriers).any() or (plate.calls[carriers] == "negative").any()
@@ -65,7 +66,9 @@ def real_plate() -> Table:
     if not folder.is_dir():
         yield {"Skipped": "set GTLIB_REAL_DATA to a folder that holds the P-BEST files in pbest/"}
         return
-    report = gtlib.decode_files(folder / "poolingMatrix.mat", folder / "ExpTwoCarriersResults.xlsx")
+    report = gtplate.decode_files(
+        folder / "poolingMatrix.mat", folder / "ExpTwoCarriersResults.xlsx"
+    )
     negative = np.isnan(report.readings)
     swaps = [[i, j] for i in np.flatnonzero(~negative) for j in np.flatnonzero(negative)]
     swaps = [swaps[k] for k in np.random.default_rng(SEED).permutation(len(swaps))[:PLATES]]

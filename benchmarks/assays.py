@@ -11,14 +11,14 @@ import numpy as np
 import gtlib
 from benchmarks.measure import PLATES, Table
 from gtlib._support.arrays import Mask, Matrix, Vector
-from gtlib.lab.decoding.jointly import decode_jointly
-from gtlib.lab.decoding.plate import Plate
-from gtlib.lab.evaluation import assay
-from gtlib.lab.joint.prepare import Assay
 from gtlib.model import designs
+from gtlib.model.measurement import Observation
 from gtlib.model.mistakes import corrupt
-from gtlib.model.observation import Observation
 from gtlib.model.simulation import stream
+from gtplate.decoding.jointly import decode_jointly
+from gtplate.decoding.plate import Plate
+from gtplate.evaluation import assay
+from gtplate.joint.prepare import Assay
 
 SEED = int(os.environ.get("GTLIB_BENCHMARK_SEED", "1"))  # the decoder was tuned on 901 and 902
 DESIGNS: dict[str, Callable[[], Matrix]] = {

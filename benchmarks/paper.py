@@ -9,19 +9,19 @@ import pandas as pd
 import gtlib
 from benchmarks.measure import Table
 from gtlib._support.files import RESOURCES, project_root
-from gtlib.article import Stored
-from gtlib.benchmark.findings import (
+from gtlib.compendium.claims.evidence import gather
+from gtlib.compendium.claims.judgement import SEEDS_FILE, judge
+from gtlib.compendium.findings import (
     JOINT,
     REWEIGHTED,
     TIMES_FILE,
     TWINS,
+    Stored,
     ahead,
+    lead_factors,
     without_a_clear_lead,
 )
-from gtlib.claims.evidence import gather
-from gtlib.claims.judgement import SEEDS_FILE, judge
-from gtlib.drawing.sentences import lead_factors
-from gtlib.experiments.sweeps import FOUR_PANELS, experiment_of
+from gtlib.compendium.notebooks import FOUR_PANELS, experiment_of
 
 SEEDS = (1, 2, 3)  # the interpretations were settled on 901 to 905
 

@@ -10,14 +10,14 @@ import gtlib
 from benchmarks.assays import SEED
 from benchmarks.measure import PLATES, Table
 from gtlib._support.arrays import Matrix, Vector
-from gtlib._support.percent import percent
-from gtlib.lab.calling.by_hand import by_hand
-from gtlib.lab.evaluation import assay
-from gtlib.lab.evaluation.protocol import with_decoder
-from gtlib.lab.planning.designs import lab_design
-from gtlib.lab.writing.outputs import RISK_BANDS
+from gtlib._support.text import percent
 from gtlib.model import designs
 from gtlib.model.simulation import stream
+from gtplate.calling.by_hand import by_hand
+from gtplate.evaluation import assay
+from gtplate.planning.plates import with_decoder
+from gtplate.planning.request import lab_design
+from gtplate.writing.outputs import RISK_BANDS
 
 SHEETS = {
     "Grid, 8 × 12": partial(designs.grid, 8, 12),

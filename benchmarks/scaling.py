@@ -5,6 +5,7 @@ from collections import Counter
 from functools import partial
 
 import gtlib
+import gtplate
 from benchmarks.measure import Table, printed_by, seconds
 from benchmarks.release import RELEASE, both_versions
 
@@ -26,7 +27,7 @@ def workers() -> Table:
 
 
 def explorer() -> Table:
-    from gtlib.explorer import OnePlate
+    from gtlib.compendium.explorer import OnePlate
 
     panel, seeds = OnePlate(), itertools.count(2)
     for theta, wrong in ((0.1, 3), (0.5, 3), (0.5, 60)):
@@ -38,9 +39,9 @@ def explorer() -> Table:
 
 _PLAN = """
 import gtlib, sys, time
-gtlib.decode([[1, 0], [0, 1]], [1.0, 0.0])  # compiles
+gtplate.decode([[1, 0], [0, 1]], [1.0, 0.0])  # compiles
 started = time.perf_counter()
-gtlib.plan(int(sys.argv[1]), float(sys.argv[2]))
+gtplate.plan(int(sys.argv[1]), float(sys.argv[2]))
 print(time.perf_counter() - started)
 """
 
@@ -50,7 +51,9 @@ def planner() -> Table:
     with both_versions() as (_, environments):
         for asked in ((96, 0.02), (384, 0.01)):
             (then,), (now,) = (printed_by(_PLAN, *asked, env=env) for env in environments)
-            advice = Counter(gtlib.plan(*asked, seed=seed).recommended.name for seed in range(1, 6))
+            advice = Counter(
+                gtplate.plan(*asked, seed=seed).recommended.name for seed in range(1, 6)
+            )
             yield {
                 "Plan": "{} samples, {:.0%} positive".format(*asked),
                 RELEASE: f"{then:.0f} s",

@@ -22,7 +22,7 @@ import gtlib
 from benchmarks.measure import Table, printed_by, seconds
 from benchmarks.release import RELEASE, both_versions
 from gtlib._support.arrays import Matrix, Vector
-from gtlib.paper.centring import centre
+from gtlib.paper.fits import centre
 from gtlib.paper.selection import penalty_grid
 from gtlib.solver.lasso import solve_grid
 

@@ -6,18 +6,18 @@ import gtlib
 from benchmarks.measure import Cost, Table, costs_of_python, printed_by
 from benchmarks.release import RELEASE, both_versions
 from gtlib._support.files import RESOURCES
-from gtlib.runner.catalogue import PAPER_STEPS
+from gtlib.compendium.runner.catalogue import PAPER_STEPS
 
 _EXAMPLE = [
     str(RESOURCES / f"data/examples/simulated_{name}.csv") for name in ("design", "results")
 ]
 _DECODE = """
 import time, gtlib, numpy as np, statistics, sys
-gtlib.decode([[1, 0], [0, 1]], [1.0, 0.0])  # loads the compiled code
+gtplate.decode([[1, 0], [0, 1]], [1.0, 0.0])  # loads the compiled code
 plates, times, exact = np.load(sys.argv[1]), [], 0
 for design, readings, loads in zip(*(plates[name] for name in ("design", "readings", "loads"))):
     started = time.perf_counter()
-    found = gtlib.decode(design, readings, scale=sys.argv[2])
+    found = gtplate.decode(design, readings, scale=sys.argv[2])
     times.append(time.perf_counter() - started)
     exact += ((found.calls == "positive") == (loads > 0)).all()
 print(statistics.median(times), exact)
@@ -50,7 +50,7 @@ def _median_pair(count: int, *arguments: str) -> list[Cost]:
 
 
 def short_waits() -> Table:
-    yield _row("The first `gtlib decode`", *_median_pair(5, "decode", *_EXAMPLE))
+    yield _row("The first `gtplate decode`", *_median_pair(5, "decode", *_EXAMPLE))
     yield _row("`--quick`", *_median_pair(3, "reproduce", "--quick"))
 
 

@@ -1,20 +1,13 @@
 """The `gtlib` command. Each subcommand imports what it needs only once it is chosen."""
 
 import argparse
-import atexit
-import gc
-import io
-import os
 import signal
 import sys
-import threading
 from collections.abc import Sequence
 from pathlib import Path
 
-import gtlib
-from gtlib._support.checks import InputError
-from gtlib._support.waiting import WORKER, leave
-from gtlib.lab.commands import add_decode, add_design, add_plan
+from gtlib._support.commands import Subcommand, complain, exit_status, make_parser
+from gtplate.cli import SUBCOMMANDS as PLATE_SUBCOMMANDS
 
 
 def _add_reproduce(parser: argparse.ArgumentParser) -> None:
@@ -35,14 +28,15 @@ def _add_reproduce(parser: argparse.ArgumentParser) -> None:
         metavar=("NAME", "VALUE"),
         help="set a notebook parameter; the results go under build/custom/",
     )
+    parser.epilog = "'./run_all.sh lab' or 'gtlib lab' opens the explorer."
     parser.set_defaults(run=_reproduce)
 
 
 def _reproduce(args: argparse.Namespace) -> int:
-    from gtlib.runner.catalogue import listing
-    from gtlib.runner.execute import NotebookError
-    from gtlib.runner.order import Order, typed
-    from gtlib.runner.reproduce import reproduce
+    from gtlib.compendium.runner.catalogue import listing
+    from gtlib.compendium.runner.execute import NotebookError
+    from gtlib.compendium.runner.order import Order, typed
+    from gtlib.compendium.runner.reproduce import reproduce
 
     if args.list:
         print(listing())
@@ -50,12 +44,12 @@ def _reproduce(args: argparse.Namespace) -> int:
     parameters = {name: typed(name, value) for name, value in args.parameter}
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, signal.default_int_handler)
+    order = Order(args.ids, args.quick, args.check, args.jobs, args.scheduler, args.out, parameters)
     try:
-        return reproduce(
-            Order(args.ids, args.quick, args.check, args.jobs, args.scheduler, args.out, parameters)
-        )
+        return reproduce(order)
     except NotebookError as error:
-        return _fail(str(error), 1)
+        complain("gtlib", error)
+        return 1
 
 
 def _add_kernel(parser: argparse.ArgumentParser) -> None:
@@ -63,58 +57,37 @@ def _add_kernel(parser: argparse.ArgumentParser) -> None:
 
 
 def _kernel(_: argparse.Namespace) -> int:
-    from gtlib.runner.kernels import register
+    from gtlib.compendium.runner.jupyter import register
 
     print(f"The kernel 'gtlib' now starts {sys.executable}. It is in {register()}.")
     return 0
 
 
-def _fail(message: str, status: int) -> int:
-    print(f"gtlib: {' '.join(message.split())}", file=sys.stderr)
-    return status
+_SUBCOMMANDS = [
+    Subcommand("reproduce", _add_reproduce, "Regenerate the results, as ./run_all.sh does."),
+    Subcommand("lab", lambda _: None, "Open the explorer. Other options go to JupyterLab."),
+    Subcommand("kernel", _add_kernel, "Offer this Python to your Jupyter, as the kernel 'gtlib'."),
+    # Earlier releases had these here.
+    *(old._replace(about=f"The same as 'gtplate {old.name}'.") for old in PLATE_SUBCOMMANDS),
+]
+
+
+def _run(words: list[str]) -> int:
+    if words[:1] == ["lab"]:
+        from gtlib.compendium.runner.jupyter import open_lab
+
+        open_lab(words[1:])
+    parser = make_parser("gtlib", "Pooled tests with pooling mistakes.", _SUBCOMMANDS)
+    args, left_over = parser.parse_known_args(words)
+    # The ids of `reproduce` may stand on both sides of an option.
+    if args.run is _reproduce and not any(word.startswith("-") for word in left_over):
+        args.ids = [*args.ids, *left_over]
+    elif left_over:
+        parser.error(f"unrecognized arguments: {' '.join(left_over)}")
+    return args.run(args)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    atexit.register(gc.freeze)  # Python's last collection takes up to a second, for nothing
-    argv = list(sys.argv[1:] if argv is None else argv)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
-    parser = argparse.ArgumentParser(
-        prog="gtlib", description="Pooled tests with pooling mistakes."
-    )
-    parser.add_argument("--version", action="version", version=f"gtlib {gtlib.__version__}")
-    commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for name, add_arguments, about in (
-        ("decode", add_decode, "Find the positives and the pooling mistakes of a plate."),
-        ("plan", add_plan, "Compare ways to pool a number of samples, and recommend one."),
-        ("design", add_design, "Write a pooling sheet."),
-        ("reproduce", _add_reproduce, "Regenerate the paper's results, as ./run_all.sh does."),
-        ("kernel", _add_kernel, "Offer this Python to your own Jupyter, as the kernel 'gtlib'."),
-    ):
-        add_arguments(commands.add_parser(name, help=about, description=about))
-    commands.choices["reproduce"].epilog = "'./run_all.sh lab' or 'gtlib lab' opens the explorer."
-    commands.add_parser("lab", help="Open the explorer. Other options go to JupyterLab.")
-    try:
-        if argv[:1] == ["lab"]:
-            from gtlib.runner.jupyter import open_lab
-
-            open_lab(argv[1:])
-        args, more = parser.parse_known_args(argv)
-        if more and (args.run is not _reproduce or any(word.startswith("-") for word in more)):
-            parser.error(f"unrecognized arguments: {' '.join(more)}")
-        args.ids = [*getattr(args, "ids", []), *more]  # ids may stand on both sides of an option
-        status = args.run(args)
-        sys.stdout.flush()
-        return status
-    except BrokenPipeError:  # as after `| head`; Python would complain again when it exits
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141  # as a shell reports SIGPIPE, which Windows lacks
-    except InputError as error:
-        return _fail(str(error), 2)
-    except OSError as error:
-        return _fail(f"{error.filename or 'cannot write'}: {error.strerror or error}", 1)
-    except KeyboardInterrupt:
-        status = _fail("interrupted; finished work is kept", 130)
-        if any(thread.name == WORKER for thread in threading.enumerate()):
-            leave(status)
-        return status
+    """Run the command with these words, or with the shell's, and return its exit status."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    return exit_status("gtlib", lambda: _run(words))

@@ -1,12 +1,17 @@
 """What notebooks draw with: the house style, grids of curves, and the paper's tables."""
 
-from gtlib._support.percent import percent
-from gtlib.drawing.as_published import (
+from gtlib._support.looks import BLUE, GREEN, GREY, ORANGE, RED, Look
+from gtlib._support.text import percent
+from gtlib.compendium.as_published import as_in_paper, published, with_calling_rules, with_published
+from gtlib.compendium.comparisons import repair_map, rrmse_ranking, variants
+from gtlib.compendium.findings import FACTORS, lead_sentence
+from gtlib.compendium.plate_figures import draw_matrix, excerpt, mark_entries, plot_stage
+from gtlib.compendium.tables import (
     CALLING,
-    as_in_paper,
+    beside_published,
     paper_table,
+    side_by_side,
     table_picture,
-    with_calling_rules,
 )
 from gtlib.drawing.curves import (
     Panel,
@@ -18,19 +23,7 @@ from gtlib.drawing.curves import (
     plain_log_axis,
     plates_label,
 )
-from gtlib.drawing.plate_figures import draw_matrix, excerpt, mark_entries, plot_stage
-from gtlib.drawing.repair_map import WAYS, repair_map
-from gtlib.drawing.sentences import (
-    FACTORS,
-    PHRASES,
-    finding_sentences,
-    lead_sentence,
-    rrmse_ranking,
-)
-from gtlib.drawing.style import BLUE, GREEN, GREY, LOOKS, ORANGE, RED, Look, picture
-from gtlib.drawing.tables import beside_published, side_by_side, with_published
-from gtlib.drawing.variants import variants
-from gtlib.experiments.published import published
+from gtlib.drawing.style import LOOKS, picture
 
 __all__ = [
     "BLUE",
@@ -40,9 +33,7 @@ __all__ = [
     "GREY",
     "LOOKS",
     "ORANGE",
-    "PHRASES",
     "RED",
-    "WAYS",
     "Look",
     "Panel",
     "as_in_paper",
@@ -53,7 +44,6 @@ __all__ = [
     "draw_panels",
     "error_label",
     "excerpt",
-    "finding_sentences",
     "lead_sentence",
     "mark_entries",
     "panel_grid",

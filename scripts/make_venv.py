@@ -29,7 +29,7 @@ def install(extras: list[str]) -> None:
     if subprocess.run(command, cwd=ROOT, stdout=sys.stderr, check=False).returncode:
         sys.exit("pip could not set up .venv/; its message is above")
     print("Compiling the numerics (under a minute, once)", file=sys.stderr)
-    subprocess.run([python, "-m", "gtlib.runner.warm"], cwd=ROOT, check=False)
+    subprocess.run([python, "-m", "gtlib.compendium.runner.warm"], cwd=ROOT, check=False)
     for stamp in stamps:
         stamp.write_text(digest)
 

@@ -5,7 +5,7 @@ import textwrap
 from pathlib import Path
 
 import gtlib
-from gtlib.article import main_findings
+from gtlib.compendium.findings import main_findings
 
 README = Path(__file__).resolve().parent.parent / "README.md"
 _BETWEEN = re.compile(r"(?s)(<!-- Written by scripts/readme_findings.py -->\n).*?(\n<!-- End -->)")
@@ -18,7 +18,7 @@ def page() -> str:
         for number, text in enumerate(main_findings(gtlib.Run().stored), 1)
     ]
     text = README.read_text("utf-8")
-    return _BETWEEN.sub(lambda found: found[1] + "\n".join(items) + found[2], text)
+    return _BETWEEN.sub(lambda match: match[1] + "\n".join(items) + match[2], text)
 
 
 if __name__ == "__main__":

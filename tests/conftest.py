@@ -7,7 +7,8 @@ import pytest
 from helpers import ROOT
 from hypothesis import settings
 
-from gtlib.cli import main
+import gtlib.cli
+import gtplate.cli
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
@@ -30,7 +31,17 @@ def command(capsys):
     """Run `gtlib` in this process: its exit status, output and errors."""
 
     def run(*arguments):
-        return main(map(str, arguments)), *capsys.readouterr()
+        return gtlib.cli.main([*map(str, arguments)]), *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def plate_command(capsys):
+    """Run `gtplate` in this process: its exit status, output and errors."""
+
+    def run(*arguments):
+        return gtplate.cli.main([*map(str, arguments)]), *capsys.readouterr()
 
     return run
 

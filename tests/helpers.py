@@ -1,6 +1,7 @@
 """What tests of several parts share, besides the fixtures in conftest.py."""
 
 import re
+import shutil
 import socket
 import subprocess
 import sys
@@ -10,12 +11,29 @@ from urllib.parse import unquote
 
 import pandas as pd
 
+from gtlib.methods.table import METHODS
+
 ROOT = Path(__file__).resolve().parent.parent
 EXAMPLES = ROOT / "data" / "examples"
+PAPER_METHODS = {
+    name: method.function
+    for name, method in METHODS.items()
+    if method.uses_lasso and "unpaired" not in name
+}
 
 
 def gtlib_command(*arguments):
     return [sys.executable, "-m", "gtlib", *map(str, arguments)]
+
+
+def gtplate_command(*arguments):
+    return [sys.executable, "-m", "gtplate", *map(str, arguments)]
+
+
+def copy_packages(folder):
+    """Copy the code, with what is compiled of it, to where a test can edit it."""
+    for package in ("gtlib", "gtplate"):
+        shutil.copytree(ROOT / package, folder / package)
 
 
 def run_gtlib(*arguments, **options):

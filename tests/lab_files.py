@@ -6,8 +6,8 @@ import io
 import numpy as np
 import openpyxl
 
-from gtlib.lab.writing.sheets import design_csv
 from gtlib.model.designs import grid, reed_solomon
+from gtplate.writing.sheets import design_csv
 
 MATRIX = reed_solomon(4, 3, 16)
 POOLS = [f"P{k + 1}" for k in range(12)]

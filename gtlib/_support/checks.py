@@ -1,7 +1,8 @@
 """Checks that turn bad input into an error naming the cause."""
 
 import difflib
-from collections.abc import Collection, Iterable, Sequence
+import re
+from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
 
@@ -44,7 +45,7 @@ def one_each(name: str, values: Any, count: int) -> NDArray[np.float64]:
     """A copy of `count` finite numbers. A Series that is labelled from 0 is read by its labels."""
     if np.shape(values) != (count,):
         raise InputError(f"{name} must have shape ({count},), not {np.shape(values)}")
-    if hasattr(values, "iloc") and not values.index.is_monotonic_increasing:
+    if is_pandas(values) and not values.index.is_monotonic_increasing:
         if set(values.index) != set(range(count)):
             raise InputError(
                 f"{name} is a Series whose labels are not in order; put it in the design's order, "
@@ -56,9 +57,14 @@ def one_each(name: str, values: Any, count: int) -> NDArray[np.float64]:
     return array
 
 
+def is_pandas(value: Any) -> bool:
+    """Whether it is a Series or a DataFrame, without importing pandas."""
+    return hasattr(value, "iloc")
+
+
 def require_same_order(first_name: str, first: Any, second_name: str, second: Any) -> None:
-    """Rows are matched by position, so two pandas objects may not list their labels differently."""
-    if not (hasattr(first, "iloc") and hasattr(second, "iloc")):
+    """Refuse two pandas objects whose labels are in different orders: rows go by position."""
+    if not (is_pandas(first) and is_pandas(second)):
         return
     if set(first.index) == set(second.index) and list(first.index) != list(second.index):
         raise InputError(
@@ -81,7 +87,7 @@ def require_whole(name: str, value: Any, low: int, high: float = np.inf) -> None
 def require_number(
     name: str, value: Any, low: float, high: float = np.inf, *, exclusive: bool = False
 ) -> None:
-    """`value` is finite and lies between the bounds, which count unless `exclusive`."""
+    """Refuse all but a finite number between the bounds, which count unless `exclusive`."""
     if not isinstance(value, bool) and isinstance(value, Real):
         number = float(value)
         inside = low < number < high if exclusive else low <= number <= high
@@ -106,17 +112,44 @@ def unknown_name(what: str, name: str, known: Collection[str]) -> str:
     return f"unknown {what} {name!r}; {hint}"
 
 
-def some(names: Sequence[object], most: int = 8) -> str:
-    shown = ", ".join(str(name) for name in names[:most])
-    return shown + (f" and {len(names) - most} more" if len(names) > most else "")
+def parsed(name: str, text: str) -> Any:
+    """Read a number, a word or a [list], as a user typed it."""
+    import yaml
+
+    # YAML would take 010 for octal.
+    without_zeros = re.sub(r"(?<![^\s,\[])([-+]?)0+(?=\d+\s*([,\]]|$))", r"\1", text)
+    try:
+        return _with_numbers(yaml.safe_load(without_zeros))
+    except (yaml.YAMLError, ValueError):
+        raise InputError(f"{name} must be a number, a word or a [list]; got {text!r}") from None
 
 
-def counted(count: int | str, noun: str) -> str:
-    """Such as "1 well" or "3 wells". The count may be a range in words, such as "2 to 3"."""
-    return f"{count} {noun}" if str(count) == "1" else f"{count} {noun}s"
+def _with_numbers(value: Any) -> Any:
+    """Convert what YAML leaves as text: None, and numbers such as 3e-1."""
+    if isinstance(value, list):
+        return [_with_numbers(item) for item in value]
+    if isinstance(value, str) and re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+", value):
+        return float(value)
+    return None if value == "None" else value
 
 
-def with_and(parts: Iterable[str]) -> str:
-    """Such as "1, 2 and 3"."""
-    *first, last = parts
-    return f"{', '.join(first)} and {last}" if first else last
+def listed(name: str, values: Any) -> list[Any]:
+    """Make a list without repeats from a list, from one value, or from text such as "0.1,0.5".
+
+    `papermill -p` can pass only the last two. `name` is the parameter's, for an error.
+    """
+    if isinstance(values, str):
+        bracketed = values if values.lstrip().startswith("[") else f"[{values}]"
+        values = parsed(name, bracketed)
+    values = list(values) if hasattr(values, "__iter__") else [values]
+    if not values:
+        raise InputError(f"{name} is empty; give at least one value")
+    keys = [_comparable(value) for value in values]
+    return [value for place, value in enumerate(values) if keys[place] not in keys[:place]]
+
+
+def _comparable(value: Any) -> Any:
+    """Something that stands for the value, and whose `==` gives one True or False."""
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    return id(value) if hasattr(value, "shape") else value

@@ -15,7 +15,7 @@ RESOURCES = _PACKAGE / "bundled" if INSTALLED else _PACKAGE.parent
 
 
 def project_root() -> Path:
-    """Where output goes by default. An installation may be read-only, so it is never that."""
+    """Where output goes by default: the checkout, or the current folder if we are installed."""
     return Path.cwd() if INSTALLED else _PACKAGE.parent
 
 
@@ -51,8 +51,11 @@ def write_whole(contents: Mapping[Path, bytes], durable: bool = True) -> None:
 
 @contextmanager
 def locked(path: Path, waiting: Callable[[], AbstractContextManager[object]]) -> Iterator[None]:
-    """One process at a time, except on a mount that has no locks. The system frees the lock
-    however its holder dies. `waiting` is entered while another process holds it."""
+    """Hold a lock that one process has at a time, except on a mount without locks.
+
+    The system frees it however its holder dies. `waiting` is entered while another process holds
+    it.
+    """
     from filelock import FileLock, Timeout
 
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -67,7 +70,10 @@ def locked(path: Path, waiting: Callable[[], AbstractContextManager[object]]) ->
 
 
 def _has_locks(folder: Path) -> bool:
-    """filelock would take most failures for another holder, and wait for ever."""
+    """Whether a file in that folder can be locked.
+
+    filelock would take most failures for another holder, and wait for ever.
+    """
     if os.name == "nt":
         return True
     import fcntl

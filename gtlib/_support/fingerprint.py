@@ -10,33 +10,45 @@ from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 
-_IMPORT = re.compile(r"(?m)^ *from (gtlib[\w.]*) import (\([^)]*\)|.*)|^ *import (gtlib\.[\w.]+)")
+PACKAGES = ("gtlib", "gtplate")
+_ROOT = Path(__file__).parent.parent.parent  # holds both packages
+_PACKAGE = f"(?:{'|'.join(PACKAGES)})"
+_IMPORT = re.compile(
+    rf"(?m)^ *from ({_PACKAGE}[\w.]*) import (\([^)]*\)|.*)|^ *import ({_PACKAGE}\.[\w.]+)"
+)
 # These carry work and results about, and decide no number.
 _PLUMBING = re.compile(
-    r"gtlib\.(_support.*|notebook|experiments\.(cache|cluster|compute|shipping)|runner.*)"
+    r"gtlib\.(_support.*|notebook|experiments\.(cache|compute|workers)|compendium\.run.*)"
 )
-_PACKAGE = Path(__file__).parent.parent
-_IDLE_FIELDS = {"annotation", "returns", "type_comment", "kind", "ctx", "is_lazy"}
+_IGNORED_FIELDS = {"annotation", "returns", "type_comment", "kind", "ctx", "is_lazy"}
 
 
 def _module_paths() -> dict[str, Path]:
-    found = {}
-    for path in _PACKAGE.rglob("*.py"):
-        parts = path.relative_to(_PACKAGE.parent).with_suffix("").parts
-        if all(map(str.isidentifier, parts)) and "bundled" not in parts:  # no ._cli.py, .#cli.py
-            found[".".join(parts).removesuffix(".__init__")] = path
-    del found["gtlib"]  # it names every module, and loads none
-    return found
+    """The file of each of our modules, by its dotted name."""
+    paths = {}
+    for package in PACKAGES:
+        for path in (_ROOT / package).rglob("*.py"):
+            parts = path.relative_to(_ROOT).with_suffix("").parts
+            if all(map(str.isidentifier, parts)) and "bundled" not in parts:  # not ._cli.py
+                paths[".".join(parts).removesuffix(".__init__")] = path
+        del paths[package]  # it names every module, and loads none
+    return paths
+
+
+def public_names(package: str) -> dict[str, str]:
+    """The module behind each public name of a package, without importing it."""
+    stub = ast.parse((_ROOT / package / "__init__.pyi").read_text("utf-8"))
+    imports = [line for line in stub.body if isinstance(line, ast.ImportFrom)]
+    return {line.names[0].name: f"{package}.{line.module}" for line in imports}
 
 
 _PATHS = _module_paths()
 # Read before any numerical module loads. After an edit, memory may hold either version.
 _AT_IMPORT = {name: path.read_text("utf-8") for name, path in _PATHS.items()}
-# The module behind each public name, so that a notebook's digest needs no import.
-HOMES = {
-    line.names[0].name: f"gtlib.{line.module}"
-    for line in ast.parse((_PACKAGE / "__init__.pyi").read_text("utf-8")).body
-    if isinstance(line, ast.ImportFrom)
+_HOMES = {
+    f"{package}.{name}": module
+    for package in PACKAGES
+    for name, module in public_names(package).items()
 }
 
 
@@ -51,7 +63,10 @@ def meaning(source: str) -> str:
 
 
 def _outline(node: object) -> object:
-    """Unlike `ast.dump`, the same in every version of Python: empty fields are left out."""
+    """A syntax tree as nested lists, without its docstrings and empty fields.
+
+    Unlike `ast.dump`, it is the same in every version of Python.
+    """
     if isinstance(node, list):
         return [_outline(item) for item in node if not _is_docstring(item)]
     if isinstance(node, ast.Constant):
@@ -61,8 +76,10 @@ def _outline(node: object) -> object:
     if not isinstance(node, ast.AST):
         return node
     # A dataclass's annotations decide how its settings are stored.
-    idle = () if isinstance(node, ast.AnnAssign) else _IDLE_FIELDS
-    fields = [(name, _outline(value)) for name, value in ast.iter_fields(node) if name not in idle]
+    ignored = () if isinstance(node, ast.AnnAssign) else _IGNORED_FIELDS
+    fields = [
+        (name, _outline(value)) for name, value in ast.iter_fields(node) if name not in ignored
+    ]
     return type(node).__name__, [field for field in fields if field[1] not in (None, [])]
 
 
@@ -72,15 +89,22 @@ def _is_docstring(node: object) -> bool:
 
 
 def imported_by(source: str) -> set[str]:
-    """The names that `source` imports from gtlib; those that are no module do no harm."""
+    """The modules of ours that `source` imports, among other names that do no harm."""
     names = set()
     for package, members, module in _IMPORT.findall(source):
-        names |= {package, module, *(f"{package}.{name}" for name in re.findall(r"\w+", members))}
-    return names
+        names |= {package, module}
+        names |= {f"{package}.{member}" for member in re.findall(r"\w+", members)}
+    return {_HOMES.get(name, name) for name in names}
+
+
+def used_by_notebook(code: str) -> set[str]:
+    """`imported_by`, and the modules behind names such as `gtlib.vary`."""
+    mentioned = re.findall(rf"\b{_PACKAGE}\.\w+", code)
+    return imported_by(code) | {_HOMES[name] for name in mentioned if name in _HOMES}
 
 
 def code_digest(modules: Iterable[str], on_disk: bool = False) -> str:
-    """Of these modules and all that they import: as they were loaded, or as they are now."""
+    """A digest of these modules and all that they import, as loaded or as they are on disk."""
     used = _closure(frozenset(modules))
     texts = (_text_now(_PATHS[name]) if on_disk else _AT_IMPORT[name] for name in used)
     return hashlib.sha256("".join(map(meaning, texts)).encode()).hexdigest()[:16]
@@ -98,13 +122,16 @@ def _text(path: Path, *_version: int) -> str:
 
 @cache
 def _closure(modules: frozenset[str]) -> list[str]:
-    waiting, used = set(modules), set[str]()
-    while waiting := (waiting & _AT_IMPORT.keys()) - used:
+    """These modules and all that they import, without the plumbing."""
+    used: set[str] = set()
+    waiting = _AT_IMPORT.keys() & modules
+    while waiting:
         used |= waiting
-        waiting = {name for module in waiting for name in imported_by(_AT_IMPORT[module])}
+        imported = {name for module in waiting for name in imported_by(_AT_IMPORT[module])}
+        waiting = (imported & _AT_IMPORT.keys()) - used
     return sorted(name for name in used if not _PLUMBING.fullmatch(name))
 
 
 def modules_behind(module: str) -> list[str]:
-    """A task from outside gtlib, such as a notebook's own, may use any of it."""
+    """The modules that a task's digest starts from: its own, or all of ours if it is a user's."""
     return [module] if module in _AT_IMPORT else list(_AT_IMPORT)

@@ -1,14 +1,40 @@
-"""Run a command's work so that a long wait is explained, and Ctrl-C ends it at once."""
+"""Explain a long wait, and let Ctrl-C end it at once."""
 
 import os
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
+from contextlib import contextmanager
 from typing import TypeVar
 
-from gtlib._support import activity
+from gtlib._support import waiting as activity
+
+_under_way: list[str] = []
+
+
+@contextmanager
+def doing(what: str) -> Iterator[None]:
+    """Name what the library is busy with, for whoever shows it to a waiting user."""
+    _under_way.append(what)
+    try:
+        yield
+    finally:
+        _under_way.remove(what)
+
+
+def counting(what: str, done: int, total: int) -> None:
+    """A `Compute.progress` that keeps the activity up to date."""
+    _under_way[:] = [entry for entry in _under_way if not entry.startswith(what)]
+    if done < total:
+        _under_way.append(f"{what}, {done / total:.0%} done")
+
+
+def current() -> str | None:
+    """The innermost activity. Another thread may ask."""
+    return next(iter(_under_way[-1:]), None)
+
 
 Made = TypeVar("Made")
 
@@ -17,9 +43,10 @@ _QUIET_SECONDS = 1.2
 
 
 def attended(work: Callable[[], Made], otherwise: str) -> Made:
-    """`work()`, on another thread: Python hears no signal while compiled code is running.
+    """Do `work` on another thread, and say on a terminal what it is busy with.
 
-    After Ctrl-C that thread runs on, so `work` must write no results, and the caller must `leave`.
+    Python hears no signal while compiled code is running, hence the thread. After Ctrl-C it runs
+    on, so `work` must write no results, and the caller must `leave`.
     """
     outcome: Future[Made] = Future()
 
@@ -29,7 +56,9 @@ def attended(work: Callable[[], Made], otherwise: str) -> Made:
         except BaseException as error:
             outcome.set_exception(error)
 
-    thread, started, shown = threading.Thread(None, run, WORKER, daemon=True), time.monotonic(), ""
+    thread = threading.Thread(None, run, WORKER, daemon=True)
+    started = time.monotonic()
+    shown = ""
     thread.start()
     try:
         while thread.is_alive():

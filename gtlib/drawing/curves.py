@@ -1,22 +1,23 @@
 """Grids of curves with interval bands, drawn from the tidy frames that `summarise` returns."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator, PercentFormatter
 from matplotlib.transforms import offset_copy
 
-from gtlib.drawing.style import LABELS, Look, Picture, looks_for, picture
+from gtlib._support.looks import Look
+from gtlib.drawing.style import LABELS, Picture, looks_for, picture
+from gtlib.experiments.compute import FAILURE
 from gtlib.experiments.summaries import failed_rows
 from gtlib.model.mistakes import ERROR_MODELS
 
 BANDS = "Bands are 95% bootstrap intervals."
 SYMBOLS = {"p": "p", "theta": "θ", "positives": "s", "noise_level": "$f_σ$", "r": "r"}
-_OTHER_ERRORS = {"any": "mixed"}  # a user's model keeps its own name
 
 
 @dataclass(frozen=True)
@@ -58,15 +59,13 @@ def panel_grid(
     -------
     list of lists of Panel
     """
-    return [
-        [
-            Panel(
-                summary[(summary[down] == row) & (summary[across] == column)], x, title(row, column)
-            )
-            for column in summary[across].unique()
-        ]
-        for row in summary[down].unique()
-    ]
+
+    def panel(row: Any, column: Any) -> Panel:
+        part = summary[(summary[down] == row) & (summary[across] == column)]
+        return Panel(part, x, title(row, column))
+
+    columns = summary[across].unique()
+    return [[panel(row, column) for column in columns] for row in summary[down].unique()]
 
 
 def error_label(errors: str) -> str:
@@ -81,12 +80,13 @@ def error_label(errors: str) -> str:
     -------
     str
     """
-    return (
-        ERROR_MODELS[errors].label if errors in ERROR_MODELS else _OTHER_ERRORS.get(errors, errors)
-    )
+    if errors in ERROR_MODELS:
+        return ERROR_MODELS[errors].label
+    return "mixed" if errors == "any" else errors  # a user's model keeps its own name
 
 
 def is_unused(trials: pd.DataFrame, column: str) -> bool:
+    """Whether θ or r has no effect on these trials, so that a caption should leave it out."""
     if column == "theta" and "construction" in trials:
         return bool((trials.construction != "bernoulli").all())
     return column == "r" and "retention" in trials and bool(trials.retention.notna().any())
@@ -143,13 +143,18 @@ def describe_trials(trials: pd.DataFrame) -> str:
     str
     """
     count = trials.trial.nunique()
-    fresh = f"{count} freshly drawn plates"
-    fixed = f"{count} noise draws on one fixed design, signal and set of errors"
-    kinds = [(fixed, fresh)[k] for k in np.unique(trials.redraw * 1)] if "redraw" in trials else []
+    kinds = []
+    if "redraw" in trials and not trials.redraw.all():
+        kinds.append(f"{count} noise draws on one fixed design, signal and set of errors")
+    if "redraw" in trials and trials.redraw.any():
+        kinds.append(f"{count} freshly drawn plates")
     words = f"Each point is {', or '.join(kinds) or f'{count} trials'}."
-    if (failed := failed_rows(trials)).any():
-        counts = trials.method[failed].value_counts().items()
-        each = [f"{lost} of {(trials.method == name).sum()} for {name}" for name, lost in counts]
+
+    failures = trials.method[failed_rows(trials)].value_counts() if FAILURE in trials else {}
+    each = [
+        f"{lost} of {(trials.method == name).sum()} for {name}" for name, lost in failures.items()
+    ]
+    if each:
         words += f" Plates that failed are left out: {', '.join(each)}."
     return words
 
@@ -164,16 +169,21 @@ def plain_log_axis(axes: Axes) -> None:
     """
     axes.set_yscale("log")
     low, high = axes.get_ylim()
-    steps = (1,) if high > 100 * low else (1, 2, 5) if high > 5 * low else (1, 1.5, 2, 3, 4, 5, 7)
-    if high > 1.8 * low:
-        axes.yaxis.set_major_locator(LogLocator(subs=steps))
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        axes.yaxis.set_minor_locator(NullLocator())
-    else:
+    if high <= 1.8 * low:
         axes.set_yscale("linear")
+        return
+    steps: tuple[float, ...] = (1, 1.5, 2, 3, 4, 5, 7)
+    if high > 100 * low:
+        steps = (1,)
+    elif high > 5 * low:
+        steps = (1, 2, 5)
+    axes.yaxis.set_major_locator(LogLocator(subs=steps))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.yaxis.set_minor_locator(NullLocator())
 
 
 def _draw(axes: Axes, panel: Panel, hue: str, looks: Mapping[str, Look]) -> None:
+    """Draw one panel: a curve and a band for each look, and any published numbers."""
     summary = panel.summary
     columns = {name: values.to_numpy() for name, values in summary.sort_values(panel.x).items()}
     for name, look in looks.items():
@@ -190,20 +200,31 @@ def _draw(axes: Axes, panel: Panel, hue: str, looks: Mapping[str, Look]) -> None
     axes.set(title=panel.title, xlabel=LABELS.get(panel.x, panel.x))
     if summary.empty:
         return
+    # A few well-spaced numbers get a tick each.
     ticks = summary[panel.x].drop_duplicates().sort_values()
-    numeric = ticks.dtype.kind in "iuf"
-    if numeric and len(ticks) <= 6 and not (ticks.diff() < 0.1 * (ticks.max() - ticks.min())).any():
-        axes.set_xticks(ticks)
+    if ticks.dtype.kind in "iuf" and len(ticks) <= 6:
+        crowded = ticks.diff() < 0.1 * (ticks.max() - ticks.min())
+        if not crowded.any():
+            axes.set_xticks(ticks)
+    _set_y_axis(axes, summary)
+
+
+def _set_y_axis(axes: Axes, summary: pd.DataFrame) -> None:
+    """Give the axis the label, ticks and scale that suit the summary's metric."""
     axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-    metric, statistic = summary.metric.iloc[0], summary.statistic.iloc[0]
+    metric = summary.metric.iloc[0]
+    statistic = summary.statistic.iloc[0]
     label = LABELS.get(metric, metric)
-    if "against" in summary:
+    is_comparison = "against" in summary
+    if is_comparison:
         score, _, compared = metric.rpartition("_")
+        relation = "over" if compared == "ratio" else "less"
         other = looks_for(summary.against)[summary.against.iloc[0]].name
-        label = f"{LABELS.get(score, score)}, {'over' if compared == 'ratio' else 'less'} {other}'s"
-        axes.axhline(compared == "ratio", color="black", lw=0.8)
-    elif metric == "rrmse_ratio":
-        axes.axhline(1, color="black", lw=0.8)
+        label = f"{LABELS.get(score, score)}, {relation} {other}'s"
+    if is_comparison or metric == "rrmse_ratio":
+        no_difference = 1 if metric.endswith("ratio") else 0
+        axes.axhline(no_difference, color="black", lw=0.8)
+
     if "rrmse" in metric:
         label = f"{statistic.capitalize()} {label}"
     elif metric == "breakdown":
@@ -212,10 +233,12 @@ def _draw(axes: Axes, panel: Panel, hue: str, looks: Mapping[str, Look]) -> None
     elif statistic != "mean":
         label = f"{label} ({statistic})"
     axes.set_ylabel(label)
+
     if metric in ("rrmse", "rrmse_ratio"):
         plain_log_axis(axes)
-    elif "against" not in summary and metric.startswith(("sensitivity", "specificity", "exact")):
-        axes.set_ylim(min(axes.get_ylim()[0], 0.95), 1 + 0.04 * max(1 - axes.get_ylim()[0], 0.05))
+    elif not is_comparison and metric.startswith(("sensitivity", "specificity", "exact")):
+        low = min(axes.get_ylim()[0], 0.95)
+        axes.set_ylim(low, 1 + 0.04 * (1 - low))
 
 
 def draw_panels(
@@ -248,39 +271,55 @@ def draw_panels(
     """
     columns = len(rows[0])
     width = max(panel_width * columns, 7)
-    looks = looks or looks_for(name for row in rows for panel in row for name in panel.summary[hue])
-    searched = any((panel.summary.metric == "breakdown").any() for row in rows for panel in row)
+    panels = [panel for row in rows for panel in row]
+    looks = looks or looks_for(name for panel in panels for name in panel.summary[hue])
+    searched = any((panel.summary.metric == "breakdown").any() for panel in panels)
     bands = BANDS.replace("bootstrap", "credible") if searched else BANDS
     with picture(width, panel_height * len(rows) + 0.6, f"{caption} {bands}", title) as figure:
         grid = figure.subplots(len(rows), columns, squeeze=False)
         legend: dict[str, Any] = {}
-        for axes, panel in zip(grid.flat, (panel for row in rows for panel in row), strict=True):
+        for axes, panel in zip(grid.flat, panels, strict=True):
             _draw(axes, panel, hue, looks)
             handles, labels = axes.get_legend_handles_labels()
             legend |= dict(zip(labels, handles, strict=True))
-        fits = len("        ".join(legend)) < 13 * width
-        across = len(legend) if fits else 3 if width < 10 else 4
+
+        # The legend takes one line if it fits, at about 13 letters an inch.
+        across = 3 if width < 10 else 4
+        if len("        ".join(legend)) < 13 * width:
+            across = len(legend)
         figure.legend([*legend.values()], [*legend], loc="upper center", ncols=across)
-        fix_margins(figure, grid, top=0.42 + 0.19 * -(-len(legend) // max(across, 1)))
+        lines = math.ceil(len(legend) / max(across, 1))
+        fix_margins(figure, grid, top=0.42 + 0.19 * lines)
     return figure
 
 
 def fix_margins(figure: Picture, grid: Any, top: float) -> None:
-    """Margins in inches. Measuring every label to find them would take longer than drawing."""
-    (width, height), (rows, columns) = figure.get_size_inches(), grid.shape
-    second_line = 0.16 * any("\n" in axes.get_title() for axes in grid.flat)
-    left, right, across, down = 0.7, 0.15, 0.72, 0.74 + second_line
-    bottom, top = 0.5 + figure.caption_height, top + figure.title_height + second_line
+    """Set fixed margins, in inches. Measuring every label would take longer than drawing."""
+    width, height = figure.get_size_inches()
+    rows, columns = grid.shape
+    second_line = 0.16 if any("\n" in axes.get_title() for axes in grid.flat) else 0
+    left, right = 0.7, 0.15
+    bottom = 0.5 + figure.caption_height
+    top += figure.title_height + second_line
+    gap_across = 0.72
+    gap_down = 0.74 + second_line
+    panel_width = (width - left - right - gap_across * (columns - 1)) / columns
+    panel_height = (height - top - bottom - gap_down * (rows - 1)) / rows
     figure.set_layout_engine(None)  # "none" would leave a stand-in that draws twice
     figure.subplots_adjust(
-        left / width,
-        bottom / height,
-        1 - right / width,
-        1 - top / height,
-        across * columns / (width - left - right - across * (columns - 1)),
-        down * rows / (height - top - bottom - down * (rows - 1)),
+        left=left / width,
+        bottom=bottom / height,
+        right=1 - right / width,
+        top=1 - top / height,
+        wspace=gap_across / panel_width,
+        hspace=gap_down / panel_height,
     )
-    for axes in grid.flat:
+    place_labels(figure, y_label_at=-0.5)
+
+
+def place_labels(figure: Picture, y_label_at: float) -> None:
+    """Put each title and label at a fixed place, so that matplotlib need not measure the ticks."""
+    for axes in figure.axes:
         axes.set_title(axes.get_title(), y=1)
         axes.xaxis.set_label_coords(0.5, 0, offset_copy(axes.transAxes, figure, y=-0.27))
-        axes.yaxis.set_label_coords(0, 0.5, offset_copy(axes.transAxes, figure, x=-0.5))
+        axes.yaxis.set_label_coords(0, 0.5, offset_copy(axes.transAxes, figure, x=y_label_at))

@@ -1,11 +1,11 @@
-"""One look for every figure: a colour, a marker and a name for each method and each quantity."""
+"""The house style: each method's look, each quantity's label, and the figure that they go on."""
 
 import io
 import itertools
 import textwrap
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from typing import Any, NamedTuple
+from typing import Any
 
 import matplotlib.style
 import numpy as np
@@ -14,70 +14,20 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from PIL import Image
+from PIL.PngImagePlugin import PngInfo
 
-# From seaborn's colour-blind palette. Loading seaborn takes a second, so it waits for a figure.
-BLUE, ORANGE, GREEN, RED = "#0173b2", "#de8f05", "#029e73", "#d55e00"
-PINK, BROWN, GREY, SKY = "#cc78bc", "#ca9161", "#949494", "#56b4e9"
+from gtlib._support.looks import BROWN, GREY, Look
+from gtlib.methods.table import BY_NAME_OR_LABEL
 
-
-class Look(NamedTuple):
-    """How one curve is drawn.
-
-    Parameters
-    ----------
-    label
-        Its name in the legend.
-    colour, marker, line
-        As matplotlib names them, such as "red", "o" and "--".
-    """
-
-    label: str
-    colour: Any
-    marker: str
-    line: str = "-"
-
-    @property
-    def name(self) -> str:
-        """The label without its remark in brackets."""
-        return self.label.split(" (")[0]
-
-
-LOOKS = {
-    "rl": Look("RL", BLUE, "o"),
-    "rl-uncentred": Look("RL, uncentred", BLUE, "x", "--"),
-    "odrlt": Look("ODRLT", SKY, "v"),
-    "mmer": Look("MMER", GREEN, "s"),
-    "mmer-uncentred": Look("MMER, uncentred", GREEN, "+", "--"),
-    "cape": Look("CAPE", RED, "D"),
-    "cape-printed": Look("CAPE, as printed", PINK, "p", "--"),
-    "cape-centred": Look("CAPE, all centred", BROWN, "d", "--"),
-    "cape-guarded": Look("CAPE, guarded (not in the paper)", ORANGE, "^", "--"),
-    "mmer-unpaired": Look("MMER, unpaired (ours)", "#117733", "v", "-."),
-    "cape-unpaired": Look("CAPE, unpaired (ours)", "#aa3377", "^"),
-    "true-matrix": Look("Lasso on the true matrix (knows the mistakes)", "0.3", "", "--"),
-    "oracle": Look("Oracle (knows the truth)", "black", "", ":"),
-    "dist-d": Look("Dist-D", PINK, "P"),
-    "dist-d-best": Look("Dist-D, best e (uses the truth)", GREY, "X", "--"),
-    "joint": Look("Joint (ours)", "#332288", "*"),
-    "nnlad": Look("NNLAD", GREY, "<"),
-    "nnlad-reweighted": Look("Reweighted NNLAD", ORANGE, ">"),
+# gtplate's decoders are not in the table, and enter as anyone's do. They keep a look all the same.
+_JOINT = Look("Joint decoder", "#332288", "*")
+_GUESTS = {
+    "joint": _JOINT,
+    _JOINT.label: _JOINT,
     "comp": Look("COMP", GREY, "x"),
     "comp-nnls": Look("COMP + NNLS", BROWN, "<"),
 }
-
-# The benchmark's methods have their settings tuned, so they go by other names in the same colours.
-_TUNED = {
-    "Tolerating": "rl",
-    "Dropping pairs": "mmer",
-    "CAPE": "cape",
-    "Dropping single pools": "mmer-unpaired",
-    "Repairing single pools": "cape-unpaired",
-    "NNLAD": "nnlad",
-    "Reweighted NNLAD": "nnlad-reweighted",
-    "Reweighted NNLAD, longer, with repair": "nnlad-reweighted",
-    "Joint decoder": "joint",
-}
-LOOKS |= {name: LOOKS[usual]._replace(label=name) for name, usual in _TUNED.items()}
+LOOKS = {name: method.look for name, method in BY_NAME_OR_LABEL.items()} | _GUESTS
 
 # Where one figure holds both calling rules, each curve names its rule. A threshold is dashed.
 BY_TEST, BY_THRESHOLD = ", by the test", ", by threshold"
@@ -86,16 +36,23 @@ _SPARE = (("#882255", "P"), ("#44aa99", "h"), ("#999933", ">"), ("#6699cc", "X")
 
 
 def looks_for(methods: Iterable[str]) -> dict[str, Look]:
-    """`LOOKS`, and a look for each of a reader's own methods, in the order of their names."""
-    plain = {name: name.removesuffix(BY_TEST).removesuffix(BY_THRESHOLD) for name in methods}
-    own = zip(sorted(set(plain.values()) - LOOKS.keys()), itertools.cycle(_SPARE))
-    looks = LOOKS | {name: Look(name.replace("$", r"\$"), *spare) for name, spare in own}
-    for name in sorted(plain, key=lambda name: (list(looks).index(plain[name]), name)):
-        if rule := name.removeprefix(plain[name]):
-            look = looks[plain[name]]
-            looks[name] = look._replace(label=look.name + rule)
-            if rule == BY_THRESHOLD:
-                looks[name] = looks[name]._replace(line="--", marker="x")
+    """`LOOKS`, and a look for each of a reader's own methods, in the order of their names.
+
+    A name that ends in a calling rule gets its method's look, marked with that rule.
+    """
+    without_rule = {name: name.removesuffix(BY_TEST).removesuffix(BY_THRESHOLD) for name in methods}
+    looks = dict(LOOKS)
+    unknown = sorted(set(without_rule.values()) - LOOKS.keys())
+    for name, (colour, marker) in zip(unknown, itertools.cycle(_SPARE)):
+        looks[name] = Look(name.replace("$", r"\$"), colour, marker)
+
+    order = list(looks)
+    for name in sorted(without_rule, key=lambda name: (order.index(without_rule[name]), name)):
+        look = looks[without_rule[name]]
+        if name.endswith(BY_TEST):
+            looks[name] = look._replace(label=look.name + BY_TEST)
+        elif name.endswith(BY_THRESHOLD):
+            looks[name] = Look(look.name + BY_THRESHOLD, look.colour, "x", "--")
     return looks
 
 
@@ -138,10 +95,14 @@ def own_style(settings: dict[Any, Any] | None = None) -> AbstractContextManager[
 class Picture(Figure):
     """A figure that shows itself in a notebook without pyplot, and saves to the same bytes."""
 
+    title = caption = ""  # a PNG carries them as text too, for the report
     caption_height = title_height = 0.0  # inches
 
     def encoded(self, form: str, dpi: int = 130, draft: bool = False) -> bytes:
-        """A `draft` PDF draws its letters, in a third of the time that embedding the font takes."""
+        """The bytes of a file, such as a "png" or a "pdf".
+
+        A `draft` PDF draws its letters, in a third of the time that embedding the font takes.
+        """
         buffer = io.BytesIO()
         undated = {"CreationDate": None} if form == "pdf" else None
         with own_style({"pdf.fonttype": 3 if draft else 42}):
@@ -151,15 +112,20 @@ class Picture(Figure):
         return buffer.getvalue()
 
     def _png(self, dpi: int) -> bytes:
-        """Drawn once, where `savefig` draws twice, and in 256 colours, at a third of the size."""
-        canvas, buffer, own_dpi = FigureCanvasAgg(self), io.BytesIO(), self.dpi
+        """A PNG that is drawn once, where `savefig` draws twice, and in 256 colours."""
+        canvas = FigureCanvasAgg(self)
+        usual_dpi = self.dpi
         self.dpi = dpi
         canvas.draw()
         pixels = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-        self.dpi = own_dpi
-        pixels.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
-            buffer, "png"
-        )
+        self.dpi = usual_dpi
+        pixels = pixels.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+
+        texts = PngInfo()
+        texts.add_text("Title", self.title)
+        texts.add_text("Description", self.caption)
+        buffer = io.BytesIO()
+        pixels.save(buffer, "png", pnginfo=texts)
         return buffer.getvalue()
 
     def _repr_png_(self) -> bytes:
@@ -180,27 +146,30 @@ def picture(width: float, height: float, caption: str = "", title: str = "") -> 
     caption, title
         Text under and above the figure.
     """
-    import seaborn as sns
+    import seaborn as sns  # late, since loading it takes a second
 
-    lines = textwrap.wrap(caption.replace(" = ", "\u00a0=\u00a0"), int(width * 15))
-    below = 0.155 * len(lines) + 0.1 * bool(lines)
     style = sns.axes_style("ticks") | sns.plotting_context("paper")
     style |= {"axes.spines.top": False, "axes.spines.right": False, "axes.grid": True}
     style |= {"grid.color": "0.92", "font.family": "DejaVu Sans", "legend.frameon": False}
+    lines = textwrap.wrap(caption.replace(" = ", "\u00a0=\u00a0"), int(width * 15))
+    below = 0.155 * len(lines) + 0.1 if lines else 0
+    above = 0.38 if title else 0
+    whole = height + below + above
     with own_style(style):
-        above = 0.38 if title else 0
-        whole = height + below + above
         figure = Picture(figsize=(width, whole))
-        figure.caption_height, figure.title_height = below, above
+        figure.title, figure.caption = title, caption
+        figure.title_height, figure.caption_height = above, below
         figure.set_layout_engine("constrained", rect=(0, below / whole, 1, height / whole))
         figure.text(0.01, 0.06 / whole, "\n".join(lines), va="bottom", size=8)
         figure.text(0.5, 1 - 0.1 / whole, title, ha="center", va="top", size=12, weight="bold")
         yield figure
+
+        # Move a legend that reaches into the title down, and leave room for it there.
         for legend in figure.legends if title else ():
             box = legend.get_window_extent().transformed(figure.transFigure.inverted())
             if box.y1 < 1 - above / whole:
                 continue
             legend.set_bbox_to_anchor((0, 0, 1, 1 - above / whole))
-            # The layout leaves no room for a legend that is anchored.
-            if isinstance(engine := figure.get_layout_engine(), ConstrainedLayoutEngine):
+            engine = figure.get_layout_engine()
+            if isinstance(engine, ConstrainedLayoutEngine):
                 engine.set(rect=(0, below / whole, 1, height / whole - 1.15 * box.height))

@@ -1,5 +1,6 @@
 """A score against one setting, or two, straight from a table of trials."""
 
+import math
 import warnings
 from typing import Any
 
@@ -22,6 +23,7 @@ from gtlib.drawing.style import LABELS, LOOKS, Picture, looks_for, picture
 from gtlib.experiments.summaries import (
     added_columns,
     columns_of,
+    groups_of,
     holds_numbers,
     row_identities,
     summarise,
@@ -67,7 +69,7 @@ def plot_sweep(
     """
     summary, split, caption = _summary(trials, {"x": x}, ("y", y), statistic)
     rows: dict[tuple[str, ...], list[Panel]] = {}
-    for key, part in summary.groupby(split, sort=False, dropna=False) if split else [((), summary)]:
+    for key, part in groups_of(summary, split):
         # The last setting runs across, and the others down.
         words = [_in_words(*setting) for setting in zip(split, key, strict=True)]
         rows.setdefault(tuple(words[:-1]), []).append(Panel(part, x, _two_lines(words)))
@@ -116,22 +118,23 @@ def plot_heatmap(
 
     summary, split, caption = _summary(trials, {"x": x, "y": y}, ("score", score), statistic)
     maps = list(summary.groupby([*split, "method"], sort=False, dropna=False))
-    looks, least, most = looks_for(summary.method), summary.value.min(), summary.value.max()
-    norm = (LogNorm if 0 < 20 * least < most else Normalize)(least, most)
-    cells = {"index": sorted(summary[y].dropna().unique(), reverse=True)}
-    cells["columns"] = sorted(summary[x].dropna().unique())
-    across = min(
-        summary.method.nunique() if summary.method.nunique() > 1 else len(maps), _MOST_ACROSS
-    )
-    down = -(-len(maps) // across)
-    width = across * (0.9 + 0.42 * len(cells["columns"])) + 1.2
-    height = down * (1.1 + 0.3 * len(cells["index"]))
-    with picture(
-        max(width, 6), height, caption.replace("Each point", "Each cell"), title
-    ) as figure:
+    looks = looks_for(summary.method)
+    least = summary.value.min()
+    most = summary.value.max()
+    spans_widely = least > 0 and most > 20 * least
+    norm = LogNorm(least, most) if spans_widely else Normalize(least, most)
+    xs = sorted(summary[x].dropna().unique())
+    ys = sorted(summary[y].dropna().unique(), reverse=True)
+    methods = summary.method.nunique()
+    across = min(methods if methods > 1 else len(maps), _MOST_ACROSS)
+    down = math.ceil(len(maps) / across)
+    width = max(across * (0.9 + 0.42 * len(xs)) + 1.2, 6)
+    height = down * (1.1 + 0.3 * len(ys))
+    caption = caption.replace("Each point", "Each cell")
+    with picture(width, height, caption, title) as figure:
         grid = figure.subplots(down, across, squeeze=False).ravel()
         for axes, ((*key, method), part) in zip(grid, maps, strict=False):
-            values = part.pivot(index=y, columns=x, values="value").reindex(**cells)
+            values = part.pivot(index=y, columns=x, values="value").reindex(index=ys, columns=xs)
             values = values.rename(index=_shown, columns=_shown)
             text = values.map(lambda value: f"{value:.2g}" if abs(value) < 10 else f"{value:.0f}")
             style = {"annot": text, "fmt": "", "annot_kws": {"size": 7}, "cmap": "rocket_r"}
@@ -143,7 +146,8 @@ def plot_heatmap(
             axes.grid(False)
         for axes in grid[len(maps) :]:
             axes.set_axis_off()
-        label, plain = f"{LABELS.get(score, score)} ({statistic})", FuncFormatter(_shown)
+        label = f"{LABELS.get(score, score)} ({statistic})"
+        plain = FuncFormatter(_shown)
         figure.colorbar(
             grid[0].collections[0], ax=grid, label=label, format=plain, aspect=20 * down
         )
@@ -156,33 +160,41 @@ def _summary(
     """The numbers, the settings that tell their panels apart, and a caption."""
     columns_of(trials, "method")
     for argument, name in (*axes.items(), scored):
-        require_choice(argument, name, [str(own) for own in trials])
-    along, score = list(axes.values()), scored[1]
-    if len({*along, score, "method"}) < len(along) + 1 + ("method" not in along):
-        raise InputError(f"{', '.join(axes)} and {scored[0]} must be different columns")
+        require_choice(argument, name, [str(column) for column in trials])
+    along = list(axes.values())
+    score_argument, score = scored
+    if len({*along, score}) <= len(along) or score == "method":
+        raise InputError(f"{', '.join(axes)} and {score_argument} must be different columns")
     if "redraw" in trials and "redraw" not in along:
         trials = trials[trials.redraw == trials.redraw.max()]
-    sentences = [f"{words}." for words in [describe_settings(trials)] if words]
-    sentences += [describe_trials(trials)] if "trial" in trials else []
+
+    settings = describe_settings(trials)
+    sentences = [f"{settings}."] if settings else []
+    if "trial" in trials:
+        sentences.append(describe_trials(trials))
+
     for name in along:
         trials = _level_where_lacking(trials, name)
     split = _panel_settings(trials, along)
     for name in _own_labels(trials, [*along, *split, "method"], score):
         if trials[name].notna().all():
             split.append(name)
-        else:  # a setting of only some methods
-            suffix = trials[name].map(
-                lambda own, k=name: f", {k}={_shown(own)}", na_action="ignore"
-            )
-            trials = trials.assign(method=trials.method + suffix.fillna(""))
+        else:  # a setting of only some methods, which goes into their names
+            suffixes = [
+                "" if pd.isna(value) else f", {name}={_shown(value)}" for value in trials[name]
+            ]
+            trials = trials.assign(method=trials.method + np.array(suffixes))
     summary = summarise(trials, [*split, *along, "method"], score, statistic)
+
     by_size = f"{score}_by_size"
     hint = f"; for a threshold on the loads, draw {by_size}" if by_size in trials else ""
     if summary.empty or summary.value.isna().all():
         raise InputError(f"none of these methods has a {score}{hint}")
-    if absent := sorted(set(trials.method) - set(summary.method) - LOOKS.keys()):
+    absent = sorted(set(trials.method) - set(summary.method) - LOOKS.keys())
+    if absent:
         warnings.warn(f"there is no {score} for {', '.join(absent)}{hint}", stacklevel=3)
-        sentences.append(f"No {score} for {', '.join(looks_for(absent)[m].name for m in absent)}.")
+        looks = looks_for(absent)
+        sentences.append(f"No {score} for {', '.join(looks[name].name for name in absent)}.")
     return summary, split, " ".join(sentences)
 
 
@@ -198,6 +210,7 @@ def _level_where_lacking(trials: pd.DataFrame, setting: str) -> pd.DataFrame:
 
 
 def _varies(trials: pd.DataFrame, name: str, within: list[str]) -> bool:
+    """Whether a column has several values among rows that agree in those of `within`."""
     if name not in trials or name in within or trials[name].nunique(dropna=False) < 2:
         return False
     return bool(trials.groupby(within, dropna=False)[name].nunique(dropna=False).max() > 1)
@@ -207,15 +220,24 @@ def _panel_settings(trials: pd.DataFrame, along: list[str]) -> list[str]:
     """The error model, θ, and each further setting that has several values at one point."""
     usual = [name for name in ("errors", "theta") if name in trials and name not in along]
     split = [name for name in usual if not is_unused(trials, name)]
+
+    def add_if_it_varies(name: str) -> None:
+        if _varies(trials, name, [*along, *split]):
+            split.append(name)
+
     by_share = "wrong_share" in trials and trials.wrong_share.notna().all()
-    for name in ("pools",) * int(by_share) + (*SETTINGS, "pools", "stage", "test"):
+    if by_share:
+        add_if_it_varies("pools")
+    for name in (*SETTINGS, "pools", "stage", "test"):
         if name == "r" and ("r" not in trials or _varies(trials, "r", [*along, *split])):
             # As it was asked for: one share is another r at each size.
-            for asked in ("error_count", "error_fraction"):
-                split += [asked] * _varies(trials, asked, [*along, *split])
+            add_if_it_varies("error_count")
+            add_if_it_varies("error_fraction")
         if not (name == "wrong_share" and by_share and "r" in along):
-            split += [name] * _varies(trials, name, [*along, *split])
-    return split or ["construction"] * ("construction" in trials and "construction" not in along)
+            add_if_it_varies(name)
+    if not split and "construction" in trials and "construction" not in along:
+        return ["construction"]
+    return split
 
 
 def _own_labels(trials: pd.DataFrame, point: list[str], score: str) -> list[str]:
@@ -228,7 +250,8 @@ def _own_labels(trials: pd.DataFrame, point: list[str], score: str) -> list[str]
         kind = pd.api.types.infer_dtype(trials[name])
         if name == score or kind == "mixed" or not _varies(trials, name, [*point, *labels]):
             continue
-        before, after = (row_identities(trials, [*point, *labels, *more]) for more in ([], [name]))
+        before = row_identities(trials, [*point, *labels])
+        after = row_identities(trials, [*point, *labels, name])
         values = trials.groupby([*point, *labels], dropna=False)[name].nunique().max()
         is_label = after.max() > before.max() and values <= np.bincount(before).max()
         if is_label or not holds_numbers(trials[name]):
@@ -241,7 +264,10 @@ def _two_lines(words: list[str]) -> str:
 
 
 def _shown(value: Any, *_: object) -> str:
-    return "None" if pd.isna(value) else f"{value:g}" if isinstance(value, float) else str(value)
+    """A setting's value as text."""
+    if pd.isna(value):
+        return "None"
+    return f"{value:g}" if isinstance(value, float) else str(value)
 
 
 def _in_words(setting: str, value: Any) -> str:

@@ -24,6 +24,7 @@ def code_version(module: str) -> str:
 
 
 def task_key(task: Callable[..., Any], arguments: tuple[Any, ...]) -> str:
+    """The name of a task's entry: a digest of its code, its name and its arguments."""
     identity = code_version(task.__module__), task.__module__, task.__name__, arguments
     return hashlib.sha256(repr(identity).encode()).hexdigest()[:32]
 
@@ -33,6 +34,7 @@ def _checksum(key: str, body: bytes) -> bytes:
 
 
 def load_text(folder: Path, key: str) -> str:
+    """The entry's JSON, or "" if it is missing or damaged."""
     with suppress(OSError):
         checksum, _, body = (folder / f"{key}.json").read_bytes().partition(b"\n")
         if checksum == _checksum(key, body):
@@ -41,10 +43,12 @@ def load_text(folder: Path, key: str) -> str:
 
 
 def load(folder: Path, key: str) -> Any | None:
+    """The entry's rows, or None if it is missing or damaged."""
     return json.loads(load_text(folder, key) or "null")
 
 
 def store(folder: Path, key: str, text: str) -> None:
+    """Write an entry. A failure only warns, since the result itself is not lost."""
     body = text.encode()
     try:
         write_whole({folder / f"{key}.json": _checksum(key, body) + b"\n" + body}, durable=False)

@@ -7,15 +7,14 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
 from gtlib._support.checks import InputError, require_whole
 from gtlib._support.fingerprint import code_digest, modules_behind
 from gtlib.experiments import cache
-from gtlib.experiments.cluster import on_cluster
-from gtlib.experiments.shipping import holds_code, is_cacheable, is_ours, parcels
+from gtlib.experiments.workers import holds_code, is_cacheable, is_ours, on_cluster, parcels
 
 Rows = list[dict[str, Any]]
 Task = Callable[..., Rows]
@@ -73,45 +72,51 @@ class Compute:
 
         Only gtlib's own code is cached, and never a result that holds a failure.
         """
+        keys = []
+        done: dict[str, Rows] = {}
+        jobs: dict[str, _Job] = {}  # by key, so that equal tasks run once
         module = task.__module__ if is_ours(task) else ""
-        kept = [bool(module) and is_cacheable(own) for own in arguments]
-        keys = [cache.task_key(task, a) if kept[k] else str(k) for k, a in enumerate(arguments)]
-        folders = {key: self.cache_dir if kept[k] else None for k, key in enumerate(keys)}
-        done = {key: folder and cache.load(folder, key) for key, folder in folders.items()}
-        left = {key: own for key, own in zip(keys, arguments, strict=True) if done[key] is None}
-        works: list[Callable[[], Rows]] = [functools.partial(task, *own) for own in left.values()]
-        here = not self.scheduler and (self.jobs == 1 or len(works) == 1)
-        if not here and (not module or holds_code(list(left.values()))):
+        for place, given in enumerate(arguments):
+            cacheable = bool(module) and is_cacheable(given)
+            key = cache.task_key(task, given) if cacheable else str(place)
+            keys.append(key)
+            folder = self.cache_dir if cacheable else None
+            rows = cache.load(folder, key) if folder else None
+            if rows is None:
+                work = functools.partial(task, *given)
+                jobs[key] = _Job(key, work, module, cache.code_version(module), folder)
+            else:
+                done[key] = rows
+
+        if jobs:
+            report = self.progress or (lambda *_: None)
+            has_users_code = not module or holds_code(list(arguments))
+            results = self._start(list(jobs.values()), has_users_code)
+            report(what, 0, len(jobs))
+            for count, (key, text) in enumerate(results, 1):
+                done[key] = json.loads(text)
+                folder = jobs[key].cache_dir
+                if folder and not any(FAILURE in row for row in done[key]):
+                    cache.store(folder, key, text)
+                report(what, count, len(jobs))
+        return [done[key] for key in keys]
+
+    def _start(self, jobs: list[_Job], has_users_code: bool) -> Iterator[tuple[str, str]]:
+        """Each job's key and JSON as it finishes: in this process, on the cores or on Dask."""
+        if not self.scheduler and (self.jobs == 1 or len(jobs) == 1):
+            return map(_run, jobs)
+        if has_users_code:
             try:
-                works = parcels(works)
+                packed = parcels([job.work for job in jobs])
             except InputError as error:
                 if self.scheduler:
                     raise
-                warnings.warn(f"{error}, so it runs on one core", stacklevel=2)
-                here = True
-        waiting = [
-            _Job(
-                key,
-                work,
-                module,
-                cache.code_version(module),
-                None if self.scheduler else folders[key],
-            )
-            for key, work in zip(left, works, strict=True)
-        ]
-        if waiting:
-            report = self.progress or (lambda *_: None)
-            report(what, 0, len(waiting))
-            if self.scheduler:
-                results = on_cluster(self.scheduler, _run, waiting)
-            else:
-                results = map(_run, waiting) if here else self.on_cores(_run, waiting)
-            for count, (key, text) in enumerate(results, 1):
-                done[key] = rows = json.loads(text)
-                if (folder := folders[key]) and not any(FAILURE in row for row in rows):
-                    cache.store(folder, key, text)
-                report(what, count, len(waiting))
-        return [done[key] or [] for key in keys]
+                warnings.warn(f"{error}, so it runs on one core", stacklevel=3)
+                return map(_run, jobs)
+            jobs = [replace(job, work=work) for job, work in zip(jobs, packed, strict=True)]
+        if self.scheduler:  # its workers may not see our folders
+            return on_cluster(self.scheduler, _run, [replace(job, cache_dir=None) for job in jobs])
+        return self.on_cores(_run, jobs)
 
     def has(self, task: Task, arguments: tuple[Any, ...]) -> bool:
         """Whether that result is cached."""
@@ -139,7 +144,7 @@ class Compute:
 
 @functools.cache
 def _thread_pools() -> Any:
-    """Finding the libraries takes longer than a short task."""
+    """The controller of the BLAS libraries' threads. Finding them takes longer than a task."""
     import scipy.linalg  # noqa: F401  (it brings a BLAS of its own)
     from threadpoolctl import ThreadpoolController
 
@@ -147,6 +152,7 @@ def _thread_pools() -> Any:
 
 
 def _run(job: _Job) -> tuple[str, str]:
+    """Do one job, unless another notebook has meanwhile. Returns its key, and its rows as JSON."""
     module = job.module
     on_disk = code_digest(modules_behind(module), on_disk=True)
     if job.code_version != cache.code_version(module) or not job.code_version.startswith(on_disk):
@@ -161,7 +167,7 @@ def _run(job: _Job) -> tuple[str, str]:
 
 
 def _exit_with_parent(parent: int) -> None:
-    """A worker would otherwise outlive a killed kernel by minutes."""
+    """End this worker when its parent ends. It would outlive a killed kernel by minutes."""
 
     def watch() -> None:
         while os.getppid() == parent:

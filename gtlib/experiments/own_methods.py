@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from gtlib._support.arrays import Indices, Mask, Matrix, Vector
-from gtlib._support.checks import InputError, one_each
-from gtlib._support.parameters import listed
+from gtlib._support.arrays import Mask, Vector
+from gtlib._support.checks import InputError, listed, one_each
 from gtlib.methods.on_arrays import Fit
-from gtlib.model.observation import Observation
+from gtlib.model.case import combinations
+from gtlib.model.measurement import Observation
 from gtlib.model.own import name_of
-from gtlib.paper.methods import Analysis, Estimate
+from gtlib.paper.methods import Analysis, Answer
 from gtlib.paper.settings import Settings
 
 
@@ -48,28 +48,6 @@ class Given(Observation):
     """
 
     settings: Settings
-
-
-@dataclass(frozen=True)
-class Answer:
-    """What a method found, as a score of your own receives it. A part that it lacks is None.
-
-    Attributes
-    ----------
-    loads
-        β̂, one for each sample.
-    positive
-        Its calls: True or False for each sample.
-    flagged
-        The pools that it distrusted or changed, from 0.
-    design
-        The matrix after its repairs.
-    """
-
-    loads: Vector | None = None
-    positive: Mask | None = None
-    flagged: Indices | None = None
-    design: Matrix | None = None
 
 
 @dataclass(frozen=True)
@@ -111,13 +89,8 @@ class Method:
             )
         if self.version is not None and self.label.startswith("lambda") and not self.name:
             raise InputError("the cache knows a method by its name, so give this lambda a name")
-        settings = {}
-        for name, given in self.settings.items():
-            values = [given] if isinstance(given, str) else listed(name, given)
-            settings[name] = [own.item() if isinstance(own, np.generic) else own for own in values]
-            if not all(isinstance(own, int | float | str) for own in settings[name]):
-                raise InputError(f"{name} must be numbers or words, to fit a column; got {given!r}")
-        object.__setattr__(self, "settings", settings)
+        grid = {name: _checked_values(name, given) for name, given in self.settings.items()}
+        object.__setattr__(self, "settings", grid)
 
     @property
     def label(self) -> str:
@@ -126,13 +99,21 @@ class Method:
 
     def combinations(self) -> list[dict[str, Any]]:
         """One value of each setting, with the last setting changing fastest."""
-        rows = itertools.product(*self.settings.values())
-        return [dict(zip(self.settings, row, strict=True)) for row in rows]
+        return combinations(self.settings)
+
+
+def _checked_values(setting: str, given: Any) -> list[Any]:
+    """The values of one setting, as a list of Python's own numbers and words."""
+    values = [given] if isinstance(given, str) else listed(setting, given)
+    values = [value.item() if isinstance(value, np.generic) else value for value in values]
+    if not all(isinstance(value, int | float | str) for value in values):
+        raise InputError(f"{setting} must be numbers or words, to fit a column; got {given!r}")
+    return values
 
 
 @dataclass(frozen=True)
 class OwnMethod:
-    """At one value of each setting. Its `repr` is its key in the cache."""
+    """A `Method` at one value of each setting. Its `repr` is its key in the cache."""
 
     label: str
     settings: dict[str, Any]
@@ -149,36 +130,40 @@ class OwnMethod:
 
 
 def answer_from(function: Callable[..., Any], plate: Given, settings: Mapping[str, Any]) -> Answer:
-    """The function works on a copy of the plate, and what it returns is copied too."""
-    own = replace(plate, design=plate.design.copy(), readings=plate.readings.copy())
-    return _checked(function(own, **settings), plate.design.shape[1])
+    """Call a user's function on a copy of the plate, and check and copy what it returns."""
+    copied = replace(plate, design=plate.design.copy(), readings=plate.readings.copy())
+    return _checked(function(copied, **settings), plate.design.shape[1])
 
 
 def as_method(given: Method | Callable[..., Any]) -> Method:
+    """A `Method` as it is, or a plain function wrapped in one."""
     return given if isinstance(given, Method) else Method(given)
 
 
 def own_methods(methods: Sequence[Any], taken: Collection[str]) -> list[OwnMethod]:
-    """Each under its name. A plain function is numbered where that name is in use."""
-    found, taken = [], set(taken)
+    """Each method at each combination of its settings, under a label that is not `taken`.
+
+    A `Method` must have such a label. A plain function gets a number after its name if need be.
+    """
+    entries = []
+    taken = set(taken)
     for given in sorted(methods, key=lambda given: not isinstance(given, Method)):
         method = as_method(given)
-        if method is given and method.label in taken:
+        if isinstance(given, Method) and method.label in taken:
             raise InputError(f"two methods are called {method.label!r}; give the Method a name")
-        numbered = (f"{method.label} {number}" for number in itertools.count(2))
-        label = next(
-            name for name in itertools.chain([method.label], numbered) if name not in taken
-        )
+        label = method.label
+        numbers = itertools.count(2)
+        while label in taken:
+            label = f"{method.label} {next(numbers)}"
         taken.add(label)
-        found += [
-            OwnMethod(label, settings, method.version, method.function)
-            for settings in method.combinations()
-        ]
-    return found
+        for settings in method.combinations():
+            entries.append(OwnMethod(label, settings, method.version, method.function))
+    return entries
 
 
 def _checked(result: Any, samples: int) -> Answer:
-    if isinstance(result, Answer | Estimate | Fit):
+    """Make an `Answer` from anything that a user's method may return."""
+    if isinstance(result, Answer | Fit):
         answer = Answer(result.loads, result.positive, result.flagged, result.design)
     elif isinstance(result, tuple | list) and len(result) == 2 and np.ndim(result[0]) > 0:
         answer = Answer(*result)

@@ -1,4 +1,4 @@
-"""λ for each case. The first four rules use pilot readings of the fixed plate.
+"""λ for each case, and the methods set up with it. The first four rules use pilot readings.
 
 minimum      the paper's words: the least cross-validation error among pairs that pass the screen
 steady       of the pairs no significantly worse than the best, the one nearest to the anchor that
@@ -12,22 +12,28 @@ estimated    as on a real plate: λ and σ both from each plate's own readings
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from gtlib.experiments.compute import Compute, Rows
+from gtlib.methods.real_plate import tuned_analysis
 from gtlib.model.case import Case
-from gtlib.model.observation import Observation, as_loads
-from gtlib.model.simulation import density, draw_truth, measure, stream
+from gtlib.model.measurement import Observation, as_loads
+from gtlib.model.simulation import Truth, density, draw_truth, measure, simulate, stream
 from gtlib.paper import selection
-from gtlib.paper.centring import Centred, centre
+from gtlib.paper.fits import Centred, centre
+from gtlib.paper.methods import Analysis
 from gtlib.paper.selection import Pair, Selection, anchor, penalty_grid
+from gtlib.paper.settings import Settings
 
 PILOTED = ("steady", "minimum", "unscreened", "capped")
+NO_PILOT = Selection(math.nan, math.nan, screened=False)  # for the other rules
 _LIFTED_CAP = 10
+_TUNING_STEP = 0.5  # of the grid, where every plate is cross-validated on its own
 # These act only once λ is chosen, so cases that differ in no other setting share a pilot.
 _LATER = (
     "redraw",
@@ -42,7 +48,7 @@ _LATER = (
 
 
 def _pilots(case: Case, seed: int, numbers: range) -> list[Observation]:
-    """On noise that no trial uses."""
+    """Readings of the case's fixed plate, with noise that no trial uses."""
     truth = draw_truth(case, seed, None)
     return [as_loads(measure(case, truth, stream(seed, "pilot", k))) for k in numbers]
 
@@ -52,7 +58,7 @@ def _centred(case: Case, plate: Observation) -> Centred:
 
 
 def _grid_shift(pilot: Centred, step: float) -> float:
-    """Zero while the anchor lies on the grid. Else the whole steps of ln λ that centre it.
+    """How far to move the grid of ln λ, in whole steps, if the anchor lies off it.
 
     The paper's grid suits the size of its own loads and noise. At its edge the tests misfire.
     """
@@ -66,37 +72,48 @@ def _grid_shift(pilot: Centred, step: float) -> float:
 def cross_validate(case: Case, seed: int, lambda_step: float) -> Rows:
     """The pairs that each rule would try, in its order, and how far its grid is moved."""
     pilot = _centred(case, _pilots(case, seed, range(1))[0])
-    grid, folds = penalty_grid(lambda_step), partial(stream, seed, "folds", len(pilot.y))
+    folds = partial(stream, seed, "folds", len(pilot.y))
+    grid = penalty_grid(lambda_step)
     residuals = selection.held_out_residuals(pilot, grid, folds())
-    near = capped = selection.near_best(residuals, grid, pilot.sigma)
-    minimum, shift = selection.rank_pairs(residuals), _grid_shift(pilot, lambda_step)
-    if shift or len(grid) - 1 in capped[0]:
+    minimum = selection.rank_pairs(residuals)
+    capped = selection.near_best(residuals, grid, pilot.sigma)
+
+    # Go beyond the paper's grid where the anchor lies off it, or the first choice is at its cap.
+    steady = capped
+    shift = _grid_shift(pilot, lambda_step)
+    at_cap = len(grid) - 1 in capped[0]
+    if shift or at_cap:
         grid = penalty_grid(lambda_step, _LIFTED_CAP) * math.exp(shift)
-        residuals = selection.held_out_residuals(pilot, grid, folds(), None if shift else residuals)
-        near = selection.near_best(residuals, grid, pilot.sigma)
-    on_papers_grid = {"capped": (capped, 0.0), "minimum": (minimum, 0.0)}
-    return [{"steady": (near, shift), "unscreened": (near, shift), **on_papers_grid}]
+        known = None if shift else residuals
+        residuals = selection.held_out_residuals(pilot, grid, folds(), known)
+        steady = selection.near_best(residuals, grid, pilot.sigma)
+    orders = dict.fromkeys(["steady", "unscreened"], (steady, shift))
+    return [orders | {"capped": (capped, 0.0), "minimum": (minimum, 0.0)}]
 
 
 def screen_penalties(
     case: Case, seed: int, lambda_step: float, pairs: list[Pair], shift: float
 ) -> Rows:
+    """The first of `pairs` that passes the normality screen, as the fields of a `Selection`."""
     count = 0 if case.lambda_rule == "unscreened" else case.screen_draws
-    (pilot, *others), draws = _pilots(case, seed, range(1 + count)), None
-    if repeats := [_centred(case, plate) for plate in others]:
-        draws = replace(repeats[0], y=np.array([repeat.y for repeat in repeats]))
+    pilot, *others = _pilots(case, seed, range(1 + count))
+    repeats = [_centred(case, plate) for plate in others]
+    draws = replace(repeats[0], y=np.array([repeat.y for repeat in repeats])) if repeats else None
     grid = penalty_grid(lambda_step, _LIFTED_CAP) * math.exp(shift)
-    return [asdict(selection.first_to_pass(pairs, grid, draws)) | {"pilot_sigma": pilot.sigma}]
+    chosen = selection.first_to_pass(pairs, grid, draws)
+    return [asdict(chosen) | {"pilot_sigma": pilot.sigma}]
 
 
 def by_theory(system: Centred) -> Selection:
+    """The λ that the proofs need."""
     n, p = system.A.shape
-    penalties = math.sqrt(2 * n * math.log(p)), math.sqrt(2 * math.log(n))
-    return Selection(system.sigma * penalties[0], system.sigma * penalties[1], screened=False)
+    lambda1 = system.sigma * math.sqrt(2 * n * math.log(p))
+    lambda2 = system.sigma * math.sqrt(2 * math.log(n))
+    return Selection(lambda1, lambda2, screened=False)
 
 
 def for_plate(case: Case, chosen: Selection, plate: Observation) -> Selection:
-    """A fresh plate has a σ of its own, so the pilot's λ is scaled to it."""
+    """The λ of one plate. A fresh plate has a σ of its own, so the pilot's λ is scaled to it."""
     if case.lambda_rule in PILOTED:
         ratio = (plate.sigma or 0) / chosen.pilot_sigma
         if not case.redraw or math.isnan(ratio):
@@ -111,26 +128,71 @@ def for_plate(case: Case, chosen: Selection, plate: Observation) -> Selection:
 def select_for(
     cases: Sequence[Case], seed: int, lambda_step: float, compute: Compute
 ) -> list[Selection]:
-    """NaN for the rules whose λ is not one for the whole case."""
-    penalty_grid(lambda_step)
-    plain = [case.in_effect(**{name: getattr(Case, name) for name in _LATER}) for case in cases]
+    """Choose λ for each case. It is NaN under the rules that give each plate its own."""
+    penalty_grid(lambda_step)  # refuses a bad step
+    defaults = {name: getattr(Case, name) for name in _LATER}
+    plain = [case.in_effect(**defaults) for case in cases]
     piloted = [case for case in plain if case.lambda_rule in PILOTED]
     shared = int(seed), float(lambda_step)
-    arguments = [(as_steady(case), *shared) for case in piloted]
-    orders = compute.map(cross_validate, arguments, "choosing λ")
-    tasks = [
-        (
-            case if case.lambda_rule == "unscreened" else as_steady(case),
-            *shared,
-            *order[case.lambda_rule],
-        )
-        for case, (order,) in zip(piloted, orders, strict=True)
-    ]
-    chosen = compute.map(screen_penalties, tasks, "screening λ")
-    found = {case: Selection(**row) for case, (row,) in zip(piloted, chosen, strict=True)}
-    return [found.get(case, Selection(math.nan, math.nan, screened=False)) for case in plain]
+
+    tasks: list[tuple[Any, ...]] = [(as_steady(case), *shared) for case in piloted]
+    orders = compute.map(cross_validate, tasks, "choosing λ")
+
+    tasks = []
+    for case, (by_rule,) in zip(piloted, orders, strict=True):
+        pairs, shift = by_rule[case.lambda_rule]
+        to_screen = case if case.lambda_rule == "unscreened" else as_steady(case)
+        tasks.append((to_screen, *shared, pairs, shift))
+    screened = compute.map(screen_penalties, tasks, "screening λ")
+
+    chosen = {case: Selection(**row) for case, (row,) in zip(piloted, screened, strict=True)}
+    return [chosen.get(case, NO_PILOT) for case in plain]
 
 
 def as_steady(case: Case) -> Case:
-    """The piloted rules differ only in which pair they take, so they share all other work."""
+    """The case under the steady rule, if its own is piloted.
+
+    The piloted rules differ only in which pair they take, so they share all other work.
+    """
     return case.replace(lambda_rule="steady") if case.lambda_rule in PILOTED else case
+
+
+def settings_for(case: Case, selection: Selection, plate: Observation) -> Settings:
+    """What the paper's methods are told about one plate of a case."""
+    stages: dict[str, Any] = {"max_stages": case.stages, "stop_change": None} if case.stages else {}
+    return Settings(
+        selection.lambda1 * case.lambda1_factor,
+        selection.lambda2,
+        density(case, plate),
+        case.max_flagged,
+        case.errors,
+        case.centring,
+        case.level,
+        refit=case.refit,
+        solver=case.solver,
+        **stages,
+    )
+
+
+def analysis_of(case: Case, selection: Selection, seed: int, trial: int) -> tuple[Analysis, Truth]:
+    """The methods at work on one trial's plate, and what they must not see."""
+    plate, truth = simulate(case, seed, trial)
+    plate = as_loads(plate)
+    if case.lambda_rule == "estimated":
+        untold = replace(plate, sigma=None)
+        rng = stream(seed, "tuning", trial)
+        tuned = tuned_analysis(untold, case.errors, rng, case.centring, _TUNING_STEP)
+        plate = tuned.plate
+        selection = Selection(tuned.settings.lambda1, tuned.settings.lambda2, screened=False)
+    else:
+        selection = for_plate(case, selection, plate)
+    settings = settings_for(case, selection, plate)
+    return Analysis(plate, settings, stream(seed, "shuffles", trial)), truth
+
+
+def analyses(
+    case: Case, selection: Selection, seed: int, trials: int
+) -> Iterator[tuple[int, Analysis, Truth]]:
+    """`analysis_of` each of the first trials, after its number."""
+    for trial in range(trials):
+        yield trial, *analysis_of(case, selection, seed, trial)

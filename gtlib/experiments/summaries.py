@@ -1,18 +1,29 @@
 """Tables of trials in summary. Each plate counts once, and a failed one is counted apart."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
+from functools import cache
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from gtlib._support.arrays import Indices, Mask, Matrix, Vector
-from gtlib._support.checks import InputError, require_choice, require_flag, some, unknown_name
+from gtlib._support.checks import InputError, require_choice, require_flag, unknown_name
+from gtlib._support.text import some
 from gtlib.experiments.compute import FAILURE
-from gtlib.experiments.metrics import RECORDED, STATISTICS, bootstrap, interval
+from gtlib.experiments.scoring import RECORDED
 from gtlib.model.case import PLATE_SETTINGS, SETTINGS, Case
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+STATISTICS = ("mean", "median")
+_RESAMPLES = 1000
+
+
 _NO_INTERVAL = {"low": np.nan, "high": np.nan}
+_NO_VALUE = {"value": np.nan} | _NO_INTERVAL
 
 
 def columns_of(
@@ -21,28 +32,29 @@ def columns_of(
     """One name or several, as a list without repeats. Each must be a column of `trials`."""
     if not isinstance(trials, pd.DataFrame):
         raise InputError(f"trials must be a table from run_trials; got {type(trials).__name__}")
-    found = [names] if isinstance(names, str) else list(dict.fromkeys(names))
-    for name in found:
+    columns = [names] if isinstance(names, str) else list(dict.fromkeys(names))
+    for name in columns:
         if name not in trials:
-            raise InputError(unknown_name("column", str(name), [str(own) for own in trials]))
+            raise InputError(unknown_name("column", str(name), [str(column) for column in trials]))
         if numeric and not holds_numbers(trials[name]):
             raise InputError(f"the column {name!r} holds text or lists, and a score is a number")
-    return found
+    return columns
 
 
 def holds_numbers(column: "pd.Series[Any]") -> bool:
+    """Whether a column holds only numbers or Booleans."""
     kinds = "floating", "integer", "mixed-integer-float", "boolean", "empty"
     return pd.api.types.infer_dtype(column) in kinds
 
 
 def added_columns(trials: pd.DataFrame) -> list[str]:
-    """Those that are neither a case's nor one of our scores: a method's settings, or a user's."""
+    """The columns that are neither a case's nor one of our scores: settings, or a user's."""
     known = {*RECORDED, *Case().describe()}
     return [name for name in trials if name not in known]
 
 
 def failed_rows(trials: pd.DataFrame) -> Mask:
-    """A table that was read back from a CSV has NaN where there was no failure."""
+    """Which rows hold a failure. A table from a CSV has NaN where there was none."""
     if FAILURE not in trials or holds_numbers(trials[FAILURE]):
         return np.zeros(len(trials), dtype=bool)
     return (trials[FAILURE].fillna("") != "").to_numpy(dtype=bool)
@@ -62,24 +74,28 @@ def row_identities(trials: pd.DataFrame, also: Sequence[str] = ()) -> Indices:
 
 def _once(trials: pd.DataFrame, identities: Indices, rows: Indices, metric: str) -> Indices:
     """`rows` without repeats. Two values for one plate are refused."""
-    _, first, back = np.unique(identities[rows], return_index=True, return_inverse=True)
-    if len(first) == len(rows):
+    _, firsts, group_of = np.unique(identities[rows], return_index=True, return_inverse=True)
+    if len(firsts) == len(rows):
         return rows
     values = trials[metric].to_numpy(dtype=float, na_value=np.nan)[rows]
-    for place in np.flatnonzero(~np.isclose(values, values[first][back], 1e-9, 0, True))[:1]:
-        one, other = (
-            trials.iloc[rows[k]].astype(str).fillna("") for k in (first[back[place]], place)
-        )
-        differing = [n for n in (*added_columns(trials), "lambda1") if one.get(n) != other.get(n)]
-        advice = "if they are two methods, give them different names"
-        if differing := [name for name in differing if name != metric]:
-            advice = (
-                f"they differ in {some(differing)}, so group by that, or keep one of its values"
-            )
-        raise InputError(
-            f"{one.get('method', 'the table')} has several rows for one plate; {advice}"
-        )
-    return rows[np.sort(first)]
+    originals = firsts[group_of]  # for each row, the first of its repeats
+    agrees = np.isclose(values, values[originals], rtol=1e-9, atol=0, equal_nan=True)
+    if not agrees.all():
+        place = agrees.argmin()
+        raise _two_values(trials, rows[originals[place]], rows[place], metric)
+    return rows[np.sort(firsts)]
+
+
+def _two_values(trials: pd.DataFrame, first: int, second: int, metric: str) -> InputError:
+    """The error for two rows of one plate that disagree, with what else differs between them."""
+    one = trials.iloc[first].astype(str).fillna("")
+    other = trials.iloc[second].astype(str).fillna("")
+    suspects = [name for name in (*added_columns(trials), "lambda1") if name != metric]
+    differing = [name for name in suspects if one.get(name) != other.get(name)]
+    advice = "if they are two methods, give them different names"
+    if differing:
+        advice = f"they differ in {some(differing)}, so group by that, or keep one of its values"
+    return InputError(f"{one.get('method', 'the table')} has several rows for one plate; {advice}")
 
 
 def _trial_numbers(trials: pd.DataFrame) -> Indices:
@@ -100,12 +116,13 @@ def _by_trial(values: Vector, numbers: Indices) -> Matrix:
     return values[np.lexsort([values, numbers])].reshape(-1, width)
 
 
-def _groups(trials: pd.DataFrame, by: list[str]) -> Iterable[tuple[Any, pd.DataFrame]]:
+def groups_of(trials: pd.DataFrame, by: list[str]) -> Iterable[tuple[Any, pd.DataFrame]]:
+    """Each group's key and rows, in the order that they come. No columns give one group."""
     return trials.groupby(by, sort=False, dropna=False) if by else [((), trials)]
 
 
 def _with_interval(replicates: Vector, plates: int) -> dict[str, float]:
-    """One plate says nothing about the spread."""
+    """A value with its interval. One plate says nothing about the spread, so it has none."""
     value, low, high = interval(replicates)
     return {"value": value} | ({"low": low, "high": high} if plates > 1 else _NO_INTERVAL)
 
@@ -145,29 +162,35 @@ def summarise(
     >>> list(gtlib.summarise(trials, "method", "rrmse"))
     ['method', 'metric', 'statistic', 'value', 'low', 'high', 'trials']
     """
-    by, metrics = columns_of(trials, by), columns_of(trials, metrics, numeric=True)
+    by = columns_of(trials, by)
+    metrics = columns_of(trials, metrics, numeric=True)
     statistics = [statistics] if isinstance(statistics, str) else list(statistics)
     for statistic in statistics:
         require_choice("statistic", statistic, STATISTICS)
     rows: list[dict[str, Any]] = []
     columns = {metric: trials[metric].to_numpy(dtype=float, na_value=np.nan) for metric in metrics}
-    numbers, identities = _trial_numbers(trials), row_identities(trials, by)
+    numbers = _trial_numbers(trials)
+    identities = row_identities(trials, by)
     failed = failed_rows(trials)
-    for key, group in _groups(trials[by].reset_index(drop=True), by):
-        own = group.index.to_numpy()
-        lost = len(set(identities[own[failed[own]]]))
+    for key, group in groups_of(trials[by].reset_index(drop=True), by):
+        members = group.index.to_numpy()
+        failures = len(set(identities[members[failed[members]]]))
         for metric, column in columns.items():
-            known = _once(trials, identities, own[~np.isnan(column[own]) & ~failed[own]], metric)
-            for statistic in statistics if len(known) or lost else ():
-                found = {"value": np.nan} | _NO_INTERVAL
-                if len(known):
-                    values = _by_trial(column[known], numbers[known])
-                    found = _with_interval(bootstrap(values, statistic), len(values))
-                rows.append(
-                    dict(zip(by, key, strict=True))
-                    | {"metric": metric, "statistic": statistic, **found, "trials": len(known)}
-                    | ({"failed": lost} if FAILURE in trials else {})
-                )
+            usable = ~np.isnan(column[members]) & ~failed[members]
+            scored = _once(trials, identities, members[usable], metric)
+            if not len(scored) and not failures:
+                continue
+            for statistic in statistics:
+                row = dict(zip(by, key, strict=True)) | {"metric": metric, "statistic": statistic}
+                if len(scored):
+                    values = _by_trial(column[scored], numbers[scored])
+                    row |= _with_interval(bootstrap(values, statistic), len(values))
+                else:
+                    row |= _NO_VALUE
+                row["trials"] = len(scored)
+                if FAILURE in trials:
+                    row["failed"] = failures
+                rows.append(row)
     return pd.DataFrame(rows)
 
 
@@ -222,16 +245,22 @@ def paired(
     columns_of(trials, "method")
     columns_of(trials, metric, numeric=True)
     trials = trials[trials[metric].notna() | failed_rows(trials)]
-    trials = trials if "trial" in trials else trials.assign(trial=trials.index)
+    if "trial" not in trials:
+        trials = trials.assign(trial=trials.index)
     require_choice("against", against, list(trials.method.unique()))
+
+    # A column of `by` may be another method's setting, which does not split these trials.
     theirs = trials[trials.method == against]
-    shared = [name for name in by if theirs[name].notna().any()]  # not another method's settings
-    bases = {str(key): own for key, own in _groups(theirs, shared)}
+    shared = [name for name in by if theirs[name].notna().any()]
+    bases = {str(key): group for key, group in groups_of(theirs, shared)}
+
     words = f"{statistic} of {compare}s" if per_plate else f"{compare} of {statistic}s"
-    combine, rows = np.divide if compare == "ratio" else np.subtract, []
-    for key, group in _groups(trials[trials.method != against], by):
+    combine = np.divide if compare == "ratio" else np.subtract
+    rows = []
+    for key, group in groups_of(trials[trials.method != against], by):
         where = dict(zip(by, key, strict=True))
-        if (base := bases.get(str(tuple(where[name] for name in shared)))) is None:
+        base = bases.get(str(tuple(where[name] for name in shared)))
+        if base is None:
             raise InputError(f"{against} was not run where {where}")
         scores = _scores_by_plate(pd.concat([base, group]), metric)
         for method in group.method.unique():
@@ -241,14 +270,18 @@ def paired(
                     "their settings, seeds and trial numbers must agree"
                 )
             both = pd.concat([scores[method], scores[against]], axis=1).dropna()
-            found = _compared(both, combine, statistic, per_plate)
-            if len(both) and not np.isfinite(found["value"]):
+            estimate = _compared(both, combine, statistic, per_plate)
+            if len(both) and not np.isfinite(estimate["value"]):
                 raise InputError(f"{against}'s {metric} is zero; use compare='difference'")
-            rows.append(
-                {**where, "method": method, "metric": f"{metric}_{compare}", "statistic": statistic}
-                | {**found, "trials": len(both), "against": against, "comparison": words}
-                | ({"failed": len(scores[method]) - len(both)} if FAILURE in trials else {})
-            )
+            row = where | {
+                "method": method,
+                "metric": f"{metric}_{compare}",
+                "statistic": statistic,
+            }
+            row |= estimate | {"trials": len(both), "against": against, "comparison": words}
+            if FAILURE in trials:
+                row["failed"] = len(scores[method]) - len(both)
+            rows.append(row)
     return pd.DataFrame(rows)
 
 
@@ -257,24 +290,70 @@ def _compared(
 ) -> dict[str, float]:
     """The first column against the second, with the same plates in each resample of both."""
     if both.empty:
-        return {"value": np.nan} | _NO_INTERVAL
-    numbers, sides = _trial_numbers(both.index.to_frame(index=False)), both.to_numpy(float).T
+        return _NO_VALUE
+    numbers = _trial_numbers(both.index.to_frame(index=False))
+    first, second = both.to_numpy(float).T
+
+    def resampled(values: Vector) -> Vector:
+        return bootstrap(_by_trial(values, numbers), statistic)
+
     with np.errstate(divide="ignore", invalid="ignore"):
-        samples = [_by_trial(side, numbers) for side in ([combine(*sides)] if per_plate else sides)]
-        replicates = [bootstrap(sample, statistic) for sample in samples]
-        return _with_interval(replicates[0] if per_plate else combine(*replicates), len(samples[0]))
+        if per_plate:
+            replicates = resampled(combine(first, second))
+        else:
+            replicates = combine(resampled(first), resampled(second))
+        return _with_interval(replicates, len(_by_trial(first, numbers)))
 
 
 def _scores_by_plate(trials: pd.DataFrame, metric: str) -> dict[Any, "pd.Series[float]"]:
     """Each method's score, indexed and sorted by what tells its plates apart."""
-    trials = trials.assign(**{metric: trials[metric].astype(float).mask(failed_rows(trials))})
+    scores = trials[metric].astype(float).mask(failed_rows(trials))
+    trials = trials.assign(**{metric: scores})
     trials = trials.iloc[_once(trials, row_identities(trials), np.arange(len(trials)), metric)]
-    methods = trials.groupby("method", sort=False)
-    keys = [
-        name
-        for name in ("seed", *SETTINGS, "error_fraction", "error_count", "pools", "stage", "test")
-        if name in trials
-        and trials[name].nunique(dropna=False) > 1
-        and (name in ("seed", *PLATE_SETTINGS) or methods[name].nunique(dropna=False).max() > 1)
-    ]
-    return {name: own.set_index([*keys, "trial"])[metric].sort_index() for name, own in methods}
+    by_method = trials.groupby("method", sort=False)
+
+    # A setting of the analysis may differ between two methods that ran on the same plates.
+    keys = []
+    for name in ("seed", *SETTINGS, "error_fraction", "error_count", "pools", "stage", "test"):
+        if name in trials and trials[name].nunique(dropna=False) > 1:
+            decides_plates = name in ("seed", *PLATE_SETTINGS)
+            if decides_plates or by_method[name].nunique(dropna=False).max() > 1:
+                keys.append(name)
+    return {name: rows.set_index([*keys, "trial"])[metric].sort_index() for name, rows in by_method}
+
+
+@cache
+def _resamples(size: int) -> Indices:
+    """The places that each resample draws, the same for every sample of that size."""
+    return np.random.default_rng([size, 0]).integers(size, size=(_RESAMPLES, size))
+
+
+@cache
+def _resample_shares(size: int) -> Matrix:
+    """How much each value weighs in each resample's mean."""
+    return np.array([np.bincount(row, minlength=size) for row in _resamples(size)]) / size
+
+
+def bootstrap(values: Vector, statistic: str = "mean") -> Vector:
+    """The statistic of the values, followed by that of each of 1,000 resamples of them.
+
+    Equally long samples are resampled alike, so their differences are paired. The rows of a
+    matrix are resampled whole.
+    """
+    require_choice("statistic", statistic, STATISTICS)
+    rows = values.reshape(len(values), -1)
+    size = values.size
+    if statistic == "mean":
+        return np.append(values.mean(), _resample_shares(len(rows)) @ rows.mean(axis=1))
+    resampled = np.sort(rows[_resamples(len(rows))].reshape(_RESAMPLES, -1))
+    middle_two = resampled[:, [(size - 1) // 2, size // 2]]
+    return np.append(np.median(values), middle_two.mean(axis=1))
+
+
+def interval(replicates: Vector) -> tuple[float, float, float]:
+    """The estimate and its 95% percentile interval, from what `bootstrap` returns."""
+    ordered = np.sort(replicates[1:])
+    places = np.array([0.025, 0.975]) * (len(ordered) - 1)
+    low, high = np.interp(places, np.arange(len(ordered)), ordered)
+    # Nine digits, so that a processor's last bits cannot reach a figure's bytes.
+    return float(f"{replicates[0]:.9g}"), float(f"{low:.9g}"), float(f"{high:.9g}")

@@ -10,12 +10,11 @@ import numpy as np
 
 from gtlib._support.checks import InputError, require_choice, require_flag, require_whole
 from gtlib.experiments.compute import FAILURE, Compute, Rows, Task
-from gtlib.experiments.metrics import RECORDED
 from gtlib.experiments.own_methods import Method, own_methods
 from gtlib.experiments.penalties import as_steady, select_for
-from gtlib.experiments.scoring import NAMED, Score, Scoring, score_trials
-from gtlib.experiments.shipping import is_ours
-from gtlib.methods.table import PAPER_METHODS
+from gtlib.experiments.scoring import RECORDED, Score, Scoring, score_trials
+from gtlib.experiments.workers import is_ours
+from gtlib.methods.table import BY_NAME_OR_LABEL, METHODS
 from gtlib.model.case import Case
 from gtlib.model.own import name_of
 from gtlib.model.simulation import require_repeatable
@@ -25,11 +24,15 @@ if TYPE_CHECKING:
     import pandas as pd
 
 SEED = 1
-DEFAULT_METHODS = (*PAPER_METHODS, "oracle")
+DEFAULT_METHODS = (
+    *("rl", "odrlt", "mmer", "cape", "cape-guarded", "cape-printed", "cape-centred"),
+    *("rl-uncentred", "mmer-uncentred", "oracle"),
+)
 AnyMethod = str | Method | Callable[..., Any]
 
 
 def check_run(cases: Sequence[Case], trials: int, seed: int) -> None:
+    """Refuse bad sizes, and cases whose plates could not be told apart or drawn again."""
     require_whole("the number of trials", trials, 1)
     require_whole("seed", seed, 0)
     if not cases:
@@ -38,17 +41,18 @@ def check_run(cases: Sequence[Case], trials: int, seed: int) -> None:
     for case in cases:
         if not isinstance(case, Case):
             raise InputError(f"cases must be a Case or a list of them; got {case!r}")
-        for own in case.own_functions:
-            if labelled.setdefault((own.setting, own.label), own) != own:
+        for function in case.own_functions:
+            if labelled.setdefault((function.setting, function.label), function) != function:
                 raise InputError(
-                    f"two functions for {own.setting} are both called {own.label!r}; give each its "
-                    "own __name__, or use functools.partial with keywords"
+                    f"two functions for {function.setting} are both called {function.label!r}; "
+                    "give each its own __name__, or use functools.partial with keywords"
                 )
         if case.own_functions:
             require_repeatable(case)
 
 
 def as_cases(cases: Case | Iterable[Case]) -> list[Case]:
+    """One case or several, as a list."""
     return list(cases) if isinstance(cases, Iterable) else [cases]
 
 
@@ -63,7 +67,7 @@ def tidy(labels: Sequence[dict[str, Any]], results: Sequence[Rows]) -> "pd.DataF
 
 
 def _in_effect(case: Case, selection: Selection) -> tuple[Case, Selection]:
-    """Without what no longer matters once λ is chosen, so that equal trials run only once."""
+    """The pair without what no longer matters once λ is chosen, so equal trials run once."""
     return as_steady(case).in_effect(), replace(selection, screened=False)
 
 
@@ -83,22 +87,33 @@ def run_study(
     With `first`, only so many of the trials; they are taken from the whole, where that is cached.
     With `by_plate`, each trial is a task of its own, which gets a range in place of `trials`.
     """
-    cases, compute = as_cases(cases), compute or Compute()
+    cases = as_cases(cases)
+    compute = compute or Compute()
     check_run(cases, trials, seed)
     if first is not None:
         require_whole("first", first, 1)
+    wanted = int(min(first or trials, trials))
     cases = list(dict.fromkeys(cases))  # the same plates twice would narrow the intervals
-    chosen = list(zip(cases, select_for(cases, seed, lambda_step, compute), strict=True))
-    plain = [_in_effect(*pair) for pair in chosen] if is_ours(task) else chosen
-    parts = [range(k, k + 1) for k in range(trials)[:first]] if by_plate else [int(trials)]
-    tasks = [(*pair, int(seed), part, *extra) for pair in plain for part in parts]
-    if first is not None and first < trials and not by_plate:
-        tasks = [a if compute.has(task, a) else (*a[:3], int(first), *extra) for a in tasks]
+
+    tasks = []
+    labels = []
+    for case, selection in zip(cases, select_for(cases, seed, lambda_step, compute), strict=True):
+        label = case.describe() | asdict(selection) | {"seed": int(seed)}
+        if is_ours(task):
+            case, selection = _in_effect(case, selection)
+        leading = case, selection, int(seed)
+        parts: list[int | range] = [wanted]
+        if by_plate:
+            parts = [range(trial, trial + 1) for trial in range(wanted)]
+        elif wanted < trials and compute.has(task, (*leading, int(trials), *extra)):
+            parts = [int(trials)]
+        tasks += [(*leading, part, *extra) for part in parts]
+        labels += [label] * len(parts)
+
     results = compute.map(task, tasks, "trials")
     if first is not None:
         results = [[row for row in rows if row["trial"] < first] for rows in results]
-    labels = [case.describe() | asdict(own) | {"seed": int(seed)} for case, own in chosen]
-    return tidy([label for label in labels for _ in parts], results)
+    return tidy(labels, results)
 
 
 def run_trials(
@@ -121,7 +136,7 @@ def run_trials(
     cases
         A `Case`, or a list of them as `vary` makes.
     methods
-        Names, such as "rl", "mmer", "cape" and "cape-unpaired" (docs/method.md has them all), or
+        Names, such as "rl", "mmer", "cape" and "nnlad" (docs/library.md has them all), or
         functions of your own. A function gets a `Given` plate. It returns one load for each
         sample, one True or False for each, the pair (loads, calls), an `Answer` or a `Fit`. Wrap
         it in a `Method` to sweep its settings or to cache it.
@@ -172,13 +187,18 @@ def run_trials(
         raise InputError(f"methods must be a list of names or functions; got {methods!r}")
     require_flag("timed", timed)
     require_flag("keep_going", keep_going)
-    cases, scoring = as_cases(cases), Scoring(_by_name(scores), keep_going=keep_going)
+    cases = as_cases(cases)
+    scoring = Scoring(_by_name(scores), keep_going=keep_going)
     yours = [method for method in methods if callable(method) or isinstance(method, Method)]
-    names = [method for method in methods if not any(method is own for own in yours)]
+    names: list[Any] = [method for method in methods if not any(method is mine for mine in yours)]
     for name in names:
-        require_choice("a method", name, NAMED)
-    own = own_methods(yours, taken=NAMED)
-    require_free_columns([*scoring.scores, *{name for method in own for name in method.settings}])
+        if not (isinstance(name, str) and name in BY_NAME_OR_LABEL):
+            require_choice("a method", name, METHODS)
+    entries = own_methods(yours, taken=[*METHODS, *names])
+    settings = {name for method in entries for name in method.settings}
+    require_free_columns([*scoring.scores, *settings])
+
+    # Our methods share their work on a plate. One of yours with a version is cached by the plate.
     study = partial(
         run_study,
         score_trials,
@@ -190,19 +210,20 @@ def run_trials(
         first=first,
     )
     parts = [study(tuple(dict.fromkeys(names)), replace(scoring, timed=timed))] if names else []
-    if uncached := tuple(method for method in own if not method.cacheable):
+    if uncached := tuple(method for method in entries if not method.cacheable):
         parts.append(study(uncached, scoring))
-    if cached := [method for method in own if method.cacheable]:
+    if cached := [method for method in entries if method.cacheable]:
         _warn_unless_kept(cases, scoring, compute)
         parts += [study((method,), scoring, by_plate=True) for method in cached]
-    found = pd.concat(parts, ignore_index=True)
+    table = pd.concat(parts, ignore_index=True)
     if keep_going:
-        found[FAILURE] = found[FAILURE].fillna("") if FAILURE in found else ""
-        found = found.reindex(columns=list(dict.fromkeys([*found, "rrmse", *scoring.scores])))
-    return found if timed else found.drop(columns="seconds", errors="ignore")
+        table[FAILURE] = table[FAILURE].fillna("") if FAILURE in table else ""
+        table = table.reindex(columns=list(dict.fromkeys([*table, "rrmse", *scoring.scores])))
+    return table if timed else table.drop(columns="seconds", errors="ignore")
 
 
 def _by_name(scores: Any) -> dict[str, Score]:
+    """A user's scores, given as one function, a list or a dict, by their columns' names."""
     given = [scores] if callable(scores) else scores
     functions = list(given.values() if isinstance(given, Mapping) else given)
     if not all(map(callable, functions)):
@@ -213,12 +234,14 @@ def _by_name(scores: Any) -> dict[str, Score]:
 
 
 def require_free_columns(names: list[str]) -> None:
+    """Refuse a name for a new column that is in use, or is given twice."""
     for name in names:
         if name in RECORDED or name in Case().describe() or names.count(name) > 1:
             raise InputError(f"there is a column {name!r} already; rename that score or setting")
 
 
 def _warn_unless_kept(cases: list[Case], scoring: Scoring, compute: Compute | None) -> None:
+    """Say why methods with a version will not be cached after all."""
     if not (compute and compute.cache_dir):
         cause = "there is no cache; pass compute=gtlib.Compute(cache_dir=...)"
     elif scoring.scores or any(case.own_functions for case in cases):

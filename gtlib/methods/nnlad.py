@@ -1,4 +1,4 @@
-"""NNLAD, the field's standard robust decoder, and the same with reweighting.
+"""NNLAD, a robust decoder for loads that are not negative, and the same with reweighting.
 
 NNLAD is due to Petersen, Bah and Jung (2021, doi:10.3389/fams.2021.615573). Reweighting an ℓ₁ fit
 is a standard device, and we claim nothing new in it. Neither needs σ, λ or an error model.
@@ -7,8 +7,11 @@ is a standard device, and we claim nothing new in it. Neither needs σ, λ or an
 import numpy as np
 
 from gtlib._support.arrays import Matrix, Vector
+from gtlib.methods.unpaired import repaired_design
+from gtlib.paper.methods import Analysis, Answer
 
 ROUNDS = 5
+_FURTHER_ROUNDS = 2
 _LOAD_PENALTY = 2
 
 
@@ -21,8 +24,9 @@ def nnlad(
     """
     from scipy.optimize import linprog
 
-    (pools, samples), unit = design.shape, float(np.abs(readings).max()) or 1.0
-    found = linprog(
+    pools, samples = design.shape
+    unit = float(np.abs(readings).max()) or 1.0
+    dual = linprog(
         -readings / unit,
         design.T,
         np.broadcast_to(penalties, samples),
@@ -30,9 +34,9 @@ def nnlad(
         method="highs-ds",
         options={"presolve": False},
     )
-    if not found.success:
-        raise RuntimeError(f"HiGHS did not solve NNLAD: {found.message}")
-    return np.maximum(-unit * found.ineqlin.marginals, 0)
+    if not dual.success:
+        raise RuntimeError(f"HiGHS did not solve NNLAD: {dual.message}")
+    return np.maximum(-unit * dual.ineqlin.marginals, 0)
 
 
 def reweight(design: Matrix, readings: Vector, loads: Vector, done: int) -> Vector:
@@ -51,3 +55,25 @@ def reweighted_nnlad(design: Matrix, readings: Vector) -> Vector:
     for done in range(1, ROUNDS):
         loads = reweight(design, readings, loads, done)
     return loads
+
+
+def plain(analysis: Analysis) -> Answer:
+    """`nnlad`, as a method of the table."""
+    return Answer(nnlad(analysis.plate.design, analysis.plate.readings))
+
+
+def reweighted(analysis: Analysis) -> Answer:
+    """`reweighted_nnlad`, as a method of the table."""
+    return Answer(reweighted_nnlad(analysis.plate.design, analysis.plate.readings))
+
+
+def longer(analysis: Analysis, repair: bool) -> Answer:
+    """Two more rounds, perhaps with the pools repaired before each, to show what repair adds."""
+    plate = analysis.plate
+    design = plate.design
+    loads = reweighted_nnlad(design, plate.readings)
+    for _ in range(_FURTHER_ROUNDS):
+        if repair:
+            design = repaired_design(plate, loads, analysis.settings.errors)
+        loads = reweight(design, plate.readings, loads, ROUNDS - 1)
+    return Answer(loads, design=design)

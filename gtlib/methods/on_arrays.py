@@ -12,17 +12,20 @@ from scipy.special import ndtr
 from gtlib._support.arrays import Indices, Mask, Matrix, Vector
 from gtlib._support.checks import (
     InputError,
+    is_pandas,
     one_each,
     require_number,
     require_same_order,
     require_whole,
 )
-from gtlib.methods.real_plate import anchored_settings, checked_density, tuned_for_pools
-from gtlib.methods.table import PAPER_METHODS
+from gtlib.methods.real_plate import (
+    anchored_settings,
+    on_real_plate,
+)
+from gtlib.methods.table import METHODS
 from gtlib.model.designs import checked_design
-from gtlib.model.observation import Observation
-from gtlib.paper.cape import Stage
-from gtlib.paper.methods import Analysis
+from gtlib.model.measurement import Observation
+from gtlib.paper.algorithms import Stage
 
 Penalties = tuple[float, float]
 
@@ -37,7 +40,7 @@ class Fit:
         β̂, one for each sample. Those of negative samples are near zero, on either side.
     positive
         The calls of the paper's two-sided test on the debiased loads. At the level 0.05 it calls
-        about one negative in twenty positive. For a lab's plate, use `decode`.
+        about one negative in twenty positive. For a lab's plate, use `gtplate.decode`.
     flagged
         The pools that CAPE changed, or both pools of each pair that MMER or ODRLT flagged.
     design
@@ -110,7 +113,7 @@ _CUTOFF = """
 
 
 def _documented(section: str, errors: str = "", cutoff: str = "") -> Callable[[Any], Any]:
-    """The three functions share most of their help."""
+    """Make a decorator that adds the help which the three functions share."""
 
     def document(function: Any) -> Any:
         shared = _SHARED.format(
@@ -197,21 +200,17 @@ def _fit(
     level: float,
     theta: float | None,
 ) -> Fit:
-    require_same_order("design", design, "readings", readings)
-    if hasattr(design, "iloc") and hasattr(readings, "iloc"):
-        readings = readings.to_numpy() if design.index.equals(readings.index) else readings
-    matrix = checked_design(design).copy()
-    plate = Observation(matrix, one_each("readings", readings, len(matrix)), sigma)
+    """Check the arguments, and run one of the table's methods."""
     if not isinstance(seed, np.random.Generator):
         require_whole("seed", seed, 0)
-    rng, density = np.random.default_rng(seed), checked_density(plate)
+    plate = _checked_plate(design, readings, sigma)
+    analysis = on_real_plate(plate, errors, np.random.default_rng(seed))
+
+    # What the caller gave replaces the usual settings.
+    settings = analysis.settings
     if theta is not None:
         require_number("theta", theta, 0, 1, exclusive=True)
-    if sigma is None:
-        sigma = tuned_for_pools(plate, errors, rng).sigma
-    require_number("sigma", sigma, 0, exclusive=True)
-    plate = replace(plate, sigma=sigma)
-    settings = replace(anchored_settings(plate, sigma, errors, theta or density), level=level)
+        settings = anchored_settings(plate, analysis.sigma, errors, theta)
     if penalties is not None:
         if np.shape(penalties) != (2,):
             raise InputError(f"penalties must be the pair (λ₁, λ₂); got {penalties!r}")
@@ -219,9 +218,20 @@ def _fit(
     if cutoff is not None:
         require_whole("cutoff", cutoff, 0)
         settings = replace(settings, max_flagged=cutoff)
-    analysis, p_values = Analysis(plate, settings, rng), np.full(len(matrix), np.nan)
+    analysis = replace(analysis, settings=replace(settings, level=level))
+
+    answer = METHODS[method].function(analysis)
+    p_values = np.full(len(plate.readings), np.nan)
     p_values[analysis.system.pools] = 2 * ndtr(-np.abs(analysis.detection.statistic))[:, None]
     used = float(settings.lambda1), float(settings.lambda2)
-    found = PAPER_METHODS[method](analysis)
-    answer = found.loads, found.positive, found.flagged, found.design, found.stages
-    return Fit(*answer, p_values, analysis.sigma, used)
+    return Fit(**vars(answer), p_values=p_values, sigma=analysis.sigma, penalties=used)
+
+
+def _checked_plate(design: Any, readings: Any, sigma: float | None) -> Observation:
+    require_same_order("design", design, "readings", readings)
+    if is_pandas(design) and is_pandas(readings) and design.index.equals(readings.index):
+        readings = readings.to_numpy()
+    matrix = checked_design(design).copy()
+    if sigma is not None:
+        require_number("sigma", sigma, 0, exclusive=True)
+    return Observation(matrix, one_each("readings", readings, len(matrix)), sigma)

@@ -2,27 +2,45 @@
 
 import math
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
+from gtlib._support.arrays import Vector
 from gtlib._support.checks import InputError
-from gtlib.methods.sigma import LEAST_NOISE, from_pairs, from_pools
+from gtlib.methods.unpaired import clear_loads, flag_pools
 from gtlib.model.case import Case, round_up
+from gtlib.model.measurement import Observation, as_loads, size_of
 from gtlib.model.mistakes import Errors
-from gtlib.model.observation import Observation, as_loads
-from gtlib.paper.centring import centre
+from gtlib.paper.fits import Centred, centre, fit_pools, refit
 from gtlib.paper.methods import Analysis
 from gtlib.paper.selection import anchor, held_out_residuals, near_best, penalty_grid, rank_pairs
 from gtlib.paper.settings import Settings
 from gtlib.solver.lasso import solve
 
+LEAST_NOISE = 1e-3  # of the readings' size; with less, the Lasso's own bias sets off the tests
+
+
+def on_real_plate(plate: Observation, errors: Errors, rng: np.random.Generator) -> Analysis:
+    """The methods at the anchor's λ, with σ from the pools' residuals unless it is given.
+
+    This is the one choice of `gtlib.cape` and its like, and of `gtplate.decode`.
+    """
+    plate = as_loads(plate)
+    theta = checked_density(plate)
+    sigma = plate.sigma
+    if sigma is None:
+        sigma = sigma_from_pools(plate, theta)
+    elif sigma == 0:
+        sigma = LEAST_NOISE * size_of(plate.readings)
+    settings = anchored_settings(plate, sigma, errors, theta)
+    return Analysis(replace(plate, sigma=sigma), settings, rng)
+
 
 def anchored_settings(plate: Observation, sigma: float, errors: Errors, theta: float) -> Settings:
     """The anchor's λ for a noise of `sigma` in the readings, and the paper's r_U."""
     rows = len(plate.design) // 2
-    penalties = anchor(sigma / math.sqrt(theta * (1 - theta)), rows)
-    return Settings(*penalties, theta, round_up(Case.cutoff_fraction * rows), errors)
+    lambda1, lambda2 = anchor(sigma / math.sqrt(theta * (1 - theta)), rows)
+    return Settings(lambda1, lambda2, theta, round_up(Case.cutoff_fraction * rows), errors)
 
 
 def checked_density(plate: Observation) -> float:
@@ -30,9 +48,34 @@ def checked_density(plate: Observation) -> float:
     theta = float(plate.design.mean())
     if len(plate.design) < 8 or theta in (0, 1):
         raise InputError(
-            "the methods built on the Lasso need 8 or more differing pools; use method 'joint'"
+            "the methods built on the Lasso need 8 or more differing pools; the joint decoder of "
+            "gtplate.decode does not"
         )
     return theta
+
+
+def sigma_from_pools(plate: Observation, theta: float) -> float:
+    """Estimate σ: lower it until a refit on the clear loads leaves residuals larger than it."""
+    B, z = plate.design, plate.readings
+    sigma = size_of(z)
+    least = LEAST_NOISE * sigma
+    while sigma > least:
+        told = replace(plate, sigma=sigma)
+        fit = fit_pools(B, z, anchored_settings(plate, sigma, "any", theta))
+        loads = clear_loads(told, fit.beta)
+        residuals = z - B @ refit(B, z, loads, flag_pools(told, loads))
+        spare_pools = max(len(z) - int(np.count_nonzero(loads)), 1)
+        scatter = robust_sd(residuals) * math.sqrt(len(z) / spare_pools)
+        # At a σ near the readings' own spread nothing is fitted yet, so that does not count.
+        if scatter > sigma and sigma < z.std() / 8:
+            return scatter
+        sigma /= math.sqrt(2)
+    return least
+
+
+def robust_sd(residuals: Vector) -> float:
+    """The standard deviation of Gaussian residuals, from their median size."""
+    return 1.4826 * float(np.median(np.abs(residuals)))
 
 
 def tuned_analysis(
@@ -42,33 +85,44 @@ def tuned_analysis(
     centring: str = "pairs",
     step: float = 0.25,
 ) -> Analysis:
-    """λ by cross-validation alone; σ, unless it is given, from the residuals."""
-    plate, theta = as_loads(plate), checked_density(plate)
+    """The methods with λ by cross-validation on the centred rows, as the paper would have it.
+
+    σ, unless it is given, comes from those rows too. This is `Case(lambda_rule="estimated")`.
+    Where the centred fit fails, with few pairs or many wrong ones, it is far too large.
+    """
+    plate = as_loads(plate)
+    theta = checked_density(plate)
     system = centre(replace(plate, sigma=1.0), theta, centring)
+
     # The paper's grid suits its own loads, for which y has a spread of about e^7.5.
-    spread = math.sqrt(np.mean(system.y**2)) or 1.0
+    spread = size_of(system.y)
     grid = penalty_grid(step) * spread / math.exp(7.5)
     residuals = held_out_residuals(system, grid, rng)
-    first, second = rank_pairs(residuals)[0]
+
     sigma = plate.sigma
     if sigma is None:
+        first, second = rank_pairs(residuals)[0]
         beta = solve(system.A, system.y, grid[first], grid[second]).beta
-        sigma = from_pairs(system, beta, residuals[first, second]) / system.sigma
+        sigma = _noise_in_pairs(system, beta, residuals[first, second]) / system.sigma
     sigma = max(sigma, LEAST_NOISE * spread / system.sigma)
+
     first, second = near_best(residuals, grid, sigma * system.sigma)[0]
-    limit = round_up(Case.cutoff_fraction * len(system.y))
-    settings = Settings(grid[first], grid[second], theta, limit, errors, centring)
+    max_flagged = round_up(Case.cutoff_fraction * len(system.y))
+    settings = Settings(grid[first], grid[second], theta, max_flagged, errors, centring)
     return Analysis(replace(plate, sigma=sigma), settings, rng)
 
 
-def tuned_for_pools(plate: Observation, errors: Errors, rng: np.random.Generator) -> Analysis:
-    """The anchor's λ, with σ from the pools' residuals unless it is given.
+def _noise_in_pairs(system: Centred, beta: Vector, held_out: Vector) -> float:
+    """The noise in y, from least squares on the clear loads and the rows that fit.
 
-    Cross-validation on pairs would fail with few pools, where the unpaired methods still work.
+    Held-out residuals include the Lasso's own error, so they only say what is clear and what fits.
     """
-    plate = as_loads(plate)
-    settings_at = partial(anchored_settings, plate, errors=errors, theta=checked_density(plate))
-    size = math.sqrt(np.mean(plate.readings**2)) or 1.0
-    sigma = from_pools(plate, settings_at, size) if plate.sigma is None else plate.sigma
-    sigma = max(sigma, LEAST_NOISE * size)
-    return Analysis(replace(plate, sigma=sigma), settings_at(sigma), rng)
+    rough = robust_sd(held_out)
+    fitting = system.keep(np.abs(held_out) <= 3 * rough)
+    clear = np.abs(beta) * np.linalg.norm(system.A, axis=0) > 2 * rough
+    columns = fitting.A[:, clear]
+    spare_rows = len(columns) - columns.shape[1]
+    if spare_rows < 5:
+        return rough
+    residuals = fitting.y - columns @ np.linalg.lstsq(columns, fitting.y)[0]
+    return math.sqrt(residuals @ residuals / spare_rows)

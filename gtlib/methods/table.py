@@ -1,32 +1,201 @@
-"""The methods that have a name. Those built on the Lasso are functions of an `Analysis`."""
+"""The one table of methods. `run_trials`, the benchmark, the figures and the explorer read it.
 
-from collections.abc import Callable, Mapping
+To add a method, write a function from an `Analysis` to an `Answer`, and give it a row.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from types import MappingProxyType
+from typing import Any
 
-from gtlib.methods.nnlad import nnlad, reweighted_nnlad
-from gtlib.methods.unpaired import cape_unpaired, mmer_unpaired
-from gtlib.paper.methods import Analysis, Estimate
+import numpy as np
+
+from gtlib._support.looks import BLUE, BROWN, GREEN, GREY, ORANGE, PINK, RED, SKY, Look
+from gtlib.methods import nnlad, unpaired, with_truth
+from gtlib.model.case import round_up
+from gtlib.model.measurement import Observation
+from gtlib.paper.methods import Analysis
+from gtlib.paper.settings import Settings
+
+# Tuning starts from the middle of each list, the usual value, and from its first, which flags the
+# fewest pools. The good (λ₁, λ₂) lie along a ridge, so they go by their ratio and scale.
+_PENALTIES = {
+    "lambda_ratio": [0.125, 0.25, 0.5, 1, 2, 4, 8],  # multiplies λ₁
+    "lambda_scale": [0.125, 0.25, 0.5, 1, 2, 4, 8],  # multiplies both
+}
+_TEST_OF_PAIRS = _PENALTIES | {
+    "cutoff": [0.025, 0.1, 0.2, 0.4, 0.6],  # r_U, as a share of the pairs
+    "test_level": [0.0001, 0.005, 0.05, 0.2, 0.5],
+}
+_TEST_OF_POOLS = _PENALTIES | {"flag_at": [24, 12, 6, 3, 2, 1.5, 1]}  # in σ
+
+_NOTHING, _SIGMA, _SIGMA_AND_KIND = "Nothing", "σ", "σ, the kind of mistake"
+
+
+@dataclass(frozen=True)
+class NamedMethod:
+    """One of gtlib's own methods."""
+
+    name: str  # in code, and in the `method` column of `run_trials`
+    function: Callable[..., Any]  # (analysis, **settings) -> Answer
+    look: Look  # with its label, which is its name for a reader
+    told: str  # what it needs besides the design and the readings
+    grid: Mapping[str, Sequence[Any]] = field(default_factory=dict)  # the settings to tune
+    in_field: bool = True  # it enters the benchmark, and the explorer's plate
+    sees_truth: bool = False  # then its function is (analysis, truth, case) -> Answer
+    special_scores: Callable[..., dict[str, Any]] | None = None  # (answer, analysis, truth)
+
+    @property
+    def label(self) -> str:
+        """Its name in figures, in tables and in the benchmark."""
+        return self.look.name
+
+    @property
+    def uses_lasso(self) -> bool:
+        """Whether it is built on the robust Lasso, and so has penalties."""
+        return "lambda_scale" in self.grid
+
+    @property
+    def uses_test(self) -> bool:
+        """Whether the paper's test of pairs is a part of it."""
+        return "test_level" in self.grid
+
+    @property
+    def repairs(self) -> bool:
+        """Whether it changes the design, which takes knowing the kind of mistake."""
+        return self.told == _SIGMA_AND_KIND
+
+    def answer_at(self, plate: Observation, usual: Settings, **chosen: Any) -> Any:
+        """Its `Answer` at one point of its grid. It has calls only if it uses the test."""
+        settings = settings_at(plate, usual, chosen)
+        analysis = Analysis(plate, settings, np.random.default_rng(0), with_calls=self.uses_test)
+        keywords = {name: value for name, value in chosen.items() if name not in _TEST_OF_PAIRS}
+        return self.function(analysis, **keywords)
+
+
+def settings_at(plate: Observation, usual: Settings, chosen: Mapping[str, Any]) -> Settings:
+    """The `usual` settings, with the penalties and the test that a point of a grid asks for."""
+    scale = chosen.get("lambda_scale", 1)
+    lambda1 = scale * chosen.get("lambda_ratio", 1) * usual.lambda1
+    settings = replace(usual, lambda1=lambda1, lambda2=scale * usual.lambda2)
+    if "test_level" not in chosen:
+        return settings
+    pairs = len(plate.readings) // 2
+    max_flagged = round_up(chosen["cutoff"] * pairs)
+    return replace(settings, max_flagged=max_flagged, level=chosen["test_level"])
+
+
+_outside_the_field = partial(NamedMethod, in_field=False)
+_seeing_the_truth = partial(NamedMethod, in_field=False, sees_truth=True)
+
+# In the order of a legend.
+_ROWS = [
+    _outside_the_field("rl", Analysis.rl, Look("RL", BLUE, "o"), _SIGMA, _PENALTIES),
+    NamedMethod(
+        "rl-uncentred",
+        partial(Analysis.rl, centred=False),
+        Look("Tolerating", BLUE, "x", "--"),
+        _SIGMA,
+        _PENALTIES,
+    ),
+    _outside_the_field("odrlt", Analysis.odrlt, Look("ODRLT", SKY, "v"), _SIGMA, _TEST_OF_PAIRS),
+    _outside_the_field("mmer", Analysis.mmer, Look("MMER", GREEN, "s"), _SIGMA, _TEST_OF_PAIRS),
+    NamedMethod(
+        "mmer-uncentred",
+        partial(Analysis.mmer, centred=False),
+        Look("Dropping pairs", GREEN, "+", "--"),
+        _SIGMA,
+        _TEST_OF_PAIRS,
+    ),
+    NamedMethod("cape", Analysis.cape, Look("CAPE", RED, "D"), _SIGMA_AND_KIND, _TEST_OF_PAIRS),
+    _outside_the_field(
+        "cape-printed",
+        partial(Analysis.cape, printed=True),
+        Look("CAPE, as printed", PINK, "p", "--"),
+        _SIGMA_AND_KIND,
+        _TEST_OF_PAIRS,
+    ),
+    _outside_the_field(
+        "cape-centred",
+        partial(Analysis.cape, centred=True),
+        Look("CAPE, all centred", BROWN, "d", "--"),
+        _SIGMA_AND_KIND,
+        _TEST_OF_PAIRS,
+    ),
+    _outside_the_field(
+        "cape-guarded",
+        partial(Analysis.cape, guarded=True),
+        Look("CAPE, guarded (not in the paper)", ORANGE, "^", "--"),
+        _SIGMA_AND_KIND,
+        _TEST_OF_PAIRS,
+    ),
+    _outside_the_field(
+        "mmer-unpaired",
+        unpaired.mmer_unpaired,
+        Look("Dropping single pools once", "#88aa22", "1", ":"),
+        _SIGMA,
+        _TEST_OF_POOLS,
+    ),
+    NamedMethod(
+        "mmer-unpaired-iterated",
+        unpaired.mmer_unpaired_iterated,
+        Look("Dropping single pools", "#117733", "v", "-."),
+        _SIGMA,
+        _TEST_OF_POOLS,
+    ),
+    NamedMethod(
+        "cape-unpaired",
+        unpaired.cape_unpaired,
+        Look("Repairing single pools", "#aa3377", "^"),
+        _SIGMA_AND_KIND,
+        _TEST_OF_POOLS,
+    ),
+    NamedMethod("nnlad", nnlad.plain, Look("NNLAD", GREY, "<"), _NOTHING),
+    NamedMethod(
+        "nnlad-reweighted", nnlad.reweighted, Look("Reweighted NNLAD", ORANGE, ">"), _NOTHING
+    ),
+    _outside_the_field(
+        "nnlad-longer-repair",
+        partial(nnlad.longer, repair=True),
+        Look("Reweighted NNLAD, longer, with repair", "#996600", "8"),
+        _SIGMA_AND_KIND,
+    ),
+    _outside_the_field(
+        "nnlad-longer",
+        partial(nnlad.longer, repair=False),
+        Look("Reweighted NNLAD, longer", "#996600", "4", "--"),
+        _NOTHING,
+    ),
+    _seeing_the_truth(
+        "true-matrix",
+        with_truth.true_matrix,
+        Look("Lasso on the true matrix (knows the mistakes)", "0.3", "", "--"),
+        "σ, the true matrix",
+    ),
+    _seeing_the_truth(
+        "oracle",
+        with_truth.least_squares,
+        Look("Oracle (knows the truth)", "black", "", ":"),
+        "The positives, the true matrix",
+        special_scores=with_truth.oracle_scores,
+    ),
+    _seeing_the_truth(
+        "dist-d",
+        with_truth.dist_d,
+        Look("Dist-D", PINK, "P"),
+        "Which pools hold a positive, the retention",
+        special_scores=with_truth.dist_d_scores,
+    ),
+    _seeing_the_truth(
+        "dist-d-best",
+        partial(with_truth.dist_d, best=True),
+        Look("Dist-D, best e (uses the truth)", GREY, "X", "--"),
+        "Which pools hold a positive, the positives",
+        special_scores=with_truth.dist_d_scores,
+    ),
+]
 
 # Read-only, since the cache would not notice an entry that was changed at run time.
-Table = Mapping[str, Callable[[Analysis], Estimate]]
-
-PAPER_METHODS: Table = MappingProxyType(
-    {
-        "rl": Analysis.rl,
-        "odrlt": Analysis.odrlt,
-        "mmer": Analysis.mmer,
-        "cape": Analysis.cape,
-        "cape-guarded": partial(Analysis.cape, guarded=True),
-        "cape-printed": partial(Analysis.cape, printed=True),
-        "cape-centred": partial(Analysis.cape, centred=True),
-        "rl-uncentred": partial(Analysis.rl, centred=False),
-        "mmer-uncentred": partial(Analysis.mmer, centred=False),
-    }
-)
-UNPAIRED_METHODS: Table = MappingProxyType(
-    {"cape-unpaired": cape_unpaired, "mmer-unpaired": mmer_unpaired}
-)
-LASSO_METHODS: Table = MappingProxyType({**PAPER_METHODS, **UNPAIRED_METHODS})
-# Functions of the design and the readings, which give loads and no calls.
-NNLAD_METHODS = MappingProxyType({"nnlad": nnlad, "nnlad-reweighted": reweighted_nnlad})
+METHODS = MappingProxyType({method.name: method for method in _ROWS})
+BY_NAME_OR_LABEL = MappingProxyType(METHODS | {method.label: method for method in _ROWS})

@@ -2,20 +2,23 @@
 
 import dataclasses
 import inspect
+import itertools
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from gtlib._support.checks import (
     InputError,
+    listed,
     require_choice,
     require_flag,
     require_number,
     require_whole,
 )
 from gtlib.model.designs import CONSTRUCTIONS, require_size
+from gtlib.model.measurement import NOISE_MODELS
 from gtlib.model.mistakes import ERROR_CHOICES, models_for
-from gtlib.model.noise import NOISE_MODELS
 from gtlib.model.own import OwnFunction, ingredient, is_matrix
 from gtlib.solver.lasso import SOLVERS
 
@@ -32,7 +35,8 @@ _INGREDIENTS = {
 
 
 def round_up(value: float) -> int:
-    return math.ceil(round(value, 9))  # 0.07 × 100 is a hair over 7
+    """Round up, but not for a rounding error: 0.07 × 100 is a hair over 7."""
+    return math.ceil(round(value, 9))
 
 
 def _with_sizes(given: dict[str, Any], reading: str) -> dict[str, Any]:
@@ -40,30 +44,36 @@ def _with_sizes(given: dict[str, Any], reading: str) -> dict[str, Any]:
     given = dict(given)
     pools = given.pop("pools", None)
     if is_matrix(given.get("construction")):
-        given["construction"] = matrix = ingredient("construction", given["construction"], ())
+        matrix = ingredient("construction", given["construction"], ())
+        given["construction"] = matrix
         given.setdefault("p", matrix.shape[1])
-        pools = matrix.shape[0] if pools is None and "n" not in given else pools
+        if pools is None and "n" not in given:
+            pools = matrix.shape[0]
     if pools is None:
-        return {"odd_pool": False} | given if "n" in given else given
-    per_row = 2 if given.get("reading", reading) == "doubled" else 1
-    require_whole("pools", pools, 4 * per_row)
-    n, odd = divmod(pools, per_row)
+        if "n" in given:
+            given.setdefault("odd_pool", False)
+        return given
+    pools_per_row = 2 if given.get("reading", reading) == "doubled" else 1
+    require_whole("pools", pools, 4 * pools_per_row)
+    n, left_over = divmod(pools, pools_per_row)
     if given.get("n", n) != n:
         raise InputError(f"pools={pools} means n={n}, not {given['n']}; give only one of them")
-    return given | {"n": n, "odd_pool": bool(odd)}
+    return given | {"n": n, "odd_pool": left_over > 0}
 
 
 def _taking_pools(cls: Any) -> Any:
     """Let the constructor take `pools`, which is no field: it would go stale when n changes."""
-    plain, signature = cls.__init__, inspect.signature(cls.__init__)
+    usual_init = cls.__init__
+    signature = inspect.signature(usual_init)
     pools = inspect.Parameter("pools", inspect.Parameter.KEYWORD_ONLY, default=None)
     signature = signature.replace(parameters=[*signature.parameters.values(), pools])
 
     def construct(self: Any, *arguments: Any, **named: Any) -> None:
         given = signature.bind(self, *arguments, **named).arguments if arguments else named
-        plain(**{"self": self} | _with_sizes(given, cls.reading))
+        usual_init(**{"self": self} | _with_sizes(given, cls.reading))
 
-    vars(construct)["__signature__"], cls.__init__ = signature, construct
+    vars(construct)["__signature__"] = signature
+    cls.__init__ = construct
     return cls
 
 
@@ -196,11 +206,27 @@ class Case:
     def __post_init__(self) -> None:
         for name, choices in _INGREDIENTS.items():
             object.__setattr__(self, name, ingredient(name, getattr(self, name), choices))
+        self._check_plates()
+        self._check_analysis()
+        # Seeds and cache keys come from these values, so 1, 1.0 and np.int64(1) must agree.
+        for name, kind in _NUMBERS.items():
+            value = getattr(self, name)
+            if value is not None:
+                number = value + 0  # which turns −0.0 into 0.0, and NumPy's Booleans into numbers
+                object.__setattr__(self, name, kind(round(number, 12)))
+
+    def _check_plates(self) -> None:
         require_whole("n", self.n, 4)
         require_whole("p", self.p, 2)
         require_whole("positives", self.positives, 1, self.p)
         require_number("theta", self.theta, 0, 1, exclusive=True)
         require_number("noise_level", self.noise_level, 0, exclusive=True)
+        require_choice("reading", self.reading, READINGS)
+        require_flag("redraw", self.redraw)
+        require_flag("separated", self.separated)
+        require_flag("odd_pool", self.odd_pool)
+
+        # The mistakes.
         require_number("error_fraction", self.error_fraction, 0, 1)
         if self.error_count is not None:
             require_whole("error_count", self.error_count, 0, self.n)
@@ -210,6 +236,21 @@ class Case:
                 raise InputError("give only one of wrong_share, error_count and retention")
         if self.retention is not None:
             require_number("retention", self.retention, 0, 1)
+            if self.errors != "dilution":
+                raise InputError("retention needs errors='dilution'")
+
+        # The sizes, and a user's own ingredients.
+        require_size(self.pools, self.p)
+        if is_matrix(self.construction) and self.construction.shape != (self.pools, self.p):
+            pools, samples = self.construction.shape
+            raise InputError(
+                f"the design has {pools} pools and {samples} samples, and sets those sizes; to "
+                "vary them, give a function (pools, samples, rng)"
+            )
+        if self.separated and isinstance(self.noise, OwnFunction):
+            raise InputError("separated needs noise_level to set σ, so not a noise of your own")
+
+    def _check_analysis(self) -> None:
         if self.stages is not None:
             require_whole("stages", self.stages, 1, 100)
         if self.screen_draws != 0:
@@ -219,27 +260,9 @@ class Case:
         require_number("lambda1_factor", self.lambda1_factor, 0, exclusive=True)
         require_choice("lambda_rule", self.lambda_rule, LAMBDA_RULES)
         require_choice("solver", self.solver, SOLVERS)
-        require_flag("refit", self.refit)
-        require_choice("reading", self.reading, READINGS)
         require_choice("centring", self.centring, CENTRINGS)
+        require_flag("refit", self.refit)
         require_flag("matched_cutoff", self.matched_cutoff)
-        require_flag("redraw", self.redraw)
-        require_flag("separated", self.separated)
-        require_flag("odd_pool", self.odd_pool)
-        require_size(self.pools, self.p)
-        if getattr(self.construction, "shape", None) not in (None, (self.pools, self.p)):
-            raise InputError(
-                "the design has {} pools and {} samples, and sets those sizes; to vary them, give "
-                "a function (pools, samples, rng)".format(*self.construction.shape)
-            )
-        if self.separated and isinstance(self.noise, OwnFunction):
-            raise InputError("separated needs noise_level to set σ, so not a noise of your own")
-        if self.retention is not None and self.errors != "dilution":
-            raise InputError("retention needs errors='dilution'")
-        # Seeds and cache keys come from these values, so 1, 1.0 and np.int64(1) must agree.
-        for name, kind in _NUMBERS.items():
-            if (value := getattr(self, name)) is not None:
-                object.__setattr__(self, name, kind(round(value + 0, 12)))
 
     def replace(self, **changes: Any) -> "Case":
         """A copy with some settings changed."""
@@ -249,32 +272,40 @@ class Case:
 
     def in_effect(self, **changes: Any) -> "Case":
         """The same plates, with their errors given as a count, so that equal cases are equal."""
-        counted = {"error_count": self.r, "error_fraction": 0.0} if self.r <= self.n else {}
+        counted: dict[str, Any] = {}
         if self.wrong_share is not None:
             counted = {"wrong_share": min(self.r / self.pools, 1), "error_fraction": 0.0}
+        elif self.r <= self.n:
+            counted = {"error_count": self.r, "error_fraction": 0.0}
         return dataclasses.replace(self, **counted | changes)
 
     @property
     def pools(self) -> int:
         """Physical pools."""
-        return 2 * self.n + self.odd_pool if self.reading == "doubled" else self.n
+        if self.reading == "literal":
+            return self.n
+        return 2 * self.n + 1 if self.odd_pool else 2 * self.n
 
     @property
     def own_functions(self) -> list[OwnFunction]:
         """The functions of your own that make its plates."""
-        return [own for name in _INGREDIENTS if callable(own := getattr(self, name))]
+        ingredients = [getattr(self, name) for name in _INGREDIENTS]
+        return [value for value in ingredients if callable(value)]
 
     @property
     def r(self) -> int:
         """Wrong rows: rounded up, and to an even number where they come in pairs."""
         if self.retention is not None:
             return 0
-        count = self.error_count
         if self.wrong_share is not None:
             count = round_up(self.wrong_share * self.pools)
-        elif count is None:
+        elif self.error_count is not None:
+            count = self.error_count
+        else:
             count = round_up(self.error_fraction * self.n)
-        return count + count % 2 * all(model.paired for model in models_for(self.errors))
+        if all(model.paired for model in models_for(self.errors)):
+            count += count % 2
+        return count
 
     @property
     def max_flagged(self) -> int:
@@ -298,13 +329,12 @@ class Case:
 
     def describe(self) -> dict[str, Any]:
         """The settings as columns of a tidy frame."""
-        derived = {"pools": self.pools, "r": self.r, "sparsity": self.positives / self.p}
-        labels = {name: str(getattr(self, name)) for name in _INGREDIENTS}
-        blank = {
-            "error_fraction": self.wrong_share is not None,
-            "noise_level": callable(self.noise),
-        }
-        return vars(self) | labels | {name: math.nan for name in blank if blank[name]} | derived
+        columns = vars(self) | {name: str(getattr(self, name)) for name in _INGREDIENTS}
+        if self.wrong_share is not None:
+            columns["error_fraction"] = math.nan
+        if callable(self.noise):
+            columns["noise_level"] = math.nan
+        return columns | {"pools": self.pools, "r": self.r, "sparsity": self.positives / self.p}
 
 
 # The columns of a table of trials that tell its cases apart. `r` stands for both ways of asking
@@ -324,3 +354,38 @@ _NUMBERS = {
     for kind in (int, float, bool)
     if field.type in (kind, kind | None)
 }
+
+
+def vary(base: Case, **axes: Any) -> list[Case]:
+    """Make one case for each combination of the given settings.
+
+    Parameters
+    ----------
+    base
+        The case whose other settings stay fixed.
+    **axes
+        Settings of `Case`, `pools` among them, each with a list of values or one value.
+
+    Returns
+    -------
+    list of Case
+        In order, with the last setting changing fastest.
+
+    Examples
+    --------
+    >>> [(case.theta, case.n) for case in gtlib.vary(gtlib.Case(), theta=[0.1, 0.5], n=[50, 70])]
+    [(0.1, 50), (0.1, 70), (0.5, 50), (0.5, 70)]
+    """
+    if is_matrix(axes.get("construction")):  # one value, and not a list of its rows
+        axes["construction"] = [axes["construction"]]
+    lists = {name: listed(name, values) for name, values in axes.items()}
+    cases = [base.replace(**combination) for combination in combinations(lists)]
+    for name, values in lists.items():
+        if len(values) > 1 and all(name in case.unused for case in cases):
+            raise InputError(f"varying {name} would change nothing, as {cases[0].unused[name]}")
+    return cases
+
+
+def combinations(lists: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
+    """Every way to take one value from each list, with the last list changing fastest."""
+    return [dict(zip(lists, row, strict=True)) for row in itertools.product(*lists.values())]

@@ -22,6 +22,7 @@ MAX_ENTRIES = 10_000_000
 
 
 def require_size(pools: int, samples: int) -> None:
+    """Refuse a design that is too large to hold and to decode."""
     if pools > MAX_POOLS or samples > MAX_SAMPLES or pools * samples > MAX_ENTRIES:
         raise InputError(
             f"a design of {pools:,} pools × {samples:,} samples is past the limit of {MAX_POOLS:,} "
@@ -33,7 +34,8 @@ def checked_design(design: ArrayLike) -> Matrix:
     """A user's matrix of pools × samples, as floats."""
     matrix = as_floats("design", design, 2)
     require_size(*matrix.shape)
-    if len(wrong := np.argwhere((matrix != 0) & (matrix != 1))):
+    wrong = np.argwhere((matrix != 0) & (matrix != 1))
+    if len(wrong):
         place = wrong[0].tolist()
         raise InputError(f"design{place} is {matrix[tuple(place)]:g}; entries must be 0 or 1")
     return matrix
@@ -58,9 +60,13 @@ def reed_solomon(order: int, layers: int, samples: int) -> Matrix:
     require_whole("samples", samples, 1, order**layers)
     require_size(order * layers, samples)
     plus, times = _field_tables(order)
-    coefficients = [np.arange(samples)]
-    while coefficients[-1].max() >= order:
-        coefficients[-1:] = coefficients[-1] % order, coefficients[-1] // order
+    # A sample's coefficients are the digits of its number, in base `order`.
+    coefficients = []
+    remaining = np.arange(samples)
+    while remaining.any():
+        remaining, digit = np.divmod(remaining, order)
+        coefficients.append(digit)
+    # Horner's rule gives each polynomial's value at each layer's point.
     values = np.zeros((samples, layers), dtype=np.intp)
     for coefficient in reversed(coefficients):
         values = plus[times[values, np.arange(layers)], coefficient[:, None]]
@@ -76,7 +82,7 @@ def steiner(pools: int, samples: int | None = None) -> Matrix:
     require_whole("pools", pools, 3, 345)
     if pools % 6 not in (1, 3):
         raise InputError(f"Steiner triples need 7, 9, 13, 15, 19, 21, … pools; got {pools}")
-    size = pools // 3
+    size = pools // 3  # the pools stand in three levels of this size, with perhaps one over
 
     def halve(total: int) -> int:
         total %= size
@@ -85,7 +91,7 @@ def steiner(pools: int, samples: int | None = None) -> Matrix:
     def point(x: int, level: int) -> int:
         return x + size * (level % 3)
 
-    upright = size if size % 2 else size // 2
+    upright = size if size % 2 else size // 2  # triples with one pool above another
     triples = [[point(x, level) for level in range(3)] for x in range(upright)]
     for level in range(3):
         for x, y in itertools.combinations(range(size), 2):
@@ -120,6 +126,7 @@ def _reed_solomon_of_size(pools: int, samples: int) -> Matrix:
     for order in range(2, min(pools, 256) + 1):
         layers = pools // order
         if pools % order == 0 and _prime_power(order) and 2 <= layers <= order:
+            # Two samples share at most as many pools as the polynomials' degree.
             overlap = next(d for d in itertools.count(1) if order ** (d + 1) >= samples)
             if overlap < layers:
                 ratings[order] = (layers - 1) / overlap
@@ -133,6 +140,7 @@ def _reed_solomon_of_size(pools: int, samples: int) -> Matrix:
 
 
 def _grid_of_size(pools: int, samples: int) -> Matrix:
+    """The squarest grid of that many pools that has no empty row."""
     rows = pools // 2
     while rows > 1 and (rows - 1) * (pools - rows) >= samples:  # the last row would be empty
         rows -= 1
@@ -183,13 +191,16 @@ def make_design(
 
 
 def _from_memberships(pools: int, memberships: Indices) -> Matrix:
+    """The matrix of a design, from a row of pools for each sample."""
     design = np.zeros((pools, len(memberships)))
     design[memberships, np.arange(len(memberships))[:, None]] = 1
     return design
 
 
 def _most_even(triples: Indices, pools: int, count: int) -> Indices:
-    sizes, taken = np.zeros(pools), np.zeros(len(triples), dtype=bool)
+    """Pick `count` triples, each time the one whose pools are the emptiest."""
+    sizes = np.zeros(pools)
+    taken = np.zeros(len(triples), dtype=bool)
     for _ in range(count):
         pick = np.argmin(np.where(taken, np.inf, (sizes[triples] ** 2).sum(axis=1)))
         taken[pick] = True
@@ -198,6 +209,7 @@ def _most_even(triples: Indices, pools: int, count: int) -> Indices:
 
 
 def _prime_power(number: int) -> tuple[int, int] | None:
+    """The prime and the power that make `number`, or None."""
     prime = next(d for d in range(2, number + 1) if number % d == 0)
     power = round(math.log(number, prime))
     return (prime, power) if prime**power == number else None
@@ -216,7 +228,8 @@ def _field_tables(order: int) -> tuple[Indices, Indices]:
         shifted = [digits]
         for _ in range(power - 1):
             last = shifted[-1]
-            shifted.append(np.pad(last[:, :-1], ((0, 0), (1, 0))) + last[:, -1:] * reduction)
+            times_x = np.pad(last[:, :-1], ((0, 0), (1, 0)))
+            shifted.append(times_x + last[:, -1:] * reduction)
         times = np.einsum("ak,kbd->abd", digits, np.array(shifted)) % prime @ places
         if times[1:, 1:].all():
             break

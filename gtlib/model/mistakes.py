@@ -17,6 +17,7 @@ from gtlib.model.own import OwnFunction
 
 # Subsets double with each sample, so only a row's largest loads may drop out.
 _MOST_DROPPED = 10
+K = 3  # the smallest k that the assumptions A1 and A2 allow
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ class Options(NamedTuple):
 
 
 def _switched(rows: Matrix, *columns: Indices) -> Matrix:
+    """A copy of `rows`, with one entry of each switched for every array of `columns`."""
     rows, each = rows.copy(), np.arange(len(rows))
     for column in columns:
         rows[each, column] = 1 - rows[each, column]
@@ -70,12 +72,16 @@ def _swaps(scene: Scene, rows: Indices) -> Options:
 
 def _dilutions(scene: Scene, rows: Indices) -> Options:
     """Dilution: any subset of the pool's positives fails to reach it."""
-    planned, positives = scene.planned[rows], scene.positive.nonzero()[0]
-    positives = positives[(-scene.loads[positives]).argsort(kind="stable")]
+    planned = scene.planned[rows]
+    positives = scene.positive.nonzero()[0]
+    positives = positives[(-scene.loads[positives]).argsort(kind="stable")]  # the largest first
     absent = planned[:, positives] != 1
     counts = np.minimum(len(positives) - absent.sum(axis=1), _MOST_DROPPED)
     subsets = _nonempty_subsets(int(counts.max(initial=0)))
-    members = positives[absent.argsort(axis=1, kind="stable")[:, : subsets.shape[1]]]
+
+    # Each row lists its own positives first. A subset that reaches past those does not exist.
+    present_first = absent.argsort(axis=1, kind="stable")
+    members = positives[present_first[:, : subsets.shape[1]]]
     shifts = -scene.loads[members] @ subsets.T
     shifts[np.arange(1, len(subsets) + 1) >= 2 ** counts[:, None]] = np.nan
 
@@ -89,6 +95,7 @@ def _dilutions(scene: Scene, rows: Indices) -> Options:
 
 @cache
 def _nonempty_subsets(size: int) -> Matrix:
+    """A row of 0 and 1 for each subset: the binary digits of 1, 2, 3 and so on."""
     return (np.arange(1, 2**size)[:, None] >> np.arange(size) & 1).astype(float)
 
 
@@ -108,6 +115,7 @@ def _listed_by(model: OwnFunction, scene: Scene, rows: Indices) -> Options:
 
 
 def _as_rows(samples: int, listed: Any) -> Matrix:
+    """Check what a user's error model returned, and make a matrix of it."""
     listed = list(listed) if isinstance(listed, Iterator) else listed
     if not np.size(listed):
         return np.zeros((0, samples))
@@ -118,6 +126,8 @@ def _as_rows(samples: int, listed: Any) -> Matrix:
 
 
 class ErrorModel(NamedTuple):
+    """A kind of mistake: the paper's name for it, and its perturbation sets."""
+
     label: str
     options: Callable[[Scene, Indices], Options]
     paired: bool = False  # the mistake hits the row and one of its partners
@@ -136,12 +146,14 @@ Errors = str | OwnFunction
 
 
 def models_for(errors: Errors) -> list[ErrorModel]:
+    """The error models that a value of `errors` stands for."""
     if isinstance(errors, OwnFunction):
         return [ErrorModel(errors.label, partial(_listed_by, errors))]
     return list(ERROR_MODELS.values()) if errors == "any" else [ERROR_MODELS[errors]]
 
 
 def flip(row: Vector, entries: Indices) -> Vector:
+    """A copy of `row`, with those entries switched between 0 and 1."""
     flipped = row.copy()
     flipped[entries] = 1 - row[entries]
     return flipped
@@ -165,27 +177,38 @@ def corrupt(
     As in the paper, every mistake is effective: it changes its pool's load. Each row has its own
     rank and its own random numbers, so more errors, rows or positives keep the earlier mistakes.
     """
-    actual, models = planned.copy(), models_for(errors)
-    base, least, positive = int(rng.integers(2**62)), 1e-9 * loads.max(), loads > 0
-    waiting, left = np.argsort(rng.random(len(rows))), count
+    actual = planned.copy()
+    models = models_for(errors)
+    base_seed = int(rng.integers(2**62))
+    waiting = np.argsort(rng.random(len(rows)))  # places in `rows`, in random order
+    least_shift = 1e-9 * loads.max()
+    left = count
     while left > 0 and waiting.size:
-        own, row = np.random.default_rng(_row_seeds(base, int(waiting[0]))), int(rows[waiting[0]])
+        place = int(waiting[0])
         waiting = waiting[1:]
-        scene = Scene(planned, loads, positive, rows[waiting])
-        for model in [models[m] for m in own.permutation(len(models))] if models[1:] else models:
-            (shifts,), become = model.options(scene, np.array([row]))
-            members = (~np.isnan(shifts)).nonzero()[0]
-            effective = (np.abs(shifts[members]) > least).nonzero()[0]
-            if effective.size and left > model.paired:
-                pick = effective[0]  # partners already stand in random order
-                if model.paired:
-                    actual[scene.partners[pick]] = planned[row]
-                    waiting = np.delete(waiting, pick)
-                else:
-                    pick = effective[own.random(len(members))[effective].argmin()]
-                actual[row] = become(members[pick, None])
-                left -= 1 + model.paired
-                break
+        row = int(rows[place])
+        row_rng = np.random.default_rng(_row_seeds(base_seed, place))
+        scene = Scene(planned, loads, loads > 0, rows[waiting])
+        order = row_rng.permutation(len(models)) if len(models) > 1 else [0]
+
+        # The row takes the first kind of mistake that can change its load.
+        for model in (models[number] for number in order):
+            options = model.options(scene, np.array([row]))
+            members = np.flatnonzero(~np.isnan(options.shifts[0]))
+            effective = np.flatnonzero(np.abs(options.shifts[0, members]) > least_shift)
+            rows_hit = 2 if model.paired else 1
+            if not effective.size or rows_hit > left:
+                continue
+            if model.paired:
+                pick = effective[0]  # the partners already stand in random order
+                actual[scene.partners[pick]] = planned[row]
+                waiting = np.delete(waiting, pick)
+            else:
+                ranks = row_rng.random(len(members))
+                pick = effective[ranks[effective].argmin()]
+            actual[row] = options.rows(members[pick, None])
+            left -= rows_hit
+            break
     if left > 0:
         raise InputError(
             f"only {count - left} of {count} {errors} errors could change a pool's load; "
@@ -196,4 +219,21 @@ def corrupt(
 
 def dilute(planned: Matrix, retention: float, rng: np.random.Generator) -> Matrix:
     """Cheraghchi et al.'s model: each planned sample reaches its pool with chance `retention`."""
-    return planned * (rng.random(planned.shape) < retention)
+    retained = rng.random(planned.shape) < retention
+    return np.where(retained, planned, 0)
+
+
+def assumptions_met(
+    planned: Matrix, actual: Matrix, loads: Vector, flagged: Indices, errors: Errors, sigma: float
+) -> Mask:
+    """Whether each flagged pool meets A1 (first row) and A2 (second row).
+
+    A1: its mistake stands clear of the noise. A2: so does every repair that gives a wrong load.
+    """
+    scene = Scene(planned, loads, loads > 0, flagged)
+    gap = 2 * (K + 1) * sigma
+    shifts = (actual[flagged] - planned[flagged]) @ loads
+    repairs = np.hstack([model.options(scene, flagged).shifts for model in models_for(errors)])
+    distances = np.abs(repairs - shifts[:, None])
+    close = (distances > 1e-9 * loads.max()) & (distances < gap)
+    return np.array([np.abs(shifts) >= gap, ~close.any(axis=1)])

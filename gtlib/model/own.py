@@ -17,18 +17,27 @@ from gtlib.model.designs import checked_design
 def name_of(function: Callable[..., Any]) -> str:
     """A label that is the same in every run. A partial's includes its plain keywords."""
     if isinstance(function, partial) and not hasattr(function, "__name__"):
-        plain = {k: v for k, v in function.keywords.items() if isinstance(v, int | float | str)}
-        return ", ".join([name_of(function.func), *(f"{k}={v}" for k, v in plain.items())])
-    return getattr(function, "__name__", type(function).__name__).strip("<>_") or "method"
+        keywords = [
+            f"{name}={value}"
+            for name, value in function.keywords.items()
+            if isinstance(value, int | float | str)
+        ]
+        return ", ".join([name_of(function.func), *keywords])
+    name = getattr(function, "__name__", type(function).__name__)
+    return name.strip("<>_") or "method"
 
 
 def cause_of(error: Exception) -> str:
+    """An error in words, with its type unless it is one of ours."""
     return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
 
 
 @dataclass(frozen=True, repr=False)
 class OwnFunction:
-    """Its label names it in columns and seeds. Nothing that it made is ever cached."""
+    """A user's function in a `Case`. Its label names it in columns and in seeds.
+
+    Nothing that it made is ever cached.
+    """
 
     setting: str
     label: str
@@ -65,7 +74,9 @@ class OwnMatrix:
         return entries.reshape(self.shape).astype(dtype or float)
 
     def __repr__(self) -> str:
-        return "{}×{} matrix {}".format(*self.shape, hashlib.sha256(self.bits).hexdigest()[:12])
+        pools, samples = self.shape
+        digest = hashlib.sha256(self.bits).hexdigest()[:12]
+        return f"{pools}×{samples} matrix {digest}"
 
 
 def is_matrix(value: Any) -> bool:
@@ -84,6 +95,6 @@ def ingredient(setting: str, value: Any, names: Collection[str]) -> Any:
         return OwnFunction(setting, f"own {label}" if label in names else label, value)
     if setting == "construction" and is_matrix(value):
         return value if isinstance(value, OwnMatrix) else OwnMatrix.of(value)
-    own = "a matrix or a function" if setting == "construction" else "a function"
-    require_choice(f"{setting}, unless it is {own},", value, names)
+    alternative = "a matrix or a function" if setting == "construction" else "a function"
+    require_choice(f"{setting}, unless it is {alternative},", value, names)
     return value

@@ -10,12 +10,16 @@ from numpy.typing import NDArray
 
 from gtlib._support.arrays import Indices, Mask, Matrix, Vector
 from gtlib._support.checks import InputError, one_each, require_whole
-from gtlib.model.assumptions import assumptions_met
 from gtlib.model.case import Case
 from gtlib.model.designs import checked_design, make_design
-from gtlib.model.mistakes import corrupt, dilute
-from gtlib.model.noise import NOISE_MODELS, Measurement, ct_to_load, own_measurement
-from gtlib.model.observation import Observation
+from gtlib.model.measurement import (
+    NOISE_MODELS,
+    Measurement,
+    Observation,
+    ct_to_load,
+    own_measurement,
+)
+from gtlib.model.mistakes import assumptions_met, corrupt, dilute
 from gtlib.model.own import OwnFunction, OwnMatrix
 
 REFERENCE_READINGS = 50
@@ -86,20 +90,24 @@ def simulate(case: Case, seed: int = 0, trial: int = 0) -> tuple[Observation, Tr
     require_whole("seed", seed, 0)
     require_whole("trial", trial, 0)
     truth = draw_truth(case, seed, int(trial) if case.redraw else None)
-    return measure(case, truth, stream(seed, "noise", int(trial), *_sweep_identity(case))), truth
+    rng = stream(seed, "noise", int(trial), *_sweep_identity(case))
+    return measure(case, truth, rng), truth
 
 
 def measure(case: Case, truth: Truth, rng: np.random.Generator) -> Observation:
+    """Read every pool of a plate, with the case's noise."""
+
     def read(clean: Vector) -> Measurement:
         if isinstance(case.noise, OwnFunction):
             return case.noise.checked(partial(own_measurement, len(clean)), clean, rng)
-        return NOISE_MODELS[case.noise](clean, _typical(truth), case.noise_level, rng)
+        return NOISE_MODELS[case.noise](clean, _typical_load(truth), case.noise_level, rng)
 
     # A user's noise may depend on a pool's place, so it gets the pools in their own order.
     by_pairs = case.construction == "bernoulli" and isinstance(case.noise, str)
-    places, back = _places(case.pools, by_pairs)
+    places, back = _drawing_order(case.pools, by_pairs)
     measured = read((truth.actual @ truth.loads)[places])
-    readings, reference = measured.readings[back], None
+    readings = measured.readings[back]
+    reference = None
     if case.centring == "reference":
         repeats = read(np.full(REFERENCE_READINGS, truth.loads.sum())).readings
         # As a load, one early Ct would outweigh all the others in a mean.
@@ -114,7 +122,10 @@ def density(case: Case, plate: Observation) -> float:
 
 
 def require_repeatable(case: Case) -> None:
-    """Each task draws its plates anew, so only a repeatable case gives all methods the same."""
+    """Refuse a user's function that gives two plates for one seed.
+
+    Each task draws its plates anew, so the methods would not get the same ones.
+    """
     try:
         plates = [simulate(case) for _ in range(2)]
     except InputError:  # a plate that fails says so in its turn
@@ -125,7 +136,8 @@ def require_repeatable(case: Case) -> None:
         raise InputError(f"{names} gave two results for one seed; draw only from the given rng")
 
 
-def _typical(truth: Truth) -> float:
+def _typical_load(truth: Truth) -> float:
+    """The mean load of a pool under the plan, which sets the scale of the noise."""
     return float((truth.planned @ truth.loads).mean()) or float(truth.loads.mean())
 
 
@@ -147,6 +159,7 @@ def _fixed_truth(case: Case, seed: int) -> Truth:
 
 
 def _truth(case: Case, seed: int, draw: int | None) -> Truth:
+    """Draw a plate, and again until it meets A1 and A2 if the case asks for that."""
     for attempt in range(_MOST_ATTEMPTS):
         truth = _drawn(case, seed, (draw, attempt) if attempt else draw)
         if not case.separated or _is_separated(case, truth):
@@ -157,16 +170,21 @@ def _truth(case: Case, seed: int, draw: int | None) -> Truth:
 
 
 def _is_separated(case: Case, truth: Truth) -> bool:
-    """With the wrong pools, and the pools that they are paired with, as a swap's partners."""
-    wrong, sigma = truth.wrong_pools(), case.noise_level * _typical(truth)
+    """Whether every wrong pool meets A1 and A2.
+
+    A swap's partners are the wrong pools, and the pools that those are paired with.
+    """
+    wrong = truth.wrong_pools()
+    sigma = case.noise_level * _typical_load(truth)
     flagged = np.union1d(wrong, (wrong + case.pools // 2) % case.pools)
     met = assumptions_met(truth.planned, truth.actual, truth.loads, flagged, case.errors, sigma)
     return bool(met[:, np.isin(flagged, wrong)].all())
 
 
 def _drawn(case: Case, seed: int, draw: object) -> Truth:
-    places, back = _places(case.pools, case.construction == "bernoulli")
-    planned, loads = _design(case, seed, draw), _loads(case, seed, draw)
+    places, back = _drawing_order(case.pools, case.construction == "bernoulli")
+    planned = _design(case, seed, draw)
+    loads = _loads(case, seed, draw)
     rng = stream(seed, "errors", draw, *_sweep_identity(case))
     if case.retention is not None:
         return Truth(planned, dilute(planned[places], case.retention, rng)[back], loads)
@@ -175,35 +193,43 @@ def _drawn(case: Case, seed: int, draw: object) -> Truth:
 
 
 def _loads(case: Case, seed: int, draw: object) -> Vector:
-    rng, loads, count = stream(seed, "signal", draw, case.p), np.zeros(case.p), case.positives
+    rng = stream(seed, "signal", draw, case.p)
+    loads = np.zeros(case.p)
+    count = case.positives
     support = rng.permutation(case.p)[:count]
     if isinstance(case.load_range, OwnFunction):
         loads[support] = case.load_range.checked(partial(_own_loads, count), count, rng)
     elif case.load_range == "paper":
         loads[support] = rng.uniform(100, 1000, count)
     else:
-        loads[support] = np.float_power(10, rng.uniform(1, 5, count))  # see `noise.lognormal`
+        loads[support] = np.float_power(10, rng.uniform(1, 5, count))  # not `**`: see `lognormal`
     return loads
 
 
 def _own_loads(count: int, result: Any) -> Vector:
-    if ((loads := one_each("loads", result, count)) <= 0).any():
+    """Check what a user's function for the loads returned."""
+    loads = one_each("loads", result, count)
+    if (loads <= 0).any():
         raise InputError(f"a positive's load must be above 0; got {loads.min():g}")
     return loads
 
 
 def _design(case: Case, seed: int, draw: object) -> Matrix:
-    made, size = case.construction, (case.pools, case.p)
-    if isinstance(made, OwnFunction):
-        return made.checked(partial(_own_design, size), *size, stream(seed, "design", draw, case.p))
-    if isinstance(made, OwnMatrix):
-        return np.asarray(made)
-    packed = _packed_design(made, *size, case.theta, seed, draw)
+    construction = case.construction
+    size = case.pools, case.p
+    if isinstance(construction, OwnFunction):
+        rng = stream(seed, "design", draw, case.p)
+        return construction.checked(partial(_own_design, size), *size, rng)
+    if isinstance(construction, OwnMatrix):
+        return np.asarray(construction)
+    packed = _packed_design(construction, *size, case.theta, seed, draw)
     return np.unpackbits(packed, axis=1, count=case.p).astype(float)
 
 
 def _own_design(size: tuple[int, int], result: Any) -> Matrix:
-    if (design := checked_design(result)).shape != size:
+    """Check what a user's function for the design returned."""
+    design = checked_design(result)
+    if design.shape != size:
         raise InputError(f"the design must be pools × samples, {size}, not {design.shape}")
     return design.copy()
 
@@ -212,22 +238,25 @@ def _own_design(size: tuple[int, int], result: Any) -> Matrix:
 def _packed_design(
     construction: str, pools: int, p: int, theta: float, seed: int, draw: object
 ) -> NDArray[np.uint8]:
+    """One of our designs, at one bit an entry, so that many can be remembered."""
     drawn = make_design(construction, pools, p, theta, stream(seed, "design", draw, p, theta))
-    return np.packbits(drawn > 0, axis=1)[_places(pools, construction == "bernoulli")[1]]
+    _, back = _drawing_order(pools, construction == "bernoulli")
+    return np.packbits(drawn > 0, axis=1)[back]
 
 
 @cache
-def _places(pools: int, by_pairs: bool) -> tuple[Indices, Indices]:
+def _drawing_order(pools: int, by_pairs: bool) -> tuple[Indices, Indices]:
     """Where each pool goes, in the order of drawing, and the way back.
 
     The paper's design is drawn pair by pair, so that pairs outlast n.
     """
-    places, half = np.arange(pools), pools // 2
+    places = np.arange(pools)
+    half = pools // 2
     if by_pairs:
         places[: 2 * half] = places[: 2 * half].reshape(2, half).T.ravel()
     return places, np.argsort(places)
 
 
 def _sweep_identity(case: Case) -> tuple[object, ...]:
-    """Leaves out what a sweep varies, and how a plate is analysed."""
+    """The settings that enter a seed: neither what a sweep varies, nor how a plate is analysed."""
     return case.p, case.theta, case.errors

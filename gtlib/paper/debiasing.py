@@ -31,11 +31,12 @@ def constraint_bounds(n: int, p: int, h: float = 1.0) -> Bounds:
 
 @cache
 def usable_mu3(n: int, p: int) -> float:
+    """μ₃ for that size. At 1 or more the closed form would change sign, so that is refused."""
     mu3 = constraint_bounds(n, p).mu3
     if mu3 >= 1:
         raise InputError(
             f"the paper's debiasing needs more than {8 * math.log(n):.0f} samples for {n} "
-            f"centred rows (μ₃ < 1), and there are {p}; use method 'joint'"
+            f"centred rows (μ₃ < 1), and there are {p}; gtplate.decode has no such limit"
         )
     return mu3
 
@@ -91,7 +92,8 @@ def optimal_weights(centred: Matrix, bounds: Bounds | None = None) -> Matrix | N
     """
     import cvxpy as cp
 
-    A, (n, p) = centred, centred.shape
+    A = centred
+    n, p = centred.shape
     bounds = bounds or constraint_bounds(n, p)
     W = cp.Variable((n, p))
     constraints = [cp.norm(W, axis=0) <= math.sqrt(n * bounds.c0)]
@@ -106,6 +108,7 @@ def optimal_weights(centred: Matrix, bounds: Bounds | None = None) -> Matrix | N
     while True:
         known = len(constraints)
         for target, left, right, bound, most in families:
+            # Add the entries that are furthest beyond their bound.
             excess = np.abs(target - left @ weights.T @ right) - bound
             worst = np.argsort(-excess, axis=None)[:most]
             rows, columns = np.unravel_index(worst[excess.flat[worst] > 1e-6], excess.shape)

@@ -13,8 +13,8 @@ import numpy as np
 
 from gtlib._support.arrays import Mask, Matrix, Vector
 from gtlib._support.checks import InputError
-from gtlib.paper.centring import Centred
 from gtlib.paper.debiasing import debiasing_weights, optimal_weights, usable_mu3
+from gtlib.paper.fits import Centred
 from gtlib.solver import debiased_tests
 from gtlib.solver.lasso import LassoFit
 
@@ -61,6 +61,7 @@ def _residual(system: Centred, fit: LassoFit) -> Vector:
 
 
 def _standardised(estimate: Vector, error: Vector) -> Debiased:
+    """An estimate with its statistic, which is zero where there is no standard error."""
     return Debiased(estimate, estimate / np.where(error > 0, error, np.inf))
 
 
@@ -86,10 +87,12 @@ def _weights(A: Matrix, debiasing: str) -> Matrix:
 def _by_twin(
     twin: Callable[..., Matrix], system: Centred, fit: LassoFit, debiasing: str
 ) -> Debiased | None:
-    """None where the twin does not apply."""
+    """The answer of a compiled twin, or None where it does not apply."""
     if debiasing != "closed-form" or system.y.ndim > 1:
         return None
     n, p = system.A.shape
-    arrays = [np.ascontiguousarray(a, float) for a in (system.A, system.y, fit.beta, fit.delta)]
-    found = twin(*arrays, p * (1 - usable_mu3(n, p)) / n, float(system.sigma))
-    return Debiased(*found) if found.size else None
+    inputs = system.A, system.y, fit.beta, fit.delta
+    arrays = [np.ascontiguousarray(values, float) for values in inputs]
+    scale = p * (1 - usable_mu3(n, p)) / n
+    estimate_and_statistic = twin(*arrays, scale, float(system.sigma))
+    return Debiased(*estimate_and_statistic) if estimate_and_statistic.size else None

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 
 from gtlib._support.arrays import Matrix, Vector
 from gtlib._support.checks import require_number
-from gtlib.paper.centring import Centred
+from gtlib.paper.fits import Centred
 from gtlib.paper.odrlt import debias_errors, debias_loads
 from gtlib.solver.lasso import LassoFit, solve, solve_grid
 
@@ -26,6 +26,8 @@ Pair = tuple[int, int]  # the places of λ₁ and λ₂ in the grid
 
 @dataclass(frozen=True)
 class Selection:
+    """A chosen pair of penalties."""
+
     lambda1: float
     lambda2: float
     screened: bool  # False if the screen was not run, or no pair passed it
@@ -54,7 +56,8 @@ def held_out_residuals(
 
     `known` is the answer for a first part of the grid, with the same folds.
     """
-    n, size = len(system.y), 0 if known is None else len(known)
+    n = len(system.y)
+    size = 0 if known is None else len(known)
     fold_of = rng.permutation(n) % FOLDS
     residuals = np.empty((len(grid), len(grid), n))
     for fold in range(min(FOLDS, n)):
@@ -69,9 +72,11 @@ def held_out_residuals(
 
 def rank_pairs(residuals: Matrix) -> list[Pair]:
     """Grid positions by rising cross-validation error; ties go to the smaller penalties."""
+    scaled = residuals / (np.abs(residuals).max() or 1)
     # Single precision, so that pairs with one and the same solution do tie.
-    errors = np.mean((residuals / (np.abs(residuals).max() or 1)) ** 2, axis=-1).astype(np.float32)
-    return [divmod(int(flat), len(errors)) for flat in np.argsort(errors, axis=None, kind="stable")]
+    errors = np.mean(scaled**2, axis=-1).astype(np.float32)
+    order = np.argsort(errors, axis=None, kind="stable")
+    return [divmod(int(place), len(errors)) for place in order]
 
 
 def near_best(residuals: Matrix, grid: Vector, sigma: float) -> list[Pair]:
@@ -80,11 +85,12 @@ def near_best(residuals: Matrix, grid: Vector, sigma: float) -> list[Pair]:
     Cross-validation fixes the ratio λ₁/λ₂ but hardly the scale, which decides how often the tests
     fire.
     """
-    squares, n = residuals**2, residuals.shape[-1]
+    squares = residuals**2
+    n = residuals.shape[-1]
     best = squares[rank_pairs(residuals)[0]]
     limit = best.mean() + STANDARD_ERRORS * best.std() / math.sqrt(n)
-    first, second = (np.log(grid / penalty) ** 2 for penalty in anchor(sigma, n))
-    distance = first[:, None] + second
+    lambda1, lambda2 = anchor(sigma, n)
+    distance = np.log(grid / lambda1)[:, None] ** 2 + np.log(grid / lambda2) ** 2
     close = np.argwhere(squares.mean(axis=-1) <= limit * (1 + 1e-9))
     return sorted(((int(i), int(j)) for i, j in close), key=lambda pair: distance[pair])
 
@@ -94,14 +100,19 @@ def first_to_pass(pairs: Sequence[Pair], grid: Vector, draws: Centred | None) ->
 
     The screen needs `draws` of y under fresh noise, which only a simulation has.
     """
-    passed = next(filter(_screen(draws, grid), pairs), None) if draws else None
+    passing = filter(_screen(draws, grid), pairs) if draws else iter(())
+    passed = next(passing, None)
     first, second = passed or pairs[0]
     return Selection(float(grid[first]), float(grid[second]), passed is not None)
 
 
 def _screen(draws: Centred, grid: Vector) -> Callable[[Pair], bool]:
-    """Whether a pair passes. The draws are refitted pair by pair, and later off whole paths."""
-    A, paths = draws.A, None
+    """Make the function that says whether a pair passes the screen.
+
+    It refits the draws pair by pair. After many pairs, solving the whole grid is quicker.
+    """
+    A = draws.A
+    paths = None
     betas = np.zeros((len(draws.y), A.shape[1]))
     tried = itertools.count()
 
@@ -130,9 +141,10 @@ def gaussian_share(draws: Centred, fits: LassoFit) -> float:
 
 
 def lilliefors_p_values(draws: Matrix) -> Vector:
-    """For each column, by Dallal and Wilkinson's formula: exact enough below 0.1, up to 100 draws.
+    """The Lilliefors test's p-value for each column, by Dallal and Wilkinson's formula.
 
-    statsmodels tests one column a call, and the screen has up to 175,000 columns for each case.
+    That is exact enough below 0.1, for up to 100 draws. statsmodels tests one column a call, and
+    the screen has up to 175,000 columns for each case.
     """
     n = len(draws)
     spread = draws.std(axis=0, ddof=1)

@@ -15,7 +15,10 @@ DEBIASINGS = ("closed-form", "programme")
 
 @dataclass(frozen=True)
 class Settings:
-    """`lambda1` and `lambda2` fit the centred rows; see `uncentred_penalties` for the pools."""
+    """The penalties and limits of the paper's methods.
+
+    `lambda1` and `lambda2` fit the centred rows; see `uncentred_penalties` for the pools.
+    """
 
     lambda1: float
     lambda2: float

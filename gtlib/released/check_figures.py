@@ -6,6 +6,9 @@ import numpy as np
 import pandas as pd
 import seaborn as sns
 
+from gtlib._support.looks import BLUE, GREEN, RED
+from gtlib.compendium.comparisons import variants as variants
+from gtlib.compendium.theory import repair_bounds
 from gtlib.drawing.curves import (
     describe_settings,
     describe_trials,
@@ -13,10 +16,8 @@ from gtlib.drawing.curves import (
     error_label,
     panel_grid,
 )
-from gtlib.drawing.style import BLUE, GREEN, RED, Result, picture
-from gtlib.drawing.variants import variants as variants
+from gtlib.drawing.style import Result, picture
 from gtlib.experiments.summaries import summarise
-from gtlib.experiments.theory import repair_bounds
 
 _REPAIR_RATES = {
     "a1": "A1 holds",
@@ -45,7 +46,8 @@ def repair_rates(trials: pd.DataFrame) -> Result:
         panels = summary.groupby(["noise_level", "errors"])
         for axes, ((noise, errors), part) in zip(grid.flat, panels, strict=True):
             for k, (theta, dots) in enumerate(part.groupby("theta")):
-                y, colour = dots.metric.map(places) + 0.22 * (k - 1), (BLUE, GREEN, RED)[k % 3]
+                y = dots.metric.map(places) + 0.22 * (k - 1)
+                colour = (BLUE, GREEN, RED)[k % 3]
                 axes.hlines(y, dots.low, dots.high, color=colour)
                 axes.plot(dots.value, y, "osD"[k % 3], ms=4, color=colour, label=f"θ = {theta:g}")
             axes.plot(part.bound, part.metric.map(places), "|", color="black", ms=12)

@@ -4,15 +4,18 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from gtlib._support.looks import BLUE, GREEN, GREY, ORANGE, Look
 from gtlib.drawing.curves import Panel, describe_settings, describe_trials, draw_panels
-from gtlib.drawing.style import BLUE, GREEN, GREY, ORANGE, Look, Result, picture
+from gtlib.drawing.style import Result, picture
 from gtlib.experiments.summaries import summarise
-from gtlib.lab.evaluation.comparison import reliability
-from gtlib.released.settings import COMPARISONS
+from gtlib.released.names import COMPARISONS
+from gtplate.evaluation.comparison import reliability
 
 
 def decoder_comparison(sweeps: Mapping[str, pd.DataFrame]) -> Result:
-    summaries, columns, settings = [], [], []
+    summaries = []
+    columns = []
+    settings = []
     for letter, (name, trials) in zip("abcdefgh", sweeps.items(), strict=False):
         x = "pools" if name == "pools" else COMPARISONS[name].x
         exact = summarise(trials, [x, "method"], ["exact"])

@@ -7,6 +7,9 @@ import pandas as pd
 import seaborn as sns
 
 from gtlib._support.arrays import Vector
+from gtlib._support.looks import GREY, RED, Look
+from gtlib.compendium.notebooks import FOUR_PANEL_FIGURES, SWEEPS
+from gtlib.compendium.plate_figures import draw_matrix, excerpt, mark_entries
 from gtlib.drawing.curves import (
     Panel,
     describe_settings,
@@ -15,10 +18,8 @@ from gtlib.drawing.curves import (
     error_label,
     panel_grid,
 )
-from gtlib.drawing.plate_figures import draw_matrix, excerpt, mark_entries
-from gtlib.drawing.style import GREY, LOOKS, RED, Look, Picture, Result, picture
+from gtlib.drawing.style import LOOKS, Picture, Result, picture
 from gtlib.experiments.summaries import summarise
-from gtlib.experiments.sweeps import FOUR_PANEL_FIGURES, SWEEPS
 from gtlib.model.simulation import Truth
 
 _PENALTIES = ["lambda1", "lambda2", "screened"]
@@ -31,7 +32,9 @@ def four_panels(figure_id: str, experiments: Mapping[str, pd.DataFrame]) -> Resu
     calls = spec.shows == "calls"
     metrics = ["sensitivity", "specificity"] if calls else ["rrmse"]
     statistics = ["mean"] if calls else ["mean", "median"]
-    summaries, columns, settings = [], [], []
+    summaries = []
+    columns = []
+    settings = []
     for letter, (name, trials) in zip("abcd", experiments.items(), strict=True):
         trials = trials[(trials.errors == spec.errors) & (trials.theta == spec.theta)]
         if not calls:
@@ -97,7 +100,8 @@ def matched_cutoff(trials: pd.DataFrame) -> Result:
 def plot_problem(truth: Truth, readings: Vector) -> Picture:
     """The plan, what was really pooled, and how the readings give the difference away."""
     caption = "An excerpt of a simulated plate. Blue cells are positives, and red dots mistakes."
-    part, expected = excerpt(truth, truth.planned), truth.planned @ truth.loads
+    part = excerpt(truth, truth.planned)
+    expected = truth.planned @ truth.loads
     with picture(11, 3.4, caption) as figure:
         left, middle, right = figure.subplots(1, 3)
         draw_matrix(left, truth.planned, "The plan, B", part, truth.loads > 0)

@@ -11,9 +11,6 @@ processor's rounding does not choose among them.
 import numpy as np
 
 from gtlib._support.arrays import Indices, Mask, Matrix, Vector
-from gtlib.compiled import jit, jit_inlined, jit_inner
-from gtlib.compiled.lanes import WIDTH
-from gtlib.compiled.products import add_rows, dot
 from gtlib.solver.basis import (
     COLUMNS,
     INLIERS,
@@ -24,6 +21,9 @@ from gtlib.solver.basis import (
     refresh_misfit,
     restart,
 )
+from gtlib.solver.compiled import jit, jit_inlined, jit_inner
+from gtlib.solver.compiled.lanes import WIDTH
+from gtlib.solver.compiled.products import add_rows, dot
 from gtlib.solver.descent import TIE, Workspace, descend, exchange, workspace_for, zero_negligible
 from gtlib.solver.sketch import correlate
 
@@ -38,8 +38,13 @@ def _price(
     basis: Basis, work: Workspace, lambda1: float, lambda2: float, rough: bool
 ) -> tuple[int, bool]:
     """List the worst violators outside the basis; say whether those inside are stationary."""
-    gradient, norms, scores, candidates = work.gradient, work.norms, work.scores, work.candidates
-    (n, p), sign, rounding = basis.A.shape, basis.sign, _ROUNDING * work.size
+    gradient = work.gradient
+    norms = work.norms
+    scores = work.scores
+    candidates = work.candidates
+    n, p = basis.A.shape
+    sign = basis.sign
+    rounding = _ROUNDING * work.size
     if rough:
         correlate(work.sketch, gradient[p:], gradient)
         lambda1 *= 1.003  # so that the sketch's error makes few false candidates
@@ -47,27 +52,34 @@ def _price(
         gradient[:p] = 0.0
         add_rows(gradient, 0, basis.A, work.rows, gradient[p:], n)
     batch = WIDTH + basis.counts[COLUMNS] // 6 + (n - basis.counts[INLIERS]) // 32
-    found, stationary = 0, True
+    violators = 0
+    stationary = True
     for variable in range(p + n):
-        penalty, slope = lambda1 if variable < p else lambda2, gradient[variable]
+        penalty = lambda1 if variable < p else lambda2
+        slope = gradient[variable]
         allowed = _TOLERANCE * penalty + rounding * norms[variable]
         stationary &= (sign[variable] == 0.0) | (abs(slope - penalty * sign[variable]) <= allowed)
         if (sign[variable] == 0.0) & (abs(slope) > penalty + allowed):
             score = (abs(slope) - penalty) / norms[variable]
-            beaten, place = score - TIE * abs(slope) / norms[variable], found
+            beaten = score - TIE * abs(slope) / norms[variable]
+            place = violators
             while place > 0 and scores[place - 1] < beaten:
-                scores[place], candidates[place] = scores[place - 1], candidates[place - 1]
+                scores[place] = scores[place - 1]
+                candidates[place] = candidates[place - 1]
                 place -= 1
             scores[place], candidates[place] = score, variable
-            found = min(found + 1, batch)
-    return found, stationary
+            violators = min(violators + 1, batch)
+    return violators, stationary
 
 
 @jit_inlined
 def _still_violates(
     basis: Basis, work: Workspace, variable: int, lambda1: float, lambda2: float
 ) -> bool:
-    """After a descent, which brings only the rows' gradient up to date."""
+    """Whether a candidate violates its condition still, after a descent.
+
+    A descent brings only the rows' gradient up to date, so a column's is worked out here.
+    """
     A, gradient = basis.A, work.gradient
     n, p = A.shape
     if variable < p:
@@ -83,8 +95,12 @@ def _enter(
     basis: Basis, work: Workspace, variables: Indices, lambda1: float, lambda2: float
 ) -> None:
     """Admit those that are independent, or else exchange one. The basis is at its optimum."""
-    gradient, p, first, columns = work.gradient, basis.A.shape[1], variables[0], 0
-    free, together = basis.counts[INLIERS] - basis.counts[COLUMNS], variables.size > 2
+    gradient = work.gradient
+    p = basis.A.shape[1]
+    first = variables[0]
+    columns = 0
+    free = basis.counts[INLIERS] - basis.counts[COLUMNS]
+    together = variables.size > 2
     for variable in variables:
         if variable < p and together:
             variables[columns] = variable
@@ -102,29 +118,34 @@ def _enter(
 @jit_inner
 def _optimise(basis: Basis, work: Workspace, lambda1: float, lambda2: float, rounds: int) -> bool:
     """Run until the optimality conditions hold; False if `rounds` were not enough."""
-    candidates, found, taken, done = work.candidates, 0, 0, 0
+    candidates = work.candidates
+    violators = 0
+    taken = 0
+    done = 0
     while True:
         descend(basis, work, lambda1, lambda2)
         # Candidates for which the basis had no room get their turn before the next pass over A.
-        room, count = max(basis.counts[INLIERS] - basis.counts[COLUMNS], 1), 0
-        while taken < found and count < room:
+        room = max(basis.counts[INLIERS] - basis.counts[COLUMNS], 1)
+        count = 0
+        while taken < violators and count < room:
             candidates[count] = candidates[taken]
-            count += _still_violates(basis, work, candidates[taken], lambda1, lambda2)
+            if _still_violates(basis, work, candidates[taken], lambda1, lambda2):
+                count += 1
             taken += 1
         if count == 0:
             rough = work.sketch.codes.size > 0 and done < _ROUGH_ROUNDS and room > WIDTH
             if rough:
-                found, stationary = _price(basis, work, lambda1, lambda2, True)
-            if not rough or found == 0:
-                found, stationary = _price(basis, work, lambda1, lambda2, False)
-            taken = count = min(found, room)
+                violators, stationary = _price(basis, work, lambda1, lambda2, True)
+            if not rough or violators == 0:
+                violators, stationary = _price(basis, work, lambda1, lambda2, False)
+            taken = count = min(violators, room)
             done += 1
-            if (found == 0 and stationary) or done == rounds:
-                return found == 0 and stationary
+            if (violators == 0 and stationary) or done == rounds:
+                return violators == 0 and stationary
             if done % _ROUNDS_PER_FACTORISATION == 0:  # sheds the rounding error of many updates
                 restart(basis, basis.value, candidates)
                 refresh_misfit(basis)
-                found = count = 0
+                violators = count = 0
         if count > 0:
             _enter(basis, work, candidates[:count], lambda1, lambda2)
 
@@ -133,18 +154,26 @@ def _optimise(basis: Basis, work: Workspace, lambda1: float, lambda2: float, rou
 def _begin(
     basis: Basis, work: Workspace, start: Vector, first: Vector, lambda1: float, lambda2: float
 ) -> None:
-    """From the clear loads of `start`: those that fitted another problem's noise only mislead."""
-    (n, p), support, count, outliers = basis.A.shape, work.candidates, 0, 0
+    """Set up the basis from the clear loads of `start`, and write the first point to `first`.
+
+    Small loads fitted another problem's noise, and would only mislead.
+    """
+    n, p = basis.A.shape
+    support = work.candidates
+    count = 0
+    outliers = 0
     for j in range(p):
         first[j] = start[j] if abs(start[j]) * work.norms[j] ** 2 > lambda1 else 0.0
-        support[count] = j
-        count += first[j] != 0.0
+        if first[j] != 0.0:
+            support[count] = j
+            count += 1
     for i in range(n if count > 0 else 0):
         misfit = basis.y[i]
         for j in support[:count]:
             misfit -= basis.A[i, j] * first[j]
         first[p + i] = np.sign(misfit) * max(abs(misfit) - lambda2, 0.0)
-        outliers += first[p + i] != 0.0
+        if first[p + i] != 0.0:
+            outliers += 1
     if count + outliers > n:  # they leave no room for the loads, the better half of the start
         first[p:] = 0.0
     zero_negligible(work, first)

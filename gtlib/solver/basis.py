@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gtlib._support.arrays import Indices, Matrix, Vector
-from gtlib.compiled import jit_allocating, jit_inlined, jit_inner
-from gtlib.compiled.lanes import WIDTH, filled, get, plus, put
-from gtlib.compiled.products import add_rows, dot, dot_panel, dot_rows
 from gtlib.solver import cholesky
 from gtlib.solver.cholesky import Factor
+from gtlib.solver.compiled import jit_allocating, jit_inlined, jit_inner
+from gtlib.solver.compiled.lanes import WIDTH, filled, get, plus, put
+from gtlib.solver.compiled.products import add_rows, dot, dot_panel, dot_rows
 
 COLUMNS, INLIERS = range(2)  # places in `Basis.counts`
 
@@ -27,6 +27,8 @@ _DOUBTFUL = 1e-5
 
 
 class Basis(NamedTuple):
+    """The state of a solve. Compiled code changes its arrays in place."""
+
     A: Matrix
     y: Vector
     counts: Indices
@@ -48,9 +50,11 @@ class Basis(NamedTuple):
 
 @jit_allocating
 def empty_basis(A: Matrix, y: Vector) -> Basis:
+    """A basis with no variable in it, and with room for as many as can be independent."""
     n, p = A.shape
     # An odd number of cache lines in a row spreads the rows over the cache.
-    room, length = (min(n, p) + 3 * WIDTH) & -WIDTH | WIDTH, (n + WIDTH - 1) & -WIDTH
+    room = (min(n, p) + 3 * WIDTH) & -WIDTH | WIDTH
+    length = (n + WIDTH - 1) & -WIDTH
     return Basis(
         A,
         y,
@@ -74,7 +78,10 @@ def empty_basis(A: Matrix, y: Vector) -> Basis:
 
 @jit_inner
 def refresh_misfit(basis: Basis) -> None:
-    misfit, spare, k = basis.misfit, basis.spare, basis.counts[COLUMNS]
+    """Work out y − Aβ afresh."""
+    misfit = basis.misfit
+    spare = basis.spare
+    k = basis.counts[COLUMNS]
     for place, row in enumerate(basis.order):
         misfit[place] = basis.y[row]
     for m in range(k):
@@ -85,7 +92,10 @@ def refresh_misfit(basis: Basis) -> None:
 @jit_inlined
 def _solve_row(basis: Basis, row: int) -> None:
     """`solved` ← U⁻ᵀ times the members' entries in a row."""
-    A, members, spare, k = basis.A, basis.members, basis.spare, basis.counts[COLUMNS]
+    A = basis.A
+    members = basis.members
+    spare = basis.spare
+    k = basis.counts[COLUMNS]
     for m in range(k):
         spare[m] = A[row, members[m]]
     cholesky.solve_transposed(basis.factor.upper, 0, k, spare, basis.solved)
@@ -93,7 +103,11 @@ def _solve_row(basis: Basis, row: int) -> None:
 
 @jit_inlined
 def _move_row(basis: Basis, row: int, new: int) -> None:
-    columns, misfit, old, other = basis.columns, basis.misfit, basis.places[row], basis.order[new]
+    """Swap a row with the one at place `new` in the order."""
+    columns = basis.columns
+    misfit = basis.misfit
+    old = basis.places[row]
+    other = basis.order[new]
     basis.order[old], basis.order[new] = other, row
     basis.places[other], basis.places[row] = old, new
     misfit[old], misfit[new] = misfit[new], misfit[old]
@@ -104,14 +118,23 @@ def _move_row(basis: Basis, row: int, new: int) -> None:
 @jit_inner
 def _fetch(basis: Basis, variables: Indices) -> None:
     """Copy columns into the free slots, a few rows at a time, so that A is read only once."""
-    A, order, columns, last = basis.A, basis.order, basis.columns, basis.y.size - 1
+    A = basis.A
+    order = basis.order
+    columns = basis.columns
+    last = basis.y.size - 1
     slots = basis.slots[basis.counts[COLUMNS] :]
     for place in range(0, columns.shape[1], 4):
-        a, b = A[order[min(place, last)]], A[order[min(place + 1, last)]]
-        c, d = A[order[min(place + 2, last)]], A[order[min(place + 3, last)]]
+        a = A[order[min(place, last)]]
+        b = A[order[min(place + 1, last)]]
+        c = A[order[min(place + 2, last)]]
+        d = A[order[min(place + 3, last)]]
         for m in range(variables.size):
-            j, own = np.uintp(variables[m]), columns[np.uintp(slots[m]), place:]
-            own[0], own[1], own[2], own[3] = a[j], b[j], c[j], d[j]
+            j = np.uintp(variables[m])
+            stored = columns[np.uintp(slots[m]), place:]
+            stored[0] = a[j]
+            stored[1] = b[j]
+            stored[2] = c[j]
+            stored[3] = d[j]
     for slot in slots[: variables.size]:
         columns[slot, last + 1 :] = 0.0
 
@@ -119,19 +142,29 @@ def _fetch(basis: Basis, variables: Indices) -> None:
 @jit_inner
 def _remainder(basis: Basis, variable: int) -> None:
     """`atom` ← the variable's fit on the basis less its column; `spare` ← the coefficients."""
-    A, atom, k = basis.A, basis.atom, basis.counts[COLUMNS]
+    A = basis.A
+    atom = basis.atom
+    k = basis.counts[COLUMNS]
     p = A.shape[1]
     cholesky.solve(basis.factor, k, basis.solved, basis.spare)
     for place, row in enumerate(basis.order):
-        atom[place] = -A[row, variable] if variable < p else -1.0 * (row == variable - p)
+        if variable < p:
+            atom[place] = -A[row, variable]
+        else:
+            atom[place] = -1.0 if row == variable - p else 0.0
     add_rows(atom, 0, basis.columns, basis.slots, basis.spare, k)
 
 
 @jit_inner
 def admit(basis: Basis, variable: int, sign: float) -> bool:
     """Add a variable if it is independent of the basis; else leave its `_remainder` behind."""
-    A, atom, solved, weights = basis.A, basis.atom, basis.solved, basis.factor.weights
-    p, k, inliers = A.shape[1], basis.counts[COLUMNS], basis.counts[INLIERS]
+    A = basis.A
+    atom = basis.atom
+    solved = basis.solved
+    weights = basis.factor.weights
+    p = A.shape[1]
+    k = basis.counts[COLUMNS]
+    inliers = basis.counts[INLIERS]
     if variable < p:
         basis.members[k] = variable
         _fetch(basis, basis.members[k : k + 1])
@@ -165,15 +198,17 @@ def admit(basis: Basis, variable: int, sign: float) -> bool:
 
 @jit_inner
 def admit_columns(basis: Basis, variables: Indices, signs: Vector) -> None:
-    """Many at once, at a fraction of the cost. It passes over any that `admit` would doubt.
+    """Add many columns at a fraction of the cost, passing over any that `admit` would doubt.
 
     Each takes the sign of its entry in `signs`.
     """
-    slots, first = basis.slots, basis.counts[COLUMNS]
+    slots = basis.slots
+    first = basis.counts[COLUMNS]
     variables = variables[: basis.counts[INLIERS] - first]
     _fetch(basis, variables)
     for start in range(0, variables.size, WIDTH):
-        some, k = variables[start : start + WIDTH], basis.counts[COLUMNS]
+        some = variables[start : start + WIDTH]
+        k = basis.counts[COLUMNS]
         for m in range(some.size):
             slots[k + m], slots[first + start + m] = slots[first + start + m], slots[k + m]
         _admit_panel(basis, some, signs)
@@ -181,9 +216,16 @@ def admit_columns(basis: Basis, variables: Indices, signs: Vector) -> None:
 
 @jit_inner
 def _admit_panel(basis: Basis, variables: Indices, signs: Vector) -> None:
-    columns, slots, panel = basis.columns, basis.slots, basis.panel
-    crossed, solved, upper = basis.crossed, basis.solved, basis.factor.upper
-    first, inliers, count = basis.counts[COLUMNS], basis.counts[INLIERS], variables.size
+    """Add up to eight fetched columns, with one pass over the factor."""
+    columns = basis.columns
+    slots = basis.slots
+    panel = basis.panel
+    crossed = basis.crossed
+    solved = basis.solved
+    upper = basis.factor.upper
+    first = basis.counts[COLUMNS]
+    inliers = basis.counts[INLIERS]
+    count = variables.size
     for lane in range(WIDTH):
         column = columns[slots[first + min(lane, count - 1)]]
         for place in range(inliers):
@@ -191,7 +233,8 @@ def _admit_panel(basis: Basis, variables: Indices, signs: Vector) -> None:
     dot_panel(crossed, columns, slots, first + count, panel, inliers)
     cholesky.solve_panel(upper, first, crossed)
     for lane in range(count):
-        k, rest = basis.counts[COLUMNS], filled(0.0)
+        k = basis.counts[COLUMNS]
+        rest = filled(0.0)
         norm = crossed[first + lane, lane]
         for m in range(k):
             solved[m] = crossed[m, lane]
@@ -208,7 +251,10 @@ def _admit_panel(basis: Basis, variables: Indices, signs: Vector) -> None:
 @jit_inner
 def evict(basis: Basis, variable: int) -> int:
     """Set a variable to zero and remove it. Returns its position if it was a column."""
-    members, slots, p, k = basis.members, basis.slots, basis.A.shape[1], basis.counts[COLUMNS]
+    members = basis.members
+    slots = basis.slots
+    p = basis.A.shape[1]
+    k = basis.counts[COLUMNS]
     basis.value[variable] = basis.sign[variable] = 0.0
     if variable >= p:
         _solve_row(basis, variable - p)
@@ -222,7 +268,8 @@ def evict(basis: Basis, variable: int) -> int:
     cholesky.delete(basis.factor, k, position, basis.spare, basis.solved)
     freed = slots[position]
     for m in range(position, k - 1):
-        members[m], slots[m] = members[m + 1], slots[m + 1]
+        members[m] = members[m + 1]
+        slots[m] = slots[m + 1]
     slots[k - 1] = freed
     basis.counts[COLUMNS] -= 1
     return position
@@ -232,7 +279,9 @@ def evict(basis: Basis, variable: int) -> int:
 def restart(basis: Basis, start: Vector, waiting: Indices) -> None:
     """Factorise afresh at `start` (β, then δ), zeroing any dependent variable."""
     n, p = basis.A.shape
-    basis.counts[COLUMNS], basis.counts[INLIERS], count = 0, n, 0
+    basis.counts[COLUMNS] = 0
+    basis.counts[INLIERS] = n
+    count = 0
     # Rows go first: with no column in the factor they cost nothing.
     for variable in range(p + n):
         basis.sign[variable] = 0.0
@@ -245,7 +294,8 @@ def restart(basis: Basis, start: Vector, waiting: Indices) -> None:
             while place > 0 and abs(start[waiting[place - 1]]) < 0.999 * abs(start[variable]):
                 waiting[place] = waiting[place - 1]
                 place -= 1
-            waiting[place], count = variable, count + 1
+            waiting[place] = variable
+            count = count + 1
     admit_columns(basis, waiting[:count], start)
     for variable in range(p + n):
         basis.value[variable] = start[variable] * abs(basis.sign[variable])

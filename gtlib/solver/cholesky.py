@@ -7,11 +7,13 @@ a remainder, and a vector may hold any finite numbers past k.
 from typing import NamedTuple
 
 from gtlib._support.arrays import Matrix, Vector
-from gtlib.compiled import jit_inner
-from gtlib.compiled.lanes import WIDTH, filled, get, plus, put, total
+from gtlib.solver.compiled import jit_inner
+from gtlib.solver.compiled.lanes import WIDTH, filled, get, plus, put, total
 
 
 class Factor(NamedTuple):
+    """U and D of a Gram matrix, with scratch space for changing them."""
+
     upper: Matrix
     weights: Vector  # the diagonal of D⁻¹
     gains: Vector  # scratch, as is the next
@@ -35,21 +37,28 @@ def solve_transposed(upper: Matrix, first: int, k: int, x: Vector, out: Vector) 
 @jit_inner
 def solve(factor: Factor, k: int, x: Vector, out: Vector) -> None:
     """out ← U⁻¹D⁻¹x."""
-    upper, weights, last = factor.upper, factor.weights, (k - 1) & -WIDTH
+    upper = factor.upper
+    weights = factor.weights
+    last = (k - 1) & -WIDTH
     for j in range(0, k, WIDTH):
         put(out, j, 0.0)
     for i in range((k - 1) & -4, -1, -4):
         sa = sb = sc = sd = filled(0.0)
         for j in range(last, ((i + 4) & -WIDTH) - 1, -WIDTH):
             some = get(out, j)
-            sa, sb = plus(sa, some, get(upper, (i, j))), plus(sb, some, get(upper, (i + 1, j)))
-            sc, sd = plus(sc, some, get(upper, (i + 2, j))), plus(sd, some, get(upper, (i + 3, j)))
+            sa = plus(sa, some, get(upper, (i, j)))
+            sb = plus(sb, some, get(upper, (i + 1, j)))
+            sc = plus(sc, some, get(upper, (i + 2, j)))
+            sd = plus(sd, some, get(upper, (i + 3, j)))
         d = x[i + 3] * weights[i + 3] - total(sd)
         c = x[i + 2] * weights[i + 2] - total(sc) - upper[i + 2, i + 3] * d
         b = x[i + 1] * weights[i + 1] - total(sb) - upper[i + 1, i + 3] * d
         b -= upper[i + 1, i + 2] * c
         a = x[i] * weights[i] - total(sa) - upper[i, i + 3] * d - upper[i, i + 2] * c
-        out[i], out[i + 1], out[i + 2], out[i + 3] = a - upper[i, i + 1] * b, b, c, d
+        out[i] = a - upper[i, i + 1] * b
+        out[i + 1] = b
+        out[i + 2] = c
+        out[i + 3] = d
 
 
 @jit_inner
@@ -59,8 +68,10 @@ def solve_panel(upper: Matrix, k: int, panel: Matrix) -> None:
         a = b = c = d = filled(0.0)
         for j in range(i):
             some = get(panel, (j, 0))
-            a, b = plus(a, upper[j, i], some), plus(b, upper[j, i + 1], some)
-            c, d = plus(c, upper[j, i + 2], some), plus(d, upper[j, i + 3], some)
+            a = plus(a, upper[j, i], some)
+            b = plus(b, upper[j, i + 1], some)
+            c = plus(c, upper[j, i + 2], some)
+            d = plus(d, upper[j, i + 3], some)
         a = plus(get(panel, (i, 0)), -1.0, a)
         b = plus(get(panel, (i + 1, 0)), -1.0, plus(b, upper[i, i + 1], a))
         c = plus(plus(c, upper[i, i + 2], a), upper[i + 1, i + 2], b)
@@ -81,26 +92,39 @@ def append(factor: Factor, k: int, solved: Vector, slack: float) -> None:
             put(upper, (i, k), 0.0)
     for i in range(k):
         upper[i, k] = solved[i] * weights[i]
-    upper[k, k], weights[k] = 1.0, 1.0 / slack
+    upper[k, k] = 1.0
+    weights[k] = 1.0 / slack
 
 
 @jit_inner
 def _multiply(factor: Factor, first: int, k: int, solved: Vector) -> None:
-    """The last step of a change of rank one (Gill, Golub, Murray and Saunders, 1974)."""
-    upper, gains, sums = factor.upper, factor.gains, factor.sums
+    """Bring U up to date after a change of rank one (Gill, Golub, Murray and Saunders, 1974)."""
+    upper = factor.upper
+    gains = factor.gains
+    sums = factor.sums
     for j in range(first & -WIDTH, k, WIDTH):
         put(sums, j, 0.0)
     for i in range((k - 1) & -4, (first & -4) - 1, -4):
-        sa, sb, sc, sd = solved[i], solved[i + 1], solved[i + 2], solved[i + 3]
-        ga, gb, gc, gd = gains[i], gains[i + 1], gains[i + 2], gains[i + 3]
+        sa = solved[i]
+        sb = solved[i + 1]
+        sc = solved[i + 2]
+        sd = solved[i + 3]
+        ga = gains[i]
+        gb = gains[i + 1]
+        gc = gains[i + 2]
+        gd = gains[i + 3]
         for j in range(i & -WIDTH, k, WIDTH):
-            below, row = get(sums, j), get(upper, (i + 3, j))
+            below = get(sums, j)
+            row = get(upper, (i + 3, j))
             put(upper, (i + 3, j), plus(row, gd, below))
-            below, row = plus(below, sd, row), get(upper, (i + 2, j))
+            below = plus(below, sd, row)
+            row = get(upper, (i + 2, j))
             put(upper, (i + 2, j), plus(row, gc, below))
-            below, row = plus(below, sc, row), get(upper, (i + 1, j))
+            below = plus(below, sc, row)
+            row = get(upper, (i + 1, j))
             put(upper, (i + 1, j), plus(row, gb, below))
-            below, row = plus(below, sb, row), get(upper, (i, j))
+            below = plus(below, sb, row)
+            row = get(upper, (i, j))
             put(upper, (i, j), plus(row, ga, below))
             put(sums, j, plus(below, sa, row))
 
@@ -111,8 +135,10 @@ def update(factor: Factor, first: int, k: int, solved: Vector, weight: float) ->
     weights, gains = factor.weights, factor.gains
     for i in range(first & -4, k):
         share = solved[i] * weights[i]
-        before, weight = weight, weight + solved[i] * share
-        gains[i], weights[i] = share / weight, weights[i] * before / weight
+        before = weight
+        weight = weight + solved[i] * share
+        gains[i] = share / weight
+        weights[i] = weights[i] * before / weight
     _multiply(factor, first, k, solved)
 
 
@@ -122,8 +148,10 @@ def downdate(factor: Factor, k: int, solved: Vector, slack: float) -> None:
     weights, gains = factor.weights, factor.gains
     for i in range(k - 1, -1, -1):
         share = solved[i] * weights[i]
-        after, slack = slack, slack + solved[i] * share
-        gains[i], weights[i] = -share / after, weights[i] * slack / after
+        after = slack
+        slack = slack + solved[i] * share
+        gains[i] = -share / after
+        weights[i] = weights[i] * slack / after
     _multiply(factor, 0, k, solved)
 
 
@@ -134,9 +162,10 @@ def delete(factor: Factor, k: int, position: int, spare: Vector, solved: Vector)
     weight = weights[position]
     put(spare, position & -WIDTH, 0.0)
     for j in range(position, k - 1):
-        spare[j], weights[j] = upper[position, j + 1], weights[j + 1]
+        spare[j] = upper[position, j + 1]
+        weights[j] = weights[j + 1]
     for i in range(k):
-        source = i + (i >= position)
+        source = i + 1 if i >= position else i
         for j in range(max(i, position), k - 1, WIDTH):
             put(upper, (i, j), get(upper, (source, j + 1)))
         put(upper, (i, k - 1), 0.0)

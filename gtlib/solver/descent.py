@@ -5,9 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from gtlib._support.arrays import Indices, Vector
-from gtlib.compiled import jit_allocating, jit_inlined, jit_inner
-from gtlib.compiled.lanes import WIDTH
-from gtlib.compiled.products import add_rows, dot, dot_rows
 from gtlib.solver import cholesky
 from gtlib.solver.basis import (
     COLUMNS,
@@ -17,6 +14,9 @@ from gtlib.solver.basis import (
     evict,
     refresh_misfit,
 )
+from gtlib.solver.compiled import jit_allocating, jit_inlined, jit_inner
+from gtlib.solver.compiled.lanes import WIDTH
+from gtlib.solver.compiled.products import add_rows, dot, dot_rows
 from gtlib.solver.sketch import Sketch, sketch_and_norms
 
 TIE = 1e-10  # relative; closer than this, two gradients or two steps differ by rounding alone
@@ -24,6 +24,8 @@ ZERO_TOLERANCE = 1e-12  # a variable that adds less than this share of ‖y‖ t
 
 
 class Workspace(NamedTuple):
+    """What a solve works with besides its basis, allocated once."""
+
     size: float  # ‖y‖
     norms: Vector  # of the columns of [A, I]
     gradient: Vector  # [A, I]ᵀ(y − Aβ − δ)
@@ -40,7 +42,11 @@ class Workspace(NamedTuple):
 
 @jit_allocating
 def workspace_for(basis: Basis) -> Workspace:
-    A, y, room, length = basis.A, basis.y, basis.spare.size, basis.misfit.size
+    """A workspace of the right size for this basis."""
+    A = basis.A
+    y = basis.y
+    room = basis.spare.size
+    length = basis.misfit.size
     n, p = A.shape
     sketch, norms = sketch_and_norms(A)
     return Workspace(
@@ -61,6 +67,7 @@ def workspace_for(basis: Basis) -> Workspace:
 
 @jit_inner
 def zero_negligible(work: Workspace, values: Vector) -> None:
+    """Set to zero the values that add nothing to the fit but rounding error."""
     tolerance = ZERO_TOLERANCE * work.size
     for variable in range(values.size):
         if abs(values[variable]) * work.norms[variable] <= tolerance:
@@ -79,7 +86,8 @@ def _nearer(
 ) -> tuple[float, int]:
     """The limit and its blocker, or this variable if it reaches zero clearly before that."""
     size = basis.sign[variable] * work.norms[variable]
-    speed, room = -size * step, max(size * basis.value[variable] - ZERO_TOLERANCE * work.size, 0.0)
+    speed = -size * step
+    room = max(size * basis.value[variable] - ZERO_TOLERANCE * work.size, 0.0)
     if room < limit * speed * (1.0 - TIE) and speed > noise:
         return room / speed, variable
     return limit, blocker
@@ -91,9 +99,13 @@ def _advance(basis: Basis, work: Workspace, limit: float, noise: float) -> tuple
 
     Returns the distance and that variable, or −1. Components below `noise` never block.
     """
-    members, order, value = basis.members, basis.order, basis.value
+    members = basis.members
+    order = basis.order
+    value = basis.value
     step, delta_step = work.step, work.delta_step
-    (n, p), k, inliers = basis.A.shape, basis.counts[COLUMNS], basis.counts[INLIERS]
+    n, p = basis.A.shape
+    k = basis.counts[COLUMNS]
+    inliers = basis.counts[INLIERS]
     blocker = -1
     for m in range(k):
         limit, blocker = _nearer(basis, work, members[m], step[m], noise, limit, blocker)
@@ -110,6 +122,7 @@ def _advance(basis: Basis, work: Workspace, limit: float, noise: float) -> tuple
 
 @jit_inlined
 def _evict_column(basis: Basis, work: Workspace, variable: int) -> None:
+    """Evict a column, and close its gap in the pull."""
     pull = work.pull
     for m in range(evict(basis, variable), basis.counts[COLUMNS]):
         pull[m] = pull[m + 1]
@@ -121,7 +134,9 @@ def _newton_step(basis: Basis, work: Workspace) -> None:
 
     Such a column would block at once, and dropping it here spares working out the step's fit.
     """
-    spare, pull, k = basis.spare, work.pull, -1
+    spare = basis.spare
+    pull = work.pull
+    k = -1
     while k != basis.counts[COLUMNS]:
         k = basis.counts[COLUMNS]
         for m in range(k):
@@ -142,7 +157,10 @@ def _newton_step(basis: Basis, work: Workspace) -> None:
 @jit_inlined
 def _set_out(basis: Basis, work: Workspace, lambda1: float, lambda2: float) -> None:
     """Give each outlier its best δ, and work out the pull."""
-    order, misfit, residual, (n, p) = basis.order, basis.misfit, basis.atom, basis.A.shape
+    order = basis.order
+    misfit = basis.misfit
+    residual = basis.atom
+    n, p = basis.A.shape
     for place in range(basis.counts[INLIERS], n):
         variable = p + order[place]
         basis.value[variable] = misfit[place] - lambda2 * basis.sign[variable]
@@ -161,22 +179,34 @@ def _search_line(basis: Basis, work: Workspace, lambda2: float) -> bool:
 
     An outlier that turns inlier adds only a little curvature, so the search goes on past it.
     """
-    A, misfit, pull, delta_step = basis.A, basis.misfit, work.pull, work.delta_step
-    (n, p), k, inliers = A.shape, basis.counts[COLUMNS], basis.counts[INLIERS]
+    A = basis.A
+    misfit = basis.misfit
+    pull = work.pull
+    delta_step = work.delta_step
+    n, p = A.shape
+    k = basis.counts[COLUMNS]
+    inliers = basis.counts[INLIERS]
     delta_step[inliers & -WIDTH :] = 0.0
     add_rows(delta_step, inliers, basis.columns, basis.slots, work.step, k)
     for place in range(inliers, n):
         delta_step[place] = -delta_step[place]
     slope = curvature = dot(pull, work.step, k)
-    blocker, limit, gone, crossed = p, 1.0, 0.0, 0
+    blocker = p
+    limit = 1.0
+    gone = 0.0
+    crossed = 0
     while blocker >= p and limit > 0.0:
         distance, blocker = _advance(basis, work, limit, ZERO_TOLERANCE * work.size)
-        slope, gone = slope - distance * curvature, gone + distance
+        slope = slope - distance * curvature
+        gone = gone + distance
         if blocker >= p:
             place = basis.places[blocker - p]
-            work.crossed[crossed], work.speeds[crossed] = blocker, delta_step[place]
+            work.crossed[crossed] = blocker
+            work.speeds[crossed] = delta_step[place]
             curvature += delta_step[place] ** 2
-            limit, delta_step[place], crossed = slope / curvature, 0.0, crossed + 1
+            limit = slope / curvature
+            delta_step[place] = 0.0
+            crossed = crossed + 1
     for m in range(k):
         pull[m] *= 1.0 - gone
     for place in range(inliers, n):
@@ -196,7 +226,8 @@ def _search_line(basis: Basis, work: Workspace, lambda2: float) -> bool:
 def descend(basis: Basis, work: Workspace, lambda1: float, lambda2: float) -> None:
     """Minimise over the basis with its signs fixed, evicting variables that reach zero."""
     _set_out(basis, work, lambda1, lambda2)
-    arrived, p = False, basis.A.shape[1]
+    arrived = False
+    p = basis.A.shape[1]
     while not arrived:
         _newton_step(basis, work)
         arrived = _search_line(basis, work, lambda2)

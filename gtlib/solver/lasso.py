@@ -84,7 +84,8 @@ def robust_lasso(
     (array([10.]), array([ 0.,  0., 39.]))
     """
     require_same_order("A", A, "y", y)
-    A, y = as_floats("A", A, 2), as_floats("y", y, 1)
+    A = as_floats("A", A, 2)
+    y = as_floats("y", y, 1)
     if len(y) != len(A):
         raise InputError(f"A has {len(A)} rows but y has {len(y)} entries")
     require_number("lambda1", lambda1, 0)
@@ -127,8 +128,10 @@ def solve_grid(A: Matrix, y: Vector, grid: Vector, known: int = 0) -> Matrix:
     δ is zero, a larger λ₂ changes nothing, which settles more than half of the grid.
     Pairs among the first `known` values are left at zero.
     """
-    size, p = len(grid), A.shape[1]
-    betas, start = np.zeros((size, size, p)), np.zeros(p)
+    size = len(grid)
+    p = A.shape[1]
+    betas = np.zeros((size, size, p))
+    start = np.zeros(p)
     unsettled = np.ones(size, dtype=bool)
     for offset in range(1 - size, size):
         first = np.arange(size - 1 - max(offset, 0), max(-offset, 0) - 1, -1)
@@ -139,13 +142,16 @@ def solve_grid(A: Matrix, y: Vector, grid: Vector, known: int = 0) -> Matrix:
         solutions, converged = solve_path(A, y, penalties, start, _MAX_ROUNDS)
         if not converged.all():
             _report_failure(A, y)
-        betas[first, first + offset], start = solutions[:, :p], solutions[0, :p]
+        betas[first, first + offset] = solutions[:, :p]
+        start = solutions[0, :p]
         for row in first[~solutions[:, p:].any(axis=1)]:
-            betas[row, row + offset :], unsettled[row] = betas[row, row + offset], False
+            betas[row, row + offset :] = betas[row, row + offset]
+            unsettled[row] = False
     return betas
 
 
 def _report_failure(A: Matrix, y: Vector) -> None:
+    """Refuse non-finite input if that is why a solve failed; else warn."""
     # Compiled code refuses non-finite input, so good input is spared a pass over A.
     require_finite("A", A)
     require_finite("y", y)
@@ -158,7 +164,8 @@ def _solve_with_cvxpy(A: Matrix, y: Vector, lambda1: float, lambda2: float) -> L
     require_finite("A", A)
     require_finite("y", y)
     unit = float(np.abs(y).max()) or 1.0  # Clarabel's tolerances suit data of size one
-    beta, delta = cp.Variable(A.shape[1]), cp.Variable(len(A))
+    beta = cp.Variable(A.shape[1])
+    delta = cp.Variable(len(A))
     objective = (
         cp.sum_squares(y / unit - A @ beta - delta) / 2
         + lambda1 / unit * cp.norm1(beta)

@@ -6,13 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gtlib._support.arrays import Matrix, Vector
-from gtlib.compiled import jit_allocating, jit_inner
-from gtlib.compiled.products import dot
+from gtlib.solver.compiled import jit_allocating, jit_inner
+from gtlib.solver.compiled.products import dot
 
 _LARGE = 1_000_000  # entries; fewer stay in the processor's cache
 
 
 class Sketch(NamedTuple):
+    """Each row of A, rounded to 255 levels."""
+
     codes: NDArray[np.int8]  # no rows, where A is small
     units: Vector  # what a code of 1 stands for in each row
     sums: NDArray[np.float32]  # scratch
@@ -20,7 +22,7 @@ class Sketch(NamedTuple):
 
 @jit_allocating
 def sketch_and_norms(A: Matrix) -> tuple[Sketch, Vector]:
-    """The norms are of the columns of [A, I]. One pass over A gives both."""
+    """A's sketch and the norms of the columns of [A, I], from one pass over A."""
     n, p = A.shape
     rows = (n + 3) & -4 if n * p > _LARGE else 0
     sketch = Sketch(np.zeros((rows, p), np.int8), np.zeros(n), np.zeros(p, np.float32))
@@ -31,7 +33,8 @@ def sketch_and_norms(A: Matrix) -> tuple[Sketch, Vector]:
             norms[j] += row[j] * row[j]
         if rows:
             sketch.units[i] = _largest(row) / 127.0
-            codes, factor = sketch.codes[i], 1.0 / sketch.units[i]
+            codes = sketch.codes[i]
+            factor = 1.0 / sketch.units[i]
             for j in range(p):
                 codes[j] = np.int32(row[j] * factor + 128.5) - 128
     for j in range(p + n):
@@ -41,8 +44,12 @@ def sketch_and_norms(A: Matrix) -> tuple[Sketch, Vector]:
 
 @jit_inner
 def _largest(row: Vector) -> float:
-    """In magnitude. Doubles order as their bits do, and only integers' maxima vectorise."""
-    bits, top = row.view(np.int64), 1 << 60
+    """The largest magnitude in a row.
+
+    It compares bits: doubles order as their bits do, and only integers' maxima vectorise.
+    """
+    bits = row.view(np.int64)
+    top = 1 << 60
     for j in range(bits.size):
         top = max(top, bits[j] & 0x7FFFFFFFFFFFFFFF)
     return float(np.int64(top).view(np.float64))
@@ -51,14 +58,24 @@ def _largest(row: Vector) -> float:
 @jit_inner
 def correlate(sketch: Sketch, x: Vector, out: Vector) -> None:
     """out ← Aᵀx, to about a percent of a typical entry."""
-    codes, units, sums = sketch.codes, sketch.units, sketch.sums
-    n, scale = x.size, np.sqrt(dot(x, x, x.size) * dot(units, units, x.size)) + 1e-300
+    codes = sketch.codes
+    units = sketch.units
+    sums = sketch.sums
+    n = x.size
+    scale = np.sqrt(dot(x, x, x.size) * dot(units, units, x.size)) + 1e-300
     sums[:] = 0.0
     for i in range(0, n, 4):
-        a, b, c, d = codes[i], codes[i + 1], codes[i + 2], codes[i + 3]
-        j, k, m = min(i + 1, n - 1), min(i + 2, n - 1), min(i + 3, n - 1)
-        wa, wb = np.float32(x[i] * units[i] / scale), np.float32(x[j] * units[j] / scale)
-        wc, wd = np.float32(x[k] * units[k] / scale), np.float32(x[m] * units[m] / scale)
+        a = codes[i]
+        b = codes[i + 1]
+        c = codes[i + 2]
+        d = codes[i + 3]
+        j = min(i + 1, n - 1)
+        k = min(i + 2, n - 1)
+        m = min(i + 3, n - 1)
+        wa = np.float32(x[i] * units[i] / scale)
+        wb = np.float32(x[j] * units[j] / scale)
+        wc = np.float32(x[k] * units[k] / scale)
+        wd = np.float32(x[m] * units[m] / scale)
         for j in range(sums.size):
             sums[j] += wa * a[j] + wb * b[j] + wc * c[j] + wd * d[j]
     for j in range(sums.size):

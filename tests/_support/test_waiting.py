@@ -9,10 +9,10 @@ import sys
 
 import numpy as np
 import pytest
-from helpers import gtlib_command, wait_until
+from helpers import gtplate_command, wait_until
 
 PROGRAM = "import doubling; print(doubling.twice(21.0))"
-MODULE = "from gtlib.compiled import jit\n\n@jit\ndef twice(x):\n    return 2 * x\n"
+MODULE = "from gtlib.solver.compiled import jit\n\n@jit\ndef twice(x):\n    return 2 * x\n"
 
 
 def start(folder):
@@ -50,7 +50,7 @@ def test_a_long_decode_says_what_it_is_doing_and_ends_at_ctrl_c(tmp_path, activi
     np.save(tmp_path / "design.npy", rng.random(shape) < 0.5)
     np.savetxt(tmp_path / "loads.txt", rng.uniform(100, 9000, shape[0]))  # no explanation fits
     screen, terminal = pty.openpty()
-    command = gtlib_command("decode", "design.npy", "loads.txt", "--out", "out")
+    command = gtplate_command("decode", "design.npy", "loads.txt", "--out", "out")
     variables = os.environ | ({"NUMBA_CACHE_DIR": str(tmp_path / "cache")} if cold else {})
     shown = bytearray()
 

@@ -9,7 +9,7 @@ import pytest
 from helpers import assert_same_numbers, free_port, listening, run_gtlib, wait_until
 
 import gtlib
-from gtlib.experiments.cluster import connect
+from gtlib.experiments.workers import connect
 
 
 @pytest.fixture
@@ -86,7 +86,7 @@ def test_the_same_numbers_even_when_a_worker_is_killed(cluster, tmp_path, monkey
     here, there = (tmp_path / name / "data/results/extensions.csv" for name in ("here", "there"))
     assert here.read_bytes() == there.read_bytes()
 
-    monkeypatch.setattr("gtlib.experiments.cluster._WORKER_SECONDS", 1)
+    monkeypatch.setattr("gtlib.experiments.workers._WORKER_SECONDS", 1)
     last = gtlib.Compute(scheduler=address, progress=lambda _, done, __: done and workers[1].kill())
     with pytest.raises(gtlib.InputError, match="has no workers"):
         gtlib.run_trials(cases, compute=last, **options)

@@ -7,13 +7,13 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, assert_same_numbers
+from helpers import assert_same_numbers, copy_packages
 
 import gtlib
 from gtlib._support.fingerprint import meaning
-from gtlib.experiments import metrics
-from gtlib.lab.evaluation import baselines
-from gtlib.model.observation import Observation
+from gtlib.model import scores as metrics
+from gtlib.model.measurement import Observation
+from gtplate.evaluation import comparison as baselines
 
 CASES = [gtlib.Case(n=20, p=60, positives=k) for k in (2, 3, 4)]
 
@@ -98,7 +98,7 @@ def test_a_cache_that_cannot_be_written_only_warns(tmp_path):
 
 
 def test_changed_code_is_never_served_old_numbers(tmp_path):
-    shutil.copytree(ROOT / "gtlib", tmp_path / "gtlib")  # with its compiled code
+    copy_packages(tmp_path)
     methods = tmp_path / "gtlib" / "paper" / "methods.py"
     program = (
         "import gtlib; {}"
@@ -113,20 +113,34 @@ def test_changed_code_is_never_served_old_numbers(tmp_path):
     assert json.loads(outcome().stdout) < 0.9
     cached = set((tmp_path / "cache").iterdir())
     for name, harmless in (
-        ("lab/joint/model.py", "UNUSED_BY_THE_PAPER = 1"),
-        ("experiments/compute.py", "PLUMBING = 1"),
-        ("paper/correction.py", '# A comment.\n\n"""A docstring."""'),
+        ("gtplate/joint/model.py", "UNUSED_BY_THE_PAPER = 1"),
+        ("gtlib/experiments/compute.py", "PLUMBING = 1"),
+        ("gtlib/paper/algorithms.py", '# A comment.\n\n"""A docstring."""'),
     ):
-        with (tmp_path / "gtlib" / name).open("a") as module:
+        with (tmp_path / name).open("a") as module:
             module.write(f"{harmless}\n")
     assert json.loads(outcome().stdout) < 0.9 and set((tmp_path / "cache").iterdir()) == cached
-    methods.write_text(methods.read_text().replace("Estimate(self.fit", "Estimate(0 * self.fit"))
+    methods.write_text(methods.read_text().replace("Answer(self.fit", "Answer(0 * self.fit"))
     assert json.loads(outcome().stdout) == 1
     shutil.rmtree(tmp_path / "cache")
     assert (
         "restart the kernel"
         in outcome(f"print('X = 1', file=open({str(methods)!r}, 'a')); ").stderr
     )
+
+
+def test_an_edit_to_the_plate_tools_changes_their_digest_and_no_other(tmp_path):
+    copy_packages(tmp_path)
+    program = (
+        "from gtlib._support.fingerprint import code_digest, used_by_notebook; "
+        "uses = 'gtplate.decode', 'gtlib.decode', 'gtlib.run_trials'; "
+        "print(*(code_digest(used_by_notebook(use)) for use in uses))"
+    )
+    before = subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path).split()
+    with (tmp_path / "gtplate" / "joint" / "model.py").open("a") as module:
+        module.write("EDITED = 1\n")
+    after = subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path).split()
+    assert [old != new for old, new in zip(before, after, strict=True)] == [True, True, False]
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from helpers import assert_same_numbers
 
 import gtlib
 from gtlib import plots
-from gtlib.drawing.as_published import latex
+from gtlib.compendium.tables import latex
 
 CASES = [gtlib.Case(n=20, p=60, positives=k, redraw=True) for k in (2, 3)]
 

@@ -5,9 +5,10 @@ import pandas as pd
 import pytest
 
 import gtlib
+import gtplate
 from gtlib import plots
-from gtlib._support.percent import percent
-from gtlib.experiments.analyses import analysis_of
+from gtlib._support.text import percent
+from gtlib.experiments.penalties import analysis_of
 
 BASE = gtlib.Case(n=30, p=60, positives=2, redraw=True, lambda_rule="anchor")
 
@@ -118,11 +119,11 @@ def test_repeats_add_no_trials_and_zero_is_not_the_default():
 def test_an_argument_that_decode_cannot_honour_is_refused():
     design, results = np.eye(4), np.array([5.0, 0, 0, 0])
     with pytest.raises(gtlib.InputError, match="risk needs probabilities"):
-        gtlib.decode(design, results, method="cape", risk=0.01)
+        gtplate.decode(design, results, method="cape", risk=0.01)
     with pytest.raises(gtlib.InputError, match="True or False"):
-        gtlib.decode(design, results, missing=[0, 0, 1, 0])
+        gtplate.decode(design, results, missing=[0, 0, 1, 0])
     design, results = pd.DataFrame(design), pd.Series(results).sort_values()
-    for call in (gtlib.decode, lambda A, y: gtlib.robust_lasso(A, y, 1, 1)):
+    for call in (gtplate.decode, lambda A, y: gtlib.robust_lasso(A, y, 1, 1)):
         with pytest.raises(gtlib.InputError, match="different orders"):
             call(design, results)
 

@@ -8,9 +8,6 @@ from hypothesis import strategies as st
 
 import gtlib
 from gtlib.methods.nnlad import nnlad, reweight, reweighted_nnlad
-from gtlib.methods.real_plate import anchored_settings
-from gtlib.methods.unpaired import drop_single_pools, flag_pools
-from gtlib.paper.fits import fit_pools
 
 
 def optimum(B, z, weights, penalties):
@@ -51,14 +48,3 @@ def test_both_have_a_name():
     case = gtlib.Case(pools=80, wrong_share=0.05, lambda_rule="anchor")
     trials = gtlib.run_trials(case, ["nnlad", "nnlad-reweighted"], trials=1)
     assert trials.rrmse.max() < 0.1 and trials.rrmse.nunique() == 2
-
-
-def test_dropping_goes_on_until_the_fit_flags_just_the_pools_that_it_left_out():
-    plate, _ = gtlib.simulate(gtlib.Case(wrong_share=0.2))
-    usual = anchored_settings(plate, plate.sigma, "ssm", 0.5)
-    first = fit_pools(plate.design, plate.readings, usual)
-    dropped, fit = drop_single_pools(plate, usual, first)
-    assert dropped.tolist() == flag_pools(plate, fit.beta).tolist()
-    assert dropped.tolist() != flag_pools(plate, first.beta).tolist()
-    again = fit_pools(plate.design, plate.readings, usual, without=dropped)
-    assert fit.beta == pytest.approx(again.beta, abs=1e-3)

@@ -6,6 +6,7 @@ import pytest
 from scipy.stats import norm
 
 import gtlib
+import gtplate
 from gtlib.model.simulation import stream
 
 CASE = gtlib.Case(pools=120, wrong_share=0.05, lambda_rule="anchor", redraw=True)
@@ -53,6 +54,19 @@ def test_without_sigma_it_is_estimated_and_the_plate_repaired():
     estimated, known = (np.linalg.norm(own.loads - TRUTH.loads) for own in (fit, told))
     assert estimated < 1.5 * known < 0.1 * np.linalg.norm(TRUTH.loads)
     assert np.array_equal(PLATE.design, TRUTH.planned) and len(fit.stages) > 2
+
+
+@pytest.mark.parametrize("name", ["cape", "mmer"])
+@pytest.mark.parametrize("told_sigma", [True, False])
+def test_decode_makes_the_same_choice_of_sigma_and_lambda(name, told_sigma):
+    plate, _ = gtlib.simulate(gtlib.Case(pools=80, wrong_share=0.05), 3)
+    sigma = plate.sigma if told_sigma else None
+    ssm = {"errors": "ssm"} if name == "cape" else {}
+    fit = getattr(gtlib, name)(plate.design, plate.readings, sigma, seed=0, **ssm)
+    decoded = gtplate.decode(plate.design, plate.readings, name, "ssm", sigma=sigma, seed=0)
+    called = decoded.calls == "positive"
+    assert called.any() and decoded.sigma == fit.sigma
+    assert decoded.loads[called] == pytest.approx(fit.loads[called])
 
 
 def test_sorted_readings_keep_their_pools():

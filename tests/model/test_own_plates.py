@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gtlib
-from gtlib.model.noise import NOISE_MODELS
+from gtlib.model.measurement import NOISE_MODELS
 
 BASE = gtlib.Case(pools=40, p=60, positives=2, lambda_rule="anchor", wrong_share=0.1)
 MATRIX = np.random.default_rng(0).random((41, 70)) < 0.3

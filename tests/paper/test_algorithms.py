@@ -4,15 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from helpers import PAPER_METHODS
 
 import gtlib
-from gtlib.methods.calling import calls_on_a_plate
-from gtlib.methods.table import PAPER_METHODS
-from gtlib.paper import cape, detection
-from gtlib.paper.centring import centre
-from gtlib.paper.methods import Analysis, Estimate
+from gtlib.paper import algorithms as cape
+from gtlib.paper import algorithms as detection
+from gtlib.paper.fits import centre
+from gtlib.paper.methods import Analysis, Answer
 from gtlib.paper.odrlt import Debiased, debias_loads, rejects
 from gtlib.paper.settings import Settings
+from gtplate.decoding.lasso import calls_by_rule
 
 SETTINGS = Settings(150, 25, 0.1, max_flagged=16, errors="ssm")
 PLATE, TRUTH = gtlib.simulate(gtlib.Case(theta=0.1, error_count=6), 60)
@@ -103,8 +104,8 @@ def test_capes_calls_come_from_the_corrected_design():
 
 def test_on_a_real_plate_a_negative_load_is_never_called():
     loads = np.tile([5e3, -5e3], 100)
-    estimate = Estimate(loads, lambda: loads != 0, np.zeros(0), PLATE.design)
-    assert calls_on_a_plate(analysis(), "cape", estimate).tolist() == [True, False] * 100
+    for calls in calls_by_rule(analysis(), Answer(loads, loads != 0)).values():
+        assert calls.tolist() == [True, False] * 100
 
 
 @pytest.mark.parametrize("method", PAPER_METHODS)

@@ -4,20 +4,21 @@ from itertools import pairwise, product
 import cvxpy as cp
 import numpy as np
 import pytest
+from helpers import PAPER_METHODS
 from hypothesis import given
 from hypothesis import strategies as st
 from statsmodels.stats.diagnostic import lilliefors
 
 import gtlib
+import gtplate
 from gtlib.experiments.penalties import for_plate, select_for
-from gtlib.methods.table import PAPER_METHODS
+from gtlib.methods.with_truth import allowance, distance_decode
+from gtlib.model.measurement import Observation
 from gtlib.model.mistakes import Scene
-from gtlib.model.observation import Observation
 from gtlib.model.simulation import measure, stream
 from gtlib.paper import debiasing, selection
-from gtlib.paper.centring import centre
-from gtlib.paper.correction import correct
-from gtlib.paper.distance_decoder import allowance, distance_decode
+from gtlib.paper.algorithms import correct
+from gtlib.paper.fits import centre
 from gtlib.paper.methods import Analysis
 from gtlib.paper.odrlt import debias_errors, debias_loads, debiased_errors, debiased_loads
 from gtlib.paper.settings import Settings
@@ -210,7 +211,7 @@ def test_distance_decoder_worked_example():
 @pytest.mark.parametrize("given", [True, False])
 def test_decode_finds_the_positives_and_the_wrong_pools(method, given):
     plate, truth = gtlib.simulate(gtlib.Case(theta=0.3, positives=5), 62)
-    found = gtlib.decode(
+    found = gtplate.decode(
         plate.design, plate.readings, method, "ssm", sigma=plate.sigma if given else None
     )
     assert (found.calls[truth.loads > 0] == "positive").all()

@@ -2,16 +2,16 @@
 
 import numpy as np
 import pytest
+from helpers import PAPER_METHODS
 
 import gtlib
-from gtlib.experiments.analyses import analysis_of
-from gtlib.experiments.metrics import erased
-from gtlib.methods.table import PAPER_METHODS
-from gtlib.model.assumptions import assumptions_met
-from gtlib.model.observation import Observation
-from gtlib.paper import cape, methods, selection
-from gtlib.paper.centring import Centred
-from gtlib.paper.fits import fit_pools
+from gtlib.experiments.penalties import analysis_of
+from gtlib.model.measurement import Observation
+from gtlib.model.mistakes import assumptions_met
+from gtlib.model.scores import erased
+from gtlib.paper import algorithms as cape
+from gtlib.paper import methods, selection
+from gtlib.paper.fits import Centred, fit_pools
 from gtlib.paper.selection import Selection
 
 
@@ -47,7 +47,7 @@ def test_the_screen_needs_seven_tenths_of_the_coordinates(monkeypatch, share, pa
 def test_only_cape_as_printed_scores_repairs_with_the_centred_fit(monkeypatch, form):
     scored = []
     monkeypatch.setattr(
-        "gtlib.paper.cape.correct",
+        "gtlib.paper.algorithms.correct",
         lambda design, _, __, scene, ___: scored.append(scene.loads) or design,
     )
     analysis = analysed(error_count=6)

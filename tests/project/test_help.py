@@ -12,14 +12,16 @@ import pytest
 from helpers import ROOT
 
 import gtlib
+import gtplate
 from gtlib import cli, plots
-from gtlib.article import main_findings
-from gtlib.lab import commands
+from gtlib.compendium.findings import main_findings
+from gtlib.released import plate_tools
+from gtplate.cli import SUBCOMMANDS
 
 API_PAGE = runpy.run_path(str(ROOT / "scripts" / "api_page.py"))
 PUBLIC = {
     name: entry
-    for module in (gtlib, plots)
+    for module in (gtlib, gtplate, plots)
     for name in module.__all__
     if callable(entry := getattr(module, name))
     and not (inspect.isclass(entry) and issubclass(entry, Exception))
@@ -35,21 +37,15 @@ def test_every_parameter_is_described(name):
 @pytest.mark.parametrize("name", [name for name in PUBLIC if ">>>" in PUBLIC[name].__doc__])
 def test_its_examples_run(name, monkeypatch):
     monkeypatch.chdir(ROOT)
-    text, names = inspect.getdoc(PUBLIC[name]), {"gtlib": gtlib, "np": np}
+    text, names = inspect.getdoc(PUBLIC[name]), {"gtlib": gtlib, "gtplate": gtplate, "np": np}
     outcome = doctest.DocTestRunner().run(
         doctest.DocTestParser().get_doctest(text, names, name, None, 0)
     )
     assert outcome.attempted and not outcome.failed
 
 
-def test_the_list_of_functions_is_whole_and_current():
-    listed = " ".join(API_PAGE["TASKS"].values()).split()
-    assert sorted(listed) == sorted(name for name in gtlib.__all__ if not name.startswith("_"))
-    assert API_PAGE["PAGE"].read_text("utf-8") == API_PAGE["page"](), "run scripts/api_page.py"
-
-
 @pytest.mark.parametrize(
-    "add", [commands.add_decode, commands.add_design, commands.add_plan, cli._add_reproduce]
+    "add", [cli._add_reproduce, *(subcommand.add_arguments for subcommand in SUBCOMMANDS)]
 )
 def test_every_option_has_its_help(add):
     add(parser := argparse.ArgumentParser())
@@ -58,7 +54,7 @@ def test_every_option_has_its_help(add):
 
 def test_the_examples_of_a_users_own_experiment_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    page, names = (ROOT / "docs" / "your-experiment.md").read_text(), {}
+    page, names = (ROOT / "docs" / "library.md").read_text(), {}
     for block in re.findall(r"(?s)```python\n(.*?)```", page):
         exec(block, names)
     assert set(names["trials"].method) == {"cape", "lasso"}
@@ -77,3 +73,10 @@ def test_the_readme_is_short_and_its_findings_are_current_and_the_articles():
     for finding in main_findings(gtlib.Run().stored):
         assert finding in " ".join(readme.split())
         assert finding in shown, "run ./run_all.sh article"
+
+
+def test_the_lists_of_functions_are_whole_and_current():
+    taught = {*gtlib.__all__} - {*plate_tools.__all__}
+    assert sorted(" ".join(API_PAGE["TASKS"].values()).split()) == sorted(taught)
+    assert sorted(API_PAGE["PLATE_TOOLS"].split()) == sorted(gtplate.__all__)
+    assert API_PAGE["PAGE"].read_text("utf-8") == API_PAGE["page"](), "run scripts/api_page.py"

@@ -12,17 +12,18 @@ from contextlib import closing
 import matplotlib as mpl
 import nbformat
 import pytest
-from helpers import EXAMPLES, ROOT
+from helpers import EXAMPLES, ROOT, copy_packages
 
-import gtlib
+import gtplate
 from gtlib._support.files import locked
-from gtlib.lab.writing.pool_figure import plot_pools
-from gtlib.runner.execute import Kernel
+from gtlib.compendium.runner.execute import Kernel
+from gtplate.writing.pool_figure import plot_pools
 
 
 def test_stray_files_in_the_package_change_nothing(tmp_path):
-    package = shutil.copytree(ROOT / "gtlib", tmp_path / "gtlib")
-    program = "import gtlib.runner.stored, gtlib.solver.active_set as own\n"
+    copy_packages(tmp_path)
+    package = tmp_path / "gtlib"
+    program = "import gtlib.compendium.runner.stored, gtlib.solver.active_set as own\n"
     command = [sys.executable, "-c", f"{program}print(own.solve_path.__qualname__, own.__file__)"]
     clean = subprocess.check_output(command, cwd=tmp_path, text=True)
     for folder in (package, package / "solver"):
@@ -33,7 +34,7 @@ def test_stray_files_in_the_package_change_nothing(tmp_path):
 
 
 def test_a_users_matplotlibrc_changes_no_figure():
-    report = gtlib.decode_files(
+    report = gtplate.decode_files(
         *(EXAMPLES / f"simulated_{own}.csv" for own in ("design", "results"))
     )
     usual = [plot_pools(report).encoded(form) for form in ("png", "pdf")]

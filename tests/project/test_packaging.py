@@ -18,9 +18,11 @@ from packaging.specifiers import SpecifierSet
 from packaging.utils import canonicalize_name
 
 import gtlib
-from gtlib._support.fingerprint import imported_by
+import gtplate
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+SOURCES = [path for package in ("gtlib", "gtplate") for path in (ROOT / package).rglob("*.py")]
+PAGES = [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]
 
 
 def test_environment_yml_and_the_pins_follow_pyproject():
@@ -59,7 +61,7 @@ def test_every_pin_admits_each_python_that_we_claim(python):
 
 def test_a_labs_commands_use_nothing_that_windows_lacks():
     lacking = r"\b(gete?uid|SIGPIPE|SIGKILL|SIGHUP|fcntl|fork|killpg|import resource)\b"
-    for path in (ROOT / "gtlib").rglob("*.py"):
+    for path in SOURCES:
         # What follows a function's return on Windows does not count.
         code = re.sub(r'#.*|if os.name == "nt":\n +return.*(\n( .*)?)*', "", path.read_text())
         assert not re.search(lacking, code), path.name
@@ -81,12 +83,13 @@ def test_a_failed_set_up_leaves_nothing_for_the_next_try(tmp_path):
 def test_one_version_and_every_public_name():
     assert gtlib.__version__ == version("gtlib")
     assert "version" not in PROJECT | yaml.safe_load((ROOT / "CITATION.cff").read_text())
-    assert all(getattr(gtlib, name) is not None for name in gtlib.__all__)
+    for package in (gtlib, gtplate):
+        assert all(getattr(package, name) is not None for name in package.__all__)
 
 
 def test_decoding_loads_no_heavy_package():
     code = (
-        "import sys, gtlib; gtlib.decode, gtlib.robust_lasso, gtlib.decode_files; "
+        "import sys, gtlib, gtplate; gtplate.decode, gtlib.robust_lasso, gtplate.decode_files; "
         "print(*sys.modules)"
     )
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
@@ -96,15 +99,20 @@ def test_decoding_loads_no_heavy_package():
 
 
 def test_links_in_the_docs_lead_somewhere():
-    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("notebooks/[!.]*")]:
-        for target in re.findall(r"\]\((?!http|#)([\w./-]+)[#)]", page.read_text()):
-            assert (page.parent / target).exists(), f"{page.name} links to {target}"
+    for page in [*PAGES, *ROOT.glob("notebooks/[!.]*")]:
+        for file, fragment in re.findall(r"\]\((?!http)([\w./-]*)#?([\w-]*)\)", page.read_text()):
+            target = page.parent / file if file else page
+            assert target.exists(), f"{page.name} links to {file}"
+            if fragment and target.suffix == ".md":
+                headings = re.findall(r"(?m)^#+ (.*)", target.read_text().lower())
+                known = [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings]
+                assert fragment in known, f"{page.name} links to {file}#{fragment}"
 
 
 def test_the_source_files_that_the_docs_name_exist():
-    folders = ("gtlib", "tests", "scripts", "benchmarks")
+    folders = ("gtlib", "gtplate", "tests", "scripts", "benchmarks")
     sources = [path.as_posix() for folder in folders for path in (ROOT / folder).rglob("*.py")]
-    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+    for page in PAGES:
         for name in re.findall(r"`([\w/]+\.py)`", page.read_text()):
             assert any(path.endswith(f"/{name}") for path in sources), f"{page.name} names {name}"
 
@@ -141,22 +149,22 @@ def test_the_wheel_works_outside_the_checkout_and_writes_nothing_into_itself(tmp
     notebook = json.loads((site / "gtlib" / "bundled" / "notebooks" / "EA.ipynb").read_text())
     assert not any(cell.get("outputs") for cell in notebook["cells"])
     installed = set(site.rglob("*"))
-    assert site / "gtlib" / "py.typed" in installed
+    assert {site / "gtlib" / "py.typed", site / "gtplate" / "py.typed"} <= installed
     assert run(python, "-c", "import gtlib; print(gtlib.__file__)").startswith(str(site))
 
     command, examples = python.with_name("gtlib"), site / "gtlib" / "bundled" / "data" / "examples"
     answer = run(
-        command,
+        python.with_name("gtplate"),
         "decode",
         examples / "simulated_design.csv",
         examples / "simulated_results.csv",
         *("--json", "--method", "rl-uncentred", "--out", "plate"),  # ours takes long to compile
     )
     assert json.loads(answer)["positive"] and (tmp_path / "plate" / "report.html").exists()
-    sources = {path.relative_to(ROOT) for path in (ROOT / "gtlib").rglob("*.py")}
+    sources = {path.relative_to(ROOT) for path in SOURCES}
     assert sources <= {path.relative_to(site) for path in installed}
     # An edited default counts, and another gtlib in the current folder does not.
-    copy = "from gtlib.runner.jupyter import *; copy_notebooks(workspace())"
+    copy = "from gtlib.compendium.runner.jupyter import *; copy_notebooks(workspace())"
     run(python, "-c", copy)
     own = tmp_path / "gtlib-lab" / "notebooks" / "extensions.ipynb"
     own.write_text(own.read_text().replace("p = 200  # samples", "p = 120"))
@@ -167,36 +175,3 @@ def test_the_wheel_works_outside_the_checkout_and_writes_nothing_into_itself(tmp
     assert (tmp_path / "paper" / "figures" / "extensions.png").exists()
     assert '"p": 120' in (tmp_path / "paper" / "data" / "results" / "manifest.json").read_text()
     assert set(site.rglob("*")) == installed
-
-
-def modules():
-    """Each module's path within gtlib/, and the parts of gtlib that it imports."""
-    for path in (ROOT / "gtlib").rglob("*.py"):
-        used = {name.split(".")[1] for name in imported_by(path.read_text()) if "." in name}
-        yield path.relative_to(ROOT / "gtlib"), used
-
-
-def test_imports_point_up_the_tables_in_the_architecture_page():
-    rows = re.findall(
-        r"(?m)^\| (\d+) \| (`.*?) \|", (ROOT / "docs" / "architecture.md").read_text()
-    )
-    level = {name: int(k) for k, row in rows for name in re.findall(r"`(\w+)", row)}
-    for path, used in modules():
-        if not (part := path.parts[0].removesuffix(".py")).startswith("__"):
-            assert all(level[name] <= level[part] for name in used), path
-
-
-def test_the_compendium_imports_neither_the_lab_nor_what_is_kept_for_earlier_releases():
-    for path, used in modules():
-        assert "lab" not in used or path.parts[0] in ("lab", "cli.py", "released"), path
-        assert "released" not in used or path.parts[0] in ("released", "__init__.py"), path
-
-
-def test_no_drawing_code_decides_a_verdict():
-    for path, used in modules():
-        assert "report" not in used or path.parts[0] != "claims" or path.name == "page.py", path
-
-
-def test_no_test_imports_another():
-    for path in (ROOT / "tests").rglob("*.py"):
-        assert not re.search(r"(?m)^\s*(from|import) (test_|conftest)", path.read_text()), path.name

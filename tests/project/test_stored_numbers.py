@@ -6,9 +6,9 @@ import pytest
 from helpers import ROOT
 
 import gtlib
-from gtlib.experiments.sweeps import experiment_of
-from gtlib.lab.evaluation.comparison import compare_decoders
-from gtlib.runner.compare import ABSOLUTE, RELATIVE, intervals_overlap
+from gtlib.compendium.notebooks import experiment_of
+from gtlib.compendium.runner.compare import ABSOLUTE, RELATIVE, intervals_overlap
+from gtplate.evaluation.comparison import compare_decoders
 
 ONE = {"error_models": "ssm", "thetas": 0.1, "redraw": True}
 # A result, the notebook behind it, one of its settings, and that setting's rows in the result.

@@ -15,7 +15,7 @@ from helpers import ROOT, run_gtlib
 
 import gtlib
 from gtlib import plots
-from gtlib._support.parameters import PLUMBING, declared_parameters, notebook_path
+from gtlib.compendium.notebooks import PLUMBING, declared_parameters, notebook_path
 
 FOLDER = ROOT / "tests" / "released"
 INTERFACES = {

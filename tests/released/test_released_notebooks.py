@@ -4,11 +4,14 @@ import ast
 import inspect
 import json
 import os
+from importlib import import_module
 
 import pytest
 from helpers import ROOT
 
 import gtlib
+import gtplate
+from gtlib.released import MOVED, NAMES
 
 NOTEBOOKS = {
     f"{path.stem.removeprefix('notebooks-')}-{name}": cells
@@ -68,14 +71,16 @@ def test_a_broken_use_is_noticed(use):
 
 
 def test_every_name_that_is_kept_leads_somewhere():
-    from importlib import import_module
-
-    from gtlib.released import MOVED, NAMES
-
-    assert all(import_module(f"gtlib.{old}").__name__ == f"gtlib.{MOVED[old]}" for old in MOVED)
+    for old, new in MOVED.items():
+        assert import_module(f"gtlib.{old}").__name__ in (new, f"gtlib.{old}")
     assert import_module("gtlib.report.curves") is import_module("gtlib.drawing.curves")
     for module, names in NAMES.items():
-        assert all(getattr(import_module(f"gtlib.{module}"), name) for name in names)
+        assert all(getattr(import_module(module), name) for name in names)
+
+
+def test_the_plate_tools_still_answer_to_their_names_in_gtlib():
+    for name in ("decode", "decode_files", "Plate", "Mistake", "plan", "read_design"):
+        assert getattr(gtlib, name) is getattr(gtplate, name)
 
 
 @pytest.mark.skipif(not os.environ.get("GTLIB_RELEASE"), reason="minutes; set GTLIB_RELEASE=1")

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gtlib
-from gtlib.paper.centring import centre
+from gtlib.paper.fits import centre
 from gtlib.paper.selection import penalty_grid
 from gtlib.solver.lasso import solve_grid
 

@@ -1,1 +1,0 @@
-"""A fair comparison: the field of methods, one procedure that tunes them, and where they fail."""

@@ -1,0 +1,89 @@
+"""Compare recomputed results with stored ones."""
+
+import shutil
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from gtlib._support.checks import InputError
+from gtlib.compendium.runner.catalogue import Step
+from gtlib.compendium.runner.order import Order
+from gtlib.compendium.runner.steps import run_steps
+
+# Room for another processor's rounding, and far below any interval that we report.
+RELATIVE, ABSOLUTE = 1e-3, 1e-6
+# The joint decoder samples, and a change in the last bit sends its chains another way.
+_ALL_SAMPLED = ("joint", "reliability", "plan")
+SAMPLED = (*_ALL_SAMPLED, "headline", "benchmark", "benchmark-repair", "benchmark-checks")
+# How many fell in a row, their mean, and a boundary as a count.
+_FOLLOW_THE_SAMPLER = ("samples", "predicted", "trials", "error_count")
+
+
+def intervals_overlap(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
+    """For each value that has an interval, and for its limits: whether the two intervals meet."""
+    met: dict[str, pd.Series[bool]] = {}
+    for value in old:
+        low, high = ("low", "high") if value == "value" else (f"{value}_low", f"{value}_high")
+        if low in old:
+            meet = (old[low] <= new[high]) & (new[low] <= old[high])
+            met |= dict.fromkeys([value, low, high], meet)
+    return pd.DataFrame(met)
+
+
+def _sampled_rows(result: str, numbers: pd.DataFrame) -> "pd.Series[bool]":
+    """Which rows the sampler decides. In the benchmark, those with the joint decoder."""
+    if result in _ALL_SAMPLED:
+        return pd.Series(True, numbers.index)
+    names = numbers[numbers.columns.intersection(["method", "against"])].astype(str)
+    return names.map(lambda name: str(name).startswith("Joint")).any(axis=1)
+
+
+def difference(stored: Path, fresh: Path) -> str | None:
+    """Where two result files first differ, or None if they agree."""
+    try:
+        old = pd.read_csv(stored)
+    except (OSError, ValueError) as error:
+        return f"the stored file cannot be read ({getattr(error, 'strerror', None) or error})"
+    new = pd.read_csv(fresh)
+    if list(old) != list(new) or len(old) != len(new):
+        return f"stored {len(old)} rows of {list(old)}, recomputed {len(new)} rows of {list(new)}"
+    same = (old.astype(object) == new.astype(object)) | (old.isna() & new.isna())
+    numeric = old.select_dtypes("number").columns.intersection(new.select_dtypes("number").columns)
+    for column in numeric:
+        same[column] |= np.isclose(new[column], old[column], rtol=RELATIVE, atol=ABSOLUTE)
+    if stored.stem in SAMPLED:
+        met = intervals_overlap(old, new)
+        sampled = _sampled_rows(stored.stem, old)
+        for column in met:
+            same[column] |= met[column] & sampled
+        same.loc[sampled, old.columns.intersection(_FOLLOW_THE_SAMPLER)] = True
+    wrong = np.argwhere(~same.to_numpy(dtype=bool))
+    if not len(wrong):
+        return None
+    row, place = wrong[0]
+    return (
+        f"{len(wrong)} value(s), first at line {row + 2}, column {old.columns[place]}: "
+        f"stored {old.iat[row, place]}, recomputed {new.iat[row, place]}"
+    )
+
+
+def check(order: Order, steps: list[Step]) -> int:
+    """Recompute the results without the cache, and compare them. Returns the exit status."""
+    fresh = order.build / "check"
+    steps = [step for step in steps if step.results]
+    if not steps:
+        raise InputError("those notebooks store no result to check; see --list")
+    shutil.rmtree(fresh, ignore_errors=True)
+    run_steps(order, steps, fresh, fresh, fresh / "cache")
+    names = [f"data/results/{result}.csv" for step in steps for result in step.results]
+    problems = {name: difference(order.root / name, fresh / name) for name in names}
+    for name, problem in problems.items():
+        if problem:
+            print(f"{name} differs: {problem}", file=sys.stderr)
+    agreeing = sum(problem is None for problem in problems.values())
+    print(f"{agreeing} of {len(names)} results agree, within {RELATIVE:g} relative + {ABSOLUTE:g}.")
+    if sampled := [result for step in steps for result in step.results if result in SAMPLED]:
+        print(f"In {', '.join(sampled)}, a sampler's intervals need only overlap.")
+    return 0 if agreeing == len(names) else 1

@@ -1,0 +1,3 @@
+from gtplate.cli import main
+
+raise SystemExit(main())
