@@ -47,11 +47,11 @@ def steadiness() -> Table:
 
 def verdicts() -> Table:
     """Also writes the file from which the claims notebook marks the borderline verdicts."""
-    found = pd.concat(
+    judged = pd.concat(
         judge(gather(gtlib.Run(seed=seed), {"redraw": True})).assign(seed=seed) for seed in SEEDS
     )
-    found[["id", "seed", "verdict"]].to_csv(SEEDS_FILE, index=False, lineterminator="\n")
-    by_seed = found.pivot(index="id", columns="seed", values="verdict")
+    judged[["id", "seed", "verdict"]].to_csv(SEEDS_FILE, index=False, lineterminator="\n")
+    by_seed = judged.pivot(index="id", columns="seed", values="verdict")
     same, (published, second, third) = by_seed.nunique(axis=1) == 1, map(by_seed.get, SEEDS)
     outvoted = (second == third) & (second != published)
     yield {
@@ -63,7 +63,7 @@ def verdicts() -> Table:
 
 def findings() -> Table:
     """The numbers in the README's findings, under each seed."""
-    found = {}
+    by_seed = {}
     for seed in SEEDS:
         root = RESOURCES
         if seed != SEEDS[0]:
@@ -71,36 +71,36 @@ def findings() -> Table:
             command = [sys.executable, "-P", "-m", "gtlib", "reproduce", "lead", "benchmark"]
             command += ["-p", "seed", str(seed), "--out", str(root)]
             subprocess.run(command, check=True, capture_output=True)
-        found[f"Seed {seed}"] = _headline_numbers(gtlib.Run(results_dir=str(root)).stored)
-    for finding, row in pd.DataFrame(found).iterrows():
+        by_seed[f"Seed {seed}"] = _headline_numbers(gtlib.Run(results_dir=str(root)).stored)
+    for finding, row in pd.DataFrame(by_seed).iterrows():
         yield {"Finding": finding} | row.to_dict()
 
 
 def _headline_numbers(stored: Stored) -> dict[str, str]:
     whole, parts = lead_factors(stored("lead"))
-    found = {"RL ÷ CAPE in EA; from not centring": f"{whole:.1f}; {parts['not centring']:.1f}"}
+    numbers = {"RL ÷ CAPE in EA; from not centring": f"{whole:.1f}; {parts['not centring']:.1f}"}
     limits, gains, checks = map(stored, ("headline", "benchmark-repair", "benchmark-checks"))
-    for method, own in limits[limits.pools == 80].groupby("method", sort=False):
-        shares = "; ".join(own.value.map("{:.0%}".format))
-        found[f"{method} survives, at 80 pools: sparse; dense"] = shares
+    for method, rows in limits[limits.pools == 80].groupby("method", sort=False):
+        shares = "; ".join(rows.value.map("{:.0%}".format))
+        numbers[f"{method} survives, at 80 pools: sparse; dense"] = shares
     others = sorted(set(limits.method) - {JOINT})
     for method, rivals in (("CAPE", ["Tolerating"]), (REWEIGHTED, ["CAPE"]), (JOINT, others)):
         words = f"Settings with {method} clearly ahead of {'all' if rivals[1:] else rivals[0]}"
-        found[words] = str(ahead(limits, method, rivals))
-    for share, own in gains[gains.metric == "rrmse_ratio"].groupby("wrong_share"):
-        span = f"{own.value.min():.2f} to {own.value.max():.2f}"
-        found[f"Error with repair ÷ without, {share:.0%} wrong"] = span
+        numbers[words] = str(ahead(limits, method, rivals))
+    for share, rows in gains[gains.metric == "rrmse_ratio"].groupby("wrong_share"):
+        span = f"{rows.value.min():.2f} to {rows.value.max():.2f}"
+        numbers[f"Error with repair ÷ without, {share:.0%} wrong"] = span
     reach = 100 * gains[gains.metric == "breakdown"].pivot_table("value", "theta", "method")
     for method, twin in TWINS.items():
         points = "; ".join((reach[method] - reach[twin]).map("{:+.0f}".format))
-        found[f"Points that repair adds to {twin.split(',')[0]}: sparse; dense"] = points
+        numbers[f"Points that repair adds to {twin.split(',')[0]}: sparse; dense"] = points
     errors = checks[checks.against == "oracle"].pivot_table("value", "plates", "method")
     unclear = ", ".join(without_a_clear_lead(checks)) or "nowhere"
-    found["Where the joint decoder does not clearly have the least error"] = unclear
-    found["Where CAPE has less than reweighted NNLAD"] = (
+    numbers["Where the joint decoder does not clearly have the least error"] = unclear
+    numbers["Where CAPE has less than reweighted NNLAD"] = (
         ", ".join(errors.index[errors["CAPE"] < errors[REWEIGHTED]]) or "nowhere"
     )
-    return found
+    return numbers
 
 
 def methods() -> Table:

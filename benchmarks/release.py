@@ -10,7 +10,7 @@ from pathlib import Path
 
 from gtlib._support.files import RESOURCES
 
-RELEASE = "0593810"
+RELEASE = "b1eb847"
 
 
 @contextmanager

@@ -37,11 +37,12 @@ def explorer() -> Table:
         yield {"Update": plate, "Time": f"{spent:.2f} s"}
 
 
+# The release runs this too, so it uses the names that both have.
 _PLAN = """
 import gtlib, sys, time
-gtplate.decode([[1, 0], [0, 1]], [1.0, 0.0])  # compiles
+gtlib.decode([[1, 0], [0, 1]], [1.0, 0.0])  # compiles
 started = time.perf_counter()
-gtplate.plan(int(sys.argv[1]), float(sys.argv[2]))
+gtlib.plan(int(sys.argv[1]), float(sys.argv[2]))
 print(time.perf_counter() - started)
 """
 

@@ -11,15 +11,16 @@ from gtlib.compendium.runner.catalogue import PAPER_STEPS
 _EXAMPLE = [
     str(RESOURCES / f"data/examples/simulated_{name}.csv") for name in ("design", "results")
 ]
+# The release runs this too, so it uses the names that both have.
 _DECODE = """
 import time, gtlib, numpy as np, statistics, sys
-gtplate.decode([[1, 0], [0, 1]], [1.0, 0.0])  # loads the compiled code
+gtlib.decode([[1, 0], [0, 1]], [1.0, 0.0])  # loads the compiled code
 plates, times, exact = np.load(sys.argv[1]), [], 0
 for design, readings, loads in zip(*(plates[name] for name in ("design", "readings", "loads"))):
     started = time.perf_counter()
-    found = gtplate.decode(design, readings, scale=sys.argv[2])
+    plate = gtlib.decode(design, readings, scale=sys.argv[2])
     times.append(time.perf_counter() - started)
-    exact += ((found.calls == "positive") == (loads > 0)).all()
+    exact += ((plate.calls == "positive") == (loads > 0)).all()
 print(statistics.median(times), exact)
 """
 

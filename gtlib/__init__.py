@@ -9,7 +9,7 @@ import lazy_loader as _lazy
 from gtlib import released as _released
 from gtlib._support import fingerprint as _fingerprint  # reads the source before the rest loads
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 __getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)
 HOMES = _fingerprint.public_names("gtlib")
 

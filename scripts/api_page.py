@@ -4,6 +4,7 @@ import inspect
 from pathlib import Path
 
 import gtlib
+import gtplate
 from gtlib import plots
 
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "api.md"
@@ -15,10 +16,11 @@ TASKS = {
     "Summarise and draw it": "summarise paired plot_sweep plot_heatmap",
     "Work on one simulated plate": "simulate make_design",
     "Reuse the notebooks' experiments": "Run SWEEPS cases_of trials_of verdicts_on",
-    "Decode a lab's plate": "decode_files decode Plate Mistake read_design read_results",
-    "Plan a plate": "plan plot_plan",
     "Errors and warnings": "InputError ConvergenceWarning",
 }
+PLATE_TOOLS = (
+    "decode_files decode Plate Mistake read_design read_results joint_decoder plan plot_plan"
+)
 # `gtlib.plots` has more, which serve the paper's own figures.
 DRAWING = "picture Look Panel panel_grid draw_panels describe_settings describe_trials published"
 _INTRODUCTION = """# Functions
@@ -26,7 +28,7 @@ _INTRODUCTION = """# Functions
 <!-- Written by scripts/api_page.py; edit the docstrings instead. -->
 
 `help(gtlib.vary)`, or Shift-Tab in a notebook, gives each one's parameters and what it returns.
-The examples assume `import gtlib` and `import numpy as np`, in the project's folder."""
+The examples assume `import gtlib, gtplate` and `import numpy as np`, in the project's folder."""
 
 
 def _section(title: str, entries: dict[str, object]) -> str:
@@ -45,6 +47,8 @@ def page() -> str:
     ]
     drawing = {f"plots.{name}": getattr(plots, name) for name in DRAWING.split()}
     sections.append(_section("Draw in the house style (`from gtlib import plots`)", drawing))
+    plate_tools = {f"gtplate.{name}": getattr(gtplate, name) for name in PLATE_TOOLS.split()}
+    sections.append(_section("Decode or plan a lab's plate", plate_tools))
     return "\n\n".join([_INTRODUCTION, *sections]) + "\n"
 
 

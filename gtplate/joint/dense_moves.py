@@ -8,8 +8,7 @@ import math
 
 import numpy as np
 
-from gtlib._support.arrays import Vector
-from gtlib.solver.compiled import jit_inlined, jit_inner
+from gtlib.solver.compiled import jit_inner
 from gtplate.joint.arithmetic import log
 from gtplate.joint.load_moves import set_load, shifted
 from gtplate.joint.model import count_odds, load_prior, other_positives, pool_fit
@@ -31,18 +30,12 @@ _SHARES = 2  # the share of the other positives that it holds
 _PULLS = 3  # its residual times its precision, cut off so that a wrong pool has little say
 
 
-@jit_inlined
-def _row(chain: Chain, row: int) -> Vector:
-    n = chain.fit.size
-    return chain.weights[row * n : (row + 1) * n]
-
-
 @jit_inner
 def _tally(data: Data, chain: Chain) -> None:
     """Fill the rows `_HELD` and `_PRECISIONS`. A retest has no say, so no precision."""
     n = chain.fit.size
-    held = _row(chain, _HELD)
-    precisions = _row(chain, _PRECISIONS)
+    held = chain.weights[_HELD * n :]
+    precisions = chain.weights[_PRECISIONS * n :]
     for pool in range(n):
         precision = chain.table[chain.reading[pool], PRECISION] / chain.globals[BLUR] ** 2
         held[pool] = 0.0
@@ -56,6 +49,7 @@ def _tally(data: Data, chain: Chain) -> None:
 @jit_inner
 def _without(data: Data, chain: Chain, sample: int) -> None:
     """Fill `_SHARES` and `_PULLS`, as if the other positives had taken over the sample's load."""
+    n = chain.fit.size
     load = chain.loads[sample]
     member = chain.actual[sample]
     itself = 1 if load > 0.0 else 0  # among the positives
@@ -64,11 +58,11 @@ def _without(data: Data, chain: Chain, sample: int) -> None:
     levels = data.levels
     reading = chain.reading
     expected = chain.expected
-    held = _row(chain, _HELD)
-    precisions = _row(chain, _PRECISIONS)
-    shares = _row(chain, _SHARES)
-    pulls = _row(chain, _PULLS)
-    for pool in range(chain.fit.size):
+    held = chain.weights[_HELD * n :]
+    precisions = chain.weights[_PRECISIONS * n :]
+    shares = chain.weights[_SHARES * n :]
+    pulls = chain.weights[_PULLS * n :]
+    for pool in range(n):
         share = (held[pool] - itself * member[pool]) / others
         precision = precisions[pool]
         residual = (
@@ -90,9 +84,9 @@ def switch_with_others(data: Data, chain: Chain, rng: np.random.Generator) -> No
     n = chain.fit.size
     parts = chain.globals
     described = False
-    precisions = _row(chain, _PRECISIONS)
-    shares = _row(chain, _SHARES)
-    pulls = _row(chain, _PULLS)
+    precisions = chain.weights[_PRECISIONS * n :]
+    shares = chain.weights[_SHARES * n :]
+    pulls = chain.weights[_PULLS * n :]
     _tally(data, chain)
     for sample in range(chain.loads.size):
         load = chain.loads[sample]

@@ -30,9 +30,11 @@ def write_pages(root: Path, build: Path, notebooks: list[str]) -> list[str]:
     executed = {name: notebook_page(build / "notebooks" / f"{name}.ipynb") for name in notebooks}
     texts = {f"notebooks/{name}.ipynb": text for name, text in executed.items() if text}
     docs = {
-        path.name: path for folder in (RESOURCES, root) for path in folder.glob("docs/[!.]*.md")
+        path.relative_to(folder).as_posix(): path
+        for folder in (RESOURCES, root)
+        for path in folder.glob("docs/**/[!.]*.md")
     }
-    texts |= {f"docs/{name}": _doc_page(path) for name, path in docs.items()}
+    texts |= {source: _doc_page(path) for source, path in docs.items()}
     pages = {source: (build / source).with_suffix(".html") for source in texts}
     linked = {
         pages[source]: _linked(text, source, pages, root).encode() for source, text in texts.items()
