@@ -70,7 +70,8 @@ def dead_links(build):
         for file, anchor in re.findall(r'(?:href|src)="(?![a-z]+:)([^"#]*)#?([^"]*)"', text):
             target = (path.parent / unquote(file)).resolve() if file else path
             if not target.is_file() or (
-                anchor and f'id="{anchor}"' not in pages.get(target, f'id="{anchor}"')
+                anchor
+                and f'id="{unquote(anchor)}"' not in pages.get(target, f'id="{unquote(anchor)}"')
             ):
                 dead.append(f"{path.name}: {file}#{anchor}")
     return dead

@@ -7,6 +7,7 @@ from gtplate import joint_decoder
 from gtplate.widgets.upload import YourPlate
 
 __all__ = ["OnePlate", "SweepPanel", "YourPlate"]
+__path__: list[str] = []  # it was a package, and `MOVED` finds its modules
 
 
 class OnePlate(explorer.OnePlate):

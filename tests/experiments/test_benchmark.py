@@ -211,7 +211,7 @@ def test_the_search_is_told_the_share_that_a_plate_really_had(monkeypatch):
 
 def test_the_scale_multiplies_both_penalties_and_the_ratio_only_the_first():
     usual = HARD.analysis.settings
-    moved = settings_at(HARD.analysis, lambda_ratio=2, lambda_scale=4)
+    moved = settings_at(HARD.analysis.plate, usual, {"lambda_ratio": 2, "lambda_scale": 4})
     assert (moved.lambda1, moved.lambda2) == (8 * usual.lambda1, 4 * usual.lambda2)
 
 

@@ -11,6 +11,7 @@ from helpers import assert_same_numbers, copy_packages
 
 import gtlib
 from gtlib._support.fingerprint import meaning
+from gtlib.experiments.summaries import bootstrap, interval
 from gtlib.model import scores as metrics
 from gtlib.model.measurement import Observation
 from gtplate.evaluation import comparison as baselines
@@ -43,7 +44,7 @@ def test_separation_is_the_best_threshold():
 
 def test_intervals_cover_the_mean_about_95_times_in_100():
     samples = np.random.default_rng(0).normal(size=(2000, 100))
-    _, low, high = np.array([metrics.interval(metrics.bootstrap(sample)) for sample in samples]).T
+    _, low, high = np.array([interval(bootstrap(sample)) for sample in samples]).T
     assert np.mean((low < 0) & (high > 0)) == pytest.approx(0.95, abs=0.03)
 
 

@@ -1,5 +1,7 @@
 """Each setting and constant does what its name says, on an example that can be checked by hand."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from helpers import PAPER_METHODS
@@ -88,12 +90,14 @@ def test_loads_are_tested_only_on_request_and_shared_work_is_done_once(monkeypat
         monkeypatch.setattr(
             methods, name, lambda *a, real=real, done=done, **k: done.append(1) or real(*a, **k)
         )
-    analysis = analysed(error_count=6)
-    found = [analysis.rl(), analysis.cape()]
+    analysis = replace(analysed(error_count=6), with_calls=False)
+    assert analysis.rl().positive is None and analysis.cape().positive is None
     solved = len(fits)
     analysis.mmer(centred=False)
     assert (len(tests), len(fits)) == (0, solved)
-    assert np.array_equal(found[0].positive, analysis.odrlt().positive) and len(tests) == 1
+
+    calling = replace(analysis, with_calls=True)
+    assert calling.rl().positive is calling.rl().positive and len(tests) == 1
 
 
 def test_each_stage_scores_its_repairs_without_its_own_flagged_pools(monkeypatch):

@@ -106,6 +106,7 @@ def test_links_in_the_docs_lead_somewhere():
             if fragment and target.suffix == ".md":
                 headings = re.findall(r"(?m)^#+ (.*)", target.read_text().lower())
                 known = [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings]
+                known += re.findall(r'<a id="(.*?)"', target.read_text())
                 assert fragment in known, f"{page.name} links to {file}#{fragment}"
 
 

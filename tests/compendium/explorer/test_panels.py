@@ -12,13 +12,15 @@ from hypothesis import strategies as st
 from lab_files import grid_plate, with_retests
 
 import gtlib
+import gtplate
 from gtlib.compendium.explorer import OnePlate, SweepPanel
 from gtlib.compendium.explorer.dashboard import Shown, SlowDashboard
 from gtlib.compendium.explorer.parts import number
-from gtlib.methods.table import METHODS
 from gtplate.planning.request import Request
 from gtplate.widgets.planner import Planner
 from gtplate.widgets.upload import YourPlate
+
+JOINT_DECODER = gtlib.Method(gtplate.joint_decoder, name="Joint decoder")
 
 
 class Echo(SlowDashboard):
@@ -99,7 +101,7 @@ def counts(panel):
 
 
 def test_each_exercise_of_the_notebook_does_what_it_says():
-    panel = OnePlate()
+    panel = OnePlate(slow_methods=[JOINT_DECODER])
     *_, alarms = counts(panel)
     panel.plant_flip()
     assert "Your mistake in pool 1 is repaired" in panel.answer.value
@@ -124,14 +126,13 @@ def test_each_exercise_of_the_notebook_does_what_it_says():
 
 
 def test_every_method_can_be_watched_and_each_control_that_it_heeds_counts():
-    panel = OnePlate()
+    panel = OnePlate(slow_methods=[JOINT_DECODER])
     set_to(panel, errors="perm", count=9)
     assert "9 was rounded up to 10" in panel.answer.value
-    assert {method.label for method in gtlib.field()} < set(METHODS)
-    for method, heeded in METHODS.items():
-        set_to(panel, method=method)
-        assert f"{method}: this plate" in panel.answer.value and not panel.message.value
-        assert panel.controls["flag_at"].disabled != ("flag_at" in heeded)
+    for method in [*gtlib.field(), JOINT_DECODER]:
+        set_to(panel, method=method.label)
+        assert f"{method.label}: this plate" in panel.answer.value and not panel.message.value
+        assert panel.controls["flag_at"].disabled != ("flag_at" in method.settings)
     for method, name, value in (("CAPE", "stage", 2), ("Dropping single pools", "flag_at", 1)):
         set_to(panel, method=method)
         before = panel.picture.value
@@ -225,7 +226,7 @@ def test_a_grid_is_finished_with_retests_which_do_not_outlive_their_plate(tmp_pa
 
 def test_the_upload_panel_has_a_control_for_each_flag_that_a_message_can_name():
     folders = ("parsing", "matching", "joint", "decoding", "pipeline.py", "writing/outputs.py")
-    lab = ROOT / "gtlib" / "lab"
+    lab = ROOT / "gtplate"
     sources = [path for name in folders for path in [*(lab / name).glob("*.py"), lab / name]]
     flags = {
         f for p in sources if p.is_file() for f in re.findall(r"--[a-z][a-z-]+", p.read_text())

@@ -303,7 +303,7 @@ def test_two_notebooks_share_the_cores_and_wait_for_what_they_read(
         finished.add(step.notebook)
 
     monkeypatch.setattr(steps, "_run_step", pretend)
-    monkeypatch.setattr(steps.warm, "start", list)
+    monkeypatch.setattr(steps.warm, "start", lambda with_decoder: [])
     steps.run_steps(Order(jobs=jobs, out=tmp_path), list(STEPS), tmp_path, tmp_path, tmp_path)
     counts, workers, ready = zip(*seen, strict=True)
     assert (len(finished), max(counts), set(workers), all(ready)) == (

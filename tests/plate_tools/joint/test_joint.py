@@ -365,7 +365,7 @@ def test_any_small_ct_plate_gets_probabilities(seed, pools, samples):
 
 def test_a_hard_plate_decodes_alike_whichever_instructions_numpy_uses():
     code = """
-import gtlib
+import gtlib, gtplate
 case = gtlib.Case(n=25, reading="literal", errors="any", error_count=4, redraw=True)
 for trial in (1, 3, 4):
     plate, _ = gtlib.simulate(case, 901, trial)
