@@ -203,7 +203,7 @@ def summary(report: PlateReport) -> str:
 
 
 def _answer(report: PlateReport) -> dict[str, object]:
-    """What `--json` prints."""
+    """The answer as plain values, for JSON."""
     return {
         **{call: report.called(call) for call in _LISTS},
         "suspect_pools": [report.pools[pool] for pool in report.plate.suspect_pools],
