@@ -134,7 +134,8 @@ def breakdown(
     Examples
     --------
     >>> cases = gtlib.vary(gtlib.Case(pools=80), errors=["ssm", "perm"])
-
+    >>> limits = gtlib.breakdown(cases, gtlib.field()[:1], plates=20, tuning_plates=4)
+    >>> bool(0 < limits.value[0] < 0.3)
     True
     """
     require_whole("tuning_plates", tuning_plates, 1)
