@@ -20,6 +20,8 @@ from .methods.on_arrays import Fit as Fit
 from .methods.on_arrays import cape as cape
 from .methods.on_arrays import mmer as mmer
 from .methods.on_arrays import odrlt as odrlt
+from .methods.passing.decoder import PassingFit as PassingFit
+from .methods.passing.decoder import message_passing as message_passing
 from .model.case import Case as Case
 from .model.case import vary as vary
 from .model.designs import make_design as make_design

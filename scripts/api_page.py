@@ -10,6 +10,7 @@ from gtlib import plots
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "api.md"
 TASKS = {
     "Use the paper's methods on your arrays": "cape mmer odrlt Fit robust_lasso LassoFit",
+    "Decode with many wrong pools": "message_passing PassingFit",
     "Run an experiment": "Case vary run_trials Compute",
     "Add a method or a score": "Given Method Answer Truth",
     "Compare methods, each at its best": "field tuned_trials breakdown",

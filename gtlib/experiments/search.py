@@ -26,9 +26,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FAILED_ABOVE = 0.1  # in RRMSE
-MOST_WRONG = 0.6
+MOST_WRONG = 0.9
 # The chance of failure is taken to rise as a logistic curve, of some boundary and some width.
-_BOUNDARIES = np.linspace(-0.1, MOST_WRONG + 0.1, 801)
+_BOUNDARIES = np.linspace(-0.1, MOST_WRONG + 0.1, 1101)
 _WIDTHS = np.geomspace(0.01, 0.08, 7)
 _FLUKES = 0.02  # the share of plates that go against the curve, however far from the boundary
 # Plates at the boundary alone would leave the width open, and the interval too narrow.
@@ -129,7 +129,7 @@ def breakdown(
     -------
     DataFrame
         A row for each boundary, as from `summarise`, with the chosen settings and `at_edge`. A
-        `value` of 0 means that the method fails without any mistake, and the search stops at 0.6.
+        `value` of 0 means that the method fails without any mistake, and the search stops at 0.9.
 
     Examples
     --------

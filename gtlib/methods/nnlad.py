@@ -8,6 +8,7 @@ import numpy as np
 
 from gtlib._support.arrays import Matrix, Vector
 from gtlib.methods.unpaired import repaired_design
+from gtlib.model.measurement import tamed
 from gtlib.paper.methods import Analysis, Answer
 
 ROUNDS = 5
@@ -25,7 +26,7 @@ def nnlad(
     from scipy.optimize import linprog
 
     pools, samples = design.shape
-    unit = float(np.abs(readings).max()) or 1.0
+    unit = float(np.abs(tamed(design, readings)).max()) or 1.0
     dual = linprog(
         -readings / unit,
         design.T,
@@ -44,7 +45,7 @@ def reweight(design: Matrix, readings: Vector, loads: Vector, done: int) -> Vect
 
     With e = sd(z)/2^done, pool i weighs e/(|residual| + e), and load j costs 2e/(βⱼ + e).
     """
-    scale = (float(readings.std()) or 1.0) / 2**done
+    scale = (float(tamed(design, readings).std()) or 1.0) / 2**done
     weights = scale / (np.abs(readings - design @ loads) + scale)
     return nnlad(design, readings, weights, _LOAD_PENALTY * scale / (loads + scale))
 

@@ -12,10 +12,7 @@ from scipy.special import ndtr
 from gtlib._support.arrays import Indices, Mask, Matrix, Vector
 from gtlib._support.checks import (
     InputError,
-    is_pandas,
-    one_each,
     require_number,
-    require_same_order,
     require_whole,
 )
 from gtlib.methods.real_plate import (
@@ -23,8 +20,7 @@ from gtlib.methods.real_plate import (
     on_real_plate,
 )
 from gtlib.methods.table import METHODS
-from gtlib.model.designs import checked_design
-from gtlib.model.measurement import Observation
+from gtlib.model.measurement import checked_plate
 from gtlib.paper.algorithms import Stage
 
 Penalties = tuple[float, float]
@@ -203,7 +199,7 @@ def _fit(
     """Check the arguments, and run one of the table's methods."""
     if not isinstance(seed, np.random.Generator):
         require_whole("seed", seed, 0)
-    plate = _checked_plate(design, readings, sigma)
+    plate = checked_plate(design, readings, sigma)
     analysis = on_real_plate(plate, errors, np.random.default_rng(seed))
 
     # What the caller gave replaces the usual settings.
@@ -225,13 +221,3 @@ def _fit(
     p_values[analysis.system.pools] = 2 * ndtr(-np.abs(analysis.detection.statistic))[:, None]
     used = float(settings.lambda1), float(settings.lambda2)
     return Fit(**vars(answer), p_values=p_values, sigma=analysis.sigma, penalties=used)
-
-
-def _checked_plate(design: Any, readings: Any, sigma: float | None) -> Observation:
-    require_same_order("design", design, "readings", readings)
-    if is_pandas(design) and is_pandas(readings) and design.index.equals(readings.index):
-        readings = readings.to_numpy()
-    matrix = checked_design(design).copy()
-    if sigma is not None:
-        require_number("sigma", sigma, 0, exclusive=True)
-    return Observation(matrix, one_each("readings", readings, len(matrix)), sigma)

@@ -9,7 +9,7 @@ from gtlib._support.arrays import Vector
 from gtlib._support.checks import InputError
 from gtlib.methods.unpaired import clear_loads, flag_pools
 from gtlib.model.case import Case, round_up
-from gtlib.model.measurement import Observation, as_loads, size_of
+from gtlib.model.measurement import Observation, as_loads, size_of, tamed
 from gtlib.model.mistakes import Errors
 from gtlib.paper.fits import Centred, centre, fit_pools, refit
 from gtlib.paper.methods import Analysis
@@ -31,7 +31,7 @@ def on_real_plate(plate: Observation, errors: Errors, rng: np.random.Generator) 
     if sigma is None:
         sigma = sigma_from_pools(plate, theta)
     elif sigma == 0:
-        sigma = LEAST_NOISE * size_of(plate.readings)
+        sigma = LEAST_NOISE * size_of(tamed(plate.design, plate.readings))
     settings = anchored_settings(plate, sigma, errors, theta)
     return Analysis(replace(plate, sigma=sigma), settings, rng)
 
@@ -55,8 +55,13 @@ def checked_density(plate: Observation) -> float:
 
 
 def sigma_from_pools(plate: Observation, theta: float) -> float:
-    """Estimate σ: lower it until a refit on the clear loads leaves residuals larger than it."""
-    B, z = plate.design, plate.readings
+    """Estimate σ: lower it until a refit on the clear loads leaves residuals larger than it.
+
+    A constant background is fitted too, as one more sample that is in every pool.
+    """
+    B = np.column_stack([plate.design, np.ones(len(plate.design))])
+    z = tamed(plate.design, plate.readings)
+    plate = replace(plate, design=B, readings=z)
     sigma = size_of(z)
     least = LEAST_NOISE * sigma
     while sigma > least:

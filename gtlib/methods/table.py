@@ -13,6 +13,7 @@ import numpy as np
 
 from gtlib._support.looks import BLUE, BROWN, GREEN, GREY, ORANGE, PINK, RED, SKY, Look
 from gtlib.methods import nnlad, unpaired, with_truth
+from gtlib.methods.passing.decoder import by_message_passing
 from gtlib.model.case import round_up
 from gtlib.model.measurement import Observation
 from gtlib.paper.methods import Analysis
@@ -166,6 +167,9 @@ _ROWS = [
         partial(nnlad.longer, repair=False),
         Look("Reweighted NNLAD, longer", "#996600", "4", "--"),
         _NOTHING,
+    ),
+    _outside_the_field(
+        "message-passing", by_message_passing, Look("Message passing", "#332288", "h"), _SIGMA
     ),
     _seeing_the_truth(
         "true-matrix",

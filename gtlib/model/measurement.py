@@ -8,11 +8,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gtlib._support.arrays import Matrix, Vector
-from gtlib._support.checks import InputError, one_each, require_number
+from gtlib._support.checks import (
+    InputError,
+    is_pandas,
+    one_each,
+    require_number,
+    require_same_order,
+)
+from gtlib.model.designs import checked_design
 
 PCR_GROWTH = 1.95  # 1 + q in the paper's log-normal model
 UNIT_LOAD_CT = 40.0  # on the Ct scale, a load of one is the load that crosses at this cycle
 DETECTION_LIMIT_CT = 38.0
+_WILD = 4  # a pool seldom holds the strongest load this many times over
 
 
 @dataclass(frozen=True)
@@ -24,6 +32,17 @@ class Observation:
     sigma: float | None
     scale: str = "load"
     reference: float | None = None  # the load of a pool of every sample, if it was measured
+
+
+def checked_plate(design: Any, readings: Any, sigma: float | None) -> Observation:
+    """A plate of loads from a caller's arrays, or an error that says what is wrong with them."""
+    require_same_order("design", design, "readings", readings)
+    if is_pandas(design) and is_pandas(readings) and design.index.equals(readings.index):
+        readings = readings.to_numpy()
+    matrix = checked_design(design).copy()
+    if sigma is not None:
+        require_number("sigma", sigma, 0, exclusive=True)
+    return Observation(matrix, one_each("readings", readings, len(matrix)), sigma)
 
 
 def as_loads(plate: Observation) -> Observation:
@@ -40,6 +59,22 @@ def as_loads(plate: Observation) -> Observation:
 def load_per_cycle(loads: Vector) -> float:
     """How much a typical load changes in one PCR cycle, to first order."""
     return math.log(2) * size_of(loads)
+
+
+def tamed(design: Matrix, readings: Vector) -> Vector:
+    """The readings, with any wild one cut down, so that a scale can safely be taken from them.
+
+    A real load shows in most of its sample's pools. A reading is wild if it is many times the
+    largest that most pools of any one sample reach.
+    """
+    sizes = np.abs(readings)
+    halves = design.sum(axis=0) / 2
+    reached = np.zeros(design.shape[1])  # of each sample's pools, how many read this much or more
+    for pool in np.argsort(-sizes):
+        reached += design[pool]
+        if (reached > halves).any():
+            break
+    return np.clip(readings, -_WILD * sizes[pool], _WILD * sizes[pool])
 
 
 def size_of(values: Vector) -> float:

@@ -64,10 +64,14 @@ def doubted(
         )
     if not posterior.confirmed and data.scale in (LOAD, COUNTS) and design.mean() > 0.1:
         samples |= maybe_by_mistake  # on such a plate, a low pool need not be empty
-    if not posterior.converged:
+    if not posterior.confirmed:
         reasons.append(
             "The decoder's runs did not agree, so its probabilities are rough. Its positives need "
             "a test of their own, and so does every sample that a lab would retest by hand."
+        )
+    elif not posterior.converged:
+        reasons.append(
+            "The decoder's runs did not agree on a few samples, which need a test of their own."
         )
     return samples, reasons
 

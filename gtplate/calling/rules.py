@@ -117,10 +117,14 @@ def _misfit(evidence: CallInputs, _: Calls) -> Mask:
 
 
 def _unconverged(evidence: CallInputs, _: Calls) -> Mask:
-    """If the sampler did not settle, retest its positives and all that a lab would by hand."""
+    """Retest the samples that the runs disagree on.
+
+    If they never found the same mode, retest their positives and all that a lab would by hand.
+    """
+    if evidence.converged:
+        return evidence.disputed & (evidence.probability > 0)
     not_refuted = (evidence.tries == 0) | (evidence.shown > 0)
-    usual = by_hand(evidence.pools, evidence.positive_pools, not_refuted)[1]
-    return (evidence.likely | usual) & (not evidence.converged)
+    return evidence.likely | by_hand(evidence.pools, evidence.positive_pools, not_refuted)[1]
 
 
 def _orphaned_pool(evidence: CallInputs, calls: Calls) -> Mask:

@@ -97,7 +97,8 @@ def decode_jointly(
         mistaken=bool(mistakes),
         corrected=corrected[: data.pooled],
         flat=is_flat(plate, data.pooled),
-        converged=posterior.converged,
+        converged=posterior.confirmed,
+        disputed=posterior.disputed,
         risk=risk,
     )
     calls, rules, reasons = make_calls(evidence)
@@ -119,6 +120,9 @@ def decode_jointly(
     sigma = plate.sigma
     if sigma is None and plate.scale in ("load", "ct"):
         sigma = float(parts[ADDITIVE] if plate.scale == "load" else parts[SCATTER] / math.log(2))
+    risk_left: float | None = max(stated_risk(evidence, cleared), posterior.least_risk)
+    if not posterior.converged and not cleared.any():
+        risk_left = None
     order = most_informative_first(draws.loads > 0, np.flatnonzero(calls == "retest"))
     return Plate(
         np.where(cleared, 0, loads),
@@ -130,7 +134,7 @@ def decode_jointly(
         sigma,
         posterior.converged,
         load_intervals=intervals,
-        risk=stated_risk(evidence, cleared),
+        risk=risk_left,
         learnt=learnt,
         warnings=tuple(warnings),
         retest_order=order[np.argsort(~conflicts[order], kind="stable")],

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gtlib._support.arrays import Mask, Vector
-from gtlib.model.measurement import Observation, ct_to_load
+from gtlib.model.measurement import Observation, ct_to_load, tamed
 
 EARLIEST_BACKGROUND = 30  # an earlier Ct is a signal, however many pools have it
 DENSE = 0.25  # past this share of ones, a few positives leave no pool empty
@@ -91,6 +91,8 @@ def find_baseline(plate: Observation, pooled: int, may_read_late: bool = True) -
     """
     levels = as_levels(plate)
     ordered = np.sort(levels[:pooled])
+    if plate.scale in ("load", "counts"):
+        ordered = np.sort(tamed(plate.design[:pooled], levels[:pooled]))
     level = float(ordered[(pooled - 1) // 4])
     spread = 2.5 * float(np.median(np.abs(ordered[: (pooled + 1) // 2] - level)))
     if plate.scale == "ct" and may_read_late and ct_background(plate.readings[:pooled]):
@@ -113,8 +115,8 @@ def positive_rows(plate: Observation, pooled: int, baseline: BaselinePools) -> M
     if plate.scale in ("ct", "binary"):
         return baseline.far_above
     levels = plate.readings
-    pools = plate.readings[:pooled]
-    if plate.scale == "load" and pools.min() == 0:  # reported as "nothing found"
+    pools = tamed(plate.design[:pooled], levels[:pooled])
+    if plate.scale == "load" and plate.readings[:pooled].min() == 0:  # reported as "nothing found"
         return levels > 4 * (plate.sigma or 0)
     band = np.sum(np.abs(pools - baseline.level) <= 2 * baseline.spread)
     standing_out = baseline.far_above[:pooled].any() and baseline.spread <= 0.02 * pools.max()

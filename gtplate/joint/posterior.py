@@ -1,6 +1,7 @@
 """Find modes with pilot chains, then sample from them until two independent runs agree."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from itertools import cycle, islice
 
 import numpy as np
@@ -8,13 +9,16 @@ import numpy as np
 from gtlib._support.arrays import Mask, Vector
 from gtplate.joint.baseline_pools import BaselinePools
 from gtplate.joint.chain import Draws, TemperedChains, start_chain
-from gtplate.joint.starts import start_of
-from gtplate.joint.state import BINARY, CLEAN, CT, LOAD, Chain, Data
+from gtplate.joint.starts import Start, passing_starts, start_of
+from gtplate.joint.state import ADDITIVE, BINARY, CLEAN, COUNTS, CT, LOAD, Chain, Data
 
 MOST_R_HAT = 1.05
 
 _SPARSE_DEGREE = 12  # pools a sample, up to which a design counts as sparse
 _SPARSE_SHARE = 0.05  # or, on a large plate, this share of its pools
+_SMALL = 60  # pools; on so few, long searches find what message passing misses
+_CROWDED = 0.25  # the share of wrong pools past which the modes lie too far apart for tempering
+_SLIGHT_NOISE = 0.005  # of the mean reading
 _SAME_SCORE = 6.0  # pilot chains this close in log posterior mass are equally good
 _WORTH_A_START = 15.0  # under tempering, a pilot chain this far behind still gives a start
 _HOPELESS = 45.0  # this far behind the leader after a few sweeps, a pilot chain is dropped
@@ -32,7 +36,7 @@ class Posterior:
     """The sampler's draws, and whether they can be trusted."""
 
     draws: Draws
-    r_hat: float
+    disputed: Mask  # the samples on which the runs do not agree
     confirmed: bool  # several pilot chains reached the best mode, and the runs kept to it
 
     @property
@@ -41,7 +45,19 @@ class Posterior:
 
     @property
     def converged(self) -> bool:
-        return self.confirmed and self.r_hat <= MOST_R_HAT
+        return self.confirmed and not self.disputed.any()
+
+    @property
+    def least_risk(self) -> float:
+        """The lowest chance of a missed positive that the draws can vouch for.
+
+        Draws that did not converge count only as their runs or batches. By the rule of succession,
+        what m independent looks never saw still has the chance 1/(m + 2).
+        """
+        if self.converged:
+            return 0
+        looks = 2 * _BATCHES if self.confirmed else 2
+        return 1 / (looks + 2)
 
 
 @dataclass(frozen=True)
@@ -51,6 +67,7 @@ class _Shape:
     sparse: bool
     degree: float
     most_effort: int  # of a search
+    crowded: bool = False  # with mistakes, as the pilot chains found
 
     @classmethod
     def of(cls, data: Data) -> "_Shape":
@@ -70,17 +87,19 @@ class _Shape:
 
     @property
     def tempered(self) -> bool:
-        """Whether to use parallel tempering, which mixes too slowly on a dense or large plate."""
-        return self.sparse and not self.large
+        """Whether to use parallel tempering, which only helps on a small, sparse plate."""
+        return self.sparse and not self.large and not self.crowded
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _End:
     """Where a pilot chain ended."""
 
     score: float
     shares: Vector  # of its draws in which each sample was a detectable positive
     chain: Chain
+    vouched_for: bool  # by message passing, from which it started
+    wrong_share: float  # of the pools
 
     def is_like(self, best: "_End") -> bool:
         """Whether it names much the same positives."""
@@ -96,7 +115,10 @@ def sample_posterior(
 ) -> Posterior:
     """Draw from the posterior. `effort` multiplies the run's length, to check the usual one by."""
     shape = _Shape.of(data)
-    starts, confirmed = _run_pilot_chains(data, baseline, shape, rng, effort)
+    ends, confirmed = _run_pilot_chains(data, baseline, shape, rng, effort)
+    starts = [end.chain for end in ends]
+    if ends[0].wrong_share > _CROWDED and data.pooled > _SMALL:
+        shape = replace(shape, crowded=True)
     ladder: tuple[float, ...] = _INVERSE_TEMPERATURES
     if not shape.tempered:
         ladder = 1.0, 1 - 0.5 / np.sqrt(len(data.levels))
@@ -124,7 +146,8 @@ def sample_posterior(
             runs[number] = _joined([thinned, further])
     samples = _events(runs)[0]
     apart = not shape.sparse and _went_apart(samples)
-    return Posterior(_joined(runs), split_r_hat(samples), confirmed and not apart)
+    disputed = r_hats(np.array([run.loads > 0 for run in runs])) > MOST_R_HAT
+    return Posterior(_joined(runs), disputed, confirmed and not apart)
 
 
 def _went_apart(samples: Mask) -> bool:
@@ -155,7 +178,7 @@ def _events(runs: list[Draws]) -> tuple[Mask, Mask]:
 
 def _run_pilot_chains(
     data: Data, baseline: BaselinePools, shape: _Shape, rng: np.random.Generator, effort: int
-) -> tuple[list[Chain], bool]:
+) -> tuple[list[_End], bool]:
     """Run short chains from varied starts, until enough of them agree.
 
     Returns where they ended, the best first, and whether more than one supports the best.
@@ -166,12 +189,12 @@ def _run_pilot_chains(
     elif shape.large and not shape.sparse:
         enough = 2
     enough *= min(effort, 4)
-    most = (8 if shape.large else 32) * min(effort, 4)
     ends: list[_End] = []
     leading = -np.inf
-    for number, kind in zip(range(most), cycle(_start_kinds(data.scale, shape))):
-        sweeps = max(min(4 if shape.sparse else int(4 * 1.5**number), shape.longest_search), 2)
-        start = start_of(kind, data, baseline, number, sweeps, rng)
+    passing_runs = 0
+    for start in _starts(data, baseline, shape, enough, min(effort, 4), rng):
+        if start.by_passing:
+            passing_runs += 1
         pilot = TemperedChains(data, [start_chain(data, start.loads, start.parts)], [1.0])
         # A pilot chain that will find the truth is among the leaders almost at once.
         early = pilot.run(rng, 3, 1, 5, start.blurs).score.mean()
@@ -180,18 +203,62 @@ def _run_pilot_chains(
             continue
         settling, count = (72, 40) if shape.sparse else (22, 20)
         draws = pilot.run(rng, count, 1, settling)
-        ends.append(_End(draws.score.mean(), draws.detectable.mean(axis=0), pilot.coldest))
+        shares = draws.detectable.mean(axis=0)
+        wrong_share = np.mean(draws.fates[..., 0] != CLEAN)
+        ends.append(_End(draws.score.mean(), shares, pilot.coldest, start.vouched_for, wrong_share))
         ends.sort(key=lambda end: -end.score)
         best = ends[0]
         as_good = [end for end in ends if end.score > best.score - _SAME_SCORE]
-        alike = [end for end in ends if end.is_like(best)]
+        # A chain with the same positives that is far behind has yet to find their loads.
+        behind = np.inf if shape.large else _WORTH_A_START
+        alike = [end for end in ends if end.is_like(best) and end.score > best.score - behind]
         # Tempering weighs the modes. Without it, the pilot chains must agree on one.
         support = max(len(alike), len(as_good)) if shape.tempered else len(alike)
+        rivals = [end for end in ends if not end.is_like(best)]
+        far_ahead = all(end.score < best.score - _WORTH_A_START for end in rivals)
+        if best.vouched_for and far_ahead:
+            # Among very many mistakes, a positive can hide from both. So that is no second opinion.
+            support = enough if best.wrong_share <= _CROWDED else len(alike)
+            break
+        if _is_precise(data, best) and passing_runs < 2:
+            continue
         if support >= enough * (1 if shape.sparse or best.is_settled else _UNSETTLED_FACTOR):
             break
     gap = _WORTH_A_START if shape.tempered else _SAME_SCORE
-    worthy = [end for end in ends if end.score > best.score - gap or end.is_like(best)]
-    return [end.chain for end in worthy], support > 1
+    worthy = [end for end in ends if end.score > best.score - gap or end in alike]
+    return worthy, support > 1
+
+
+def _is_precise(data: Data, end: _End) -> bool:
+    """Whether the noise is so slight that the quick starts may all miss the same weak positives."""
+    return data.scale == LOAD and end.chain.globals[ADDITIVE] < _SLIGHT_NOISE * data.levels.mean()
+
+
+def _starts(
+    data: Data,
+    baseline: BaselinePools,
+    shape: _Shape,
+    opening: int,
+    effort: int,
+    rng: np.random.Generator,
+) -> Iterator[Start]:
+    """The starts to try, in order.
+
+    The `opening` ones are quick, and agree on most plates. On amounts, message passing comes next,
+    and then takes turns with the others.
+    """
+    can_pass = data.scale in (LOAD, COUNTS)
+    most = 32
+    if shape.large:
+        most = 8
+    elif can_pass and data.pooled > _SMALL:
+        most = 10
+    passing = passing_starts(data, baseline, rng) if can_pass else iter(())
+    for number, kind in zip(range(most * effort), cycle(_start_kinds(data.scale, shape))):
+        if opening <= number < opening + 8:
+            yield from islice(passing, 1)
+        sweeps = max(min(4 if shape.sparse else int(4 * 1.5**number), shape.longest_search), 2)
+        yield start_of(kind, data, baseline, number, sweeps, rng)
 
 
 def _start_kinds(scale: int, shape: _Shape) -> tuple[str, ...]:
@@ -211,13 +278,17 @@ def _start_kinds(scale: int, shape: _Shape) -> tuple[str, ...]:
 
 
 def split_r_hat(events: Mask) -> float:
-    """The largest R̂ of Gelman and Rubin, for yes-or-no `events` of runs × draws × quantities."""
+    """The largest of `r_hats`."""
+    return float(r_hats(events).max(initial=1))
+
+
+def r_hats(events: Mask) -> Vector:
+    """Gelman and Rubin's split R̂ of each quantity, for yes-or-no runs × draws × quantities."""
     length = events.shape[1] // 2
     means = events[:, : 2 * length].reshape(2 * len(events), length, events.shape[2]).mean(axis=1)
     within = (means * (1 - means)).mean(axis=0) * length / (length - 1)
     pooled = within * (length - 1) / length + means.var(axis=0, ddof=1)
-    varying = pooled > 0
-    return float(np.sqrt(pooled[varying] / np.maximum(within[varying], 1e-12)).max(initial=1))
+    return np.where(pooled > 0, np.sqrt(pooled / np.maximum(within, 1e-12)), 1)
 
 
 def standard_error(events: Mask) -> float:

@@ -1,11 +1,16 @@
-"""Where chains begin: after a greedy cover, a Lasso or an annealed search, or with no positives."""
+"""Where chains begin: after message passing, a greedy cover, a Lasso or a search, or empty."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import cycle
 
 import numpy as np
 
 from gtlib._support.arrays import Vector
+from gtlib.methods.passing.decoder import candidates
+from gtlib.methods.passing.model import Problem
+from gtlib.model.measurement import tamed
 from gtlib.solver.lasso import solve
 from gtplate.joint.baseline_pools import BaselinePools
 from gtplate.joint.search import Surrogate, anneal
@@ -43,6 +48,8 @@ class Start:
     loads: Vector
     parts: Vector  # of the noise
     blurs: Vector  # the chain's warm-up
+    by_passing: bool = False
+    vouched_for: bool = False  # message passing needs no second run to believe it
 
 
 def start_of(
@@ -67,6 +74,37 @@ def start_of(
         relative_noise += parts[ADDITIVE] / math.exp(data.priors.log_mean)
     blurs = _cooling(max(0.3 / relative_noise, 1.5), 1, _WARM_UP_SWEEPS)
     return Start(np.zeros(len(data.planned)), parts, blurs)
+
+
+def passing_starts(
+    data: Data, baseline: BaselinePools, rng: np.random.Generator
+) -> Iterator[Start]:
+    """Starts from ever new runs of message passing, which needs amounts.
+
+    If the plate may have a background, they take none and the guessed one in turn. On a sparse
+    plate with few empty pools, that guess is often only the weakest positives.
+    """
+    planned = data.planned.T[: data.pooled]
+    used = planned.any(axis=1)
+    design = planned[used].astype(float)
+    levels = data.levels[: data.pooled][used]
+    bounds = data.priors.parts
+    knows_sigma = data.scale == LOAD and bounds[ADDITIVE, LOW] == bounds[ADDITIVE, HIGH]
+    sigma = float(bounds[ADDITIVE, LOW]) if knows_sigma else None
+
+    def with_background(background: float) -> Iterator[Start]:
+        problem = Problem.of(design, levels - background, sigma)
+        for candidate in candidates(problem, rng):
+            parts = bounds[:, CENTRE].copy()
+            parts[BACKGROUND] = background
+            parts[ADDITIVE] = problem.unit * math.sqrt(candidate.variance)
+            parts[SCATTER] = 0.1 * math.sqrt(candidate.variance)
+            vouched_for = candidate.needs_no_second and candidate.explains_the_plate
+            loads = problem.unit * candidate.loads
+            yield Start(loads, parts, _SHORT_WARM_UP, by_passing=True, vouched_for=vouched_for)
+
+    backgrounds = [0, baseline.level] if baseline.level > 2 * baseline.spread else [0]
+    return map(next, cycle(map(with_background, backgrounds)))
 
 
 def _first_parts(data: Data, baseline: BaselinePools, kind: str, number: int) -> Vector:
@@ -133,7 +171,7 @@ def _lasso_loads(data: Data, rng: np.random.Generator) -> Vector:
     """The robust Lasso on most of the pools: on a large dense plate, far quicker than a search."""
     rows = np.flatnonzero(rng.random(data.pooled) < 0.9)
     design = data.planned.T[rows].astype(float)
-    levels = data.levels[rows]
+    levels = tamed(design, data.levels[rows])
     design -= design.mean(axis=0)
     scale = 0.02 * (levels.std() or 1)
     reach = np.linalg.norm(design, axis=0).mean()
@@ -146,7 +184,7 @@ def _searched_loads(
 ) -> Vector | None:
     """Wander for `effort` sweeps a step where the stand-in mixes best, then cool to the noise."""
     design = np.ascontiguousarray(data.planned.T[: data.pooled], dtype=np.float32)
-    levels = _signal(data, parts)
+    levels = tamed(design, _signal(data, parts))
     n, p = design.shape
     theta = float(design.mean())
     total = levels.mean() / theta if theta else 0

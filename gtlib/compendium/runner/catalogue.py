@@ -74,6 +74,7 @@ STEPS = (
     Step("index", (), "The problem, and the way through the notebooks"),
     Step("methods", (), "The paper's methods and Figure 3(a) by hand", cost=8),
     Step("unpaired", (), "Our test of single pools by hand, checked against gtlib"),
+    Step("message-passing", (), "Message passing, equation by equation"),
     Step("own-method", (), "Add your own method", cost=25, reads=("EA",)),
     Step("own-plates", (), "Try your own design and error model", cost=12),
     Step("joint", ("joint", "reliability"), "Our decoder beside the others", cost=230),
