@@ -49,7 +49,7 @@ def test_a_background_does_not_pass_for_noise(theta, background):
 
 
 @pytest.mark.parametrize("theta", [0.1, 0.5])
-@pytest.mark.parametrize("load_range", [(100, 1000), "wide"])
+@pytest.mark.parametrize("load_range", ["paper", "wide"])
 @pytest.mark.parametrize("told_sigma", [True, False])
 def test_a_clean_and_precise_plate_is_easy(theta, load_range, told_sigma):
     case = gtlib.Case(theta=theta, noise_level=0.0002, load_range=load_range)
