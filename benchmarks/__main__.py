@@ -26,6 +26,8 @@ BENCHMARKS = {
     "risk": retest_loop.stated_risk,
     "seeds": assays.seeds,
     "long-runs": assays.long_runs,
+    "reach": accuracy.reach,
+    "large-plates": scaling.large_plates,
     "targets": accuracy.targets,
     "real-plate": accuracy.real_plate,
 }

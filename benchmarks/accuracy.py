@@ -48,6 +48,23 @@ def targets() -> Table:
         }
 
 
+def _by_message_passing(plate: gtlib.Given) -> Vector:
+    return gtlib.message_passing(plate.design, plate.readings, plate.sigma).loads
+
+
+def reach() -> Table:
+    """The share of wrong pools that message passing survives, alone and in the joint decoder."""
+    methods = [
+        gtlib.Method(_by_message_passing, name="Message passing"),
+        gtlib.Method(gtplate.joint_decoder, name="Joint decoder"),
+    ]
+    for pools in (40, 80, 120, 160):
+        cases = gtlib.vary(gtlib.Case(pools=pools), theta=[0.1, 0.5], errors=["ssm", "asm", "perm"])
+        limits = gtlib.breakdown(cases, methods, plates=60, seed=2)
+        shares = limits.value.map("{:.0%}".format).groupby(limits.method, sort=False).agg("; ".join)
+        yield {"Pools": str(pools), **shares}
+
+
 def _after_swap(design: Matrix, cycles: Vector, pools: list[int]) -> tuple[bool, bool, bool]:
     swapped = cycles.copy()
     swapped[pools] = cycles[pools[::-1]]

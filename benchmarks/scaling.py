@@ -1,6 +1,7 @@
 """What a second worker gains, and how quickly the explorer and the planner answer."""
 
 import itertools
+import os
 from collections import Counter
 from functools import partial
 
@@ -35,6 +36,35 @@ def explorer() -> Table:
         spent = seconds(lambda: setattr(panel.controls["seed"], "value", str(next(seeds))), 5)
         plate = f"A new plate, 160 × 200, θ = {theta}, {wrong} wrong pools"
         yield {"Update": plate, "Time": f"{spent:.2f} s"}
+
+
+_LARGE_PLATE = """
+import resource, sys, time, numpy as np, gtlib
+from gtlib.methods.nnlad import reweighted_nnlad
+samples, theta = int(sys.argv[1]), float(sys.argv[2])
+case = gtlib.Case(pools=samples // 10, p=samples, positives=samples // 200, theta=theta)
+plate, truth = gtlib.simulate(case.replace(wrong_share=0.1))
+started = time.perf_counter()
+if sys.argv[3] == "Message passing":
+    loads = gtlib.message_passing(plate.design, plate.readings, plate.sigma).loads
+else:
+    loads = reweighted_nnlad(plate.design, plate.readings)
+error = np.linalg.norm(loads - truth.loads) / np.linalg.norm(truth.loads)
+print(time.perf_counter() - started, error, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+"""
+
+
+def large_plates() -> Table:
+    """A pool for every 10 samples, a positive in every 200, and 10% of the pools wrong."""
+    for design, samples in itertools.product(("sparse", "dense"), (1000, 3000, 10_000)):
+        theta = 0.5 if design == "dense" else 100 / samples  # 10 pools a sample
+        row = {"Plate": f"{samples // 10} × {samples}, {design}"}
+        for method in ("Message passing", "Reweighted NNLAD"):
+            spent, error, peak = printed_by(
+                _LARGE_PLATE, samples, theta, method, env={**os.environ}
+            )
+            row[method] = f"{spent:.1f} s, {peak / 1e6:.1f} GB, error {error:.1%}"
+        yield row
 
 
 # The release runs this too, so it uses the names that both have.

@@ -169,7 +169,7 @@ _ROWS = [
         _NOTHING,
     ),
     _outside_the_field(
-        "message-passing", by_message_passing, Look("Message passing", "#332288", "h"), _SIGMA
+        "message-passing", by_message_passing, Look("Message passing", "#44aa99", "h"), _SIGMA
     ),
     _seeing_the_truth(
         "true-matrix",

@@ -73,7 +73,8 @@ class Plate:
     load_intervals
         A 95% interval for each load, if that sample is positive; zero for a negative.
     risk
-        The chance that some detectable positive is called negative.
+        The chance that some detectable positive is called negative. If the runs did not converge
+        it is at least 7%, or None if they also cleared nobody.
     learnt
         The assay's `background`, its `scatter` (noise in proportion to the signal), and the `gain`
         of a retest over a pool.

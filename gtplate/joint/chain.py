@@ -51,6 +51,8 @@ from gtplate.joint.state import (
     Data,
 )
 
+CROWDED = 0.25  # past this share of wrong pools, the posterior's modes lie far apart
+
 
 class Draws(NamedTuple):
     """One row for each recorded sweep."""
@@ -62,14 +64,20 @@ class Draws(NamedTuple):
     score: Vector  # log of the posterior mass near the state, up to a constant
 
 
-def start_chain(data: Data, loads: Vector, parts: Vector) -> Chain:
-    """A state with these loads and this noise, in which every pool is as planned."""
+def start_chain(data: Data, loads: Vector, parts: Vector, wrong_share: float = 0) -> Chain:
+    """A state with these loads and this noise, in which every pool is as planned.
+
+    Its odds of a mistake are the prior's, unless `wrong_share` says that they are far higher. Else
+    the chain would drop a true positive, whose pools are mostly wrong, before it could repair them.
+    """
     p, n = data.planned.shape
     priors = data.priors
     support = np.flatnonzero(loads)
     room = min(MOST_OPTIONS, p * p) + 4 * p + 4 * n
     log_odds = np.log(np.maximum(priors.kinds, 1e-300) / priors.kinds.sum() / PRIOR_COUNT)
     log_odds[STRAY] = math.log(0.03)  # generous while warming up: repairs begin as strays
+    if wrong_share > CROWDED:
+        log_odds += math.log(PRIOR_COUNT * wrong_share / (1.05 - wrong_share))
     parts = np.clip(parts, priors.parts[:, LOW], priors.parts[:, HIGH])
     smallest = priors.smallest_load
     if data.scale == LOAD:
@@ -121,8 +129,13 @@ class TemperedChains:
         every: int = 1,
         settling: int = 0,
         blurs: Vector | None = None,
+        repairs: int = 0,
     ) -> Draws:
-        """Warm up under each of `blurs`, let the globals settle, then record `every` so often."""
+        """Warm up under each of `blurs`, let the globals settle, then record `every` so often.
+
+        Before that come `repairs` rounds in which only the pools change. Good loads need them:
+        until its pools are repaired, a positive may fit them worse than its neighbour does.
+        """
         p, n = self._data.planned.shape
         recorded = Draws(
             np.zeros((draws, p)),
@@ -132,7 +145,7 @@ class TemperedChains:
             np.empty(draws),
         )
         blurs = np.zeros(0) if blurs is None else blurs
-        _run(self._data, self._stack, self._order, blurs, settling, every, recorded, rng)
+        _run(self._data, self._stack, self._order, repairs, blurs, settling, every, recorded, rng)
         return recorded
 
 
@@ -196,6 +209,7 @@ def _run(
     data: Data,
     stack: Chain,
     order: NDArray[np.intp],  # which chain has each temperature, the coldest first
+    repairs: int,
     blurs: Vector,
     settling: int,
     every: int,
@@ -216,6 +230,9 @@ def _run(
             if sweep <= -settling:
                 chain.globals[BLUR] = blurs[sweep - first] if warming else 1.0
                 refit_plate(data, chain)
+            if sweep == first:
+                for _ in range(repairs):
+                    repair_pools(data, chain, rng)
             adjust_loads(data, chain, rng)
             pass_loads_on(data, chain, rng)
             repair_pools(data, chain, rng)

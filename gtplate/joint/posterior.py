@@ -8,16 +8,27 @@ import numpy as np
 
 from gtlib._support.arrays import Mask, Vector
 from gtplate.joint.baseline_pools import BaselinePools
-from gtplate.joint.chain import Draws, TemperedChains, start_chain
+from gtplate.joint.chain import CROWDED, Draws, TemperedChains, start_chain
 from gtplate.joint.starts import Start, passing_starts, start_of
-from gtplate.joint.state import ADDITIVE, BINARY, CLEAN, COUNTS, CT, LOAD, Chain, Data
+from gtplate.joint.state import (
+    ADDITIVE,
+    BINARY,
+    CLEAN,
+    COUNTS,
+    CT,
+    HIGH,
+    LOAD,
+    LOW,
+    SCATTER,
+    Chain,
+    Data,
+)
 
 MOST_R_HAT = 1.05
 
 _SPARSE_DEGREE = 12  # pools a sample, up to which a design counts as sparse
 _SPARSE_SHARE = 0.05  # or, on a large plate, this share of its pools
 _SMALL = 60  # pools; on so few, long searches find what message passing misses
-_CROWDED = 0.25  # the share of wrong pools past which the modes lie too far apart for tempering
 _SLIGHT_NOISE = 0.005  # of the mean reading
 _SAME_SCORE = 6.0  # pilot chains this close in log posterior mass are equally good
 _WORTH_A_START = 15.0  # under tempering, a pilot chain this far behind still gives a start
@@ -117,7 +128,7 @@ def sample_posterior(
     shape = _Shape.of(data)
     ends, confirmed = _run_pilot_chains(data, baseline, shape, rng, effort)
     starts = [end.chain for end in ends]
-    if ends[0].wrong_share > _CROWDED and data.pooled > _SMALL:
+    if ends[0].wrong_share > CROWDED and data.pooled > _SMALL:
         shape = replace(shape, crowded=True)
     ladder: tuple[float, ...] = _INVERSE_TEMPERATURES
     if not shape.tempered:
@@ -145,7 +156,7 @@ def sample_posterior(
             further = sampler.run(rng, draws // 2, effort * 2**doubling)
             runs[number] = _joined([thinned, further])
     samples = _events(runs)[0]
-    apart = not shape.sparse and _went_apart(samples)
+    apart = _went_apart(samples)
     disputed = r_hats(np.array([run.loads > 0 for run in runs])) > MOST_R_HAT
     return Posterior(_joined(runs), disputed, confirmed and not apart)
 
@@ -195,9 +206,11 @@ def _run_pilot_chains(
     for start in _starts(data, baseline, shape, enough, min(effort, 4), rng):
         if start.by_passing:
             passing_runs += 1
-        pilot = TemperedChains(data, [start_chain(data, start.loads, start.parts)], [1.0])
+        chain = start_chain(data, start.loads, start.parts, start.wrong_share)
+        pilot = TemperedChains(data, [chain], [1.0])
         # A pilot chain that will find the truth is among the leaders almost at once.
-        early = pilot.run(rng, 3, 1, 5, start.blurs).score.mean()
+        repairs = 4 if start.by_passing else 0
+        early = pilot.run(rng, 3, 1, 5, start.blurs, repairs).score.mean()
         leading = max(leading, early)
         if not shape.sparse and early < leading - _HOPELESS:
             continue
@@ -218,9 +231,9 @@ def _run_pilot_chains(
         far_ahead = all(end.score < best.score - _WORTH_A_START for end in rivals)
         if best.vouched_for and far_ahead:
             # Among very many mistakes, a positive can hide from both. So that is no second opinion.
-            support = enough if best.wrong_share <= _CROWDED else len(alike)
+            support = enough if best.wrong_share <= CROWDED else len(alike)
             break
-        if _is_precise(data, best) and passing_runs < 2:
+        if _needs_passing(data, best) and passing_runs < 2:
             continue
         if support >= enough * (1 if shape.sparse or best.is_settled else _UNSETTLED_FACTOR):
             break
@@ -229,9 +242,18 @@ def _run_pilot_chains(
     return worthy, support > 1
 
 
-def _is_precise(data: Data, end: _End) -> bool:
-    """Whether the noise is so slight that the quick starts may all miss the same weak positives."""
-    return data.scale == LOAD and end.chain.globals[ADDITIVE] < _SLIGHT_NOISE * data.levels.mean()
+def _needs_passing(data: Data, end: _End) -> bool:
+    """Whether the quick starts may all have gone wrong alike, so that their agreement is no proof.
+
+    They do among very many mistakes, and miss weak positives if the noise is very slight.
+    """
+    if data.scale != LOAD:
+        return False
+    level = data.levels.mean()
+    noise = end.chain.globals[ADDITIVE]
+    if data.priors.parts[ADDITIVE, LOW] < data.priors.parts[ADDITIVE, HIGH]:  # σ is not given
+        noise += end.chain.globals[SCATTER] * level
+    return bool(noise < _SLIGHT_NOISE * level or end.wrong_share > CROWDED)
 
 
 def _starts(

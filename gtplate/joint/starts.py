@@ -50,6 +50,7 @@ class Start:
     blurs: Vector  # the chain's warm-up
     by_passing: bool = False
     vouched_for: bool = False  # message passing needs no second run to believe it
+    wrong_share: float = 0  # of the pools, if that is known
 
 
 def start_of(
@@ -101,7 +102,14 @@ def passing_starts(
             parts[SCATTER] = 0.1 * math.sqrt(candidate.variance)
             vouched_for = candidate.needs_no_second and candidate.explains_the_plate
             loads = problem.unit * candidate.loads
-            yield Start(loads, parts, _SHORT_WARM_UP, by_passing=True, vouched_for=vouched_for)
+            yield Start(
+                loads,
+                parts,
+                _SHORT_WARM_UP,
+                by_passing=True,
+                vouched_for=vouched_for,
+                wrong_share=1 - float(candidate.right.mean()),
+            )
 
     backgrounds = [0, baseline.level] if baseline.level > 2 * baseline.spread else [0]
     return map(next, cycle(map(with_background, backgrounds)))

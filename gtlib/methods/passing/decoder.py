@@ -136,7 +136,7 @@ def candidates(problem: Problem, rng: np.random.Generator) -> Iterator[Candidate
         finer = expectation_propagation(problem, np.array(_HOPEFUL), hints)
         coarse = refit(problem, run)
         better = max(refit(problem, finer), coarse, key=lambda each: each.score)
-        yield better._replace(needs_no_second=run.settled and _has_loads_of(coarse, better))
+        yield better._replace(needs_no_second=bool(run.settled) and _has_loads_of(coarse, better))
     for number in count():
         fates = np.array(_FIRST_FATES[number % len(_FIRST_FATES)])
         hints = np.zeros(samples + pools)

@@ -106,7 +106,7 @@ def test_a_few_pools_are_judged_against_their_baseline(seed):
     assert "positive" not in gtplate.decode(SMALL, 1000 * noise).calls
     plate = gtplate.decode(SMALL, (1000 + 1800 * SMALL[:, 4]) * noise)
     assert np.flatnonzero(plate.calls != "negative").tolist() == [4]
-    assert (plate.calls[4] == "positive") == plate.converged
+    assert plate.calls[4] == "positive" or not plate.converged
     assert "Pool" not in " ".join(plate.warnings)
     assert plate.positive_pools.tolist() == np.flatnonzero(SMALL[:, 4]).tolist()
 

@@ -1,6 +1,7 @@
 """The rules that turn the decoder's probabilities into calls, each on evidence made by hand."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -194,6 +195,13 @@ def test_without_convergence_the_retests_are_those_by_hand(stray):
     found = calls(np.flatnonzero(positive), np.arange(100) == 3, design, 42, converged=False)
     expected = (np.arange(100) == 3) | (stray & (design[other] == 1))
     assert found == np.where(expected, "retest", "negative").tolist()
+
+
+def test_if_the_runs_disagree_on_one_sample_only_it_is_retested():
+    settled = on_triples(TRIPLES[:, 0], {0: 1, 5: 0.01})
+    disputed = replace(settled, disputed=np.arange(TRIPLES.shape[1]) == 5)
+    before, after = (make_calls(evidence)[0] for evidence in (settled, disputed))
+    assert np.flatnonzero(before != after).tolist() == [5] and after[5] == "retest"
 
 
 @pytest.mark.parametrize("asked", [False, True])

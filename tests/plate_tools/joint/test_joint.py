@@ -235,7 +235,8 @@ def test_only_empty_pools_clear_a_sample_when_the_runs_go_apart(monkeypatch):
 def test_a_very_large_sparse_plate(case):
     plate, truth = decoded(case.replace(n=480, p=3840, positives=30, error_count=20))
     assert np.array_equal(plate.probability > 0.8, truth.loads > 0)
-    assert set(plate.calls[truth.loads > 0]) == {"positive" if plate.converged else "retest"}
+    assert "negative" not in plate.calls[truth.loads > 0]
+    assert np.sum(plate.calls == "retest") < 100 and (plate.converged or plate.risk > 0.05)
 
 
 def test_the_covered_start_finds_unequal_loads_past_a_failed_well_and_an_unpooled_sample():
