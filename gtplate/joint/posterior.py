@@ -28,6 +28,7 @@ MOST_R_HAT = 1.05
 
 _SPARSE_DEGREE = 12  # pools a sample, up to which a design counts as sparse
 _SPARSE_SHARE = 0.05  # or, on a large plate, this share of its pools
+_FEWEST_FOR_PASSING = 30  # pools; from fewer, message passing cannot learn its priors
 _SMALL = 60  # pools; on so few, long searches find what message passing misses
 _SLIGHT_NOISE = 0.005  # of the mean reading
 _SAME_SCORE = 6.0  # pilot chains this close in log posterior mass are equally good
@@ -247,7 +248,7 @@ def _needs_passing(data: Data, end: _End) -> bool:
 
     They do among very many mistakes, and miss weak positives if the noise is very slight.
     """
-    if data.scale != LOAD:
+    if data.scale != LOAD or data.pooled < _FEWEST_FOR_PASSING:
         return False
     level = data.levels.mean()
     noise = end.chain.globals[ADDITIVE]
@@ -269,7 +270,7 @@ def _starts(
     The `opening` ones are quick, and agree on most plates. On amounts, message passing comes next,
     and then takes turns with the others.
     """
-    can_pass = data.scale in (LOAD, COUNTS)
+    can_pass = data.scale in (LOAD, COUNTS) and data.pooled >= _FEWEST_FOR_PASSING
     most = 32
     if shape.large:
         most = 8

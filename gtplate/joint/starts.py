@@ -192,7 +192,7 @@ def _searched_loads(
 ) -> Vector | None:
     """Wander for `effort` sweeps a step where the stand-in mixes best, then cool to the noise."""
     design = np.ascontiguousarray(data.planned.T[: data.pooled], dtype=np.float32)
-    levels = tamed(design, _signal(data, parts))
+    levels = tamed(design.astype(float), _signal(data, parts))
     n, p = design.shape
     theta = float(design.mean())
     total = levels.mean() / theta if theta else 0

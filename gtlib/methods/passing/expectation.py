@@ -172,7 +172,7 @@ def _slab_components(faintest: float, largest_reading: float) -> Gaussians:
     """Gaussians that together span the loads from the faintest that could show."""
     largest = max(min(largest_reading, 6), 1)
     count = math.ceil(math.log(largest / faintest, _SLAB_RATIO)) + 1
-    means = faintest * _SLAB_RATIO ** np.arange(count)
+    means: Vector = faintest * np.float_power(_SLAB_RATIO, np.arange(count))
     return Gaussians(means, (_SLAB_WIDTH * means) ** 2)
 
 
