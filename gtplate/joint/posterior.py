@@ -1,6 +1,5 @@
-"""Find modes with pilot chains, then sample from them until two independent runs agree."""
+"""Sample from where the pilot chains ended, until two independent runs agree."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import cycle, islice
 
@@ -8,35 +7,16 @@ import numpy as np
 
 from gtlib._support.arrays import Mask, Vector
 from gtplate.joint.baseline_pools import BaselinePools
-from gtplate.joint.chain import CROWDED, Draws, TemperedChains, start_chain
-from gtplate.joint.starts import Start, passing_starts, start_of
+from gtplate.joint.chain import CROWDED, Draws, TemperedChains
+from gtplate.joint.pilots import SMALL, Shape, run_pilot_chains
 from gtplate.joint.state import (
-    ADDITIVE,
-    BINARY,
     CLEAN,
-    COUNTS,
-    CT,
-    HIGH,
-    LOAD,
-    LOW,
-    SCATTER,
-    Chain,
     Data,
 )
 
 MOST_R_HAT = 1.05
 
-_SPARSE_DEGREE = 12  # pools a sample, up to which a design counts as sparse
-_SPARSE_SHARE = 0.05  # or, on a large plate, this share of its pools
-_FEWEST_FOR_PASSING = 30  # pools; from fewer, message passing cannot learn its priors
-_SMALL = 60  # pools; on so few, long searches find what message passing misses
-_SLIGHT_NOISE = 0.005  # of the mean reading
-_SAME_SCORE = 6.0  # pilot chains this close in log posterior mass are equally good
-_WORTH_A_START = 15.0  # under tempering, a pilot chain this far behind still gives a start
-_HOPELESS = 45.0  # this far behind the leader after a few sweeps, a pilot chain is dropped
 _APART_R_HAT = 1.4
-_UNSETTLED_FACTOR = 3  # on a noisy plate no mode is sharp, so more pilot chains must share it
-_SEARCH_WORK = 4e8  # pools × samples² × sweeps, for one step of one search
 _SAMPLING_WORK = 14_000
 _INVERSE_TEMPERATURES = 1.0, 0.76, 0.58
 _PRECISE = 0.027  # the standard error of every probability at which sampling stops
@@ -72,64 +52,14 @@ class Posterior:
         return 1 / (looks + 2)
 
 
-@dataclass(frozen=True)
-class _Shape:
-    """How hard the plate is to sample."""
-
-    sparse: bool
-    degree: float
-    most_effort: int  # of a search
-    crowded: bool = False  # with mistakes, as the pilot chains found
-
-    @classmethod
-    def of(cls, data: Data) -> "_Shape":
-        p, n = data.planned.shape
-        degree = len(data.pools_of) / p
-        sparse = degree <= max(_SPARSE_DEGREE, _SPARSE_SHARE * n)
-        return cls(sparse, degree, int(_SEARCH_WORK / (n * p * p)))
-
-    @property
-    def large(self) -> bool:
-        return self.most_effort <= 1
-
-    @property
-    def longest_search(self) -> int:
-        """The most sweeps for each step. Past about 60, a new search does as well."""
-        return min(self.most_effort, max(self.most_effort // 2, 60), 200)
-
-    @property
-    def tempered(self) -> bool:
-        """Whether to use parallel tempering, which only helps on a small, sparse plate."""
-        return self.sparse and not self.large and not self.crowded
-
-
-@dataclass(frozen=True, eq=False)
-class _End:
-    """Where a pilot chain ended."""
-
-    score: float
-    shares: Vector  # of its draws in which each sample was a detectable positive
-    chain: Chain
-    vouched_for: bool  # by message passing, from which it started
-    wrong_share: float  # of the pools
-
-    def is_like(self, best: "_End") -> bool:
-        """Whether it names much the same positives."""
-        return bool(np.abs(self.shares - best.shares).sum() <= 0.5 + 0.2 * best.shares.sum())
-
-    @property
-    def is_settled(self) -> bool:
-        return bool(np.sum(self.shares * (1 - self.shares)) < 0.3)
-
-
 def sample_posterior(
     data: Data, baseline: BaselinePools, rng: np.random.Generator, effort: int = 1
 ) -> Posterior:
     """Draw from the posterior. `effort` multiplies the run's length, to check the usual one by."""
-    shape = _Shape.of(data)
-    ends, confirmed = _run_pilot_chains(data, baseline, shape, rng, effort)
+    shape = Shape.of(data)
+    ends, confirmed = run_pilot_chains(data, baseline, shape, rng, effort)
     starts = [end.chain for end in ends]
-    if ends[0].wrong_share > CROWDED and data.pooled > _SMALL:
+    if ends[0].wrong_share > CROWDED and data.pooled > SMALL:
         shape = replace(shape, crowded=True)
     ladder: tuple[float, ...] = _INVERSE_TEMPERATURES
     if not shape.tempered:
@@ -169,7 +99,7 @@ def _went_apart(samples: Mask) -> bool:
     return bool(differing and split_r_hat(samples) > _APART_R_HAT)
 
 
-def _most_doublings(shape: _Shape, first: Draws) -> int:
+def _most_doublings(shape: Shape, first: Draws) -> int:
     """How often a run may be doubled. A sweep costs more with more samples and positives."""
     if not shape.tempered:
         return 1 if shape.large else 3
@@ -186,118 +116,6 @@ def _events(runs: list[Draws]) -> tuple[Mask, Mask]:
     samples = np.array([run.loads > 0 for run in runs])
     pools = np.array([run.fates[..., 0] != CLEAN for run in runs])
     return samples[..., samples.any(axis=(0, 1))], pools
-
-
-def _run_pilot_chains(
-    data: Data, baseline: BaselinePools, shape: _Shape, rng: np.random.Generator, effort: int
-) -> tuple[list[_End], bool]:
-    """Run short chains from varied starts, until enough of them agree.
-
-    Returns where they ended, the best first, and whether more than one supports the best.
-    """
-    enough = 3
-    if shape.tempered:
-        enough = 4
-    elif shape.large and not shape.sparse:
-        enough = 2
-    enough *= min(effort, 4)
-    ends: list[_End] = []
-    leading = -np.inf
-    passing_runs = 0
-    for start in _starts(data, baseline, shape, enough, min(effort, 4), rng):
-        if start.by_passing:
-            passing_runs += 1
-        chain = start_chain(data, start.loads, start.parts, start.wrong_share)
-        pilot = TemperedChains(data, [chain], [1.0])
-        # A pilot chain that will find the truth is among the leaders almost at once.
-        repairs = 4 if start.by_passing else 0
-        early = pilot.run(rng, 3, 1, 5, start.blurs, repairs).score.mean()
-        leading = max(leading, early)
-        if not shape.sparse and early < leading - _HOPELESS:
-            continue
-        settling, count = (72, 40) if shape.sparse else (22, 20)
-        draws = pilot.run(rng, count, 1, settling)
-        shares = draws.detectable.mean(axis=0)
-        wrong_share = np.mean(draws.fates[..., 0] != CLEAN)
-        ends.append(_End(draws.score.mean(), shares, pilot.coldest, start.vouched_for, wrong_share))
-        ends.sort(key=lambda end: -end.score)
-        best = ends[0]
-        as_good = [end for end in ends if end.score > best.score - _SAME_SCORE]
-        # A chain with the same positives that is far behind has yet to find their loads.
-        behind = np.inf if shape.large else _WORTH_A_START
-        alike = [end for end in ends if end.is_like(best) and end.score > best.score - behind]
-        # Tempering weighs the modes. Without it, the pilot chains must agree on one.
-        support = max(len(alike), len(as_good)) if shape.tempered else len(alike)
-        rivals = [end for end in ends if not end.is_like(best)]
-        far_ahead = all(end.score < best.score - _WORTH_A_START for end in rivals)
-        if best.vouched_for and far_ahead:
-            # Among very many mistakes, a positive can hide from both. So that is no second opinion.
-            support = enough if best.wrong_share <= CROWDED else len(alike)
-            break
-        if _needs_passing(data, best) and passing_runs < 2:
-            continue
-        if support >= enough * (1 if shape.sparse or best.is_settled else _UNSETTLED_FACTOR):
-            break
-    gap = _WORTH_A_START if shape.tempered else _SAME_SCORE
-    worthy = [end for end in ends if end.score > best.score - gap or end in alike]
-    return worthy, support > 1
-
-
-def _needs_passing(data: Data, end: _End) -> bool:
-    """Whether the quick starts may all have gone wrong alike, so that their agreement is no proof.
-
-    They do among very many mistakes, and miss weak positives if the noise is very slight.
-    """
-    if data.scale != LOAD or data.pooled < _FEWEST_FOR_PASSING:
-        return False
-    level = data.levels.mean()
-    noise = end.chain.globals[ADDITIVE]
-    if data.priors.parts[ADDITIVE, LOW] < data.priors.parts[ADDITIVE, HIGH]:  # σ is not given
-        noise += end.chain.globals[SCATTER] * level
-    return bool(noise < _SLIGHT_NOISE * level or end.wrong_share > CROWDED)
-
-
-def _starts(
-    data: Data,
-    baseline: BaselinePools,
-    shape: _Shape,
-    opening: int,
-    effort: int,
-    rng: np.random.Generator,
-) -> Iterator[Start]:
-    """The starts to try, in order.
-
-    The `opening` ones are quick, and agree on most plates. On amounts, message passing comes next,
-    and then takes turns with the others.
-    """
-    can_pass = data.scale in (LOAD, COUNTS) and data.pooled >= _FEWEST_FOR_PASSING
-    most = 32
-    if shape.large:
-        most = 8
-    elif can_pass and data.pooled > _SMALL:
-        most = 10
-    passing = passing_starts(data, baseline, rng) if can_pass else iter(())
-    for number, kind in zip(range(most * effort), cycle(_start_kinds(data.scale, shape))):
-        if opening <= number < opening + 8:
-            yield from islice(passing, 1)
-        sweeps = max(min(4 if shape.sparse else int(4 * 1.5**number), shape.longest_search), 2)
-        yield start_of(kind, data, baseline, number, sweeps, rng)
-
-
-def _start_kinds(scale: int, shape: _Shape) -> tuple[str, ...]:
-    """The kinds of start to take in turn.
-
-    Empty starts find the most varied explanations, but stick on large plates.
-    """
-    if scale == BINARY:
-        return ("cover",) if shape.large else ("cover", "empty")
-    if not shape.sparse:
-        return ("lasso", "lasso", "lasso", "search") if shape.large else ("search",)
-    if shape.large:
-        return (
-            ("cover", "cover", "search", "cover") if scale == CT else ("search", "search", "cover")
-        )
-    return ("search", "cover", "empty") if scale == LOAD else ("cover", "empty", "search", "empty")
 
 
 def split_r_hat(events: Mask) -> float:

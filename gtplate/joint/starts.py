@@ -80,7 +80,7 @@ def start_of(
 def passing_starts(
     data: Data, baseline: BaselinePools, rng: np.random.Generator
 ) -> Iterator[Start]:
-    """Starts from ever new runs of message passing, which needs amounts.
+    """Starts from ever new runs of message passing, on a plate of loads.
 
     If the plate may have a background, they take none and the guessed one in turn. On a sparse
     plate with few empty pools, that guess is often only the weakest positives.
@@ -90,7 +90,7 @@ def passing_starts(
     design = planned[used].astype(float)
     levels = data.levels[: data.pooled][used]
     bounds = data.priors.parts
-    knows_sigma = data.scale == LOAD and bounds[ADDITIVE, LOW] == bounds[ADDITIVE, HIGH]
+    knows_sigma = bounds[ADDITIVE, LOW] == bounds[ADDITIVE, HIGH]
     sigma = float(bounds[ADDITIVE, LOW]) if knows_sigma else None
 
     def with_background(background: float) -> Iterator[Start]:
