@@ -69,9 +69,7 @@ def dead_links(build):
     for path, text in pages.items():
         for file, anchor in re.findall(r'(?:href|src)="(?![a-z]+:)([^"#]*)#?([^"]*)"', text):
             target = (path.parent / unquote(file)).resolve() if file else path
-            if not target.is_file() or (
-                anchor
-                and f'id="{unquote(anchor)}"' not in pages.get(target, f'id="{unquote(anchor)}"')
-            ):
+            ids = re.findall(r'id="(.*?)"', pages.get(target, f'id="{anchor}"')) if anchor else [""]
+            if not target.is_file() or not {anchor, unquote(anchor)} & {*ids}:
                 dead.append(f"{path.name}: {file}#{anchor}")
     return dead

@@ -117,12 +117,12 @@ def _misfit(evidence: CallInputs, _: Calls) -> Mask:
 
 
 def _unconverged(evidence: CallInputs, _: Calls) -> Mask:
-    """Retest the samples that the runs disagree on.
+    """Retest the samples that the runs disagree on, unless all in all they are unlikely.
 
     If they never found the same mode, retest their positives and all that a lab would by hand.
     """
     if evidence.converged:
-        return evidence.disputed & (evidence.probability > 0)
+        return evidence.disputed & (evidence.probability > NEGATIVE_BELOW)
     not_refuted = (evidence.tries == 0) | (evidence.shown > 0)
     return evidence.likely | by_hand(evidence.pools, evidence.positive_pools, not_refuted)[1]
 

@@ -105,8 +105,11 @@ def test_a_few_pools_are_judged_against_their_baseline(seed):
     noise = np.random.default_rng(seed).normal(1, 0.04, 9)
     assert "positive" not in gtplate.decode(SMALL, 1000 * noise).calls
     plate = gtplate.decode(SMALL, (1000 + 1800 * SMALL[:, 4]) * noise)
-    assert np.flatnonzero(plate.calls != "negative").tolist() == [4]
-    assert plate.calls[4] == "positive" or not plate.converged
+    if plate.converged:
+        assert plate.calls[4] == "positive" and np.sum(plate.calls != "negative") == 1
+    else:  # samples 7 and 10 fill all the other pools, so together they would look like a baseline
+        assert np.flatnonzero(plate.calls != "negative").tolist() in ([4], [4, 7, 10])
+        assert "positive" not in plate.calls[[7, 10]]
     assert "Pool" not in " ".join(plate.warnings)
     assert plate.positive_pools.tolist() == np.flatnonzero(SMALL[:, 4]).tolist()
 

@@ -198,8 +198,8 @@ def test_without_convergence_the_retests_are_those_by_hand(stray):
 
 
 def test_if_the_runs_disagree_on_one_sample_only_it_is_retested():
-    settled = on_triples(TRIPLES[:, 0], {0: 1, 5: 0.01})
-    disputed = replace(settled, disputed=np.arange(TRIPLES.shape[1]) == 5)
+    settled = on_triples(TRIPLES[:, 0], {0: 1, 5: 0.06, 6: 0.003})
+    disputed = replace(settled, disputed=np.isin(np.arange(TRIPLES.shape[1]), [5, 6]))
     before, after = (make_calls(evidence)[0] for evidence in (settled, disputed))
     assert np.flatnonzero(before != after).tolist() == [5] and after[5] == "retest"
 
