@@ -87,6 +87,7 @@ def test_the_plate_tools_still_answer_to_their_names_in_gtlib():
 @pytest.mark.parametrize("name", NOTEBOOKS)
 def test_it_runs_at_a_tiny_size(name, tmp_path, tmp_path_factory):
     tiny = {"n_trials": 2, "lambda_step": 3, "jobs": 1, "quick": True, "output_dir": str(tmp_path)}
+    tiny |= {"search_plates": 6, "joint_plates": 2, "tuning_plates": 2}  # of the benchmark
     tiny["cache_dir"] = str(tmp_path_factory.getbasetemp() / "cache")
     variables = {}
     for cell in NOTEBOOKS[name]:
