@@ -5,6 +5,8 @@ from .compendium.claims.judgement import verdicts_on as verdicts_on
 from .compendium.notebooks import SWEEPS as SWEEPS
 from .compendium.notebooks import cases_of as cases_of
 from .compendium.run import Run as Run
+from .compendium.standing import Standing as Standing
+from .compendium.standing import score_method as score_method
 from .drawing.sweeps import plot_heatmap as plot_heatmap
 from .drawing.sweeps import plot_sweep as plot_sweep
 from .experiments.compute import Compute as Compute
@@ -20,6 +22,7 @@ from .methods.on_arrays import Fit as Fit
 from .methods.on_arrays import cape as cape
 from .methods.on_arrays import mmer as mmer
 from .methods.on_arrays import odrlt as odrlt
+from .methods.on_arrays import repair as repair
 from .methods.passing.decoder import PassingFit as PassingFit
 from .methods.passing.decoder import message_passing as message_passing
 from .model.case import Case as Case

@@ -18,7 +18,7 @@ EXAMPLES = ROOT / "data" / "examples"
 PAPER_METHODS = {
     name: method.function
     for name, method in METHODS.items()
-    if method.uses_lasso and "unpaired" not in name
+    if method.uses_lasso and "unpaired" not in name and "reweighted" not in name
 }
 
 

@@ -57,20 +57,19 @@ def one_each(name: str, values: Any, count: int) -> NDArray[np.float64]:
     return array
 
 
+def as_indices(name: str, chosen: Any, count: int) -> NDArray[np.intp]:
+    """Some of `count` places, given as numbers from 0 or as one True or False for each."""
+    array = np.asarray(list(chosen) if isinstance(chosen, set | frozenset) else chosen)
+    if array.dtype == bool and array.shape == (count,):
+        return np.flatnonzero(array)
+    if array.dtype.kind in "iuf" and np.isin(array, np.arange(count)).all():
+        return array.astype(np.intp).ravel()
+    raise InputError(f"{name} must be numbers from 0 to {count - 1}, or one True or False for each")
+
+
 def is_pandas(value: Any) -> bool:
     """Whether it is a Series or a DataFrame, without importing pandas."""
     return hasattr(value, "iloc")
-
-
-def require_same_order(first_name: str, first: Any, second_name: str, second: Any) -> None:
-    """Refuse two pandas objects whose labels are in different orders: rows go by position."""
-    if not (is_pandas(first) and is_pandas(second)):
-        return
-    if set(first.index) == set(second.index) and list(first.index) != list(second.index):
-        raise InputError(
-            f"{first_name} and {second_name} have the same row labels in different orders; "
-            f"pass {second_name}.loc[{first_name}.index]"
-        )
 
 
 def require_choice(name: str, value: Any, choices: Collection[str]) -> None:

@@ -1,6 +1,7 @@
 """CAPE, MMER and ODRLT for a matrix and its readings: the code that `run_trials` scores."""
 
 import inspect
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,16 +13,22 @@ from scipy.special import ndtr
 from gtlib._support.arrays import Indices, Mask, Matrix, Vector
 from gtlib._support.checks import (
     InputError,
+    as_indices,
+    one_each,
     require_number,
     require_whole,
 )
+from gtlib._support.labels import in_row_order
+from gtlib.methods.blind_spots import blind_spots
 from gtlib.methods.real_plate import (
     anchored_settings,
     on_real_plate,
 )
 from gtlib.methods.table import METHODS
 from gtlib.model.measurement import checked_plate
-from gtlib.paper.algorithms import Stage
+from gtlib.model.mistakes import ERROR_CHOICES, Scene
+from gtlib.model.own import ingredient
+from gtlib.paper.algorithms import Stage, correct
 
 Penalties = tuple[float, float]
 
@@ -36,7 +43,7 @@ class Fit:
         β̂, one for each sample. Those of negative samples are near zero, on either side.
     positive
         The calls of the paper's two-sided test on the debiased loads. At the level 0.05 it calls
-        about one negative in twenty positive. For a lab's plate, use `gtplate.decode`.
+        7 to 11% of the negatives positive. For a lab's plate, use `gtplate.decode`.
     flagged
         The pools that CAPE changed, or both pools of each pair that MMER or ODRLT flagged.
     design
@@ -69,7 +76,8 @@ _SHARED = """
         B, the planned matrix of 0 and 1, pools × samples. Of 2n pools, pool i is paired with
         pool n + i: the centred rows (y, A) are their differences over √(2θ(1−θ)).
     readings
-        z, one number for each pool, with additive noise.
+        z, one number for each pool, with additive noise. A Series is matched to a DataFrame by
+        their labels.
     sigma
         σ, that noise's standard deviation. None estimates it from the pools' residuals.{errors}
     penalties
@@ -87,10 +95,19 @@ _SHARED = """
     -------
     Fit
 
+    Warns
+    -----
+    UserWarning
+        Where the test is blind: for samples in no pool, with a twin, or that pairing cancels; and
+        if the readings have a background, or look like Ct values.
+
     References
     ----------
     Banerjee, Srivastava, Saunderson and Rajwade, "Correction of Pooling Matrix Mis-specifications
     in Compressed Sensing Based Group Testing", arXiv:2601.13641, {section}.
+    The robust Lasso is from Nguyen and Tran, "Robust Lasso with missing and grossly corrupted
+    observations" (2013). ODRLT is from the paper's authors' earlier "Robust non-adaptive group
+    testing under errors in group membership specifications", arXiv:2409.05345.
 
     Examples
     --------
@@ -184,6 +201,53 @@ def odrlt(
     return _fit("odrlt", design, readings, sigma, "any", penalties, seed, None, level, theta)
 
 
+def repair(
+    design: ArrayLike,
+    readings: ArrayLike,
+    flagged: ArrayLike,
+    loads: ArrayLike,
+    errors: Any = "ssm",
+) -> Matrix:
+    """Repair the pools that your own detector flagged, by the paper's Algorithm 1.
+
+    A flagged pool gets the row b̂ᵢ = argmin |zᵢ − b̄β̂|, over its planned row and the rows b̄ that it
+    could have become. A tie keeps the planned row.
+
+    Parameters
+    ----------
+    design, readings
+        B, the planned matrix of 0 and 1, pools × samples; and z, one number for each pool.
+    flagged
+        The pools to repair: their numbers from 0, or one True or False for each pool. A swap is
+        looked for among these.
+    loads
+        β̂, one for each sample. Under dilution, any sample with a load above zero may drop out.
+    errors
+        The kind of mistake, as in `cape`.
+
+    Returns
+    -------
+    array, pools × samples
+        B̂, the repaired matrix.
+
+    Examples
+    --------
+    >>> gtlib.repair([[1, 0], [1, 1]], [8, 8], flagged=[0], loads=[5, 3]).tolist()
+    [[1.0, 1.0], [1.0, 1.0]]
+    """
+    plate = checked_plate(design, readings, None)
+    pools, samples = plate.design.shape
+    if np.asarray(flagged).dtype == bool:
+        flagged = in_row_order("flagged", flagged, design)
+    rows = np.unique(as_indices("flagged", flagged, pools))
+    estimate = one_each("loads", loads, samples)
+    errors = ingredient("errors", errors, ERROR_CHOICES)
+    if not rows.size:
+        return plate.design
+    scene = Scene(plate.design, estimate, estimate > 0, rows)
+    return correct(plate.design, plate.readings, rows, scene, errors)
+
+
 def _fit(
     method: str,
     design: Any,
@@ -217,7 +281,11 @@ def _fit(
     analysis = replace(analysis, settings=replace(settings, level=level))
 
     answer = METHODS[method].function(analysis)
+    if reasons := blind_spots(analysis):
+        advice = "The paper's test can miss a positive here; gtplate.decode allows for that."
+        warnings.warn(" ".join([*reasons, advice]), stacklevel=3)
     p_values = np.full(len(plate.readings), np.nan)
     p_values[analysis.system.pools] = 2 * ndtr(-np.abs(analysis.detection.statistic))[:, None]
     used = float(settings.lambda1), float(settings.lambda2)
-    return Fit(**vars(answer), p_values=p_values, sigma=analysis.sigma, penalties=used)
+    parts = answer.loads, answer.positive, answer.flagged, answer.design, answer.stages
+    return Fit(*parts, p_values, analysis.sigma, used)

@@ -78,6 +78,16 @@ def sigma_from_pools(plate: Observation, theta: float) -> float:
     return least
 
 
+def background_of(analysis: Analysis) -> float:
+    """The load of one more sample that is in every pool: a constant in all of the readings."""
+    plate = analysis.plate
+    B = np.column_stack([plate.design, np.ones(len(plate.design))])
+    plate = replace(plate, design=B)
+    usual = anchored_settings(plate, analysis.sigma, "any", analysis.settings.theta)
+    loads = clear_loads(plate, fit_pools(B, plate.readings, usual).beta)
+    return float(refit(B, plate.readings, loads, flag_pools(plate, loads))[-1])
+
+
 def robust_sd(residuals: Vector) -> float:
     """The standard deviation of Gaussian residuals, from their median size."""
     return 1.4826 * float(np.median(np.abs(residuals)))
@@ -97,7 +107,8 @@ def tuned_analysis(
     """
     plate = as_loads(plate)
     theta = checked_density(plate)
-    system = centre(replace(plate, sigma=1.0), theta, centring)
+    readings = tamed(plate.design, plate.readings)
+    system = centre(replace(plate, readings=readings, sigma=1.0), theta, centring)
 
     # The paper's grid suits its own loads, for which y has a spread of about e^7.5.
     spread = size_of(system.y)

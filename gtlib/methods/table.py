@@ -13,7 +13,9 @@ import numpy as np
 
 from gtlib._support.looks import BLUE, BROWN, GREEN, GREY, ORANGE, PINK, RED, SKY, Look
 from gtlib.methods import nnlad, unpaired, with_truth
+from gtlib.methods.greedy import robust_omp
 from gtlib.methods.passing.decoder import by_message_passing
+from gtlib.methods.reweighted_lasso import reweighted_lasso
 from gtlib.model.case import round_up
 from gtlib.model.measurement import Observation
 from gtlib.paper.methods import Analysis
@@ -26,9 +28,15 @@ _PENALTIES = {
     "lambda_scale": [0.125, 0.25, 0.5, 1, 2, 4, 8],  # multiplies both
 }
 _TEST_OF_PAIRS = _PENALTIES | {
-    "cutoff": [0.025, 0.1, 0.2, 0.4, 0.6],  # r_U, as a share of the pairs
+    "cutoff": [0, 0.025, 0.1, 0.2, 0.4, 0.6],  # r_U, as a share of the pairs; 0 turns the test off
     "test_level": [0.0001, 0.005, 0.05, 0.2, 0.5],
 }
+# Where the loads are fitted to the pools, the test's own fit has penalties of its own.
+_TEST_APART = _TEST_OF_PAIRS | {
+    "test_ratio": [0.25, 0.5, 1, 2, 4],
+    "test_scale": [0.25, 0.5, 1, 2, 4],
+}
+_GREEDY = {"pool_weight": [0.5, 0.7, 0.85, 1, 1.2, 1.4, 2], "stop_at": [8, 4, 2, 1.4, 1, 0.7, 0.5]}
 _TEST_OF_POOLS = _PENALTIES | {"flag_at": [24, 12, 6, 3, 2, 1.5, 1]}  # in σ
 
 _NOTHING, _SIGMA, _SIGMA_AND_KIND = "Nothing", "σ", "σ, the kind of mistake"
@@ -71,15 +79,21 @@ class NamedMethod:
         """Its `Answer` at one point of its grid. It has calls only if it uses the test."""
         settings = settings_at(plate, usual, chosen)
         analysis = Analysis(plate, settings, np.random.default_rng(0), with_calls=self.uses_test)
-        keywords = {name: value for name, value in chosen.items() if name not in _TEST_OF_PAIRS}
+        keywords = {name: value for name, value in chosen.items() if name not in _TEST_APART}
         return self.function(analysis, **keywords)
 
 
 def settings_at(plate: Observation, usual: Settings, chosen: Mapping[str, Any]) -> Settings:
     """The `usual` settings, with the penalties and the test that a point of a grid asks for."""
-    scale = chosen.get("lambda_scale", 1)
-    lambda1 = scale * chosen.get("lambda_ratio", 1) * usual.lambda1
-    settings = replace(usual, lambda1=lambda1, lambda2=scale * usual.lambda2)
+
+    def with_penalties(whose: str) -> Settings:
+        scale = chosen.get(f"{whose}_scale", 1)
+        lambda1 = scale * chosen.get(f"{whose}_ratio", 1) * usual.lambda1
+        return replace(usual, lambda1=lambda1, lambda2=scale * usual.lambda2)
+
+    settings = with_penalties("lambda")
+    if "test_scale" in chosen:
+        settings = replace(with_penalties("test"), pool_penalties=settings.uncentred_penalties)
     if "test_level" not in chosen:
         return settings
     pairs = len(plate.readings) // 2
@@ -107,9 +121,9 @@ _ROWS = [
         partial(Analysis.mmer, centred=False),
         Look("Dropping pairs", GREEN, "+", "--"),
         _SIGMA,
-        _TEST_OF_PAIRS,
+        _TEST_APART,
     ),
-    NamedMethod("cape", Analysis.cape, Look("CAPE", RED, "D"), _SIGMA_AND_KIND, _TEST_OF_PAIRS),
+    NamedMethod("cape", Analysis.cape, Look("CAPE", RED, "D"), _SIGMA_AND_KIND, _TEST_APART),
     _outside_the_field(
         "cape-printed",
         partial(Analysis.cape, printed=True),
@@ -168,7 +182,15 @@ _ROWS = [
         Look("Reweighted NNLAD, longer", "#996600", "4", "--"),
         _NOTHING,
     ),
-    _outside_the_field(
+    NamedMethod(
+        "lasso-reweighted",
+        reweighted_lasso,
+        Look("Reweighted Lasso", "#0077bb", "s"),
+        _SIGMA,
+        _PENALTIES,
+    ),
+    NamedMethod("omp", robust_omp, Look("Robust OMP", "#999933", "P"), _SIGMA, _GREEDY),
+    NamedMethod(
         "message-passing", by_message_passing, Look("Message passing", "#44aa99", "h"), _SIGMA
     ),
     _seeing_the_truth(

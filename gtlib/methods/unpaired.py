@@ -1,7 +1,8 @@
-"""Our amendment to CAPE and MMER: flag single pools by their residual. It is not in the paper.
+"""MMER and CAPE with another detector, which flags single pools by their residual.
 
-The paper's test flags pools in pairs, and then fits without both. This needs no pairs, no
-debiasing and no cut-off r_U. `notebooks/unpaired.ipynb` builds the methods by hand.
+The paper suggests that detector in passing, as a threshold on δ̂, and does not try it. Its own test
+flags pools in pairs, and then fits without both. This needs no pairs, no debiasing and no cut-off
+r_U. `notebooks/unpaired.ipynb` builds the methods by hand.
 """
 
 import numpy as np

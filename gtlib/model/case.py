@@ -8,6 +8,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from gtlib._support.checks import (
     InputError,
     listed,
@@ -111,8 +113,8 @@ class Case:
     errors
         The kind of pooling mistake: "ssm" (a sample is added or left out), "asm" (its neighbour
         is taken instead), "perm" (two pools are swapped), "dilution" or "any". Or your function
-        `row -> the rows that it could have become`. The simulator draws one of those that change
-        the pool's load, and CAPE searches them all.
+        `row -> the rows that it could have become`, which may also take `(row, pool, design)`.
+        The simulator draws one of those that change the pool's load, and CAPE searches them all.
     wrong_share
         The share of the pools that are wrong, rounded up. They fall anywhere on the plate.
     error_fraction
@@ -334,6 +336,10 @@ class Case:
             columns["error_fraction"] = math.nan
         if callable(self.noise):
             columns["noise_level"] = math.nan
+        if callable(self.construction):
+            columns["theta"] = math.nan
+        elif is_matrix(self.construction):
+            columns["theta"] = float(np.mean(np.asarray(self.construction)))
         return columns | {"pools": self.pools, "r": self.r, "sparsity": self.positives / self.p}
 
 

@@ -32,6 +32,9 @@ def require_size(pools: int, samples: int) -> None:
 
 def checked_design(design: ArrayLike) -> Matrix:
     """A user's matrix of pools × samples, as floats."""
+    shape = getattr(design, "shape", ())
+    if len(shape) == 2:  # before a sparse one is filled in
+        require_size(*shape)
     matrix = as_floats("design", design, 2)
     require_size(*matrix.shape)
     wrong = np.argwhere((matrix != 0) & (matrix != 1))

@@ -8,13 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gtlib._support.arrays import Matrix, Vector
-from gtlib._support.checks import (
-    InputError,
-    is_pandas,
-    one_each,
-    require_number,
-    require_same_order,
-)
+from gtlib._support.checks import InputError, one_each, require_number
+from gtlib._support.labels import in_row_order
 from gtlib.model.designs import checked_design
 
 PCR_GROWTH = 1.95  # 1 + q in the paper's log-normal model
@@ -36,9 +31,7 @@ class Observation:
 
 def checked_plate(design: Any, readings: Any, sigma: float | None) -> Observation:
     """A plate of loads from a caller's arrays, or an error that says what is wrong with them."""
-    require_same_order("design", design, "readings", readings)
-    if is_pandas(design) and is_pandas(readings) and design.index.equals(readings.index):
-        readings = readings.to_numpy()
+    readings = in_row_order("readings", readings, design)
     matrix = checked_design(design).copy()
     if sigma is not None:
         require_number("sigma", sigma, 0, exclusive=True)
@@ -50,15 +43,16 @@ def as_loads(plate: Observation) -> Observation:
     if plate.scale == "load":
         return plate
     if plate.scale == "counts":
-        return replace(plate, sigma=math.sqrt(plate.readings.mean()), scale="load")
+        typical = tamed(plate.design, plate.readings).mean()
+        return replace(plate, sigma=math.sqrt(typical), scale="load")
     loads = ct_to_load(plate.readings)
-    sigma = None if plate.sigma is None else plate.sigma * load_per_cycle(loads)
+    sigma = None if plate.sigma is None else plate.sigma * load_per_cycle(plate.design, loads)
     return replace(plate, readings=loads, sigma=sigma, scale="load")
 
 
-def load_per_cycle(loads: Vector) -> float:
-    """How much a typical load changes in one PCR cycle, to first order."""
-    return math.log(2) * size_of(loads)
+def load_per_cycle(design: Matrix, loads: Vector) -> float:
+    """How much a typical pool's load changes in one PCR cycle, to first order."""
+    return math.log(2) * size_of(tamed(design, loads))
 
 
 def tamed(design: Matrix, readings: Vector) -> Vector:

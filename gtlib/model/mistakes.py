@@ -3,6 +3,7 @@
 The simulator draws from that list and the corrector searches it, so the two cannot disagree.
 """
 
+import inspect
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache, partial
@@ -100,18 +101,44 @@ def _nonempty_subsets(size: int) -> Matrix:
 
 
 def _listed_by(model: OwnFunction, scene: Scene, rows: Indices) -> Options:
-    """A user's model, which gives the rows that one row could have become."""
+    """A user's model, which gives the rows that one row could have become.
+
+    Only their changes are kept: with thousands of samples, the rows themselves fill gigabytes.
+    """
+    from scipy.sparse import csr_array
+
     planned = scene.planned[rows]
-    sets = [model.checked(partial(_as_rows, len(row)), row.copy()) for row in planned]
-    shifts = np.full((len(rows), max(map(len, sets), default=0)), np.nan)
-    for line, row, members in zip(shifts, planned, sets, strict=True):
-        line[: len(members)] = (members - row) @ scene.loads
+    design = scene.planned.view()
+    design.flags.writeable = False
+    sees_the_plate = _needs_three_arguments(model.function)
+    changes = []
+    for pool, row in zip(rows.tolist(), planned, strict=True):
+        context = (pool, design) if sees_the_plate else ()
+        members = model.checked(partial(_as_rows, len(row)), row.copy(), *context)
+        changes.append(csr_array(members - row))
+    shifts = np.full((len(rows), max((each.shape[0] for each in changes), default=0)), np.nan)
+    for line, change in zip(shifts, changes, strict=True):
+        line[: change.shape[0]] = change @ scene.loads
 
     def become(picks: Indices) -> Matrix:
-        each = zip(planned, sets, picks, strict=True)
-        return np.array([members[pick] if len(members) else row for row, members, pick in each])
+        changed = planned.copy()
+        for row, change, pick in zip(changed, changes, picks, strict=True):
+            if change.shape[0]:
+                row += change[[pick]].toarray()[0]
+        return changed
 
     return Options(shifts, become)
+
+
+def _needs_three_arguments(function: Callable[..., Any]) -> bool:
+    """Whether an error model is `(row, pool, design)`, and cannot be called with the row alone."""
+    try:
+        inspect.signature(function).bind("row")
+    except TypeError:
+        return True
+    except ValueError:  # a compiled function may have no signature
+        pass
+    return False
 
 
 def _as_rows(samples: int, listed: Any) -> Matrix:
@@ -159,6 +186,10 @@ def flip(row: Vector, entries: Indices) -> Vector:
     return flipped
 
 
+class TooFewMistakes(InputError):
+    """A plate has no room for so many mistakes that change a reading."""
+
+
 @lru_cache(maxsize=2048)
 def _row_seeds(base: int, row: int) -> np.random.SeedSequence:
     return np.random.SeedSequence([base, row])
@@ -172,18 +203,38 @@ def corrupt(
     rows: Indices,
     rng: np.random.Generator,
 ) -> Matrix:
-    """The matrix with exactly `count` of `rows` wrong.
+    """The matrix with exactly `count` of `rows` wrong."""
+    actual = planned.copy()
+    mistakes = mistakes_in_order(planned, loads, errors, count, rows, rng)
+    if len(mistakes) < count:
+        raise TooFewMistakes(
+            f"only {len(mistakes)} of {count} {errors} errors could change a pool's load; "
+            "ask for fewer errors or more positives"
+        )
+    for row, pooled in mistakes.items():
+        actual[row] = pooled
+    return actual
+
+
+def mistakes_in_order(
+    planned: Matrix,
+    loads: Vector,
+    errors: Errors,
+    count: int,
+    rows: Indices,
+    rng: np.random.Generator,
+) -> dict[int, Vector]:
+    """Up to `count` of `rows`, in the order that they go wrong, each with what was really pooled.
 
     As in the paper, every mistake is effective: it changes its pool's load. Each row has its own
     rank and its own random numbers, so more errors, rows or positives keep the earlier mistakes.
     """
-    actual = planned.copy()
+    mistakes: dict[int, Vector] = {}
     models = models_for(errors)
     base_seed = int(rng.integers(2**62))
     waiting = np.argsort(rng.random(len(rows)))  # places in `rows`, in random order
     least_shift = 1e-9 * loads.max()
-    left = count
-    while left > 0 and waiting.size:
+    while len(mistakes) < count and waiting.size:
         place = int(waiting[0])
         waiting = waiting[1:]
         row = int(rows[place])
@@ -197,24 +248,18 @@ def corrupt(
             members = np.flatnonzero(~np.isnan(options.shifts[0]))
             effective = np.flatnonzero(np.abs(options.shifts[0, members]) > least_shift)
             rows_hit = 2 if model.paired else 1
-            if not effective.size or rows_hit > left:
+            if not effective.size or len(mistakes) + rows_hit > count:
                 continue
             if model.paired:
                 pick = effective[0]  # the partners already stand in random order
-                actual[scene.partners[pick]] = planned[row]
+                mistakes[int(scene.partners[pick])] = planned[row]
                 waiting = np.delete(waiting, pick)
             else:
                 ranks = row_rng.random(len(members))
                 pick = effective[ranks[effective].argmin()]
-            actual[row] = options.rows(members[pick, None])
-            left -= rows_hit
+            mistakes[row] = options.rows(members[pick, None])[0]
             break
-    if left > 0:
-        raise InputError(
-            f"only {count - left} of {count} {errors} errors could change a pool's load; "
-            "ask for fewer errors or more positives"
-        )
-    return actual
+    return mistakes
 
 
 def dilute(planned: Matrix, retention: float, rng: np.random.Generator) -> Matrix:

@@ -20,11 +20,30 @@ def name_of(function: Callable[..., Any]) -> str:
         keywords = [
             f"{name}={value}"
             for name, value in function.keywords.items()
-            if isinstance(value, int | float | str)
+            if isinstance(value, int | float | str | np.generic)
         ]
         return ", ".join([name_of(function.func), *keywords])
     name = getattr(function, "__name__", type(function).__name__)
     return name.strip("<>_") or "method"
+
+
+def bound_arguments(function: Callable[..., Any]) -> str:
+    """A digest of all the arguments that a partial holds, or "" for any other function."""
+    import joblib
+
+    def comparable(value: Any) -> Any:
+        return (name_of(value), bound_arguments(value)) if callable(value) else value
+
+    if not isinstance(function, partial):
+        return ""
+    arguments = dict(enumerate((function.func, *function.args))) | function.keywords
+    try:
+        return joblib.hash({str(name): comparable(value) for name, value in arguments.items()})
+    except Exception as error:
+        raise InputError(
+            f"the cache cannot tell the arguments of {name_of(function)} apart "
+            f"({cause_of(error)}); leave out its version"
+        ) from error
 
 
 def cause_of(error: Exception) -> str:

@@ -19,6 +19,19 @@ def erased(estimate: Vector, loads: Vector) -> Mask:
     return (loads > 0) & (estimate < 0.1 * loads)
 
 
+def misnamed(estimate: Vector, loads: Vector) -> dict[str, Any]:
+    """Count the positives that are missed, and the negatives that are named, by one threshold.
+
+    An estimate names the samples that it gives over half of the plate's weakest true load.
+    """
+    positive = loads > 0
+    named = estimate > loads[positive].min() / 2
+    return {
+        "positives_missed": (positive & ~named).sum(axis=-1).tolist(),
+        "negatives_named": (named & ~positive).sum(axis=-1).tolist(),
+    }
+
+
 def call_scores(called: Mask, loads: Vector) -> dict[str, Any]:
     """The sensitivity and the specificity of the calls, and 1 or 0 for whether all are right."""
     positive = loads > 0

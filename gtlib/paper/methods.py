@@ -36,6 +36,8 @@ class Answer:
         The matrix after its repairs.
     stages
         CAPE before its first stage and after each. Empty for other methods.
+    converged
+        Whether the method says that it converged.
     """
 
     loads: Vector | None = None
@@ -43,6 +45,7 @@ class Answer:
     flagged: Indices | None = None
     design: Matrix | None = None
     stages: tuple[Stage, ...] = ()
+    converged: bool | None = None
 
 
 @dataclass

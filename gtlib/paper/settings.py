@@ -34,6 +34,7 @@ class Settings:
     refit: bool = False  # not in the paper: undo the Lasso's shrinkage before scoring repairs
     solver: str = "active-set"
     debiasing: str = "closed-form"
+    pool_penalties: tuple[float, float] | None = None  # if the fits to the pools are tuned apart
 
     def __post_init__(self) -> None:
         require_number("lambda1", self.lambda1, 0)
@@ -56,5 +57,7 @@ class Settings:
 
         They are λ₁θ(1−θ) and λ₂√(θ(1−θ)), which is the centred pair applied to B/√(θ(1−θ)).
         """
+        if self.pool_penalties:
+            return self.pool_penalties
         variance = self.theta * (1 - self.theta)
         return self.lambda1 * variance, self.lambda2 * math.sqrt(variance)

@@ -13,9 +13,9 @@ from gtlib._support.checks import (
     require_choice,
     require_finite,
     require_number,
-    require_same_order,
     require_whole,
 )
+from gtlib._support.labels import in_row_order
 from gtlib.solver.active_set import solve_path
 
 SOLVERS = ("active-set", "cvxpy")
@@ -77,13 +77,17 @@ def robust_lasso(
     -------
     LassoFit
 
+    References
+    ----------
+    Nguyen and Tran, "Robust Lasso with missing and grossly corrupted observations", 2013.
+
     Examples
     --------
     >>> fit = gtlib.robust_lasso([[1], [1], [1]], [10, 10, 50], lambda1=1, lambda2=1)
     >>> fit.beta.round(6), fit.delta.round(6)
     (array([10.]), array([ 0.,  0., 39.]))
     """
-    require_same_order("A", A, "y", y)
+    y = in_row_order("y", y, A)
     A = as_floats("A", A, 2)
     y = as_floats("y", y, 1)
     if len(y) != len(A):

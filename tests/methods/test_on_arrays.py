@@ -70,7 +70,8 @@ def test_decode_makes_the_same_choice_of_sigma_and_lambda(name, told_sigma):
 
 
 def test_sorted_readings_keep_their_pools():
-    by_label = gtlib.mmer(PLATE.design, pd.Series(PLATE.readings).sort_values(), PLATE.sigma)
+    readings = pd.Series(PLATE.readings).sort_values()
+    by_label = gtlib.mmer(pd.DataFrame(PLATE.design), readings, PLATE.sigma)
     assert by_label.loads == pytest.approx(gtlib.mmer(*ARRAYS, PLATE.sigma).loads)
 
 

@@ -62,6 +62,10 @@ class PassingFit:
     sigma: float
     converged: bool
 
+    def as_answer(self) -> Answer:
+        """The same, in the form that every method's answer has in an experiment."""
+        return Answer(self.loads, self.probability > 0.5, self.flagged, converged=self.converged)
+
 
 def message_passing(
     design: ArrayLike, readings: ArrayLike, sigma: float | None = None, seed: int = 0
@@ -104,8 +108,7 @@ def message_passing(
 
 def by_message_passing(analysis: Analysis) -> Answer:
     """`message_passing`, as a method of the table."""
-    fit = _decoded(analysis.plate, np.random.default_rng(0))
-    return Answer(fit.loads, fit.probability > 0.5, fit.flagged)
+    return _decoded(analysis.plate, np.random.default_rng(0)).as_answer()
 
 
 def _decoded(plate: Observation, rng: np.random.Generator) -> PassingFit:
