@@ -19,9 +19,10 @@ from gtplate.joint.prepare import Assay
 from gtplate.matching.controls import Controls, label
 from gtplate.matching.pools import Matched, match
 from gtplate.matching.retests import Readings, combine_retests, read_retests_for
+from gtplate.parsing.advice import with_tried_roles
 from gtplate.parsing.design_files import design_from, read_design
 from gtplate.parsing.result_files import ALL_TARGETS, Results, read_targets
-from gtplate.parsing.roles import Requests, RoleRequests
+from gtplate.parsing.roles import Requests, RoleRequests, as_texts
 from gtplate.report import Name, PlateReport, of_all_targets
 
 
@@ -102,8 +103,10 @@ def decode_files(
     if ct_cutoff is not None:
         require_number("the Ct cutoff", ct_cutoff, 0, exclusive=True)
     require_flag("ignore_controls", ignore_controls)
-    requests = Requests(roles, ["design", "results", "retests"], column, negative_word)
-    try:
+
+    def read_plate(more_roles: list[str]) -> tuple[Requests, list[Results], list[Matched]]:
+        files = ["design", "results", "retests"]
+        requests = Requests([*as_texts(roles), *more_roles], files, column, negative_word)
         sheet = design_from(design, rows, encoding, requests)
         known = (*(sheet.pools or ()), *(() if sheet.sides_stated else sheet.samples or ()))
         targets = read_targets(results, scale, target, encoding, internal_control, requests, known)
@@ -111,8 +114,12 @@ def decode_files(
             match(sheet, t, empty, ct_cutoff if t.scale == "ct" else None, positive_control)
             for t in targets
         ]
+        return requests, targets, matches
+
+    try:
+        requests, targets, matches = read_plate([])
     except InputError as error:
-        raise _wrong_order(design, results) or error from None
+        raise _wrong_order(design, results) or with_tried_roles(error, read_plate) from None
     options: dict[str, Any] = {"method": method, "errors": errors, "sigma": sigma, "seed": seed}
     options |= {"ct_cutoff": ct_cutoff, "sensitivity": sensitivity, "specificity": specificity}
     paths = [retests] if isinstance(retests, str | PathLike) else retests or []
@@ -126,10 +133,13 @@ def decode_files(
     alone: list[Readings] = []
     for k, matched in enumerate(matches):
         of_target = [read for file in files if (read := file[k])]
-        readings, controls = combine_retests(of_target, matched, ct_cutoff, empty, positive_control)
+        readings, controls = combine_retests(
+            of_target, matched, ct_cutoff, empty, positive_control, ignore_controls
+        )
         alone.append(readings)
-        matches[k] = _with_retests(matched, of_target, len(readings), controls)
-    if paths and not any(alone):
+        matches[k] = _with_retests(matched, of_target, len(readings), controls, ignore_controls)
+    wells = [well for file in files for read in file if read for well in read.wells]
+    if paths and not any(alone) and not any(cell for well in wells for cell in well.cells):
         raise next(filter(None, files[0])).table.error(
             "no sample has a result; fill in the readings"
         )
@@ -143,19 +153,25 @@ def decode_files(
 
 
 def _with_retests(
-    matched: Matched, files: list[Results], count: int, their_controls: Controls
+    matched: Matched, files: list[Results], count: int, theirs: Controls, ignore_controls: bool
 ) -> Matched:
-    """Add the retests' notes, warnings and controls to the plate's. Their controls count too."""
+    """Add the retests' notes, warnings and controls to the plate's."""
     if not files:
         return matched
+    dead = theirs.dead_positives
     controls = replace(
         matched.controls,
-        dead_positives=matched.controls.dead_positives + their_controls.dead_positives,
-        live_negatives=matched.controls.live_negatives + their_controls.live_negatives,
+        dead_positives=matched.controls.dead_positives + (dead if ignore_controls else ()),
+        live_negatives=matched.controls.live_negatives + theirs.live_negatives,
     )
     samples = counted(count, "sample")
     note = f"Used the retests of {samples}, from {some([f.table.file for f in files])}."
     warnings = (*matched.warnings, *(warning for file in files for warning in file.warnings))
+    if dead and not ignore_controls:
+        warnings += (
+            f"The positive control of some retests did not amplify ({some(dead)}), so their file "
+            "was left out. Repeat those retests, or override this with --ignore-controls.",
+        )
     unread = [well for file in files for well in file.wells if well.flag and not well.values]
     if unread:
         listed = some([f"{label(well)} ({well.flag})" for well in unread])
@@ -184,7 +200,9 @@ def _decoded(read: Results, matched: Matched, ignore_controls: bool, **options: 
     """Decode one target, apply what its controls say, and word the notes and the warnings."""
     design, readings = matched.design, matched.readings
     pools = _names_or_numbers(design.pools, design.matrix.shape[0])
-    options |= {"blank_control": matched.controls.blank_negative, "pool_names": pools}
+    options["pool_names"] = pools
+    options["blank_control"] = read.scale == "ct" and matched.controls.blank_negative
+    options["blank_reading"] = matched.controls.blank_reading
     decoded = decode(design.matrix, readings, scale=read.scale, missing=matched.missing, **options)
     # More retests may be asked for below, so the risk is worded last.
     premature = risk_warnings(decoded)
@@ -212,15 +230,18 @@ def _decoded(read: Results, matched: Matched, ignore_controls: bool, **options: 
         remarks.append(_without_positive_control(matched))
     dead = matched.controls.dead_positives
     live = matched.controls.live_negatives
-    if ignore_controls and (dead or live):
-        notes.append(f"Ignored, as asked, that these controls failed: {some(dead + live)}.")
+    overridden = dead + live if ignore_controls else ()
+    if overridden:
+        notes.append(f"Ignored, as asked, that these controls failed: {some(overridden)}.")
         dead = live = ()
     if dead:
-        decoded = decoded.with_retests(decoded.calls == "negative", "the positive control failed")
+        # The pools prove nothing, so only a sample's own retest can clear it.
+        not_retested = ~np.isin(np.arange(len(samples)), list(options["retests"]))
+        decoded = decoded.with_retests(not_retested, "the positive control failed")
         decoded = replace(decoded, risk=None)
         warnings.append(
-            f"The positive control did not amplify ({some(dead)}), so no sample is called "
-            "negative. Repeat the run, or override this with --ignore-controls."
+            f"The positive control did not amplify ({some(dead)}), so no sample is called negative "
+            "without a test of its own. Repeat the run, or override this with --ignore-controls."
         )
     if live:
         warnings.append(
@@ -242,6 +263,7 @@ def _decoded(read: Results, matched: Matched, ignore_controls: bool, **options: 
         contaminated=bool(live),
         retested=options["retests"],
         wells=matched.wells,
+        overridden=overridden,
     )
 
 

@@ -31,6 +31,7 @@ class PlateReport:
     targets: dict[str, "PlateReport"] = field(default_factory=dict)  # if there are several
     retested: dict[int, list[float]] = field(default_factory=dict)  # each sample's own readings
     wells: tuple[tuple[Well, ...], ...] = ()  # for each pool, its lines of the results file
+    overridden: tuple[str, ...] = ()  # the failed controls that the user chose to ignore
 
     @property
     def calls(self) -> list[str]:
@@ -125,4 +126,5 @@ def of_all_targets(reports: dict[str, PlateReport]) -> PlateReport:
         warnings=each({name: report.warnings for name, report in reports.items()}),
         contaminated=any(report.contaminated for report in reports.values()),
         targets=reports,
+        overridden=tuple({name: None for report in reports.values() for name in report.overridden}),
     )

@@ -1,11 +1,28 @@
 """Numbers, lists and tables in words, and pages from templates."""
 
 import base64
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+_STARTS_A_FORMULA = re.compile(r"[-=+@]|[#*] ")  # or a comment
+
+
+def as_spreadsheet_text(cell: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would take for a formula."""
+    return f"'{cell}" if isinstance(cell, str) and _STARTS_A_FORMULA.match(cell) else cell
+
+
+def result_csv(numbers: "pd.DataFrame") -> bytes:
+    """A result's numbers as a CSV file, in which text stays text."""
+    safe = numbers.rename(columns=as_spreadsheet_text)
+    for column in safe.select_dtypes(exclude=["number", "bool"]):
+        safe[column] = safe[column].map(as_spreadsheet_text)
+    return safe.to_csv(index=False, float_format="%.6g", lineterminator="\n").encode()
 
 
 def percent(rate: float, digits: int = 0) -> str:
@@ -50,6 +67,17 @@ def with_and(parts: Iterable[str]) -> str:
     """Such as "1, 2 and 3"."""
     *first, last = parts
     return f"{', '.join(first)} and {last}" if first else last
+
+
+def ranked(scores: Mapping[str, float], lowest_first: bool) -> str:
+    """Such as "A and B (tied) 0.010; C 0.020". Scores that read alike are a tie."""
+    by_score: dict[str, list[str]] = {}
+    for name in sorted(scores, key=scores.__getitem__, reverse=not lowest_first):
+        by_score.setdefault(f"{scores[name]:.3f}", []).append(name)
+    return "; ".join(
+        f"{with_and(names)}{' (tied)' if names[1:] else ''} {score}"
+        for score, names in by_score.items()
+    )
 
 
 def markdown_table(frame: "pd.DataFrame") -> str:

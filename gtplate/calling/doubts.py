@@ -10,7 +10,7 @@ from gtplate.calling.risk import HIGH_RISK
 from gtplate.decoding.plate import Plate
 from gtplate.joint.baseline_pools import BaselinePools
 from gtplate.joint.posterior import Posterior
-from gtplate.joint.state import BACKGROUND, BINARY, COUNTS, HIGH, LOAD, LOW, SCATTER, STRAY, Data
+from gtplate.joint.state import BINARY, COUNTS, HIGH, LOAD, LOW, SCATTER, STRAY, Data
 
 
 def doubted(
@@ -23,7 +23,7 @@ def doubted(
 ) -> tuple[Mask, list[str]]:
     """The samples that the readings do not let us clear, whatever the model says, and why."""
     design = data.planned.T
-    far_above = baseline.far_above
+    far_above = baseline.far_above & is_positive
     degree = design.sum(axis=0)
     low_pools = ~far_above @ design.astype(float)
     predicted = corrected @ positive_loads
@@ -56,12 +56,6 @@ def doubted(
             "The model explains this plate badly: pools that hold the same samples differ by more "
             "than an assay's noise."
         )
-    if _may_be_overloaded(data, baseline, parts[BACKGROUND]):
-        samples[:] = True
-        reasons.append(
-            "The model explains this plate badly: every pool reads well above zero, and they "
-            "differ too much for a baseline. There may be too many positives for this design."
-        )
     if not posterior.confirmed and data.scale in (LOAD, COUNTS) and design.mean() > 0.1:
         samples |= maybe_by_mistake  # on such a plate, a low pool need not be empty
     if not posterior.confirmed:
@@ -74,14 +68,6 @@ def doubted(
             "The decoder's runs did not agree on a few samples, which need a test of their own."
         )
     return samples, reasons
-
-
-def _may_be_overloaded(data: Data, baseline: BaselinePools, background: float) -> bool:
-    """Whether the baseline may be many positives: a ragged one, with no pool far above it."""
-    lowest = {LOAD: 0, COUNTS: 20}.get(data.scale, np.inf)
-    ragged = baseline.level > lowest and baseline.spread > 0.25 * baseline.level
-    used = background > 0.3 * baseline.level and data.levels.min() >= 0
-    return bool(ragged and used and not baseline.far_above.any())
 
 
 def risk_warnings(decoded: Plate) -> list[str]:

@@ -28,7 +28,8 @@ class CallInputs:
     mistaken: bool  # some pool is suspect
     corrected: Matrix | None = None  # the pools, with the mistakes that were named undone
     flat: bool = False  # no pool stands out from the others
-    converged: bool = True  # on one mode
+    ruled_out: Mask | bool = True  # the samples that the amounts show to be negative
+    confirmed: bool = True  # the runs found one mode
     disputed: Mask | bool = False  # within that mode, the samples on which the runs disagree
     risk: float | None = None  # the most that the user accepts
 

@@ -23,6 +23,7 @@ from gtplate.calling.evidence import NEGATIVE_BELOW, CallInputs
 from gtplate.calling.risk import optional_retests
 
 NEVER_CLEARED_ABOVE = 0.2  # whatever the count of retests
+MOST_RETESTS = 3  # of one sample. It is then positive if any of them was
 _MASKS = 2.5  # times a sample's weakest pool; a second positive as strong would give 2
 
 Calls = NDArray[np.str_]
@@ -41,7 +42,8 @@ def _contradicted(evidence: CallInputs, _: Calls) -> Mask:
     """Ask again for a retest that the rest contradicts, unless repeats have settled it."""
     # A faint load can pass for an empty well twice, as an amplified one cannot.
     refuted = (evidence.shown == 0) & (evidence.tries > 1) & (evidence.scale in ("ct", "binary"))
-    return evidence.contradicted & ~refuted & (evidence.shown <= 1)
+    settled = refuted | (evidence.shown > 1) | (evidence.tries >= MOST_RETESTS)
+    return evidence.contradicted & ~settled
 
 
 def _flat(evidence: CallInputs, _: Calls) -> Mask:
@@ -72,24 +74,10 @@ def _mistake(evidence: CallInputs, _: Calls) -> Mask:
     return evidence.likely & evidence.few_pools & ~proven & ~tested_alone(pools)
 
 
-def _only_pool(evidence: CallInputs, _: Calls) -> Mask:
-    """Retest the samples of a positive pool that are in no other."""
-    return (
-        evidence.classical.possible
-        & (evidence.pools.sum(axis=0) == 1)
-        & ~evidence.classical.definite
-    )
-
-
 def _saturation(evidence: CallInputs, _: Calls) -> Mask:
     """Retest the samples whose call needs the amounts in a pool to add up."""
     amounts = evidence.scale in ("load", "counts")
     return amounts & resting_on_sums(evidence.design, evidence.signals, evidence.classical.possible)
-
-
-def _sole_cause(evidence: CallInputs, _: Calls) -> Mask:
-    """Retest a sample that alone can explain some positive pool."""
-    return evidence.classical.definite
 
 
 def _no_empty_pool(evidence: CallInputs, _: Calls) -> Mask:
@@ -98,8 +86,11 @@ def _no_empty_pool(evidence: CallInputs, _: Calls) -> Mask:
     # A Ct hardly moves when a weaker positive joins a strong one. But if the empty pools clear
     # under half of the samples, the design is meant to be read by its amounts.
     masked = evidence.scale == "binary" or (evidence.scale == "ct" and possible.mean() <= 0.5)
-    in_two = evidence.pools.sum(axis=0) == 2
-    return possible & (masked | in_two | (evidence.probability > NEGATIVE_BELOW))
+    in_several = evidence.pools.sum(axis=0) > 2
+    unlikely = evidence.probability <= NEGATIVE_BELOW
+    sole_cause = evidence.classical.definite
+    excused = evidence.ruled_out & unlikely & in_several & ~sole_cause & (not masked)
+    return possible & ~excused
 
 
 def _too_likely(evidence: CallInputs, _: Calls) -> Mask:
@@ -121,7 +112,7 @@ def _unconverged(evidence: CallInputs, _: Calls) -> Mask:
 
     If they never found the same mode, retest their positives and all that a lab would by hand.
     """
-    if evidence.converged:
+    if evidence.confirmed:
         return evidence.disputed & (evidence.probability > NEGATIVE_BELOW)
     not_refuted = (evidence.tries == 0) | (evidence.shown > 0)
     return evidence.likely | by_hand(evidence.pools, evidence.positive_pools, not_refuted)[1]
@@ -178,9 +169,7 @@ RULES = (
     Rule("flat", "positive", _flat, "no pool stands out, so its pools may only show the baseline"),
     Rule("swap", "positive", _swap, f"{_LIKELY} two swapped pools could fake that"),
     Rule("mistake", "positive", _mistake, f"{_LIKELY} a pooling mistake could fake that"),
-    Rule("only pool", "negative", _only_pool, "its only pool is positive"),
     Rule("saturation", "either", _saturation, f"{_ALL}, and the assay may saturate"),
-    Rule("sole cause", "negative", _sole_cause, "it alone can explain a positive pool"),
     Rule("no empty pool", "negative", _no_empty_pool, _ALL),
     Rule("too likely", "negative", _too_likely, "it may be positive despite an empty pool"),
     Rule("misfit", "negative", _misfit, "the model does not fit its pools"),

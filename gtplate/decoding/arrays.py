@@ -15,24 +15,25 @@ from gtlib._support.checks import (
     require_choice,
     require_flag,
     require_number,
-    require_same_order,
     require_whole,
 )
+from gtlib._support.labels import in_row_order
 from gtlib._support.waiting import doing
 from gtlib.methods.table import METHODS
 from gtlib.model.designs import checked_design
 from gtlib.model.measurement import Observation
 from gtlib.model.mistakes import ERROR_CHOICES
+from gtplate.calling.background import contradicts_sigma
 from gtplate.calling.doubts import risk_warnings, unaccounted_warnings
 from gtplate.decoding.jointly import decode_jointly
 from gtplate.decoding.lasso import decode_by_lasso
 from gtplate.decoding.plate import Plate
-from gtplate.joint.baseline_pools import find_baseline, positive_rows
 from gtplate.joint.prepare import Assay
 from gtplate.joint.state import SCALES
 
 DECODERS = ("joint", *(name for name, method in METHODS.items() if method.uses_lasso))
 LATEST_CT = 60
+_MOST_CYCLES_OF_NOISE = 10
 
 
 def decode(
@@ -52,6 +53,7 @@ def decode(
     retests: Mapping[int, ArrayLike] | None = None,
     blank_control: bool = False,
     pool_names: Sequence[object] | None = None,
+    blank_reading: float | None = None,
 ) -> Plate:
     """Find the positives, their loads and the pooling mistakes of one plate, from arrays.
 
@@ -60,11 +62,12 @@ def decode(
     design
         A matrix of 0 and 1, pools × samples.
     results
-        One number for each pool.
+        One number for each pool. A Series is matched by its labels to a DataFrame's rows, or to
+        `pool_names`.
     method
         "joint" is our decoder. Any of gtlib's methods that is built on the Lasso will also do, such
         as the paper's "cape", "mmer", "odrlt" and "rl". It gets the σ and λ that `gtlib.cape`
-        would choose. Here a sample that is not called gets a load of zero.
+        would choose. Whatever the method, a sample is cleared only on the evidence of the readings.
     errors
         The kinds of mistake to allow for: "any", "ssm", "asm", "perm" or "dilution". With "none",
         the joint decoder repairs nothing, and can only set a wrong pool aside.
@@ -89,9 +92,11 @@ def decode(
     retests
         Results of single samples, on the same scale: one or several for each sample's index.
     blank_control
-        A negative control stayed blank, so late Ct values are not background.
+        Nothing was found in a negative control, so late Ct values and low loads are not background.
     pool_names
         For the warnings, which otherwise number the pools from 1.
+    blank_reading
+        On loads or counts, what a negative control read. It is the evidence for a background.
 
     Returns
     -------
@@ -118,11 +123,19 @@ def decode(
         require_number("sigma", sigma, 0)
         if scale in ("counts", "binary"):
             raise InputError(f"sigma does not apply to the {scale} scale; leave it out")
+        if scale == "ct":
+            require_number("sigma, which is in cycles,", sigma, 0, _MOST_CYCLES_OF_NOISE)
     if risk is not None:
         require_number("risk", risk, 0, 1, exclusive=True)
         if method != "joint":
             raise InputError(f"risk needs probabilities, and {method} has none; use method 'joint'")
     require_flag("blank_control", blank_control)
+    if blank_reading is not None:
+        require_number("blank_reading", blank_reading, -1e100)
+        if scale not in ("load", "counts"):
+            raise InputError("blank_reading is for loads and counts; use blank_control")
+    elif blank_control:
+        blank_reading = 0
     rates = {"sensitivity": sensitivity, "specificity": specificity}
     given: dict[str, Any] = {name: rate for name, rate in rates.items() if rate is not None}
     for name, rate in given.items():
@@ -136,10 +149,13 @@ def decode(
         require_number("ct_cutoff", ct_cutoff, 0, LATEST_CT + 1, exclusive=True)
         if scale != "ct":
             raise InputError(f"a Ct cutoff needs Ct results, and these are on the {scale} scale")
-    require_same_order("design", design, "results", results)
+    labels = [] if pool_names is None else list(pool_names)
+    results = in_row_order("results", results, design, labels)
+    if np.asarray(missing).dtype == bool:
+        missing = in_row_order("missing", missing, design, labels)
     matrix = checked_design(design)
     readings, read = _checked_results(results, missing, matrix.shape, scale, ct_cutoff)
-    names = range(1, len(matrix) + 1) if pool_names is None else list(pool_names)
+    names = range(1, len(matrix) + 1) if pool_names is None else labels
     if len(names) != len(matrix):
         raise InputError(f"there are {len(names)} pool names for {len(matrix)} pools")
     tested = matrix[read].sum(axis=0) > 0
@@ -151,26 +167,28 @@ def decode(
             f"{readings[read].max():g}. Set the scale to 'ct', with NaN or Undetermined where "
             "nothing amplified, or with a Ct cutoff. If they are loads, give them in a smaller unit"
         )
-    if retests and method != "joint":
-        raise InputError("only the joint decoder can use retests; leave out the method")
+    set_aside = []
+    if scale == "load" and sigma and contradicts_sigma(readings[read], sigma):
+        set_aside.append(
+            f"The readings lie too close together for a noise of {sigma:g}, so sigma was estimated "
+            "from them instead. Check its unit."
+        )
+        sigma = None
     singles, alone = _checked_retests(retests or {}, len(tested), scale, ct_cutoff)
     tested |= singles.any(axis=0)
     rows = np.vstack([matrix[read], singles])
     values = np.append(readings[read], alone)
     plate = Observation(rows, values, sigma, scale)
-    assay = Assay(errors, ct_cutoff, retests=len(alone), blank_control=blank_control, **given)
+    assay = Assay(errors, ct_cutoff, retests=len(alone), blank_reading=blank_reading, **given)
     rng = np.random.default_rng(seed)
     with threadpool_limits(1), doing("decoding {:,} pools × {:,} samples".format(*matrix.shape)):
         if method == "joint":
             decoded = decode_jointly(plate, assay, rng, risk)
         else:
-            decoded = decode_by_lasso(plate, method, errors, rng)
-            baseline = find_baseline(plate, len(rows), False)
-            is_positive = positive_rows(plate, len(rows), baseline)
-            decoded = replace(decoded, positive_pools=np.flatnonzero(is_positive))
+            decoded = decode_by_lasso(plate, method, assay, rng)
     decoded = _in_full(decoded, matrix, np.flatnonzero(read), tested)
     left_open = *risk_warnings(decoded), *unaccounted_warnings(decoded, matrix, names)
-    return replace(decoded, warnings=(*decoded.warnings, *left_open))
+    return replace(decoded, warnings=(*set_aside, *decoded.warnings, *left_open))
 
 
 def _checked_results(

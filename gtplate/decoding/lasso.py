@@ -10,32 +10,48 @@ from gtlib.methods.real_plate import on_real_plate
 from gtlib.methods.table import METHODS
 from gtlib.model.measurement import Observation, load_per_cycle
 from gtlib.paper.methods import Analysis
+from gtplate.calling.gate import Estimate, weigh
+from gtplate.calling.rules import make_calls
 from gtplate.decoding.plate import Mistake, Plate
+from gtplate.joint.prepare import Assay
 
 
-def decode_by_lasso(plate: Observation, name: str, errors: str, rng: np.random.Generator) -> Plate:
-    """Run one of the table's methods with the σ and λ that `gtlib.cape` would choose."""
+def decode_by_lasso(plate: Observation, name: str, assay: Assay, rng: np.random.Generator) -> Plate:
+    """Run one of the table's methods with the σ and λ that `gtlib.cape` would choose.
+
+    It sees only the pools. Any retests, in the last rows, count in the calls.
+    """
+    pooled = len(plate.design) - assay.retests
+    pools = replace(plate, design=plate.design[:pooled], readings=plate.readings[:pooled])
     method = METHODS[name]
-    analysis = replace(on_real_plate(plate, errors, rng), with_calls=method.uses_test)
+    analysis = replace(on_real_plate(pools, assay.errors, rng), with_calls=method.uses_test)
     answer = method.function(analysis)
-    positive = calls_by_rule(analysis, answer)["test" if method.uses_test else "threshold"]
+    named = calls_by_rule(analysis, answer)["test" if method.uses_test else "threshold"]
 
-    suspects = answer.flagged
+    suspects = np.zeros(0, np.intp) if answer.flagged is None else answer.flagged
+    repaired = pools.design if answer.design is None else answer.design
     if answer.stages:  # CAPE also flips entries that merely absorb noise, which we leave unsaid
-        shifts = (answer.design - plate.design) @ answer.loads
+        shifts = (repaired - pools.design) @ answer.loads
         suspects = np.flatnonzero(np.abs(shifts) > 3 * analysis.sigma)
-    corrected = plate.design.copy() if answer.stages else answer.design.copy()
-    corrected[suspects] = answer.design[suspects]
+    corrected = pools.design.copy() if answer.stages else repaired.copy()
+    corrected[suspects] = repaired[suspects]
 
-    unit = load_per_cycle(analysis.plate.readings) if plate.scale == "ct" else 1
+    evidence, warnings = weigh(plate, assay, Estimate(named.astype(float), corrected, suspects))
+    calls, rules, reasons = make_calls(evidence)
+    unit = load_per_cycle(pools.design, analysis.plate.readings) if plate.scale == "ct" else 1
     return Plate(
-        loads=np.where(positive, answer.loads, 0),
+        loads=np.where(named & (calls != "negative"), answer.loads, 0),
         probability=None,
-        calls=np.where(positive, "positive", "negative"),
+        calls=calls,
         suspect_pools=suspects,
         corrected_design=corrected,
-        mistakes=tuple(_describe(plate.design, corrected, suspects.tolist())),
+        mistakes=tuple(_describe(pools.design, corrected, suspects.tolist())),
         sigma=None if plate.scale == "counts" else analysis.sigma / unit,
+        warnings=tuple(warnings),
+        contradicted=np.flatnonzero(evidence.contradicted),
+        retest_reasons=reasons,
+        positive_pools=np.flatnonzero(evidence.positive_pools),
+        searched=np.flatnonzero(rules == "orphaned pool"),
     )
 
 

@@ -48,7 +48,7 @@ class Learnt:
 class Plate:
     """The answer of `decode`. Samples and pools count from 0.
 
-    The attributes from `load_intervals` on come from the joint decoder alone.
+    Only the joint decoder gives `load_intervals`, `risk`, `learnt` and `retest_order`.
 
     Attributes
     ----------
@@ -89,7 +89,8 @@ class Plate:
     positive_pools
         The pools that amplified, or that read clearly above any baseline.
     retests_for_low_risk
-        About how many retests `risk=0.02` would ask for.
+        The fewest retests that `risk=0.02` would ask for. Its longer run sees more rare mistakes,
+        and can ask for several times as many.
     searched
         The samples that are retested only because a positive pool holds no known positive.
     """

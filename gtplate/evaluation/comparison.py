@@ -9,7 +9,6 @@ import numpy as np
 
 from gtlib._support.arrays import Mask, Vector
 from gtlib.experiments.compute import Compute, Rows
-from gtlib.experiments.own_methods import Given
 from gtlib.experiments.trials import check_run, tidy
 from gtlib.methods.real_plate import on_real_plate
 from gtlib.methods.table import METHODS
@@ -18,7 +17,6 @@ from gtlib.model.case import Case
 from gtlib.model.measurement import Observation, as_loads
 from gtlib.model.scores import call_scores, rrmse
 from gtlib.model.simulation import simulate, stream
-from gtlib.paper.methods import Answer
 from gtplate.calling.by_hand import in_no_empty_pool
 from gtplate.decoding.arrays import decode
 from gtplate.decoding.lasso import calls_by_rule
@@ -29,34 +27,6 @@ if TYPE_CHECKING:
 
 BIN_EDGES = (0, 0.01, 0.05, 0.2, 0.5, 0.8, 0.95, 0.99, 1.01)
 _NOISE_MARGIN = 3  # an additive reading below this many σ is a negative pool
-
-
-def joint_decoder(plate: Given, errors: str | None = None) -> Answer:
-    """Run the joint decoder as a method of gtlib, for `run_trials` or the benchmark.
-
-    Parameters
-    ----------
-    plate
-        As gtlib gives it to any method.
-    errors
-        As in `decode`. None takes the plate's own kind of mistake.
-
-    Returns
-    -------
-    gtlib.Answer
-        With the posterior mean of the loads, the suspect pools and the corrected design.
-
-    Examples
-    --------
-    >>> case = gtlib.Case(pools=40, p=60, positives=2, lambda_rule="anchor")
-    >>> trials = gtlib.run_trials(case, [gtplate.joint_decoder], trials=1)
-    >>> bool(trials.rrmse[0] < 0.1)
-    True
-    """
-    errors = errors or plate.settings.errors
-    decoded = decode(plate.design, plate.readings, errors=errors, sigma=plate.sigma)
-    mean_loads = decoded.loads * np.asarray(decoded.probability)
-    return Answer(mean_loads, None, decoded.suspect_pools, decoded.corrected_design)
 
 
 def _rivals(

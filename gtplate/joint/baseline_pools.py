@@ -1,4 +1,4 @@
-"""Which pools are empty and which are positive, as the readings alone show it."""
+"""A first guess at what an empty pool reads. It scales the priors, and clears nobody."""
 
 import math
 from dataclasses import dataclass
@@ -11,8 +11,6 @@ from gtlib.model.measurement import Observation, ct_to_load, tamed
 EARLIEST_BACKGROUND = 30  # an earlier Ct is a signal, however many pools have it
 DENSE = 0.25  # past this share of ones, a few positives leave no pool empty
 _BACKGROUND_POOLS = 16  # the fewest, within a cycle of one Ct, that show a background
-_BASELINE_POOLS = 6  # the same for loads and counts
-_STRAY_COUNTS = 20  # the most that an empty pool is taken to read without such evidence
 
 
 @dataclass(frozen=True)
@@ -56,34 +54,6 @@ def top_of_baseline(levels: Vector) -> float | None:
     return None
 
 
-def is_flat(plate: Observation, pooled: int) -> bool:
-    """Whether the pools' amounts could all be one baseline with its noise."""
-    levels = plate.readings[:pooled]
-    if plate.scale not in ("load", "counts") or levels.max() >= 2 * levels.min():
-        return False
-    beyond_noise = plate.sigma is not None and np.ptp(levels) > 8 * plate.sigma
-    return not beyond_noise and top_of_baseline(levels) is None
-
-
-def above_baseline(plate: Observation, pooled: int, baseline: float, noise: float) -> Mask | None:
-    """The loads that stand out from the learnt `baseline`, or from a clear band of low pools.
-
-    It is None unless three pools lie on the baseline, and samples are in several pools: with one
-    pool each, weak positives would look the same.
-    """
-    pools = plate.readings[:pooled]
-    if plate.scale != "load" or pools.min() <= 0 or plate.design[:pooled].sum(axis=0).max() < 2:
-        return None
-    # A few pools can understate the noise, and a model that fits badly can overstate it.
-    top = top_of_baseline(pools)
-    limits = [1.2 * top] if top else []
-    if baseline:
-        limits.append(baseline + (4 * noise if plate.sigma else max(4 * noise, 0.15 * baseline)))
-    if not limits or np.sum(pools <= min(limits)) < 3:
-        return None
-    return plate.readings > min(limits)
-
-
 def find_baseline(plate: Observation, pooled: int, may_read_late: bool = True) -> BaselinePools:
     """Guess what an empty pool reads, from the lower quartile of the pools.
 
@@ -108,22 +78,3 @@ def find_baseline(plate: Observation, pooled: int, may_read_late: bool = True) -
         spread = max(spread, math.sqrt(level + 1))
     spread = plate.sigma or spread
     return BaselinePools(max(level, 0), spread, levels > max(level, 0) + 6 * spread)
-
-
-def positive_rows(plate: Observation, pooled: int, baseline: BaselinePools) -> Mask:
-    """What a lab would call positive by eye. A baseline counts only if enough pools show it."""
-    if plate.scale in ("ct", "binary"):
-        return baseline.far_above
-    levels = plate.readings
-    pools = tamed(plate.design[:pooled], levels[:pooled])
-    if plate.scale == "load" and plate.readings[:pooled].min() == 0:  # reported as "nothing found"
-        return levels > 4 * (plate.sigma or 0)
-    band = np.sum(np.abs(pools - baseline.level) <= 2 * baseline.spread)
-    standing_out = baseline.far_above[:pooled].any() and baseline.spread <= 0.02 * pools.max()
-    if band >= _BASELINE_POOLS and (baseline.spread <= 0.25 * baseline.level or standing_out):
-        return baseline.far_above
-    noise = plate.sigma or max(-0.75 * pools.min(), 0.002 * pools.max())
-    if plate.scale == "counts":
-        stray = baseline.level if baseline.level <= _STRAY_COUNTS else 0
-        noise = max(noise, stray / 6 + math.sqrt(stray + 1))
-    return baseline.far_above | (levels > 6 * noise)

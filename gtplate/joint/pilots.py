@@ -7,17 +7,16 @@ from itertools import cycle, islice
 import numpy as np
 
 from gtlib._support.arrays import Vector
+from gtlib.model.measurement import tamed
 from gtplate.joint.baseline_pools import BaselinePools
 from gtplate.joint.chain import CROWDED, TemperedChains, start_chain
-from gtplate.joint.starts import Start, passing_starts, start_of
+from gtplate.joint.starts import Start, given_sigma, passing_starts, start_of
 from gtplate.joint.state import (
     ADDITIVE,
     BINARY,
     CLEAN,
     CT,
-    HIGH,
     LOAD,
-    LOW,
     SCATTER,
     Chain,
     Data,
@@ -113,13 +112,13 @@ def run_pilot_chains(
     leading = -np.inf
     passing_runs = 0
     for start in _starts(data, baseline, shape, enough, effort, rng):
-        if start.by_passing:
+        if start.candidate:
             passing_runs += 1
         chain = start_chain(data, start.loads, start.parts, start.wrong_share)
         pilot = TemperedChains(data, [chain], [1.0])
 
         # A pilot chain that will find the truth is among the leaders almost at once.
-        repairs = 4 if start.by_passing else 0
+        repairs = 4 if start.candidate else 0
         early = pilot.run(rng, 3, 1, 5, start.blurs, repairs).score.mean()
         leading = max(leading, early)
         if not shape.sparse and early < leading - _HOPELESS:
@@ -180,9 +179,9 @@ def _needs_passing(data: Data, end: End) -> bool:
     """
     if not _suits_passing(data):
         return False
-    level = data.levels.mean()
+    level = tamed(data.planned.T.astype(float), data.levels).mean()
     noise = end.chain.globals[ADDITIVE]
-    if data.priors.parts[ADDITIVE, LOW] < data.priors.parts[ADDITIVE, HIGH]:  # σ is not given
+    if given_sigma(data) is None:
         noise += end.chain.globals[SCATTER] * level
     return bool(noise < _SLIGHT_NOISE * level or end.wrong_share > CROWDED)
 

@@ -53,12 +53,12 @@ class Assay:
     sensitivity: float = 0.98  # these two are for yes-or-no readings
     specificity: float = 0.995
     retests: int = 0  # how many of the last rows are single samples
-    blank_control: bool = False  # a negative control stayed blank
+    blank_reading: float | None = None  # of a negative control; 0 if nothing was found in it
 
     @property
     def may_read_late(self) -> bool:
         """Whether empty pools might amplify. A cutoff says where they would begin."""
-        return self.ct_cutoff is None and not self.blank_control
+        return self.ct_cutoff is None and self.blank_reading is None
 
 
 def kind_weights(errors: str) -> Vector:

@@ -10,6 +10,7 @@ import numpy as np
 from gtlib._support.arrays import Vector
 from gtlib.methods.passing.decoder import candidates
 from gtlib.methods.passing.model import Problem
+from gtlib.methods.passing.scoring import Candidate
 from gtlib.model.measurement import tamed
 from gtlib.solver.lasso import solve
 from gtplate.joint.baseline_pools import BaselinePools
@@ -48,9 +49,18 @@ class Start:
     loads: Vector
     parts: Vector  # of the noise
     blurs: Vector  # the chain's warm-up
-    by_passing: bool = False
-    vouched_for: bool = False  # message passing needs no second run to believe it
-    wrong_share: float = 0  # of the pools, if that is known
+    candidate: Candidate | None = None  # message passing's answer, if it starts from one
+
+    @property
+    def vouched_for(self) -> bool:
+        """Whether message passing needs no second run to believe it."""
+        answer = self.candidate
+        return answer is not None and answer.needs_no_second and answer.explains_the_plate
+
+    @property
+    def wrong_share(self) -> float:
+        """The share of the pools that are wrong, or zero if that is not known."""
+        return 1 - float(self.candidate.right.mean()) if self.candidate else 0
 
 
 def start_of(
@@ -77,6 +87,12 @@ def start_of(
     return Start(np.zeros(len(data.planned)), parts, blurs)
 
 
+def given_sigma(data: Data) -> float | None:
+    """The σ of a plate of loads, if the user gave one."""
+    low, high = data.priors.parts[ADDITIVE, [LOW, HIGH]]
+    return float(low) if low == high else None
+
+
 def passing_starts(
     data: Data, baseline: BaselinePools, rng: np.random.Generator
 ) -> Iterator[Start]:
@@ -90,8 +106,7 @@ def passing_starts(
     design = planned[used].astype(float)
     levels = data.levels[: data.pooled][used]
     bounds = data.priors.parts
-    knows_sigma = bounds[ADDITIVE, LOW] == bounds[ADDITIVE, HIGH]
-    sigma = float(bounds[ADDITIVE, LOW]) if knows_sigma else None
+    sigma = given_sigma(data)
 
     def with_background(background: float) -> Iterator[Start]:
         problem = Problem.of(design, levels - background, sigma)
@@ -100,16 +115,7 @@ def passing_starts(
             parts[BACKGROUND] = background
             parts[ADDITIVE] = problem.unit * math.sqrt(candidate.variance)
             parts[SCATTER] = 0.1 * math.sqrt(candidate.variance)
-            vouched_for = candidate.needs_no_second and candidate.explains_the_plate
-            loads = problem.unit * candidate.loads
-            yield Start(
-                loads,
-                parts,
-                _SHORT_WARM_UP,
-                by_passing=True,
-                vouched_for=vouched_for,
-                wrong_share=1 - float(candidate.right.mean()),
-            )
+            yield Start(problem.unit * candidate.loads, parts, _SHORT_WARM_UP, candidate)
 
     backgrounds = [0, baseline.level] if baseline.level > 2 * baseline.spread else [0]
     return map(next, cycle(map(with_background, backgrounds)))

@@ -35,6 +35,7 @@ class Controls:
     live_negatives: tuple[str, ...] = ()
     blank_negative: bool = False
     has_positive: bool = False  # a positive control or a standard was recognised
+    blank_reading: float | None = None  # on loads or counts, what the blank controls read
 
 
 def label(well: Well) -> str:
@@ -119,9 +120,17 @@ def check_controls(
     dead = named("positive", False)
     if not dead and not named("positive", True) and not named("standard", True):
         dead = named("standard", False)
+    blanks = [
+        value
+        for kind, well in controls
+        if kind == "negative" and well.flag != OMITTED and scale in ("load", "counts")
+        for value in well.values
+        if value is not None and value <= background
+    ]
     return Controls(
         dead,
         named("negative", True),
         bool(named("negative", False)),
         any(kind in ("positive", "standard") and well.flag != OMITTED for kind, well in controls),
+        float(np.median(blanks)) if blanks else None,
     )

@@ -85,19 +85,27 @@ def combine_retests(
     ct_cutoff: float | None,
     empty: str | None,
     positive_control: str | None = None,
+    ignore_controls: bool = False,
 ) -> tuple[Readings, Controls]:
     """Each retested sample's readings over all files, and what their controls show.
 
-    A result that a later sheet merely carries on is counted once.
+    A result that a later sheet merely carries on is counted once. A file whose positive control
+    failed proves nothing, so its new results are left out.
     """
+    scale = files[0].scale if files else "ct"
+
+    def judged(controls: list[tuple[str, Well]]) -> Controls:
+        return check_controls(controls, matched.readings[~matched.missing], scale, ct_cutoff)
+
     samples = matched.design.samples or [str(k + 1) for k in range(matched.design.matrix.shape[1])]
     known = {*map(names.loose_key, samples)}
-    controls = []
+    controls: list[tuple[str, Well]] = []
     # Readings as text, since no NaN equals another.
     fresh = [Counter[tuple[int, str]]() for _ in files]
     carried = [Counter[tuple[int, str]]() for _ in files]
     for retests, new, old in zip(files, fresh, carried, strict=True):
         places = _places(samples, retests)
+        earlier_controls = len(controls)
         blank = float("nan") if retests.blank_is_negative and empty != "missing" else None
         for raw, well in zip(retests.wells, with_internal_control(retests, ct_cutoff), strict=True):
             name = _name(well, places)
@@ -116,14 +124,15 @@ def combine_retests(
             elif any(value is not None and not math.isnan(value) for value in well.values):
                 problem = "this reading has no sample name; fill it in"
                 raise retests.table.error(problem, well.line)
+        if judged(controls[earlier_controls:]).dead_positives and not ignore_controls:
+            new.clear()
     every = sum(fresh, Counter[tuple[int, str]]())
     for new, old in zip(fresh, carried, strict=True):
         every |= new + old
     readings: Readings = {}
     for sample, text in every.elements():
         readings.setdefault(sample, []).append(float(text))
-    scale = files[0].scale if files else "ct"
-    return readings, check_controls(controls, matched.readings[~matched.missing], scale, ct_cutoff)
+    return readings, judged(controls)
 
 
 def _name(well: Well, places: Collection[str] = ()) -> str:

@@ -89,6 +89,8 @@ def _is_number(cell: str) -> bool:
 
 def _is_caption(row: Row, header: Row) -> bool:
     """Whether a row is a title between two tables, and not a last well without a reading."""
+    if len(row.cells) > len(header.cells) and not row.cell(1):  # such as "Gain,,,,70"
+        return True
     if any(map(is_reading, row.cells)) or row.filled > min(2, header.filled - 1):
         return False
     return not re.fullmatch(r"(?i)(pool ?|p|[a-p])?\d+", row.cells[0])

@@ -118,6 +118,8 @@ def _entries(table: Table, body: list[Row], first: int, width: int) -> Matrix:
             column = first + bits.index(None)
             what = repr(row.cell(column)[:40]) if row.cell(column) else "an empty cell"
             advice = f"correct it, or ignore its column with {table.given.option('ignored')}"
+            if 1 not in meanings.values():
+                advice = "write 1 wherever a sample is in a pool, whatever its share of it"
             raise table.error(f"{what} is not 0 or 1; {advice}", row.line, column)
         matrix[place] = bits
     return matrix

@@ -32,7 +32,7 @@ _HEADINGS = {
     "sample-well": rf"({_FROM}|sample){_PLACE}",
     "pool-rack": rf"({_TO}|pool){_RACK}",
     "sample-rack": rf"({_FROM}|sample|tube){_RACK}",
-    "volume": r"(?!.*(current|remaining|dead|air)).*(vol(ume)?\b|amount).*",  # a tube may end empty
+    "volume": r"(?!.*(current|survey|remaining|dead|air)).*(vol(ume)?\b|amount).*",  # not a tube's
     "status": rf"(.* |transfer)?(status|state|outcome|success)( \w+)?|{DONE}|{NOT_DONE}",
     "source name": r"source ?(sample|tube|barcode|name|id)( ?(id|name|barcode))?",
     "source": _FROM,
@@ -43,6 +43,7 @@ _HEADINGS = {
 _OWNER = re.compile(r"(pool|well|sample|specimen|patient|subject|individual|name|id)s?\b\D*")
 _OF_THE_OTHER_SIDE = {"sample": rf"({_TO}|pool)\b.*", "pool": rf"({_FROM}|sample|tube)\b.*"}
 _NEVER_A_RACK = r".*(time|date|tip|channel|tool|user|operator|height|liquid|vol).*"
+_OF_THE_LIQUID = r".*\b(fluid|dmso|concentration|vol(ume)?)\b.*"
 SIDES = ("pool", "sample")
 
 
@@ -99,7 +100,7 @@ def _role_by_heading(heading: str) -> str | None:
 def propose(table: Table) -> Sheet:
     """Find a list's header and its columns' roles: pairs, a pick list, or a line for each name."""
     _refuse_worklist(table)
-    rows = without_footer(table.rows)
+    rows = without_footer(_with_exceptions_merged(table.rows))
     if not table.given.roles and (sheet := _in_columns(rows)):
         return sheet
 
@@ -130,6 +131,22 @@ def propose(table: Table) -> Sheet:
         _refuse_more_members(columns)
         return columns.sheet()
     return _with_one_side(columns)
+
+
+def _with_exceptions_merged(rows: list[Row]) -> list[Row]:
+    """An Echo report as one table: its failed transfers stand above, under their own header."""
+    telltale = {"Source Well", "Destination Well", "Actual Volume"}
+    headers = [k for k, row in enumerate(rows) if telltale <= {*row.cells}]
+    if len(headers) != 2:
+        return rows
+    first, second = headers
+    header, *details = rows[second:]
+    exceptions = []
+    for row in rows[first + 1 : second]:
+        by_heading = dict(zip(rows[first].cells, row.cells, strict=False))
+        if row.filled > 1:  # not the line [DETAILS]
+            exceptions.append(Row(row.line, [by_heading.get(cell, "") for cell in header.cells]))
+    return [header, *exceptions, *details]
 
 
 def _refuse_worklist(table: Table) -> None:
@@ -349,7 +366,8 @@ def _refuse_unknown_racks(columns: _Columns, side: str) -> None:
     headed_for_the_other = columns_headed(_OF_THE_OTHER_SIDE[side], columns.headings)
     for k in columns.free():
         cells = columns.cells[k]
-        if k in headed_for_the_other or go_together(others, cells):
+        is_a_measurement = re.fullmatch(_OF_THE_LIQUID, columns.headings[k])
+        if k in headed_for_the_other or is_a_measurement or go_together(others, cells):
             continue
         few_values = len({*cells}) <= len(cells) / 2
         if not few_values or decides(wells, cells):

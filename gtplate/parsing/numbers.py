@@ -7,7 +7,14 @@ from collections.abc import Sequence
 
 from gtplate.decoding.arrays import LATEST_CT
 from gtplate.parsing.table import Table
-from gtplate.parsing.verdicts import NEGATIVE, POSITIVE, TROUBLE, verdict
+from gtplate.parsing.verdicts import (
+    NEGATIVE,
+    POSITIVE,
+    TROUBLE,
+    cannot_mean_negative,
+    is_off_scale,
+    verdict,
+)
 
 NOT_DETECTED = re.compile(
     r"(?i)undet(ermined|ected|\.)?|no ?(c[tqp]|amp(lification|\.)?)|n\.?/?d\.?|not detected|"
@@ -69,6 +76,20 @@ def decimal_mark(cells: Sequence[str], delimiter: str) -> str:
     return "," if delimiter == ";" and any("," in cell for cell in cells) else ""
 
 
+def _way_in(cell: str, scale: str) -> str:
+    """What to write in place of a cell that is no reading. It never makes a signal a negative."""
+    if is_off_scale(cell):
+        limit = "earliest Ct" if scale == "ct" else "highest value"
+        return f"for a well that is off the scale, write the {limit} that the instrument can read"
+    if is_answer(cell):
+        return "write this well's reading, or if all wells say only yes or no, set --scale binary"
+    advice = "correct it, or write Invalid if the well failed"
+    is_a_slip = re.search(r"[#\d]", cell)  # an error value, or a number with a typing mistake
+    if is_a_slip or cannot_mean_negative(cell):
+        return advice
+    return f"{advice}. If it means that nothing amplified, add --negative-word '{cell[:40]}'"
+
+
 def parse_reading(
     table: Table, cell: str, line: int, column: int, scale: str, mark: str
 ) -> float | None:
@@ -102,10 +123,7 @@ def parse_reading(
     except ValueError:
         value = math.inf
     if not abs(value) < 1e100:
-        problem = f"{cell[:40]!r} is not a number; correct it, or write Invalid if the well failed"
-        if not re.search(r"[#\d]", cell):  # no error value, and no slip in a number
-            problem += f". If it means that nothing amplified, add --negative-word '{cell[:40]}'"
-        raise table.error(problem, line, column)
+        raise table.error(f"{cell[:40]!r} is not a number; {_way_in(cell, scale)}", line, column)
     valid, what = {
         "ct": (0 <= value <= LATEST_CT, f"a Ct (0 to {LATEST_CT})"),
         "counts": (value >= 0 and not value % 1, "a count"),

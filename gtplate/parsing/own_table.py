@@ -16,6 +16,8 @@ _WORDS = {
     "counts": r"(read )?counts?|reads|positives|positive (droplets|partitions)",
     "": r"values?|results?|readings?|measurements?|calls?",
 }
+_OF_A_SIGNAL = re.compile(r"\b(r[fl]u|mfi|od\d*|fluor\w*|lumin\w*|absorb\w*|intensity|signal)\b")
+_EARLY_CT = 12
 SCALES = tuple(_WORDS)  # "" is a heading that names a reading, but no scale
 _UNIT = r"( values?)?( ?[(\[][^()]*[)\]]| (cp|copies) ?/ ?\S+| ?/ ?\S+| per \S+)?"
 
@@ -106,6 +108,20 @@ def doubt_about_loads(cells: Sequence[str], assumed: bool) -> str | None:
         return f"several wells read {beyond[0]:g}, beside values that look like a Ct"
     if assumed and len(cycles) >= 0.8 * len(nonzero):
         return f"all but a few values, such as {(beyond or cycles)[0]:g}, look like a Ct"
+    return None
+
+
+def doubt_about_cycles(heading: str, cells: Sequence[str]) -> str | None:
+    """Why values in a Ct's range may be amounts. Taken for Ct, the positives would be cleared."""
+    if _OF_A_SIGNAL.search(names.heading(heading)):
+        return f"the heading {heading!r} names a signal, but its values look like a Ct"
+    numbers = _numbers(cells)
+    if not numbers or len(numbers) < len(cells) or 0 in numbers:  # some well says "nothing"
+        return None
+    # Empty wells are the many. They read late on the Ct scale, and low on any other.
+    lowest, usual, highest = min(numbers), statistics.median(numbers), max(numbers)
+    if usual < _EARLY_CT or (highest > 1.5 * usual and highest - usual > 3 * (usual - lowest)):
+        return f"no well is blank, and most read about {usual:g}, below the others"
     return None
 
 

@@ -48,6 +48,9 @@ def propose(table: Table, block: Block, scale: str | None, known: Collection[str
     columns = Columns(table, block.header, block.body)
     layout = recognise(block.headings)
     _roles_by_heading(columns, layout)
+    if table.given.file == "retests":  # our own to_retest.csv says why each sample was asked for
+        reasons = columns_headed("reason", columns.headings)
+        columns.roles = dict.fromkeys(reasons, IGNORED) | columns.roles
     if not {"pool", "sample"} & {*columns.given.values()}:
         columns.roles |= _names_by_their_cells(columns, known)
 
@@ -215,6 +218,11 @@ def _last_column(columns: Columns, free: list[int], numeric: list[int], controls
             f"target after all, add {columns.option('reading', controls[0])}",
             controls[0],
         )
+    if not columns.header.line and (len(columns.body), len(numeric)) in ((8, 12), (16, 24)):
+        raise columns.refuse(
+            "this looks like a plate's grid without its labels; put the numbers from 1 above its "
+            "columns, and the letters from A before its rows"
+        )
     listed = (
         f" ({', '.join(title(columns.header.cells, k) for k in numeric[:6])}?)" if numeric else ""
     )
@@ -255,8 +263,6 @@ def _status_role(columns: Columns, place: int) -> str | None:
     """The role of a column that judges wells, by its heading or its cells; else None."""
     heading = columns.headings[place]
     cells = {*columns.cells[place]} - {""}
-    if (columns.table.given.file, heading) == ("retests", "reason"):
-        return None  # our own to_retest.csv says there why the sample was asked for
     worded = not any(re.fullmatch(r"[-+]?[\d.,]+(e[-+]?\d+)?", cell.lower()) for cell in cells)
     judges = (worded and re.fullmatch(_STATUS, heading)) or any(map(is_verdict, cells))
     if INTERNAL_CONTROL.search(heading) and (judges or own_table.look_like_cycles([*cells])):

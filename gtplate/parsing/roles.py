@@ -14,6 +14,7 @@ from typing import NamedTuple
 from gtlib._support.checks import InputError, unknown_name
 from gtlib._support.text import some
 from gtplate.parsing import names
+from gtplate.parsing.verdicts import cannot_mean_negative
 
 IGNORED = "ignored"
 _OF_RESULTS = (
@@ -109,6 +110,13 @@ class UserRoles:
         return f"--role {shlex.quote(f'{self.file}:{column}={role}')}"
 
 
+def as_texts(requests: RoleRequests) -> list[str]:
+    """Each request in the form COLUMN=ROLE."""
+    if isinstance(requests, Mapping):
+        return [f"{heading}={role}" for heading, role in requests.items()]
+    return [requests] if isinstance(requests, str) else list(requests or ())
+
+
 class Requests:
     """All of a call's `[FILE:]COLUMN=ROLE`. Each must find its column in some file.
 
@@ -122,14 +130,17 @@ class Requests:
         column: str | None = None,
         negative_word: str | None = None,
     ) -> None:
-        if isinstance(requests, Mapping):
-            requests = [f"{heading}={role}" for heading, role in requests.items()]
-        texts = [requests] if isinstance(requests, str) else list(requests or ())
+        texts = as_texts(requests)
         if column is not None:
             texts.append(f"results:{column}=reading")
         self.negative_word = "" if negative_word is None else str(negative_word).strip(" '")
         if re.fullmatch(r"[1-5]?\d([.,]\d*)?", self.negative_word):  # it may be a pool's number
             raise InputError(f"{negative_word} is not a word; give a late Ct as --ct-cutoff")
+        if cannot_mean_negative(self.negative_word):
+            raise InputError(
+                f"{negative_word!r} marks a positive, a failed well or one that is off the scale, "
+                "so it cannot be the word for negative; leave out --negative-word"
+            )
         self._parsed = {text: _parsed(text, files) for text in texts}
         self._unseen: dict[str, list[str]] = {text: [] for text in texts}  # with the cells searched
 

@@ -24,6 +24,10 @@ _SOUND = (
     r"|released|reported|reviewed|measured|analy[sz]ed|normal|auto(matic)?|manual|multi|none"
     r"|no (errors?|flags?|issues?)|n/?a"
 )
+_OFF_SCALE = re.compile(
+    r"(?i)ovr?fl?w?|over( ?(flow|range|load|max)\w*)?|sat(urat\w+)?|(too )?high|hi|max|tntc|ooh"
+    r"|off.?scale|out of range|above .*|[>≥].*"
+)
 # These words are no safer than any unknown one. They only give a note its reason.
 TROUBLE = {
     OMITTED: r"omit(ted)?|excluded?",
@@ -53,3 +57,16 @@ def verdict(cell: str) -> str:
 def is_verdict(cell: str) -> bool:
     """Whether this cell shows that its column judges wells."""
     return len(cell.split()) <= 5 and verdict(cell) not in (SOUND, UNKNOWN) and cell[0] != "?"
+
+
+def is_off_scale(cell: str) -> bool:
+    """Whether a cell says that the signal was too strong to measure."""
+    return bool(_OFF_SCALE.fullmatch(cell.strip(" #!.*")))
+
+
+def cannot_mean_negative(word: str) -> bool:
+    """Whether it is known to say that a well was positive, had failed or was off the scale."""
+    if not word:
+        return False
+    says_yes = re.fullmatch(rf"(?i){YES}|ja|oui|s[iíì]|positiv\w*|pozit\w*|\(?\++\)?", word)
+    return bool(says_yes) or is_off_scale(word) or verdict(word) in (POSITIVE, *TROUBLE)

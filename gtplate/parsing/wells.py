@@ -151,6 +151,12 @@ def channels(table: Table, block: Block, proposal: Proposal, scale: str | None) 
             f"{doubt}. If they are Ct values, write Undetermined where nothing amplified. Set "
             f"--scale {scale} only if a higher number means more of the target"
         )
+    guessed_ct = scale == "ct" and reason.startswith("assumed") and table.given.file == "results"
+    if guessed_ct and (doubt := own_table.doubt_about_cycles(header.cell(columns[0]), cells)):
+        raise table.error(
+            f"{doubt}. Set --scale load if a higher number means more of the target, and "
+            "--scale ct if it means less"
+        )
     warnings = tuple(
         f"The column {header.cell(k)!r} looks like Ct values, and was not used. If it is another "
         f"target, head it 'Ct {header.cell(k)}'."

@@ -261,8 +261,9 @@ def _choice(request: Request, results: pd.DataFrame) -> tuple[str | None, str]:
         best = _simplest_of_the_best(usable[usable.missed == usable.missed.min()])
         cause = "Dilution alone loses" if diluted.all() else "Dilution and mistakes lose"
         return str(best.name), (
-            f"{cause} more positives than that, in every scheme that saves tests. If you cannot "
-            "accept it, do not pool. The scheme that misses fewest is "
+            f"{cause} more than the {percent(request.most_missed)} of extra positives that you "
+            "allow, in every scheme that saves tests. If you cannot accept it, do not pool. "
+            "The scheme that misses fewest is "
             f"{figures(best)}{beside(best)}"
         )
     if len(pooled) and paying.empty:

@@ -2,16 +2,21 @@
 
 import html
 import re
+import shlex
 import tempfile
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any
 
 import ipywidgets as widgets
 
 from gtlib._support.checks import InputError
+from gtlib._support.files import RESOURCES
 from gtlib._support.text import some
 from gtlib.compendium.explorer.dashboard import Progress, Shown, SlowDashboard, Values
-from gtlib.compendium.explorer.parts import FIELD, choice, group, number, row, typed
+from gtlib.compendium.explorer.parts import FIELD, box, choice, group, number, row, typed
 from gtplate.parsing.table import MAX_FILE_BYTES
 from gtplate.pipeline import decode_files
 from gtplate.report import PlateReport
@@ -59,11 +64,15 @@ class YourPlate(SlowDashboard):
         controls["ignore_controls"] = widgets.Checkbox(
             description="Ignore failed controls", **FIELD
         )
+        # An upload control holds only its latest files, so the panel keeps them itself.
+        self._files: dict[str, tuple[Any, ...]] = dict.fromkeys(_FILES, ())
+        self._is_the_example = False
         super().__init__(controls, "Decode")
         self.received = widgets.HTML()
         uploads = row(
             *(controls[name] for name in _FILES),
             self.button("Remove the retests", self._forget_retests),
+            self.button("Try the example", self.try_the_example),
         )
         options = row(
             group("The assay", *(controls[name] for name in _ASSAY)),
@@ -74,19 +83,66 @@ class YourPlate(SlowDashboard):
         )
         self._lay_out(group("The files", uploads, self.received), options, row(*self.actions))
 
+    @property
+    def settings(self) -> Values:
+        files = {**self._files, "example": self._is_the_example}
+        return MappingProxyType({**super().settings, **files})
+
+    def try_the_example(self) -> None:
+        """Decode the simulated plate of data/examples/, in place of any uploads."""
+        remarks = self._begin_another_plate()
+        for name in ("design", "results"):
+            path = RESOURCES / "data" / "examples" / f"simulated_{name}.csv"
+            content = path.read_bytes()
+            self._drop(name)
+            self._files[name] = ({"name": path.name, "size": len(content), "content": content},)
+        self._is_the_example = True
+        self._show_files(remarks)
+        self.start()
+
     def _forget_retests(self) -> None:
-        self.controls["retests"].value = ()
+        self._drop("retests")
+        self._show_files()
+
+    def _drop(self, name: str) -> None:
+        self._files[name] = ()
+        self.controls[name].value = ()  # or it would not notice the same file again
+
+    def _begin_another_plate(self) -> list[str]:
+        """Drop what belonged to the last plate, whose samples may share names. Says what it was."""
+        remarks = []
+        if self._files["retests"]:
+            remarks.append(f"Dropped the last plate's retests: {_names(self._files['retests'])}.")
+            self._drop("retests")
+        if self._is_the_example:
+            self._files |= {"design": (), "results": ()}
+            self._is_the_example = False
+        if self.controls["ignore_controls"].value:
+            remarks.append("“Ignore failed controls” is off again.")
+            self.controls["ignore_controls"].value = False
+        return remarks
 
     def _changed(self, change: Any = None) -> None:
-        if change and any(change.owner is self.controls[name] for name in ("design", "results")):
-            self._forget_retests()  # they were another plate's, whose samples may share names
-        files = [(label, self.controls[name].value) for name, label in _FILES.items()]
-        names = (
-            f"{label}: {some([file['name'] for file in uploaded]) or 'none'}."
-            for label, uploaded in files
-        )
-        self.received.value = html.escape(" ".join(names))
-        super()._changed()
+        owner = change.owner if change else None
+        name = next((name for name in _FILES if self.controls[name] is owner), None)
+        if name is None or not change.new:
+            super()._changed()
+            return
+        remarks = []
+        if name == "retests":  # they add up, but the same file counts once
+            held = [bytes(file["content"]) for file in self._files[name]]
+            self._files[name] += tuple(f for f in change.new if bytes(f["content"]) not in held)
+        else:
+            remarks = self._begin_another_plate()
+            self._files[name] = tuple(change.new)
+        self._show_files(remarks)
+
+    def _show_files(self, remarks: Sequence[str] = ()) -> None:
+        held = [f"{label}: {_names(self._files[name])}." for name, label in _FILES.items()]
+        self.received.value = html.escape(" ".join(held))
+        if remarks:
+            self.received.value += box(" ".join(remarks), "status")
+        self._refresh()
 
     def reworded(self, message: str) -> str:
         def control(flag: re.Match[str]) -> str:
@@ -103,9 +159,8 @@ class YourPlate(SlowDashboard):
         options: dict[str, Any] = {name: settings[name].strip() or None for name in _TEXTS}
         options |= {name: settings[name] or None for name in _CHOICES}
         options["ignore_controls"] = settings["ignore_controls"]
-        options["roles"] = [
-            _as_request(line) for line in settings["roles"].splitlines() if line.strip()
-        ]
+        lines = settings["roles"].splitlines()
+        options["roles"] = [request for line in lines for request in _requests_in(line)]
         for name, (label, _, low, high) in _NUMBERS.items():
             if settings[name].strip():
                 value = number(label, settings[name], low, high)
@@ -117,9 +172,12 @@ class YourPlate(SlowDashboard):
     def present(self, settings: Values, report: PlateReport) -> Shown:
         files = {path.name: content for path, content in outputs.output_files(report, "").items()}
         positive, retest, untested = map(report.called, ("positive", "retest", "untested"))
-        lines = [
-            f"Positive: {some(positive, 30) or 'none'}. To retest: {some(retest, 30) or 'none'}."
-        ]
+        # An untested sample needs a test as much as any.
+        retest += untested
+        whose = "The simulated example. " if settings["example"] else ""
+        positives = f"Positive: {some(positive, 30) or 'none'}."
+        lines = [f"{whose}{positives} To retest: {some(retest, 30) or 'none'}."]
+        lines += outputs.override_in_words(report)
         if untested:
             lines.append(f"In no measured pool, and so untested: {some(untested, 30)}.")
         lines += [f"Warning: {self.reworded(warning)}" for warning in report.warnings]
@@ -151,6 +209,17 @@ def _written(scratch: str, role: str, uploaded: Any) -> list[Path]:
     return paths
 
 
-def _as_request(line: str) -> str:
-    """A typed line as a role's request, so that a refusal's advice can be pasted as it stands."""
-    return re.sub(r"^(--role|“Roles” =)", "", line.strip()).strip().strip("'")
+def _names(files: Sequence[Any]) -> str:
+    return some([file["name"] for file in files]) or "none"
+
+
+def _requests_in(line: str) -> list[str]:
+    """The roles that a typed line asks for. A refusal's advice can be pasted as it stands."""
+    requests = []
+    for part in re.split(r"--role|“?Roles” =", line):
+        request = part.strip().rstrip(".,;")
+        if request.startswith("'"):  # quoted for a shell
+            with suppress(ValueError):
+                request = shlex.split(request)[0]
+        requests.append(request)
+    return [request for request in requests if request]

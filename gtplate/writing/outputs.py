@@ -9,7 +9,7 @@ from pathlib import Path
 
 from gtlib._support.checks import InputError, parsed
 from gtlib._support.files import write_whole
-from gtlib._support.text import counted, some
+from gtlib._support.text import some
 from gtplate.calling.by_hand import tested_alone
 from gtplate.calling.risk import HIGH_RISK, RISK
 from gtplate.decoding.plate import Mistake
@@ -32,7 +32,7 @@ FILES = (
 RISK_BANDS = {RISK: "under 2%", HIGH_RISK: "2 to 10%", 0.3: "10 to 30%", 1: "over 30%"}
 # A flag of the command in a message, with the value that follows it there.
 FLAG = re.compile(
-    r"(?<![\w-])--([a-z][a-z-]+)(?: ('[^']*'|\w+:\S+=\w+|0\.\d+"
+    r"(?<![\w-])--([a-z][a-z-]+)(?: ('[^']*'|\w+:\S+=[\w-]+|0\.\d+"
     r"|(?:ct|load|counts|binary|negative|missing|pools|samples|all)\b))?"
 )
 _LISTS = {"positive": "Positive", "retest": "Retest", "untested": "Untested (in no measured pool)"}
@@ -155,15 +155,20 @@ def risk_in_words(report: PlateReport) -> str | None:
     if asked and risk > RISK:
         words += " The retests above will lower it."
     if needed > asked and risk > RISK:
-        retests = counted(needed, "retest")
-        words += f" --risk {RISK} would bring it under {RISK:.0%} at once, with about {retests}."
+        words += f" --risk {RISK} would lower it at once, but can ask to retest most samples."
     return words
 
 
+def override_in_words(report: PlateReport) -> list[str]:
+    """A sentence, if the calls rest on ignoring a failed control."""
+    words = f"These calls ignore, as asked, that controls failed: {some(report.overridden)}."
+    return [words] if report.overridden else []
+
+
 def _caveats(report: PlateReport) -> list[str]:
-    """What must be said beside the positives."""
+    """What must be said beside the calls."""
     alone = tested_alone(report.design)
-    caveats = []
+    caveats = override_in_words(report)
     positive = [k for k, call in enumerate(report.calls) if call == "positive"]
     if positive and report.contaminated:
         caveats.append("A negative control amplified: confirm these before reporting them.")

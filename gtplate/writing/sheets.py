@@ -10,20 +10,17 @@ import numpy as np
 
 from gtlib._support.arrays import Matrix
 from gtlib._support.checks import InputError
+from gtlib._support.text import as_spreadsheet_text
 from gtplate.parsing.roles import UserRoles
 from gtplate.parsing.sample_names import Samples
 
 PLATE_WIDTHS = {96: 12, 384: 24}
-_UNSAFE = re.compile(r"[-=+@]|[#*] ")
 
 
 def as_csv(rows: Iterable[Sequence[object]]) -> str:
     """Rows as CSV. Text that could pass for a formula or a comment gets an apostrophe."""
     buffer = io.StringIO()
-    csv.writer(buffer, lineterminator="\n").writerows(
-        [f"'{cell}" if isinstance(cell, str) and _UNSAFE.match(cell) else cell for cell in row]
-        for row in rows
-    )
+    csv.writer(buffer, lineterminator="\n").writerows(map(as_spreadsheet_text, row) for row in rows)
     text = buffer.getvalue()
     return text if text.isascii() else "\ufeff" + text  # Excel needs the mark to see UTF-8
 

@@ -83,7 +83,7 @@ def test_every_intersection_is_retested_and_little_else(on_the_grid):
 
 def test_the_advice_to_lower_the_risk_gives_its_price(on_the_grid):
     summary = outputs.summary(on_the_grid({}, design=designs.dorfman(12, 96)))
-    assert "with about 96 retests" in summary and "masked by stronger ones" in summary
+    assert "can ask to retest most samples" in summary and "masked by stronger ones" in summary
 
 
 @given(st.integers(2, 9), st.integers(2, 9), st.integers(0, 10**6))

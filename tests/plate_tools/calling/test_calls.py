@@ -45,7 +45,7 @@ def triple_calls(positive_pools, chances, **changes):
 @pytest.mark.parametrize("risk", [None, 0.5])
 def test_a_sample_that_alone_explains_a_positive_pool_is_never_cleared(risk):
     reasons = make_calls(evidence([0, 1], [0, 0, 0], scale="load", risk=risk))[2].tolist()
-    assert reasons == ["it alone can explain a positive pool", "", ""]
+    assert reasons == ["all its pools are positive", "", ""]
 
 
 def test_a_sample_above_one_chance_in_five_is_never_cleared():
@@ -130,6 +130,7 @@ def test_a_positive_pool_without_a_positive_is_searched_even_if_a_mistake_explai
         (0.1, [1], "retest", True),
         (0.1, [1, 1], "positive", True),
         (0.9, [1, 0], "retest", True),
+        (0.9, [1, 0, 0], "positive", True),
     ],
 )
 def test_a_samples_own_retests_decide(chance, results, call, conflict):
@@ -148,20 +149,18 @@ RETESTED = np.vstack([CHAIN, FIRST])
 MASKING = [np.flatnonzero(TRIPLES[pool])[1] for pool in np.flatnonzero(TRIPLES[:, 0])]
 # Two samples share all their pools but one, and every pool reads alike.
 OVERLAPPING = np.array([[1.0, 1]] * 4 + [[0, 1]])
-DESPITE_AN_EMPTY_POOL = np.array([[1.0, 1]] * 3 + [[0, 1]] * 2)
+
 # For each rule, a plate on which it alone sends the first sample for a retest.
 ONLY_BY = {
     "contradicted": evidence([], [0.9, 0, 0], RETESTED),
     "flat": on_triples(TRIPLES[:, 0], {0: 1}, flat=True),
     "swap": evidence([0, 2], [1, 0, 0, 0], designs.grid(2, 2)),
     "mistake": on_triples(TRIPLES[:, 0], {0: 1}, mistaken=True),
-    "only pool": evidence([0], [0, 1], np.ones((1, 2)), 1),
     "saturation": evidence(range(5), [0, 1], OVERLAPPING, 5, scale="load"),
-    "sole cause": evidence([0, 1, 2, 4], [0, 1], DESPITE_AN_EMPTY_POOL, 5, scale="load"),
     "no empty pool": on_triples(TRIPLES[:, MASKING].any(axis=1), dict.fromkeys(MASKING, 1)),
     "too likely": evidence([], [0.21, 0, 0]),
     "misfit": evidence([], [0, 0, 0], doubted=FIRST, scale="load"),
-    "unconverged": on_triples(TRIPLES[:, 0], {0: 1}, converged=False),
+    "unconverged": on_triples(TRIPLES[:, 0], {0: 1}, confirmed=False),
     "orphaned pool": evidence([0], [0, 0, 0]),
     "risk": evidence([], [0, 0, 0], risk=0.02, detectable=np.tile(FIRST, (10, 1))),
 }
@@ -192,7 +191,7 @@ def test_without_convergence_the_retests_are_those_by_hand(stray):
     design = designs.reed_solomon(7, 6, 100)
     positive, other = design[:, 3] == 1, np.flatnonzero(design[:, 3] == 0)[0]
     positive[other] = stray
-    found = calls(np.flatnonzero(positive), np.arange(100) == 3, design, 42, converged=False)
+    found = calls(np.flatnonzero(positive), np.arange(100) == 3, design, 42, confirmed=False)
     expected = (np.arange(100) == 3) | (stray & (design[other] == 1))
     assert found == np.where(expected, "retest", "negative").tolist()
 

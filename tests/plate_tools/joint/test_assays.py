@@ -45,7 +45,8 @@ def test_each_readout_is_decoded_and_its_background_learnt(readout, background):
 @pytest.mark.parametrize("readout", assay.READOUTS)
 def test_a_plate_without_positives_is_cleared(readout):
     found = gtplate.decode(SPARSE, plate(SPARSE, readout, {}), scale=assay.READOUTS[readout].scale)
-    assert set(found.calls) == {"negative"} and len(found.warnings) == (readout == "late-ct")
+    assumes_a_background = readout in ("late-ct", "load")
+    assert set(found.calls) == {"negative"} and len(found.warnings) == assumes_a_background
 
 
 @settings(max_examples=40)
