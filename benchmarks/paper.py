@@ -2,9 +2,11 @@
 
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 import gtlib
 from benchmarks.measure import Table
@@ -14,14 +16,17 @@ from gtlib.compendium.claims.judgement import SEEDS_FILE, judge
 from gtlib.compendium.findings import (
     JOINT,
     REWEIGHTED,
-    TIMES_FILE,
-    TWINS,
+    TWIN_FAMILIES,
     Stored,
     ahead,
     lead_factors,
+    twins_reach,
     without_a_clear_lead,
 )
 from gtlib.compendium.notebooks import FOUR_PANELS, experiment_of
+from gtlib.compendium.standing import TIMES_FILE
+from gtlib.experiments.task import BenchmarkTask, climb, tune
+from gtlib.experiments.tuning import with_grids
 
 SEEDS = (1, 2, 3)  # the interpretations were settled on 901 to 905
 
@@ -90,10 +95,11 @@ def _headline_numbers(stored: Stored) -> dict[str, str]:
     for share, rows in gains[gains.metric == "rrmse_ratio"].groupby("wrong_share"):
         span = f"{rows.value.min():.2f} to {rows.value.max():.2f}"
         numbers[f"Error with repair ÷ without, {share:.0%} wrong"] = span
-    reach = 100 * gains[gains.metric == "breakdown"].pivot_table("value", "theta", "method")
-    for method, twin in TWINS.items():
-        points = "; ".join((reach[method] - reach[twin]).map("{:+.0f}".format))
-        numbers[f"Points that repair adds to {twin.split(',')[0]}: sparse; dense"] = points
+    moves = twins_reach(gains)
+    for (method, pools), rows in moves.groupby(["method", "pools"]):
+        points = "; ".join((100 * rows.value).map("{:+.1f}".format))
+        family = TWIN_FAMILIES[method]
+        numbers[f"Points that repair adds to {family}, at {pools} pools: sparse; dense"] = points
     errors = checks[checks.against == "oracle"].pivot_table("value", "plates", "method")
     unclear = ", ".join(without_a_clear_lead(checks)) or "nowhere"
     numbers["Where the joint decoder does not clearly have the least error"] = unclear
@@ -104,13 +110,19 @@ def _headline_numbers(stored: Stored) -> dict[str, str]:
 
 
 def methods() -> Table:
-    """Each tuned method's median time on the benchmark's easy plates, for the notebooks to read."""
-    given = experiment_of("benchmark", {"pool_counts": [160]})
-    cases = [case.replace(wrong_share=0.1) for case in given["cases"]]
-    trials = gtlib.tuned_trials(
-        cases, given["field"], trials=5, compute=gtlib.Compute(1), timed=True
-    )
-    times = trials.groupby("method", sort=False).seconds.median()
-    times.to_csv(TIMES_FILE, float_format="%.2g", lineterminator="\n")
-    for method, seconds in times.items():
-        yield {"Method": method, "Over tolerating's time": f"{seconds / times['Tolerating']:.1f}"}
+    """Each tuned method's median time near its boundary, on six plates a setting of the task."""
+    task = BenchmarkTask()
+    field = with_grids(experiment_of("benchmark")["field"])
+    pairs = [(setting, method) for setting in task.settings for method in field]
+    choices = gtlib.Run().compute.map(tune, [(task, *pair) for pair in pairs], "tuning")
+    rows = []
+    for (setting, method), (choice,) in zip(pairs, choices, strict=True):
+        with threadpool_limits(1):
+            plates = climb(task, setting, replace(method, settings=choice["settings"]), range(6))
+        seconds = np.median([plate["seconds"] for plate in plates])
+        rows.append(setting._asdict() | {"method": method.label, "seconds": seconds})
+    times = pd.DataFrame(rows)
+    times.to_csv(TIMES_FILE, index=False, float_format="%.2g", lineterminator="\n")
+    means = times.groupby("method", sort=False).seconds.mean()
+    for method, seconds in means.items():
+        yield {"Method": method, "Over tolerating's time": f"{seconds / means['Tolerating']:.1f}"}

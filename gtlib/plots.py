@@ -21,9 +21,9 @@ from gtlib.drawing.curves import (
     error_label,
     panel_grid,
     plain_log_axis,
-    plates_label,
 )
 from gtlib.drawing.style import LOOKS, picture
+from gtlib.experiments.summaries import plates_label
 
 __all__ = [
     "BLUE",

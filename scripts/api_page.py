@@ -9,11 +9,11 @@ from gtlib import plots
 
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "api.md"
 TASKS = {
-    "Use the paper's methods on your arrays": "cape mmer odrlt Fit robust_lasso LassoFit",
+    "Use the paper's methods on your arrays": "cape mmer odrlt repair Fit robust_lasso LassoFit",
     "Decode with many wrong pools": "message_passing PassingFit",
     "Run an experiment": "Case vary run_trials Compute",
     "Add a method or a score": "Given Method Answer Truth",
-    "Compare methods, each at its best": "field tuned_trials breakdown",
+    "Compare methods, each at its best": "score_method Standing field tuned_trials breakdown",
     "Summarise and draw it": "summarise paired plot_sweep plot_heatmap",
     "Work on one simulated plate": "simulate make_design",
     "Reuse the notebooks' experiments": "Run SWEEPS cases_of trials_of verdicts_on",

@@ -5,7 +5,7 @@ import textwrap
 from pathlib import Path
 
 import gtlib
-from gtlib.compendium.findings import main_findings
+from gtlib.compendium.findings import three_findings
 
 README = Path(__file__).resolve().parent.parent / "README.md"
 _BETWEEN = re.compile(r"(?s)(<!-- Written by scripts/readme_findings.py -->\n).*?(\n<!-- End -->)")
@@ -15,7 +15,7 @@ def page() -> str:
     """The README, with the findings as they stand."""
     items = [
         textwrap.fill(text, 100, initial_indent=f"{number}. ", subsequent_indent="   ")
-        for number, text in enumerate(main_findings(gtlib.Run().stored), 1)
+        for number, text in enumerate(three_findings(gtlib.Run().stored), 1)
     ]
     text = README.read_text("utf-8")
     return _BETWEEN.sub(lambda match: match[1] + "\n".join(items) + match[2], text)

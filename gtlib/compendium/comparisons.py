@@ -8,9 +8,10 @@ from matplotlib.axes import Axes
 
 from gtlib._support.checks import require_choice
 from gtlib._support.looks import Look
-from gtlib.drawing.curves import BANDS, error_label, plain_log_axis, plates_label
+from gtlib._support.text import ranked
+from gtlib.drawing.curves import BANDS, error_label, plain_log_axis
 from gtlib.drawing.style import Result, looks_for, picture
-from gtlib.experiments.summaries import summarise
+from gtlib.experiments.summaries import plates_label, summarise
 
 _ROWS = {
     ("rrmse", "median"): "Error in the loads,\ntypical plate (%)",
@@ -155,8 +156,8 @@ def rrmse_ranking(trials: pd.DataFrame) -> str:
     rankings = []
     looks = looks_for(trials.method.unique())
     for statistic in ("mean", "median") if len(errors) else ():
-        ordered = errors.agg(statistic).sort_values().items()
-        methods = "; ".join(f"{looks[method].name} ({value:.3f})" for method, value in ordered)
+        scores = {looks[method].name: value for method, value in errors.agg(statistic).items()}
+        methods = ranked(scores, lowest_first=True)
         plates = plates_label(trials.redraw.iloc[0])
         rankings.append(f"{statistic.capitalize()} RRMSE on {plates}, best first: {methods}.")
     return " ".join(rankings)

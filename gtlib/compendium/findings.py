@@ -6,23 +6,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gtlib._support.files import RESOURCES
 from gtlib._support.text import percent, with_and
 from gtlib.compendium.claims.page import main_claims
 from gtlib.compendium.claims.verdicts import IN_PART, NOT_REPRODUCED, REPRODUCED, VERDICTS
-from gtlib.drawing.curves import draw_panels, panel_grid
-from gtlib.drawing.style import Picture
-from gtlib.experiments.search import FAILED_ABOVE, MOST_WRONG
+from gtlib.compendium.standing import FAMILIES, JOINT, design_word
 from gtlib.methods.table import BY_NAME_OR_LABEL
 
-JOINT, REWEIGHTED = "Joint decoder", "Reweighted NNLAD"
+REWEIGHTED, PASSING = "Reweighted NNLAD", "Message passing"
 # Each method that repairs, and the one that differs from it only in not repairing.
 TWINS = {
     "Repairing single pools": "Dropping single pools",
     "Reweighted NNLAD, longer, with repair": "Reweighted NNLAD, longer",
     JOINT: "Joint decoder, without repair",
 }
-_FAMILIES = dict(zip(TWINS, ("the Lasso", "reweighted NNLAD", "the joint decoder"), strict=True))
+TWIN_FAMILIES = dict(
+    zip(TWINS, ("the Lasso", "reweighted NNLAD", "the joint decoder"), strict=True)
+)
 _TOLD = {name: method.told for name, method in BY_NAME_OR_LABEL.items()}
 _TOLD_JOINT = "Nothing; here, σ and the kind"
 # CAPE's lead over the paper's RL is their product: the first method's error over the second's.
@@ -32,16 +31,12 @@ FACTORS = {
     "repairing": ("mmer-uncentred", "cape"),
 }
 Stored = Callable[[str], pd.DataFrame]  # a result's numbers, by its id
-TIMES_FILE = RESOURCES / "data" / "benchmarks" / "method-times.csv"  # `benchmarks/run.sh methods`
-
-
-def _design(theta: float) -> str:
-    return "sparse" if theta < 0.25 else "dense"
 
 
 def _in_a_sentence(method: str) -> str:
+    """A method's label, as it is written in the middle of a sentence."""
     lowered = method if method.isupper() else method[0].lower() + method[1:]
-    return f"the {lowered}" if method == JOINT else lowered
+    return f"the {lowered}" if method in (JOINT, "Reweighted Lasso") else lowered
 
 
 def _span(values: "pd.Series[float]", form: str) -> str:
@@ -56,26 +51,6 @@ def _middle(values: "pd.Series[Any]") -> Any:
     return sorted(values.unique())[values.nunique() // 2]
 
 
-def breakdown_figure(limits: pd.DataFrame) -> Picture:
-    """Draw the share that each method survives, from the result `headline`."""
-    panels = panel_grid(
-        limits,
-        "pools",
-        "metric",
-        "theta",
-        lambda _, theta: f"A {_design(theta)} design (θ = {theta:g})",
-    )
-    caption = (
-        "200 samples, 10 of them positive; each joins a pool with the chance θ. A method survives "
-        f"a share of wrong pools if its error is under {FAILED_ABOVE:.0%} on half of the plates. "
-        f"Each has its own best settings. A point is {_span(limits.trials, '{}')} plates, "
-        f"with the kinds of mistake in turn, and the search stops at {MOST_WRONG:.0%}. "
-        "Higher is better."
-    )
-    title = "Where does each method break down?"
-    return draw_panels(panels, caption, title=title, panel_width=4.4, panel_height=4.2)
-
-
 def ahead(limits: pd.DataFrame, method: str, rivals: Iterable[str]) -> int:
     """Count the settings in which a method leads every rival by a pool and by its interval."""
     ends = limits.pivot_table(["low", "high", "value"], ["theta", "pools"], "method")
@@ -85,20 +60,39 @@ def ahead(limits: pd.DataFrame, method: str, rivals: Iterable[str]) -> int:
 
 
 def reach(limits: pd.DataFrame) -> str:
-    """Say how far the methods reach: in one setting in full, and then over the whole range."""
-    pools = min(limits.pools, key=lambda count: abs(count - 80))
-    theta = limits.theta.max()
-    survives = limits[(limits.pools == pools) & (limits.theta == theta)].set_index("method").value
-    names = "Tolerating", "NNLAD", REWEIGHTED, JOINT
-    others = [f"{_in_a_sentence(name)} {survives[name]:.0%}" for name in names]
+    """Say how far each family reaches, over all the settings, from the result `headline`."""
+    shares = limits.groupby("method").value
+    spans = [
+        f"{_in_a_sentence(name)} {_span(shares.get_group(name), '{:.0%}')}"
+        for name in ("Tolerating", *FAMILIES)
+        if name in shares.groups
+    ]
     return (
-        f"With {pools} pools of a {_design(theta)} design, CAPE survives {survives['CAPE']:.0%} "
-        f"wrong pools, {with_and(others)}. Of the {len(limits) // len(survives)} sizes and "
-        "designs, CAPE is clearly ahead of tolerating in "
-        f"{ahead(limits, 'CAPE', ['Tolerating']) or 'none'}. Reweighted NNLAD is clearly ahead of "
-        f"CAPE in {ahead(limits, REWEIGHTED, ['CAPE']) or 'none'}, and the joint decoder leads "
-        f"them all in {ahead(limits, JOINT, survives.index.drop(JOINT)) or 'none'}."
+        f"With every method tuned, on {_span(limits.pools, '{}')} pools, the share of wrong pools "
+        f"survived is: {'; '.join(spans)}."
     )
+
+
+def in_the_papers_range(scores: pd.DataFrame) -> str:
+    """Set tuned CAPE's error against two simple rivals', from the result `benchmark`."""
+    ratios = scores[(scores.metric == "rrmse_ratio") & ~scores.refitted]
+    if ratios.empty:  # an earlier release's
+        return ""
+    over = {name: _span(rows.value, "{:.2f}") for name, rows in ratios.groupby("against")}
+    return (
+        f"At {ratios.pools.max()} pools with {_span(ratios.wrong_share, '{:.0%}')} wrong, tuned "
+        f"CAPE has {over['Tolerating']} times the error of tuned tolerating, and {over['NNLAD']} "
+        "times NNLAD's."
+    )
+
+
+def _points(gain: Any) -> str:
+    """A change in a share, with its interval, in percentage points."""
+    return f"{100 * gain.value:+.1f} points ({100 * gain.low:+.1f} to {100 * gain.high:+.1f})"
+
+
+def _where(gain: Any) -> str:
+    return f"{TWIN_FAMILIES[gain.method]} on {gain.pools} {design_word(gain.theta)} pools"
 
 
 def easy_table(scores: pd.DataFrame) -> pd.DataFrame:
@@ -112,10 +106,6 @@ def easy_table(scores: pd.DataFrame) -> pd.DataFrame:
     lost = scores[(scores.metric == "erased") & (scores.wrong_share == scores.wrong_share.max())]
     lost = lost[lost.refitted == lost.refitted.iloc[0]]
     table["Lose a positive"] = lost.groupby("method").value.mean().map(percent)
-    if TIMES_FILE.exists():
-        milliseconds = 1000 * pd.read_csv(TIMES_FILE, index_col="method").seconds
-        to_two_digits = milliseconds.map("{:.2g}".format).astype(float)
-        table["Time a plate"] = to_two_digits.map("{:g} ms".format)
     table["Must be told"] = pd.Series(_TOLD | {JOINT: _TOLD_JOINT})
     return table.fillna("").rename(index={"oracle": "Oracle"}).reset_index(names="Method")
 
@@ -126,42 +116,39 @@ def easy_caption(scores: pd.DataFrame) -> str:
         f"The median error with {scores.pools.max()} pools, {_middle(scores.wrong_share):.0%} of "
         f"them wrong, over {scores.trials.max()} plates a design; and the share of plates "
         f"that lose a positive with {scores.wrong_share.max():.0%} wrong. The refit is a robust "
-        "regression on the clear loads, and needs σ. Times are for one core."
+        "regression on the clear loads, and needs σ."
     )
 
 
-def repair_table(gains: pd.DataFrame) -> pd.DataFrame:
-    """Tabulate what repair adds to each family, from the result `benchmark-repair`."""
-    limits = gains[gains.metric == "breakdown"].set_index(["method", "theta"])
-    rows = []
-    lost = gains[gains.metric == "erased_difference"]
-    for pair in lost[lost.wrong_share == lost.wrong_share.max()].itertuples():
-        row = {"On top of": _FAMILIES[pair.method], "θ": pair.theta}
-        for words, name in (("without", pair.against), ("with", pair.method)):
-            limit = limits.loc[name, pair.theta]
-            survives = f"{limit.value:.0%} ({limit.low:.0%} to {limit.high:.0%})"
-            row[f"Survives, at {limit.pools} pools, {words} repair"] = survives
-        change = f"{100 * pair.value:+.0f} ({100 * pair.low:+.0f} to {100 * pair.high:+.0f}) points"
-        rows.append(row | {f"Plates that lose a positive, at {pair.wrong_share:.0%} wrong": change})
-    return pd.DataFrame(rows)
+def twins_reach(gains: pd.DataFrame) -> pd.DataFrame:
+    """The rows on what repair adds to the share that a method's own twin survives."""
+    return gains[(gains.metric == "survived_difference") & gains.against.isin(TWINS.values())]
+
+
+def repair_reach_table(gains: pd.DataFrame) -> pd.DataFrame:
+    """Tabulate what repair adds to the share survived, from the result `benchmark-repair`."""
+    moves = twins_reach(gains).itertuples()
+    rows = [(_where(gain), gain.trials, _points(gain)) for gain in moves]
+    return pd.DataFrame(rows, columns=["For", "Plates", "Repair adds"])
 
 
 def repair_pays(gains: pd.DataFrame) -> str:
-    """Say what repair changes, over the pairs and designs, at the fewest and most wrong pools."""
-    ratios, limits = (gains[gains.metric == name] for name in ("rrmse_ratio", "breakdown"))
-    errors = [
-        f"{_span(ratios.value[ratios.wrong_share == share], '{:.2f}')} with {share:.0%} wrong"
-        for share in sorted({ratios.wrong_share.min(), ratios.wrong_share.max()})
-    ]
-    values = 100 * limits.pivot_table("value", "theta", "method")
-    moves = []
-    for name, twin in TWINS.items():
-        points = (values[name] - values[twin]).round().astype(int)
-        moves.append(f"{_span(points, '{}')} for {_FAMILIES[name]}")
+    """Say what repair changes, from its best to its worst, from the result `benchmark-repair`."""
+    ratios = gains[gains.metric == "rrmse_ratio"]
+    words = (
+        f"In pairs of methods that differ in repair alone, it multiplies the error by "
+        f"{_span(ratios.value, '{:.2f}')}, with {_span(ratios.wrong_share, '{:.0%}')} wrong."
+    )
+    moves = twins_reach(gains).sort_values("value")
+    if moves.empty:  # an earlier release's
+        return words
+    worst, best = moves.iloc[0], moves.iloc[-1]
+    over_passing = 100 * gains.value[gains.against == PASSING]
     return (
-        f"In three pairs of methods that differ in repair alone, it multiplies the error by "
-        f"{with_and(errors)}, at {ratios.pools.max()} pools. At {limits.pools.max()} pools, it "
-        f"changes the share that a method survives, in percentage points, by {with_and(moves)}."
+        f"{words} It clearly raises the share survived in {(moves.low > 0).sum()} of {len(moves)} "
+        f"comparisons, and lowers it in {(moves.high < 0).sum()}: from {_points(best)} for "
+        f"{_where(best)} to {_points(worst)} for {_where(worst)}. But the joint decoder's lead "
+        f"over message passing, which repairs nothing, is {_span(over_passing, '{:+.0f}')} points."
     )
 
 
@@ -179,7 +166,7 @@ def order_elsewhere(checks: pd.DataFrame) -> str:
         f"Of {len(errors)} kinds of plate, with other noise, other loads or a structured design, "
         f"reweighted NNLAD beats CAPE on {(errors[REWEIGHTED] < errors['CAPE']).sum()}. "
         f"The joint decoder clearly has the least error on {len(errors) - len(others)}"
-        + (f", but not with {with_and(others)}." if others else ".")
+        + (f", but not with: {'; '.join(others)}." if others else ".")
     )
 
 
@@ -189,6 +176,7 @@ def where_joint_loses(checks: pd.DataFrame) -> str:
     no_difference = np.where(rivals.metric == "rrmse_ratio", 1, 0)  # of a ratio, or a difference
     clearly_better = rivals[rivals.high < no_difference]
     lost = checks[checks.metric == "erased"].set_index(["plates", "method"]).value
+    named = checks[checks.metric == "negatives_named"].set_index(["plates", "method"]).value
     sentences = []
     for plates, on_these_plates in clearly_better.groupby("plates", sort=False):
         parts = []
@@ -202,7 +190,12 @@ def where_joint_loses(checks: pd.DataFrame) -> str:
                     f"it loses a positive on {lost[plates, JOINT]:.0%} of the plates, against "
                     f"{lost[plates, best.method]:.0%} for {rival}"
                 )
-        sentences.append(f"With {plates}, {with_and(parts)}.")
+                if not named.empty:
+                    parts.append(
+                        f"it names {named[plates, JOINT]:.1f} negatives a plate, against "
+                        f"{named[plates, best.method]:.1f}"
+                    )
+        sentences.append(f"With {plates}, {'; '.join(parts)}.")
     return " ".join(sentences) or "No rival is clearly better on any of them."
 
 
@@ -240,35 +233,48 @@ def lead_sentence(lead: pd.DataFrame) -> str:
 
 
 def replication(stored: Stored) -> str:
-    """Whether the paper replicates, and what its lead rests on."""
+    """Whether the paper replicates, on which interpretation, and what supports its authors."""
     claims = stored("claims").set_index("id", drop=False)
     central = claims.verdict[["rrmse-ssm", "rrmse-asm", "rrmse-perm"]]
     outcome = "replicates" if (central == REPRODUCED).all() else "is not confirmed by this run"
     counts = main_claims(claims).verdict.value_counts()
-    words = {verdict: verdict for verdict in VERDICTS} | {IN_PART: "reproduced in part"}
+    words = {verdict: verdict for verdict in VERDICTS} | {IN_PART: "in part"}
     tally = with_and(f"{counts[name]} {words[name]}" for name in VERDICTS if name in counts)
     unmatched = [k for k in "123" if claims.verdict[f"table{k}-values"] == NOT_REPRODUCED]
     tables = "Tables" if len(unmatched) > 1 else "Table"
-    differing = f" Our numbers differ from its {tables} {with_and(unmatched)}." if unmatched else ""
+    differing = f"; our numbers differ from its {tables} {with_and(unmatched)}" if unmatched else ""
     whole, parts = lead_factors(stored("lead"))
     return (
-        f"**The paper's main result {outcome}.** Its robust Lasso has {whole:.1f} times CAPE's "
-        f"error on a typical plate. Of its {counts.sum()} main claims, we find {tally}."
-        f"{differing} As we interpret the paper, its baselines are centred and CAPE is not, and "
-        f"that alone gives a factor of {parts['not centring']:.2f}."
+        f"**The paper's main result {outcome}, if CAPE follows its text and not its pseudo-code.** "
+        f"Of its {counts.sum()} main claims, we find {tally}{differing}. Its robust Lasso has "
+        f"{whole:.1f} times CAPE's error, and a factor of {parts['not centring']:.2f} of that "
+        f"comes from centring only the baseline. {in_the_papers_range(stored('benchmark'))}"
+    ).strip()
+
+
+def three_findings(stored: Stored) -> list[str]:
+    """The findings of the README and the article, a paragraph each, in Markdown."""
+    limits = stored("headline")
+    settings = len(limits[["theta", "pools"]].drop_duplicates())
+    rivals = [name for name in FAMILIES if name != "CAPE" and name in set(limits.method)]
+    always_ahead = sum(ahead(limits, name, ["CAPE"]) == settings for name in rivals)
+    means = limits.groupby("method").value.mean()
+    furthest = means.idxmax()
+    level = [name for name in means.index if not ahead(limits, furthest, [name])]
+    who = with_and(map(_in_a_sentence, level))
+    how_far = (
+        f"{who[0].upper()}{who[1:]} {'reach' if level[1:] else 'reaches'} furthest, and "
+        f"{always_ahead} of {len(rivals)} other families pass CAPE in every setting."
     )
 
-
-def main_findings(stored: Stored) -> list[str]:
-    """The README's findings, a paragraph each, in Markdown."""
-    limits = stored("headline")
-    checks = stored("benchmark-checks")
-    settings = len(limits) // limits.method.nunique()
-    further = ahead(limits, REWEIGHTED, ["CAPE"]) > settings / 2
-    outcome = "others survive more mistakes than CAPE" if further else "CAPE is not clearly beaten"
+    gains = stored("benchmark-repair")
+    ratios = gains[gains.metric == "rrmse_ratio"]
+    always_pays = (ratios.high < 1).all()
+    when = "pays" if always_pays else "pays in some settings, and not in others"
+    if not (ratios.high < 1).any():
+        when = "does not clearly lower the error"
     return [
         replication(stored),
-        f"**With every method at its best, {outcome}.** {reach(limits)}",
-        f"**When does repair pay?** {repair_pays(stored('benchmark-repair'))}",
-        f"**Where does our decoder lose?** {order_elsewhere(checks)} " + where_joint_loses(checks),
+        f"**{how_far}** {reach(limits)}",
+        f"**Repair {when}.** {repair_pays(gains)}",
     ]

@@ -20,7 +20,6 @@ from gtlib.drawing.curves import (
     describe_trials,
     draw_panels,
     error_label,
-    plates_label,
 )
 from gtlib.drawing.style import (
     BY_THRESHOLD,
@@ -31,6 +30,7 @@ from gtlib.drawing.style import (
     looks_for,
     picture,
 )
+from gtlib.experiments.summaries import plates_label
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,7 +11,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 from matplotlib.transforms import offset_copy
 
 from gtlib._support.looks import Look
-from gtlib.drawing.style import LABELS, Picture, looks_for, picture
+from gtlib.drawing.style import LABELS, Picture, Size, looks_for, panels_on
 from gtlib.experiments.compute import FAILURE
 from gtlib.experiments.summaries import failed_rows
 from gtlib.model.mistakes import ERROR_MODELS
@@ -115,21 +115,6 @@ def describe_settings(trials: pd.DataFrame) -> str:
     return ", ".join([f"{span} physical pools", *shared])
 
 
-def plates_label(redraw: bool) -> str:
-    """Give the words "fresh plates" or "one fixed plate".
-
-    Parameters
-    ----------
-    redraw
-        As in `Case`.
-
-    Returns
-    -------
-    str
-    """
-    return "fresh plates" if redraw else "one fixed plate"
-
-
 def describe_trials(trials: pd.DataFrame) -> str:
     """Say, for a caption, how many plates are behind each point.
 
@@ -143,6 +128,8 @@ def describe_trials(trials: pd.DataFrame) -> str:
     str
     """
     count = trials.trial.nunique()
+    if "errors" in trials and trials.errors.notna().all():  # each kind may have its own numbers
+        count = trials.groupby("errors").trial.nunique().max()
     kinds = []
     if "redraw" in trials and not trials.redraw.all():
         kinds.append(f"{count} noise draws on one fixed design, signal and set of errors")
@@ -249,6 +236,8 @@ def draw_panels(
     title: str = "",
     panel_width: float = 2.8,
     panel_height: float = 2.3,
+    size: Size | None = None,
+    axes: Any = None,
 ) -> Picture:
     """Draw a grid of curves with their 95% bands, under one legend.
 
@@ -257,40 +246,51 @@ def draw_panels(
     rows
         A list of rows, each a list of `Panel`.
     caption, title
-        Text under and above the figure.
+        Text under and above the figure. An empty one is left out.
     hue
         The column that tells the curves apart.
     looks
         A `Look` for each of its values. None takes the methods' own.
     panel_width, panel_height
         In inches.
+    size, axes
+        As for `plot_sweep`.
 
     Returns
     -------
     matplotlib Figure
     """
     columns = len(rows[0])
-    width = max(panel_width * columns, 7)
+    size = size or (max(panel_width * columns, 7), panel_height * len(rows) + 0.6)
     panels = [panel for row in rows for panel in row]
     looks = looks or looks_for(name for panel in panels for name in panel.summary[hue])
     searched = any((panel.summary.metric == "breakdown").any() for panel in panels)
     bands = BANDS.replace("bootstrap", "credible") if searched else BANDS
-    with picture(width, panel_height * len(rows) + 0.6, f"{caption} {bands}", title) as figure:
-        grid = figure.subplots(len(rows), columns, squeeze=False)
+    caption = f"{caption} {bands}" if caption else ""
+    with panels_on(axes, (len(rows), columns), size, caption, title) as (figure, grid):
         legend: dict[str, Any] = {}
-        for axes, panel in zip(grid.flat, panels, strict=True):
-            _draw(axes, panel, hue, looks)
-            handles, labels = axes.get_legend_handles_labels()
+        for panel_axes, panel in zip(grid.flat, panels, strict=True):
+            _draw(panel_axes, panel, hue, looks)
+            handles, labels = panel_axes.get_legend_handles_labels()
             legend |= dict(zip(labels, handles, strict=True))
+        if axes is not None:
+            grid.flat[0].legend([*legend.values()], [*legend])
+            return figure
 
-        # The legend takes one line if it fits, at about 13 letters an inch.
-        across = 3 if width < 10 else 4
-        if len("        ".join(legend)) < 13 * width:
-            across = len(legend)
+        across = _legend_columns([*legend], size[0])
         figure.legend([*legend.values()], [*legend], loc="upper center", ncols=across)
-        lines = math.ceil(len(legend) / max(across, 1))
+        lines = math.ceil(len(legend) / across)
         fix_margins(figure, grid, top=0.42 + 0.19 * lines)
     return figure
+
+
+def _legend_columns(labels: list[str], width: float) -> int:
+    """One line if it fits, at about 13 letters an inch. Otherwise as many columns as fit."""
+    room = 13 * width
+    if len("        ".join(labels)) < room:
+        return max(len(labels), 1)
+    fitting = int(room // (max(map(len, labels)) + 4))
+    return max(min(fitting, 3 if width < 10 else 4), 1)
 
 
 def fix_margins(figure: Picture, grid: Any, top: float) -> None:

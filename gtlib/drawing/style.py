@@ -16,6 +16,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from PIL import Image
 from PIL.PngImagePlugin import PngInfo
 
+from gtlib._support.checks import InputError, require_number
 from gtlib._support.looks import BROWN, GREY, Look
 from gtlib.methods.table import BY_NAME_OR_LABEL
 
@@ -32,7 +33,15 @@ LOOKS = {name: method.look for name, method in BY_NAME_OR_LABEL.items()} | _GUES
 # Where one figure holds both calling rules, each curve names its rule. A threshold is dashed.
 BY_TEST, BY_THRESHOLD = ", by the test", ", by threshold"
 
-_SPARE = (("#882255", "P"), ("#44aa99", "h"), ("#999933", ">"), ("#6699cc", "X"), ("#661100", "8"))
+_SPARE = (("#882255", "P"), ("#222222", "h"), ("#cc6677", ">"), ("#6699cc", "X"), ("#661100", "8"))
+
+
+class _OwnLook(Look):
+    """The look of a reader's method, in whose name brackets are no remark."""
+
+    @property
+    def name(self) -> str:
+        return self.label
 
 
 def looks_for(methods: Iterable[str]) -> dict[str, Look]:
@@ -44,7 +53,7 @@ def looks_for(methods: Iterable[str]) -> dict[str, Look]:
     looks = dict(LOOKS)
     unknown = sorted(set(without_rule.values()) - LOOKS.keys())
     for name, (colour, marker) in zip(unknown, itertools.cycle(_SPARE)):
-        looks[name] = Look(name.replace("$", r"\$"), colour, marker)
+        looks[name] = _OwnLook(name.replace("$", r"\$"), colour, marker)
 
     order = list(looks)
     for name in sorted(without_rule, key=lambda name: (order.index(without_rule[name]), name)):
@@ -133,6 +142,7 @@ class Picture(Figure):
 
 
 Result = tuple[pd.DataFrame, Picture]  # the plotted numbers, and their figure
+Size = tuple[float, float]  # width and height, in inches
 
 
 @contextmanager
@@ -173,3 +183,24 @@ def picture(width: float, height: float, caption: str = "", title: str = "") -> 
             engine = figure.get_layout_engine()
             if isinstance(engine, ConstrainedLayoutEngine):
                 engine.set(rect=(0, below / whole, 1, height / whole - 1.15 * box.height))
+
+
+@contextmanager
+def panels_on(
+    axes: Any, shape: tuple[int, int], size: Size, caption: str, title: str
+) -> Iterator[tuple[Any, Any]]:
+    """A figure and its grid of axes: a new `picture`, or the user's `axes` in their own style."""
+    if axes is None:
+        if np.shape(size) != (2,):
+            raise InputError(f"size must be (width, height), in inches; got {size!r}")
+        for inches in size:
+            require_number("each side of size, in inches,", inches, 1, 1000)
+        with picture(*size, caption, title) as figure:
+            yield figure, figure.subplots(*shape, squeeze=False)
+        return
+    given = np.ravel(axes)
+    if len(given) != shape[0] * shape[1]:
+        raise InputError(
+            f"this figure has {shape[0]} × {shape[1]} panels, and {len(given)} axes were given"
+        )
+    yield given[0].figure, given.reshape(shape)

@@ -19,7 +19,7 @@ from gtlib.drawing.curves import (
     error_label,
     is_unused,
 )
-from gtlib.drawing.style import LABELS, LOOKS, Picture, looks_for, picture
+from gtlib.drawing.style import LABELS, LOOKS, Picture, Size, looks_for, panels_on
 from gtlib.experiments.summaries import (
     added_columns,
     columns_of,
@@ -34,11 +34,19 @@ _MOST_ACROSS = 4
 
 
 def plot_sweep(
-    trials: pd.DataFrame, x: str, y: str = "rrmse", statistic: str = "mean", title: str = ""
+    trials: pd.DataFrame,
+    x: str,
+    y: str = "rrmse",
+    statistic: str = "mean",
+    title: str = "",
+    *,
+    size: Size | None = None,
+    axes: Any = None,
+    caption: bool = True,
 ) -> Picture:
     """Draw a score against one setting, with a curve and a 95% band for each method.
 
-    Any other setting that varies gets a panel for each of its values. If there are both fixed
+    Any other setting that varies gets a panel for each of its values. If a method has both fixed
     and fresh plates, only the fresh ones are drawn. A column that you added is treated as a setting
     if it holds text, or tells apart two rows of one plate.
 
@@ -55,6 +63,13 @@ def plot_sweep(
         "mean" or "median".
     title
         Text above the figure.
+    size
+        The width and the height in inches, such as (3.5, 2.5) for a journal's column. Room for a
+        title and a caption is added.
+    axes
+        Your own matplotlib Axes to draw on, one for each panel. They get no title or caption.
+    caption
+        False leaves the caption out.
 
     Returns
     -------
@@ -67,7 +82,7 @@ def plot_sweep(
     >>> len(figure.axes)
     1
     """
-    summary, split, caption = _summary(trials, {"x": x}, ("y", y), statistic)
+    summary, split, about = _summary(trials, {"x": x}, ("y", y), statistic)
     rows: dict[tuple[str, ...], list[Panel]] = {}
     for key, part in groups_of(summary, split):
         # The last setting runs across, and the others down.
@@ -75,7 +90,7 @@ def plot_sweep(
         rows.setdefault(tuple(words[:-1]), []).append(Panel(part, x, _two_lines(words)))
     width = max(map(len, rows.values()))
     panels = [row + [Panel(summary[:0], x)] * (width - len(row)) for row in rows.values()]
-    return draw_panels(panels, caption, title=title)
+    return draw_panels(panels, about if caption else "", title=title, size=size, axes=axes)
 
 
 def plot_heatmap(
@@ -85,6 +100,10 @@ def plot_heatmap(
     score: str = "rrmse",
     statistic: str = "mean",
     title: str = "",
+    *,
+    size: Size | None = None,
+    axes: Any = None,
+    caption: bool = True,
 ) -> Picture:
     """Draw a score over two settings, with a map for each method on one scale of colour.
 
@@ -102,6 +121,8 @@ def plot_heatmap(
         "mean" or "median".
     title
         Text above the figure.
+    size, axes, caption
+        As for `plot_sweep`.
 
     Returns
     -------
@@ -116,7 +137,7 @@ def plot_heatmap(
     """
     import seaborn as sns
 
-    summary, split, caption = _summary(trials, {"x": x, "y": y}, ("score", score), statistic)
+    summary, split, about = _summary(trials, {"x": x, "y": y}, ("score", score), statistic)
     maps = list(summary.groupby([*split, "method"], sort=False, dropna=False))
     looks = looks_for(summary.method)
     least = summary.value.min()
@@ -130,22 +151,23 @@ def plot_heatmap(
     down = math.ceil(len(maps) / across)
     width = max(across * (0.9 + 0.42 * len(xs)) + 1.2, 6)
     height = down * (1.1 + 0.3 * len(ys))
-    caption = caption.replace("Each point", "Each cell")
-    with picture(width, height, caption, title) as figure:
-        grid = figure.subplots(down, across, squeeze=False).ravel()
-        for axes, ((*key, method), part) in zip(grid, maps, strict=False):
+    about = about.replace("Each point", "Each cell") if caption else ""
+    shape = (down, across) if axes is None else (1, len(maps))
+    with panels_on(axes, shape, size or (width, height), about, title) as (figure, rows):
+        grid = rows.ravel()
+        for panel, ((*key, method), part) in zip(grid, maps, strict=False):
             values = part.pivot(index=y, columns=x, values="value").reindex(index=ys, columns=xs)
             values = values.rename(index=_shown, columns=_shown)
             text = values.map(lambda value: f"{value:.2g}" if abs(value) < 10 else f"{value:.0f}")
             style = {"annot": text, "fmt": "", "annot_kws": {"size": 7}, "cmap": "rocket_r"}
-            sns.heatmap(values, ax=axes, norm=norm, cbar=False, **style)
+            sns.heatmap(values, ax=panel, norm=norm, cbar=False, **style)
             words = [_in_words(*setting) for setting in zip(split, key, strict=True)]
             heading = "\n".join(filter(None, [looks[method].name, _two_lines(words)]))
-            axes.set(title=heading, xlabel=LABELS.get(x, x), ylabel=LABELS.get(y, y))
-            axes.tick_params(labelrotation=0)
-            axes.grid(False)
-        for axes in grid[len(maps) :]:
-            axes.set_axis_off()
+            panel.set(title=heading, xlabel=LABELS.get(x, x), ylabel=LABELS.get(y, y))
+            panel.tick_params(labelrotation=0)
+            panel.grid(False)
+        for unused in grid[len(maps) :]:
+            unused.set_axis_off()
         label = f"{LABELS.get(score, score)} ({statistic})"
         plain = FuncFormatter(_shown)
         figure.colorbar(
@@ -166,7 +188,9 @@ def _summary(
     if len({*along, score}) <= len(along) or score == "method":
         raise InputError(f"{', '.join(axes)} and {score_argument} must be different columns")
     if "redraw" in trials and "redraw" not in along:
-        trials = trials[trials.redraw == trials.redraw.max()]
+        is_fresh = trials.redraw.eq(True)
+        has_fresh = trials.method.isin(trials.method[is_fresh])
+        trials = trials[is_fresh | ~has_fresh]
 
     settings = describe_settings(trials)
     sentences = [f"{settings}."] if settings else []
@@ -190,7 +214,9 @@ def _summary(
     hint = f"; for a threshold on the loads, draw {by_size}" if by_size in trials else ""
     if summary.empty or summary.value.isna().all():
         raise InputError(f"none of these methods has a {score}{hint}")
-    absent = sorted(set(trials.method) - set(summary.method) - LOOKS.keys())
+    # Some of our methods have no calls by design. Rows without a trial are a stored summary's.
+    tried = trials.method[trials.trial.notna()] if "trial" in trials else trials.method[:0]
+    absent = sorted(set(trials.method) - set(summary.method) - (LOOKS.keys() & set(tried)))
     if absent:
         warnings.warn(f"there is no {score} for {', '.join(absent)}{hint}", stacklevel=3)
         looks = looks_for(absent)

@@ -2,6 +2,7 @@
 
 import functools
 import json
+import multiprocessing
 import os
 import threading
 import time
@@ -103,7 +104,7 @@ class Compute:
 
     def _start(self, jobs: list[_Job], has_users_code: bool) -> Iterator[tuple[str, str]]:
         """Each job's key and JSON as it finishes: in this process, on the cores or on Dask."""
-        if not self.scheduler and (self.jobs == 1 or len(jobs) == 1):
+        if not self.scheduler and self._stays_here(len(jobs)):
             return map(_run, jobs)
         if has_users_code:
             try:
@@ -118,6 +119,14 @@ class Compute:
             return on_cluster(self.scheduler, _run, [replace(job, cache_dir=None) for job in jobs])
         return self.on_cores(_run, jobs)
 
+    def _stays_here(self, count: int) -> bool:
+        """Whether so many tasks run in this process: there is one of them, or one core."""
+        if self.jobs == 1 or count == 1:
+            return True
+        from joblib import effective_n_jobs
+
+        return effective_n_jobs(self.jobs or -1) == 1
+
     def has(self, task: Task, arguments: tuple[Any, ...]) -> bool:
         """Whether that result is cached."""
         if not is_cacheable(arguments):
@@ -129,7 +138,7 @@ class Compute:
         """`function(item)` for each item, on this machine, in the order that they finish."""
         from joblib import Parallel, delayed
 
-        if self.jobs == 1 or len(items) == 1:
+        if self._stays_here(len(items)):
             return map(function, items)
         parallel = Parallel(
             self.jobs or -1,
@@ -140,6 +149,13 @@ class Compute:
             initargs=(os.getpid(),),
         )
         return parallel(delayed(function)(item) for item in items)
+
+
+def stop_workers() -> None:
+    """End this machine's worker processes now, with what they are doing. New work starts others."""
+    for process in multiprocessing.active_children():
+        if process.name.startswith("LokyProcess"):  # joblib's, and not the user's own
+            process.terminate()
 
 
 @functools.cache

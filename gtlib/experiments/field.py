@@ -35,8 +35,9 @@ def _run_named(name: str, plate: Given, **chosen: Any) -> Answer:
 def field(*yours: Method | Callable[..., Any], refit: bool = False) -> list[Method]:
     """Get the benchmark's methods, each with the grid of its settings, and add your own.
 
-    They tolerate the wrong pools, drop or repair them in pairs or one by one, or are NNLAD, plain
-    and reweighted. None of them fits its loads on centred pairs.
+    The robust Lasso tolerates the wrong pools, or drops or repairs them, in pairs or one by one.
+    Then come NNLAD, reweighted NNLAD, a reweighted Lasso, robust OMP and message passing. None of
+    them fits its loads on centred pairs. Yours are last.
 
     Parameters
     ----------
@@ -63,7 +64,9 @@ def field(*yours: Method | Callable[..., Any], refit: bool = False) -> list[Meth
 
 
 def _with_refit(method: Method) -> Method:
-    version = method.version and f"{method.version}, refit {code_digest([__name__])}"
+    version = method.version
+    if version is not None:
+        version = f"{version}, refit {code_digest([__name__])}"
     return Method(partial(_refitted, method.function), method.settings, method.label, version)
 
 

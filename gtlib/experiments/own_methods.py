@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from gtlib._support.arrays import Mask, Vector
-from gtlib._support.checks import InputError, listed, one_each
+from gtlib._support.checks import InputError, as_indices, listed, one_each
 from gtlib.methods.on_arrays import Fit
+from gtlib.methods.passing.decoder import PassingFit
 from gtlib.model.case import combinations
 from gtlib.model.measurement import Observation
-from gtlib.model.own import name_of
+from gtlib.model.own import bound_arguments, name_of
 from gtlib.paper.methods import Analysis, Answer
 from gtlib.paper.settings import Settings
 
@@ -119,6 +120,10 @@ class OwnMethod:
     settings: dict[str, Any]
     version: str | None
     function: Callable[..., Any] = field(repr=False)
+    bound: str = field(init=False)  # a digest of the arguments that a `partial` holds
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "bound", bound_arguments(self.function) if self.cacheable else "")
 
     @property
     def cacheable(self) -> bool:
@@ -132,7 +137,7 @@ class OwnMethod:
 def answer_from(function: Callable[..., Any], plate: Given, settings: Mapping[str, Any]) -> Answer:
     """Call a user's function on a copy of the plate, and check and copy what it returns."""
     copied = replace(plate, design=plate.design.copy(), readings=plate.readings.copy())
-    return _checked(function(copied, **settings), plate.design.shape[1])
+    return _checked(function(copied, **settings), *plate.design.shape)
 
 
 def as_method(given: Method | Callable[..., Any]) -> Method:
@@ -161,10 +166,14 @@ def own_methods(methods: Sequence[Any], taken: Collection[str]) -> list[OwnMetho
     return entries
 
 
-def _checked(result: Any, samples: int) -> Answer:
+def _checked(result: Any, pools: int, samples: int) -> Answer:
     """Make an `Answer` from anything that a user's method may return."""
-    if isinstance(result, Answer | Fit):
+    if isinstance(result, Answer):
+        answer = result
+    elif isinstance(result, Fit):
         answer = Answer(result.loads, result.positive, result.flagged, result.design)
+    elif isinstance(result, PassingFit):
+        answer = result.as_answer()
     elif isinstance(result, tuple | list) and len(result) == 2 and np.ndim(result[0]) > 0:
         answer = Answer(*result)
     elif np.asarray(result).dtype == bool:
@@ -175,7 +184,8 @@ def _checked(result: Any, samples: int) -> Answer:
         raise InputError("it returned neither loads nor calls")
     loads = None if answer.loads is None else _loads(answer.loads, samples)
     calls = None if answer.positive is None else _calls(answer.positive, samples)
-    return Answer(loads, calls, *copy.deepcopy((answer.flagged, answer.design)))
+    flagged = None if answer.flagged is None else as_indices("flagged", answer.flagged, pools)
+    return Answer(loads, calls, flagged, copy.deepcopy(answer.design), converged=answer.converged)
 
 
 def _loads(values: Any, samples: int) -> Vector:

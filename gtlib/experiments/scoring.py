@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -17,14 +17,11 @@ from gtlib.experiments.penalties import analysis_of
 from gtlib.methods.table import BY_NAME_OR_LABEL
 from gtlib.model.case import Case
 from gtlib.model.own import cause_of
-from gtlib.model.scores import call_scores, erased, rrmse, separation
+from gtlib.model.scores import call_scores, erased, misnamed, rrmse, separation
 from gtlib.model.simulation import Truth
 from gtlib.paper.algorithms import Stage
 from gtlib.paper.methods import Analysis, Answer
 from gtlib.paper.selection import Selection
-
-if TYPE_CHECKING:
-    pass
 
 # The columns that `run_trials` adds to those of a `Case`.
 RECORDED = (
@@ -32,6 +29,7 @@ RECORDED = (
     *("rrmse", "erased", "sensitivity", "specificity", "exact", "separation", "seconds", "failure"),
     *("sensitivity_by_size", "specificity_by_size", "exact_by_size"),
     *("planted_left", "left_by_stage_1", "hit_cutoff", "at_edge"),
+    *("positives_missed", "negatives_named"),
 )
 
 
@@ -70,6 +68,7 @@ def _usual_scores(analysis: Analysis, truth: Truth, answers: list[Answer]) -> Ro
         **of_calls,
         **{f"{name}_by_size": values for name, values in by_size.items()},
         "erased": erased(loads, truth.loads).any(axis=1).astype(float).tolist(),
+        **misnamed(loads, truth.loads),
     }
     if analysis.settings.errors == "dilution":
         columns["separation"] = [separation(estimate, truth.loads) for estimate in loads]
@@ -109,23 +108,25 @@ def _answer(
     method: str | OwnMethod, case: Case, analysis: Analysis, truth: Truth, scoring: Scoring
 ) -> tuple[Answer, dict[str, Any]]:
     """Run one method. Returns its answer, and its scores beyond the usual ones."""
-    scores: dict[str, Any] = {}
-    started = time.perf_counter()
-    if isinstance(method, OwnMethod):
-        answer = method.answer(analysis)
-        scores["seconds"] = time.perf_counter() - started
-    else:
-        named = BY_NAME_OR_LABEL[method]
+    named = None if isinstance(method, OwnMethod) else BY_NAME_OR_LABEL[method]
+
+    def run(analysis: Analysis) -> Answer:
+        if isinstance(method, OwnMethod):
+            return method.answer(analysis)
+        assert named
         secrets = (truth, case) if named.sees_truth else ()
-        answer = named.function(analysis, *secrets)
-        if answer.stages:
-            scores |= _repair_scores(answer.stages, analysis, truth)
-        if named.special_scores:
-            scores |= named.special_scores(answer, analysis, truth)
-        if scoring.timed:  # again, now that it is compiled, and without the others' shared work
-            started = time.perf_counter()
-            named.function(analysis.afresh(), *secrets)
-            scores["seconds"] = time.perf_counter() - started
+        return named.function(analysis, *secrets)
+
+    answer = run(analysis)
+    scores: dict[str, Any] = {}
+    if answer.stages:
+        scores |= _repair_scores(answer.stages, analysis, truth)
+    if named and named.special_scores:
+        scores |= named.special_scores(answer, analysis, truth)
+    if scoring.timed:  # again, now that it is loaded, and without the others' shared work
+        started = time.perf_counter()
+        run(analysis.afresh())
+        scores["seconds"] = time.perf_counter() - started
     for name, score in scoring.scores.items():
         scores[name] = _own_score(name, score, answer, truth)
     return answer, scores

@@ -9,7 +9,14 @@ from scipy.special import expit
 from gtlib._support.checks import InputError, require_whole
 from gtlib.experiments.compute import Compute, Rows
 from gtlib.experiments.own_methods import Method, OwnMethod
-from gtlib.experiments.trials import SEED, as_cases, check_run, tidy
+from gtlib.experiments.trials import (
+    SEED,
+    as_cases,
+    as_methods,
+    check_run,
+    refuse_summary_columns,
+    tidy,
+)
 from gtlib.experiments.tuning import (
     FIRST_TUNING_PLATE,
     Trial,
@@ -66,18 +73,26 @@ def _boundary(
 ) -> dict[str, float]:
     """Search for a method's boundary on the plates from number `first`. The cases take turns."""
 
+    cut_short = []  # the shares of the plates that had no room for what was asked
+
     def fails(number: int, share: float) -> tuple[float, bool]:
         case = _near(cases[number % len(cases)], share)
-        error = Trial.of(case, seed, first + number).error_of(method)
-        return case.r / case.pools, error > FAILED_ABOVE
+        trial = Trial.of(case, seed, first + number)
+        planted = trial.case.r / case.pools
+        if trial.case != case:
+            cut_short.append(planted)
+        return planted, trial.error_of(method) > FAILED_ABOVE
 
-    return search(fails, plates)
+    limits = search(fails, plates)
+    if len(cut_short) <= plates / 2:
+        return limits
+    return {name: min(share, float(np.median(cut_short))) for name, share in limits.items()}
 
 
-def tune_and_search(
-    cases: tuple[Case, ...], method: OwnMethod, seed: int, plates: int, tuning_plates: int
-) -> Rows:
-    """Tune a method just past its boundary, again while that moves it far, and then find it."""
+def tuned_for_reach(
+    method: OwnMethod, cases: Sequence[Case], seed: int, tuning_plates: int
+) -> OwnMethod:
+    """Tune a method just past its boundary, and again while that moves the boundary far."""
     before = chosen = middle(method)
     tuned_at = -np.inf
     far = _TUNING_OFFSETS[-1]
@@ -91,6 +106,14 @@ def tune_and_search(
         before = chosen
         chosen = tuned(method, hard, seed, tuning_plates)
         tuned_at = rough
+    return chosen
+
+
+def tune_and_search(
+    cases: tuple[Case, ...], method: OwnMethod, seed: int, plates: int, tuning_plates: int
+) -> Rows:
+    """Tune a method for its reach, and then find its boundary."""
+    chosen = tuned_for_reach(method, cases, seed, tuning_plates)
     row: dict[str, Any] = {"method": method.label, "metric": "breakdown", "statistic": "median"}
     row |= _boundary(chosen, cases, seed, 0, plates)
     return [row | {"trials": plates, **chosen.settings, "at_edge": at_edge(method, chosen)}]
@@ -129,7 +152,8 @@ def breakdown(
     -------
     DataFrame
         A row for each boundary, as from `summarise`, with the chosen settings and `at_edge`. A
-        `value` of 0 means that the method fails without any mistake, and the search stops at 0.9.
+        `value` of 0 means that the method fails without any mistake, and the search stops at 0.9,
+        or where most plates have no room for another mistake that changes a reading.
 
     Examples
     --------
@@ -144,7 +168,8 @@ def breakdown(
     if any(case.retention is not None for case in cases):
         raise InputError("the search sets the share of wrong pools, so leave retention out")
     clean = [case.replace(wrong_share=0, error_count=None) for case in cases]
-    entered = with_grids(methods)
+    entered = with_grids(as_methods(methods))
+    refuse_summary_columns(name for method in entered for name in method.settings)
 
     tasks = []
     labels = []

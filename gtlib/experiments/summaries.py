@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,11 +12,8 @@ from gtlib._support.checks import InputError, require_choice, require_flag, unkn
 from gtlib._support.text import some
 from gtlib.experiments.compute import FAILURE
 from gtlib.experiments.scoring import RECORDED
+from gtlib.experiments.trials import refuse_summary_columns
 from gtlib.model.case import PLATE_SETTINGS, SETTINGS, Case
-
-if TYPE_CHECKING:
-    import pandas as pd
-
 
 STATISTICS = ("mean", "median")
 _RESAMPLES = 1000
@@ -127,6 +124,29 @@ def _with_interval(replicates: Vector, plates: int) -> dict[str, float]:
     return {"value": value} | ({"low": low, "high": high} if plates > 1 else _NO_INTERVAL)
 
 
+def plates_label(redraw: bool) -> str:
+    """Give the words "fresh plates" or "one fixed plate".
+
+    Parameters
+    ----------
+    redraw
+        As in `Case`.
+
+    Returns
+    -------
+    str
+    """
+    return "fresh plates" if redraw else "one fixed plate"
+
+
+def _based_on(trials: pd.DataFrame, rows: Indices | slice) -> dict[str, str]:
+    """The column that says what plates those rows hold, if the trials tell."""
+    if "redraw" not in trials:
+        return {}
+    kinds = sorted(set(trials.redraw.to_numpy()[rows]))
+    return {"based_on": " and ".join(map(plates_label, kinds))}
+
+
 def summarise(
     trials: pd.DataFrame,
     by: str | Sequence[str],
@@ -155,14 +175,17 @@ def summarise(
         One row for each group, metric and statistic. It has the columns of `by`, `metric`,
         `statistic`, `value`, the interval from `low` to `high`, and the number of `trials`.
         One trial has no interval. After `keep_going`, `failed` counts the rows that are left out.
+        `based_on` says "fresh plates", or "one fixed plate", which is a `Case`'s default. Then only
+        the noise was drawn again, and another plate may give quite another result.
 
     Examples
     --------
     >>> trials = gtlib.run_trials([gtlib.Case(lambda_rule="anchor")], ["rl", "cape"], trials=3)
     >>> list(gtlib.summarise(trials, "method", "rrmse"))
-    ['method', 'metric', 'statistic', 'value', 'low', 'high', 'trials']
+    ['method', 'metric', 'statistic', 'value', 'low', 'high', 'trials', 'based_on']
     """
     by = columns_of(trials, by)
+    refuse_summary_columns(by)
     metrics = columns_of(trials, metrics, numeric=True)
     statistics = [statistics] if isinstance(statistics, str) else list(statistics)
     for statistic in statistics:
@@ -174,6 +197,7 @@ def summarise(
     failed = failed_rows(trials)
     for key, group in groups_of(trials[by].reset_index(drop=True), by):
         members = group.index.to_numpy()
+        based_on = _based_on(trials, members)
         failures = len(set(identities[members[failed[members]]]))
         for metric, column in columns.items():
             usable = ~np.isnan(column[members]) & ~failed[members]
@@ -190,7 +214,7 @@ def summarise(
                 row["trials"] = len(scored)
                 if FAILURE in trials:
                     row["failed"] = failures
-                rows.append(row)
+                rows.append(row | based_on)
     return pd.DataFrame(rows)
 
 
@@ -239,6 +263,7 @@ def paired(
     (['rl'], ['ratio of medians'], True)
     """
     by = [name for name in columns_of(trials, by) if name != "method"]
+    refuse_summary_columns(by)
     require_choice("compare", compare, ("ratio", "difference"))
     require_choice("statistic", statistic, STATISTICS)
     require_flag("per_plate", per_plate)
@@ -281,7 +306,7 @@ def paired(
             row |= estimate | {"trials": len(both), "against": against, "comparison": words}
             if FAILURE in trials:
                 row["failed"] = len(scores[method]) - len(both)
-            rows.append(row)
+            rows.append(row | _based_on(group, slice(None)))
     return pd.DataFrame(rows)
 
 
@@ -323,7 +348,7 @@ def _scores_by_plate(trials: pd.DataFrame, metric: str) -> dict[Any, "pd.Series[
 
 
 @cache
-def _resamples(size: int) -> Indices:
+def resamples(size: int) -> Indices:
     """The places that each resample draws, the same for every sample of that size."""
     return np.random.default_rng([size, 0]).integers(size, size=(_RESAMPLES, size))
 
@@ -331,7 +356,7 @@ def _resamples(size: int) -> Indices:
 @cache
 def _resample_shares(size: int) -> Matrix:
     """How much each value weighs in each resample's mean."""
-    return np.array([np.bincount(row, minlength=size) for row in _resamples(size)]) / size
+    return np.array([np.bincount(row, minlength=size) for row in resamples(size)]) / size
 
 
 def bootstrap(values: Vector, statistic: str = "mean") -> Vector:
@@ -345,7 +370,7 @@ def bootstrap(values: Vector, statistic: str = "mean") -> Vector:
     size = values.size
     if statistic == "mean":
         return np.append(values.mean(), _resample_shares(len(rows)) @ rows.mean(axis=1))
-    resampled = np.sort(rows[_resamples(len(rows))].reshape(_RESAMPLES, -1))
+    resampled = np.sort(rows[resamples(len(rows))].reshape(_RESAMPLES, -1))
     middle_two = resampled[:, [(size - 1) // 2, size // 2]]
     return np.append(np.median(values), middle_two.mean(axis=1))
 

@@ -24,6 +24,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 SEED = 1
+SUMMARY_COLUMNS = (
+    *("metric", "statistic", "value", "low", "high", "trials"),
+    *("failed", "against", "comparison", "based_on"),
+)
 DEFAULT_METHODS = (
     *("rl", "odrlt", "mmer", "cape", "cape-guarded", "cape-printed", "cape-centred"),
     *("rl-uncentred", "mmer-uncentred", "oracle"),
@@ -154,8 +158,8 @@ def run_trials(
         Functions of your own, as a list or by name. Each gets an `Answer` and the `Truth`, and
         returns a number for a column of its name. The trials are then not cached.
     timed
-        Add `seconds`, each method's time on one core, without the choice of λ. Unlike every other
-        column it differs from run to run.
+        Add `seconds`, each method's time on one core, without the choice of λ. Every method is run
+        twice, and the second run is timed. Such trials are not cached, and do not repeat exactly.
     keep_going
         If a plate or a method fails, go on. Its row has no scores, and the cause in `failure`.
         Summaries count such rows in `failed`, and figures in their captions.
@@ -170,6 +174,7 @@ def run_trials(
         - `lambda1`, `lambda2`, `screened` and `pilot_sigma`: the λ that was chosen, whether it
           passed the screen, and the σ of the plate that it was chosen on;
         - `rrmse`, ‖β̂ − β‖/‖β‖; and `erased`, whether a positive got under a tenth of its load;
+        - `positives_missed` and `negatives_named`, by a threshold at half of the weakest true load;
         - `sensitivity`, `specificity` and `exact` (no wrong call), of the method's own calls;
         - the same three with `_by_size`, of calls by one threshold on the loads;
         - for CAPE, `planted_left` and `left_by_stage_1`, the wrong pools that are left at the end
@@ -183,12 +188,9 @@ def run_trials(
     """
     import pandas as pd
 
-    if isinstance(methods, str | Method) or callable(methods) or not methods:
-        raise InputError(f"methods must be a list of names or functions; got {methods!r}")
-    require_flag("timed", timed)
-    require_flag("keep_going", keep_going)
+    methods = as_methods(methods)
     cases = as_cases(cases)
-    scoring = Scoring(_by_name(scores), keep_going=keep_going)
+    scoring = scoring_for(scores, timed, keep_going)
     yours = [method for method in methods if callable(method) or isinstance(method, Method)]
     names: list[Any] = [method for method in methods if not any(method is mine for mine in yours)]
     for name in names:
@@ -209,17 +211,42 @@ def run_trials(
         compute=compute,
         first=first,
     )
-    parts = [study(tuple(dict.fromkeys(names)), replace(scoring, timed=timed))] if names else []
+    parts = [study(tuple(dict.fromkeys(names)), scoring)] if names else []
     if uncached := tuple(method for method in entries if not method.cacheable):
         parts.append(study(uncached, scoring))
     if cached := [method for method in entries if method.cacheable]:
         _warn_unless_kept(cases, scoring, compute)
         parts += [study((method,), scoring, by_plate=True) for method in cached]
-    table = pd.concat(parts, ignore_index=True)
-    if keep_going:
-        table[FAILURE] = table[FAILURE].fillna("") if FAILURE in table else ""
-        table = table.reindex(columns=list(dict.fromkeys([*table, "rrmse", *scoring.scores])))
-    return table if timed else table.drop(columns="seconds", errors="ignore")
+    return with_every_column(pd.concat(parts, ignore_index=True), scoring)
+
+
+def as_methods(methods: Any) -> list[Any]:
+    """The methods as a list, which can be gone through twice."""
+    listed = list(methods) if isinstance(methods, Iterable) and not isinstance(methods, str) else []
+    if not listed:
+        raise InputError(f"methods must be a list of names or functions; got {methods!r}")
+    return listed
+
+
+def scoring_for(scores: Any, timed: bool, keep_going: bool) -> Scoring:
+    """Check those arguments of `run_trials`, and put them together."""
+    require_flag("timed", timed)
+    require_flag("keep_going", keep_going)
+    return Scoring(_by_name(scores), bool(timed), keep_going)
+
+
+def with_every_column(table: "pd.DataFrame", scoring: Scoring) -> "pd.DataFrame":
+    """After `keep_going`, add the columns that are missing if every plate failed, or none did."""
+    if not scoring.keep_going:
+        return table
+    table[FAILURE] = table[FAILURE].fillna("") if FAILURE in table else ""
+    return table.reindex(columns=list(dict.fromkeys([*table, "rrmse", *scoring.scores])))
+
+
+def refuse_summary_columns(names: Iterable[str]) -> None:
+    """Refuse a setting whose column a summary would write over."""
+    for name in set(names) & set(SUMMARY_COLUMNS):
+        raise InputError(f"a summary has a column {name!r} of its own; rename that setting")
 
 
 def _by_name(scores: Any) -> dict[str, Score]:
@@ -244,6 +271,8 @@ def _warn_unless_kept(cases: list[Case], scoring: Scoring, compute: Compute | No
     """Say why methods with a version will not be cached after all."""
     if not (compute and compute.cache_dir):
         cause = "there is no cache; pass compute=gtlib.Compute(cache_dir=...)"
+    elif scoring.timed:
+        cause = "it is timed"
     elif scoring.scores or any(case.own_functions for case in cases):
         cause = "your functions for the plates or the scores may have changed"
     else:

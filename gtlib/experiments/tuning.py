@@ -1,6 +1,5 @@
 """One procedure that picks every method's settings, on plates that it is not scored on."""
 
-import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -11,10 +10,20 @@ from gtlib._support.checks import InputError, require_choice, require_whole
 from gtlib.experiments.compute import Compute, Rows
 from gtlib.experiments.own_methods import Method, OwnMethod, as_method
 from gtlib.experiments.penalties import NO_PILOT, analysis_of
-from gtlib.experiments.scoring import Scoring, failed_on, score_trials
-from gtlib.experiments.trials import SEED, as_cases, check_run, require_free_columns, tidy
+from gtlib.experiments.scoring import Score, Scoring, failed_on, score_trials
+from gtlib.experiments.trials import (
+    SEED,
+    as_cases,
+    as_methods,
+    check_run,
+    require_free_columns,
+    scoring_for,
+    tidy,
+    with_every_column,
+)
 from gtlib.methods.table import METHODS
 from gtlib.model.case import Case
+from gtlib.model.mistakes import TooFewMistakes
 from gtlib.model.scores import rrmse
 from gtlib.model.simulation import Truth
 from gtlib.paper.methods import Analysis
@@ -41,7 +50,12 @@ class Trial:
 
     @classmethod
     def of(cls, case: Case, seed: int, trial: int) -> "Trial":
-        return cls(case, seed, trial, *analysis_of(case, NO_PILOT, seed, trial))
+        """That plate of the case, with as many of its wrong pools as there is room for."""
+        while True:
+            try:
+                return cls(case, seed, trial, *analysis_of(case, NO_PILOT, seed, trial))
+            except TooFewMistakes:
+                case = case.replace(wrong_share=max(case.r - 2, 0) / case.pools, error_count=None)
 
     def error_of(self, method: OwnMethod) -> float:
         """The method's RRMSE on this plate."""
@@ -105,18 +119,29 @@ def best_on_grid(
     return min(ends, key=lambda end: sum(loss_of(end, number) for number in range(plates)))
 
 
-def tuned(method: OwnMethod, cases: Sequence[Case], seed: int, count: int) -> OwnMethod:
+def tuned(
+    method: OwnMethod, cases: Sequence[Case], seed: int, count: int, keep_going: bool = False
+) -> OwnMethod:
     """The method with the settings that give the least mean ln RRMSE on `count` tuning plates.
 
     From the middle alone, the search can miss a choice that needs two settings to change at once.
+    With `keep_going`, a failure counts as the error of answering nothing.
     """
     if not has_choices(method):
         return middle(method)
     numbers = range(FIRST_TUNING_PLATE, FIRST_TUNING_PLATE + count)
-    trials = [Trial.of(case, seed, number) for case, number in zip(itertools.cycle(cases), numbers)]
+
+    @cache
+    def trial_at(place: int) -> Trial:
+        return Trial.of(cases[place % len(cases)], seed, numbers[place])
 
     def loss(settings: Choice, place: int) -> float:
-        error = trials[place].error_of(replace(method, settings=settings))
+        try:
+            error = trial_at(place).error_of(replace(method, settings=settings))
+        except InputError:
+            if not keep_going:
+                raise
+            error = 1
         return math.log(max(error, 1e-12))
 
     firsts = {name: values[0] for name, values in method.settings.items()}
@@ -161,17 +186,22 @@ def with_grids(methods: Sequence[Any]) -> list[OwnMethod]:
 
 
 def tune_and_score(
-    cases: tuple[Case, ...], method: str | OwnMethod, seed: int, trials: int, tuning_plates: int
+    cases: tuple[Case, ...],
+    method: str | OwnMethod,
+    seed: int,
+    numbers: list[range],
+    tuning_plates: int,
+    scoring: Scoring,
 ) -> Rows:
-    """Tune one method on a group of cases, and score it on other plates of each."""
+    """Tune one method on a group of cases, and score it on each one's plates of those `numbers`."""
     chosen, edge = method, ""
     if isinstance(method, OwnMethod):
-        chosen = tuned(method, cases, seed, tuning_plates)
+        chosen = tuned(method, cases, seed, tuning_plates, scoring.keep_going)
         edge = at_edge(method, chosen)
     return [
         case.describe() | row | {"at_edge": edge}
-        for case in cases
-        for row in score_trials(case, NO_PILOT, seed, trials, (chosen,), Scoring())
+        for case, trials in zip(cases, numbers, strict=True)
+        for row in score_trials(case, NO_PILOT, seed, trials, (chosen,), scoring)
     ]
 
 
@@ -184,6 +214,9 @@ def tuned_trials(
     seed: int = SEED,
     compute: Compute | None = None,
     timed: bool = False,
+    scores: Sequence[Score] | Mapping[str, Score] = (),
+    keep_going: bool = False,
+    independent: bool = False,
 ) -> "pd.DataFrame":
     """Give each method its best settings on tuning plates, and score it on other plates.
 
@@ -202,8 +235,11 @@ def tuned_trials(
         The number of scored plates for each case.
     tuning_plates
         The number of other plates behind each choice.
-    seed, compute, timed
-        As for `run_trials`. Methods that are given by name are not timed.
+    seed, compute, timed, scores, keep_going
+        As for `run_trials`. The tuning always goes by the RRMSE.
+    independent
+        Draw each kind of mistake on plates of its own, so that they can be counted together. By
+        default the kinds share their designs and loads.
 
     Returns
     -------
@@ -219,15 +255,19 @@ def tuned_trials(
     True
     """
     require_whole("tuning_plates", tuning_plates, 1)
+    methods = as_methods(methods)
+    scoring = scoring_for(scores, timed, keep_going)
     names = list(dict.fromkeys(method for method in methods if isinstance(method, str)))
     for name in names:
         require_choice("a method", name, METHODS)
-    entered = [*with_grids([method for method in methods if not isinstance(method, str)]), *names]
-    tasks = [
-        (group, method, int(seed), int(trials), int(tuning_plates))
-        for group in by_setting(cases, trials, seed)
-        for method in entered
-    ]
+    with_settings = with_grids([method for method in methods if not isinstance(method, str)])
+    require_free_columns([*scoring.scores, *{name for m in with_settings for name in m.settings}])
+
+    tasks = []
+    for group in by_setting(cases, trials, seed):
+        firsts = [place * int(trials) if independent else 0 for place in range(len(group))]
+        numbers = [range(first, first + trials) for first in firsts]
+        for method in (*with_settings, *names):
+            tasks.append((group, method, int(seed), numbers, int(tuning_plates), scoring))
     results = (compute or Compute()).map(tune_and_score, tasks, "tuning")
-    table = tidy([{"seed": int(seed)}] * len(tasks), results)
-    return table if timed else table.drop(columns="seconds", errors="ignore")
+    return with_every_column(tidy([{"seed": int(seed)}] * len(tasks), results), scoring)

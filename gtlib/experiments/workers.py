@@ -6,10 +6,13 @@ import io
 import os
 import sys
 import sysconfig
+import threading
 import time
+import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, is_dataclass
 from functools import cache
+from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any, TypeVar
 
@@ -22,6 +25,8 @@ Made = TypeVar("Made")
 _CONNECT_SECONDS = 5
 _WORKER_SECONDS = 30
 _checked_at = time.time()  # when this worker last looked for edited modules
+_INTERPRETER = uuid.uuid4().hex
+_MODULES_IN_USE = threading.Lock()  # a worker's threads share `sys.modules`
 
 
 def parcels(works: Sequence[Callable[[], Any]]) -> list[Callable[[], Any]]:
@@ -34,7 +39,7 @@ def parcels(works: Sequence[Callable[[], Any]]) -> list[Callable[[], Any]]:
     for module in added:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return [_Parcel(_packed(work, modules)) for work in works]
+        return [_Parcel(_packed(work, modules), _this_process()) for work in works]
     except Exception as error:
         raise InputError(f"your code cannot be sent to a worker ({error})") from error
     finally:
@@ -80,36 +85,58 @@ class _Parcel:
     """Pickled work. It is opened only when called: Dask drops a worker that fails to unpickle."""
 
     content: bytes
+    sender: tuple[str, int]
 
     def __call__(self) -> Any:
+        if self.sender == _this_process():  # these modules are the user's own, and up to date
+            return self._opened()[0]()
+        with _MODULES_IN_USE:
+            _forget_edited_modules()
+            work, modules = self._opened()
+            sys.modules.update(modules)
+            try:
+                return work()
+            finally:
+                for name in modules:
+                    sys.modules.pop(name, None)
+
+    def _opened(self) -> tuple[Callable[[], Any], dict[str, ModuleType]]:
         import cloudpickle
 
-        _forget_edited_modules()
         try:
-            work, modules = cloudpickle.loads(self.content)
+            return cloudpickle.loads(self.content)
         except ImportError as error:
             raise InputError(
                 f"a worker cannot load your code ({error}); install that module where the "
                 "workers run, or use jobs=1"
             ) from error
-        sys.modules.update(modules)
-        try:
-            return work()
-        finally:
-            for name in modules:
-                sys.modules.pop(name, None)
+
+
+def _this_process() -> tuple[str, int]:
+    return _INTERPRETER, os.getpid()
+
+
+@cache
+def _is_installed(path: str) -> bool:
+    """Whether a module's file is a package's or Python's own, through whatever links."""
+    in_packages = "site-packages" in path or "dist-packages" in path
+    standard_library = os.path.realpath(sysconfig.get_path("stdlib"))
+    return in_packages or Path(path).resolve().is_relative_to(standard_library)
 
 
 def _users_modules() -> dict[str, ModuleType]:
     """The loaded modules whose source is neither installed nor gtlib's."""
-    standard_library = sysconfig.get_path("stdlib")
+
     modules = {}
     for name, module in list(sys.modules.items()):
         path = str(vars(module).get("__file__")) if type(module) is ModuleType else ""
-        in_packages = "site-packages" in path or "dist-packages" in path
-        installed = in_packages or path.startswith(standard_library)
         ours = name.partition(".")[0] in (*PACKAGES, "__main__")
-        if path.endswith(".py") and not installed and not ours and module.__name__ == name:
+        if (
+            path.endswith(".py")
+            and not _is_installed(path)
+            and not ours
+            and module.__name__ == name
+        ):
             modules[name] = module
     return modules
 

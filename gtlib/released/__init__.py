@@ -61,6 +61,11 @@ NAMES = {
         "page": "gtlib.compendium.claims.page",
         "by_reading": "gtlib.compendium.claims.judgement:by_interpretation",
     },
+    "gtlib.compendium.findings": {
+        "breakdown_figure": "gtlib.compendium.standing",
+        "main_findings": "gtlib.released.findings",
+        "repair_table": "gtlib.released.findings",
+    },
     "gtlib.compendium.notebooks": _kept(
         "DILUTION_METHODS", "EXTENSIONS", "LOGNORMAL_VARIANTS", "READING_VARIANTS"
     ),

@@ -124,8 +124,8 @@ def test_an_argument_that_decode_cannot_honour_is_refused():
         gtplate.decode(design, results, missing=[0, 0, 1, 0])
     design, results = pd.DataFrame(design), pd.Series(results).sort_values()
     for call in (gtplate.decode, lambda A, y: gtlib.robust_lasso(A, y, 1, 1)):
-        with pytest.raises(gtlib.InputError, match="different orders"):
-            call(design, results)
+        with pytest.raises(gtlib.InputError, match="not in order"):
+            call(design.to_numpy(), results)
 
 
 def test_a_summary_does_not_depend_on_the_order_of_the_rows(trials):

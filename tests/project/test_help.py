@@ -14,7 +14,7 @@ from helpers import ROOT
 import gtlib
 import gtplate
 from gtlib import cli, plots
-from gtlib.compendium.findings import main_findings
+from gtlib.compendium.findings import three_findings
 from gtlib.released import plate_tools
 from gtplate.cli import SUBCOMMANDS
 
@@ -66,11 +66,11 @@ def test_the_readme_is_short_and_its_findings_are_current_and_the_articles():
         (ROOT / "README.md").read_text("utf-8"),
     )
     assert readme == script["page"](), "run scripts/readme_findings.py"
-    assert len(readme.split()) <= 1000 and readme.count("![") == 1
+    assert len(readme.split()) <= 1000 and readme.count("![") == 2
     cells = json.loads((ROOT / "notebooks" / "article.ipynb").read_text("utf-8"))["cells"]
     outputs = [output for cell in cells for output in cell.get("outputs", [])]
     shown = "".join("".join(output["data"].get("text/markdown", "")) for output in outputs)
-    for finding in main_findings(gtlib.Run().stored):
+    for finding in three_findings(gtlib.Run().stored):
         assert finding in " ".join(readme.split())
         assert finding in shown, "run ./run_all.sh article"
 

@@ -8,6 +8,7 @@ from helpers import ROOT
 import gtlib
 from gtlib.compendium.notebooks import experiment_of
 from gtlib.compendium.runner.compare import ABSOLUTE, RELATIVE, intervals_overlap
+from gtlib.experiments.task import BenchmarkTask, run_task, summarise_task
 from gtplate.evaluation.comparison import compare_decoders
 
 ONE = {"error_models": "ssm", "thetas": 0.1, "redraw": True}
@@ -53,21 +54,23 @@ def test_our_decoders_result():
 
 
 def test_a_boundary_behind_the_readmes_findings():
-    given = experiment_of("benchmark", {"pool_counts": [80], "thetas": [0.5]})
-    field = [method for method in given["field"] if method.label in ("CAPE", "NNLAD")]
-    fresh = gtlib.breakdown(given["cases"], field, compute=gtlib.Compute(1)).set_index("method")
-    stored = (
-        gtlib.Run().stored("headline").query("pools == 80 and theta == 0.5").set_index("method")
+    field = [method for method in gtlib.field() if method.label in ("CAPE", "Robust OMP")]
+    task = BenchmarkTask(thetas=(0.5,), pool_counts=(80,))
+    fresh = summarise_task(run_task(task, field, gtlib.Compute(1))).set_index("method")
+    stored = gtlib.Run().stored("headline").query("pools == 80 and theta == 0.5")
+    numbers = ["value", "low", "high", "nine_in_ten"]
+    np.testing.assert_allclose(
+        fresh[numbers], stored.set_index("method").loc[fresh.index, numbers], RELATIVE
     )
-    numbers = ["value", "low", "high"]
-    np.testing.assert_allclose(fresh[numbers], stored.loc[fresh.index, numbers], RELATIVE)
 
 
 def test_a_gain_of_repair_behind_the_readmes_findings():
     given = experiment_of("benchmark", {"pool_counts": [160], "thetas": [0.1]})
     cases = [case.replace(wrong_share=0.2) for case in given["cases"]]
     pair = [method for method in given["field"] if method.label.endswith("single pools")]
-    trials = gtlib.tuned_trials(cases, pair, trials=given["n_trials"], compute=gtlib.Compute(1))
+    trials = gtlib.tuned_trials(
+        cases, pair, trials=given["n_trials"], compute=gtlib.Compute(1), independent=True
+    )
     fresh = gtlib.paired(trials, ["theta"], "Dropping single pools", per_plate=True)
     where = "metric == 'rrmse_ratio' and theta == 0.1 and wrong_share == 0.2 and method == @repairs"
     stored = (
