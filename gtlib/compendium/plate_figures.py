@@ -105,7 +105,7 @@ def _draw_test(axes: Axes, size: Vector, wrong: Mask, flagged: Mask, line: float
         axes.plot(places[flagged], size[flagged], "o", label="flagged", **ring)
     if line:
         axes.axhline(line, color="black", lw=0.8, label="threshold")
-    axes.set_ylim(0, 1.5 * max(size.max(), line or 0))  # with room for the legend
+    axes.set_ylim(0, 2.3 * max(size.max(), line or 0))  # with room for labels and the legend
     axes.set_yscale("function", functions=(np.sqrt, np.square))  # keeps the threshold in sight
     axes.legend(loc="upper center", fontsize=7, ncols=4)
 
@@ -144,11 +144,11 @@ def draw_loads(axes: Axes, loads: Vector, estimates: Mapping[str, Vector]) -> No
     for method, estimate in estimates.items():
         look = looks[method]
         shown = (loads > 0) | (estimate != 0)
-        label = f"{look.name}: {rrmse(estimate, loads):.3f}"
+        label = f"{look.name}: {rrmse(estimate, loads):.1%}"
         axes.plot(
             loads[shown], estimate[shown], look.marker, mfc="none", color=look.colour, label=label
         )
-    axes.set(title="Loads, with each method's RRMSE", xlabel="True", ylabel="Estimated")
+    axes.set(title="Loads, with each method's error", xlabel="True", ylabel="Estimated")
     axes.legend(loc="upper left", fontsize=7)
 
 

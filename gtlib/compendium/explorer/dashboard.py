@@ -6,7 +6,7 @@ was stopped or refused, it is marked as old and cannot be saved.
 
 import threading
 from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import Any
@@ -15,6 +15,7 @@ import ipywidgets as widgets
 
 from gtlib._support.checks import InputError
 from gtlib.compendium.explorer.parts import STYLE, box, download_links, paragraph
+from gtlib.experiments.compute import stop_workers
 
 Values = Mapping[str, Any]  # of the controls, by name
 Progress = Callable[[str, int, int], None]
@@ -170,6 +171,8 @@ class SlowDashboard(Dashboard):
     def __init__(self, controls: Mapping[str, widgets.Widget], verb: str) -> None:
         super().__init__(controls)
         self._thread = ThreadPoolExecutor(1)
+        self._working: Future[None] | None = None
+        self._uses_workers = False
         self.start_button = self.button(verb, self.start)
         self.stop_button = self.button("Stop", self.stop)
         self.start_button.button_style = "primary"
@@ -182,20 +185,29 @@ class SlowDashboard(Dashboard):
         self.bar.value = 0
         self.status.value = _WORKING.format("Working")
         run, settings = self._begin()
+        self._stop_workers()
 
         def progress(what: str, done: int, total: int) -> None:
             with self._lock:
                 if run is not self._run:
                     raise KeyboardInterrupt
+                self._uses_workers = done < total
                 self.bar.max, self.bar.value, self.bar.layout.display = total, done, None
                 self.status.value = _WORKING.format(f"Working: {what}, {done} of {total}")
 
-        self._thread.submit(self._work, run, settings, progress)
+        self._working = self._thread.submit(self._work, run, settings, progress)
+        self._working.add_done_callback(lambda _: self._refresh())
 
     def stop(self) -> None:
-        """Give up the run. The work itself ends with its next finished task."""
+        """Give up the run, and end its workers. Work in this process ends with its present task."""
         if self._run:
             self._end(self._run, self.settings, "The run was stopped.")
+            self._stop_workers()
+
+    def _stop_workers(self) -> None:
+        if self._uses_workers:
+            self._uses_workers = False
+            stop_workers()
 
     def wait(self) -> None:
         """Wait until nothing is running."""
@@ -207,4 +219,5 @@ class SlowDashboard(Dashboard):
             self.stop_button.disabled = not self._run
             self.bar.layout.display = None if self._run and self.bar.value else "none"
             if not self._run:
-                self.status.value = ""
+                is_busy = self._working and not self._working.done() and not self._finished
+                self.status.value = _WORKING.format("Stopping") if is_busy else ""

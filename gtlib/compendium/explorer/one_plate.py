@@ -11,13 +11,14 @@ import numpy as np
 
 from gtlib._support.checks import InputError
 from gtlib.compendium.explorer.dashboard import Dashboard, Progress, Shown, Values
-from gtlib.compendium.explorer.parts import FIELD, MISTAKES, choice, group, number, row, typed
+from gtlib.compendium.explorer.parts import FIELD, MISTAKES, box, choice, number, row, typed
 from gtlib.compendium.explorer.plate_story import SHOWN, Decoded, decode_with_each, tell
 from gtlib.experiments.own_methods import Method
 from gtlib.model.case import Case
 from gtlib.model.simulation import Truth, draw_truth
 
-_PLATE = ("pools", "samples", "theta", "positives", "noise", "errors", "count", "seed")
+_PLATE = ("pools", "samples", "theta", "positives", "errors", "count", "seed")  # they draw it
+_MOST_STAGES = 10
 _SETTINGS_IN_WORDS = {
     "lambda_scale": "Both λ, × the usual",
     "lambda_ratio": "λ₁ alone, × again",
@@ -47,6 +48,7 @@ class OnePlate(Dashboard):
             name: sorted(values)
             for method in SHOWN.values()
             for name, values in method.grid.items()
+            if name in _SETTINGS_IN_WORDS
         }
         self._tunable = tuple(grids)
         percents = [count / 100 for count in range(1, 51)]
@@ -57,15 +59,15 @@ class OnePlate(Dashboard):
             "positives": _slider("Positives", range(1, 41), 10),
             "noise": _slider("Noise, of a pool's load", percents[:10], 0.01, "{:.0%}"),
             "errors": choice("Kind of mistake", MISTAKES, "ssm"),
-            "count": _slider("Wrong pools", range(121), 3),
+            "count": widgets.IntSlider(
+                3, max=120, description="Wrong pools", continuous_update=False, **FIELD
+            ),
             "seed": typed("Plate number", seed),
             "method": choice("Method", {label: label for label in labels}, "CAPE"),
-            "stage": _slider("CAPE's stage", range(1, 11), 1),
+            "stage": _slider("CAPE's stage, at most", range(1, _MOST_STAGES + 1), _MOST_STAGES),
         }
         for name, values in grids.items():
-            controls[name] = _slider(
-                _SETTINGS_IN_WORDS.get(name, name), values, values[len(values) // 2]
-            )
+            controls[name] = _slider(_SETTINGS_IN_WORDS[name], values, values[len(values) // 2])
         super().__init__(controls)
         self._planted: tuple[tuple[str, int, int], ...] = ()
         self.pool = typed("In pool", 1)
@@ -76,17 +78,16 @@ class OnePlate(Dashboard):
             self.button("Plant a swap", self.plant_swap),
             self.button("Remove mine", self._plant_only),
         )
-        self._lay_out(
-            row(
-                group("The plate", *(controls[name] for name in (*_PLATE[:5], "seed"))),
-                group(
-                    "Its mistakes",
-                    *(controls["errors"], controls["count"], self.pool, self.sample, self.partner),
-                    planting,
-                ),
-                group("How it is decoded", *(controls[k] for k in ("method", "stage", *grids))),
-            )
-        )
+        of_the_plate = ("pools", "samples", "theta", "positives", "noise", "seed")
+        mistakes = controls["errors"], controls["count"], self.pool, self.sample, self.partner
+        # In tabs, so that the controls and the picture fit a laptop's screen together.
+        pages = {
+            "The plate": row(*(controls[name] for name in of_the_plate)),
+            "Its mistakes": row(*mistakes, planting),
+            "How it is decoded": row(*(controls[name] for name in ("method", "stage", *grids))),
+        }
+        self.picture.layout.max_width = "min(100%, 68em, 90vh)"
+        self._lay_out(widgets.Tab(list(pages.values()), titles=list(pages)))
         self._changed()
 
     @property
@@ -94,14 +95,19 @@ class OnePlate(Dashboard):
         return MappingProxyType({**super().settings, "planted": self._planted})
 
     def _changed(self, change: Any = None) -> None:
-        if change and any(change.owner is self.controls[name] for name in _PLATE):
-            self._planted = ()  # they were mistakes of another plate
+        is_another_plate = change and any(change.owner is self.controls[name] for name in _PLATE)
+        dropped = is_another_plate and self._planted
+        if is_another_plate:
+            self._planted = ()
         method = self.controls["method"].value
         heeded = SHOWN[method].grid if method in SHOWN else {}
         for name in self._tunable:
             self.controls[name].disabled = name not in heeded
         self.controls["stage"].disabled = method != "CAPE"
         self._work(*self._begin(), lambda *_: None)
+        if dropped and self.result:
+            words = "This is another plate, so the mistakes that you planted are gone."
+            self.notice.value = box(words, "status")
 
     def compute(self, settings: Values, progress: Progress) -> Decoded:
         for part, whole in (("count", "pools"), ("positives", "samples")):

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from gtlib._support.arrays import Indices, Matrix
+from gtlib._support.arrays import Indices, Matrix, Vector
 from gtlib._support.checks import InputError
 from gtlib._support.text import counted, some
 from gtlib.compendium.explorer.dashboard import Shown, Values
@@ -27,6 +27,8 @@ from gtlib.paper.algorithms import Stage
 from gtlib.paper.odrlt import rejects
 from gtlib.paper.settings import Settings
 
+_SLOW = ("Message passing",)  # too slow to run at each move of a slider
+_NOT_RUN = "Choose it to run it"
 _BASELINES = METHODS["rl"], METHODS["mmer"]
 # The paper's own baselines and the benchmark's field, by label.
 SHOWN = {
@@ -57,7 +59,10 @@ def decode_with_each(
 
     answers: dict[str, Any] = {}
     for label, method in SHOWN.items():
-        chosen = {name: settings[name] for name in method.grid}
+        chosen = {name: settings[name] for name in method.grid if name in settings}
+        if label in _SLOW and label != settings["method"]:
+            answers[label] = _NOT_RUN
+            continue
         try:
             answers[label] = method.answer_at(plate, usual, **chosen)
         except InputError:
@@ -68,7 +73,7 @@ def decode_with_each(
                     "Raise those, or choose another “Method”."
                 ) from None
     for label, slow in slow_methods.items():
-        answers[label] = "Choose it to run it"
+        answers[label] = _NOT_RUN
         if label == settings["method"]:
             answers[label] = answer_from(slow.function, Given(**vars(plate), settings=usual), {})
     return Decoded(case, truth, plate, settings_at(plate, usual, settings), answers)
@@ -102,7 +107,7 @@ def _flags_of_pools(decoded: Decoded, label: str, settings: Values) -> _Flags:
     has_limit = label in SHOWN and "flag_at" in SHOWN[label].grid
     flagged = np.zeros(0, np.intp)
     sentences = ["It flags no pools, and lets the fit absorb the wrong ones."]
-    if answer.flagged is not None and (has_limit or label not in SHOWN):
+    if answer.flagged is not None and (has_limit or label in _SLOW or label not in SHOWN):
         flagged = np.asarray(answer.flagged)
         sentences = []
     misfit = (plate.readings - plate.design @ answer.loads) / plate.sigma
@@ -122,11 +127,16 @@ def tell(decoded: Decoded, settings: Values) -> Shown:
     repaired = answer.design if repairs else None
     estimates = {label: answer.loads}
     title = "Repaired"
+    name = label
+    when = ""
     if label == "CAPE":
-        number = min(settings["stage"], len(answer.stages) - 1)
+        last = len(answer.stages) - 1
+        number = min(settings["stage"], last)
         flags = _flags_of_pairs(decoded, number)
-        if number < settings["stage"]:
-            flags.sentences.append(f"CAPE stopped after stage {number}.")
+        if number > 1:
+            flags.sentences.append("Lower “CAPE's stage” to see what the earlier stages found.")
+        when = f" after stage {number}"
+        name = f"CAPE after stage {number}" + (", its last" if number == last else f" of {last}")
         repaired = answer.stages[number].design
         estimates = {method.label: decoded.answers[method.label].loads for method in _BASELINES}
         estimates[label] = answer.stages[number].fit.beta
@@ -138,15 +148,15 @@ def tell(decoded: Decoded, settings: Values) -> Shown:
 
     figure = plot_plate(truth, repaired, title, flags.draw, estimates)
     lines = [
-        _outcome(label, answer, truth),
+        _outcome(name, estimates[label], truth),
         _what_is_wrong(decoded, settings),
         " ".join(flags.sentences),
-        _planted(settings, truth, repaired, flags.pools),
+        _planted(settings, truth, repaired, flags.pools, when),
     ]
     remark = (
         f"The usual penalties are (σ√n, 1.345σ). Here λ₁ = {decoded.settings.lambda1:.3g} and "
         f"λ₂ = {decoded.settings.lambda2:.3g}. Every method in the table has these settings, and "
-        "not its best."
+        "not its best. CAPE is there after its last stage."
     )
     details = (
         _flagged_table(flags, truth, repaired) + table(_every_method(decoded)) + notes([remark])
@@ -154,9 +164,9 @@ def tell(decoded: Decoded, settings: Values) -> Shown:
     return Shown("\n".join(lines), figure.encoded("png", 96), details)
 
 
-def _outcome(name: str, answer: Any, truth: Truth) -> str:
-    error = rrmse(answer.loads, truth.loads)
-    lost = int(erased(answer.loads, truth.loads).sum())
+def _outcome(name: str, loads: Vector, truth: Truth) -> str:
+    error = rrmse(loads, truth.loads)
+    lost = int(erased(loads, truth.loads).sum())
     return (
         f"{name}: {'this plate fails' if error > FAILED_ABOVE else 'this plate is decoded'}. The "
         f"error in the loads is {error:.1%}, with {counted(lost or 'no', 'positive')} lost."
@@ -222,8 +232,10 @@ def _flagged_table(flags: _Flags, truth: Truth, repaired: Matrix | None) -> str:
     return table(pd.DataFrame(columns))
 
 
-def _planted(settings: Values, truth: Truth, repaired: Matrix | None, flagged: Indices) -> str:
-    """Say what became of each mistake that the user planted."""
+def _planted(
+    settings: Values, truth: Truth, repaired: Matrix | None, flagged: Indices, when: str
+) -> str:
+    """Say what became of each mistake that the user planted. `when` names CAPE's stage."""
     pools = set()
     for kind, pool, other in settings["planted"]:
         pools |= {pool, other} if kind == "perm" else {pool}
@@ -233,6 +245,7 @@ def _planted(settings: Values, truth: Truth, repaired: Matrix | None, flagged: I
             fate = "changes no reading"
         elif repaired is not None:
             fate = "is not repaired" if pool in truth.wrong_pools(repaired) else "is repaired"
+            fate += when
         else:
             fate = "is flagged" if pool in flagged else "is not flagged"
         sentences.append(f"Your mistake in pool {pool + 1} {fate}.")

@@ -10,6 +10,7 @@ import pandas as pd
 
 from gtlib._support.checks import InputError
 from gtlib._support.files import write_whole
+from gtlib._support.text import ranked
 from gtlib.compendium.explorer.dashboard import Progress, Shown, SlowDashboard, Values
 from gtlib.compendium.explorer.parts import (
     FIELD,
@@ -41,7 +42,7 @@ _SCORES = {
     "sensitivity": "The positives found",
     "specificity": "The negatives cleared",
 }
-_AXES = {"EA": "f_adv", "EB": "n", "EC": "f_σ", "ED": "Positives"}
+_AXES = {"EA": "f_adv", "EB": "Pools", "EC": "f_σ", "ED": "Positives"}
 _PLATES = "Trials a point"
 
 
@@ -92,7 +93,7 @@ class SweepPanel(SlowDashboard):
     def present(self, settings: Values, trials: pd.DataFrame) -> Shown:
         name = settings["experiment"]
         score = settings["score"]
-        x = SWEEPS[name].x
+        x = "pools" if name == "EB" else SWEEPS[name].x  # its n counts pairs of pools
         scored = trials.dropna(subset=score)
         absent = [
             LOOKS[method].name for method in settings["methods"] if method not in set(scored.method)
@@ -100,12 +101,13 @@ class SweepPanel(SlowDashboard):
         left_out = f"Left out, since they give loads but no calls: {', '.join(absent)}."
         if scored.empty:
             raise InputError(f"{left_out} Add to the “Methods”, or choose another “Score”.")
-        numbers = summarise(scored, ["errors", "theta", x, "pools", "r", "method"], score)
+        by = ["errors", "theta", SWEEPS[name].x, "pools", "r", "method"]
+        numbers = summarise(scored, by, score)
         figure = plot_sweep(scored, x, score)
         files = {f"{name}.{form}": figure.encoded(form) for form in ("png", "pdf")}
         files[f"{name}.csv"] = numbers.to_csv(index=False).encode()
-        means = numbers.groupby("method").value.mean().sort_values(ascending=score == "rrmse")
-        ranking = "; ".join(f"{LOOKS[method].name} {value:.3f}" for method, value in means.items())
+        means = numbers.groupby("method").value.mean().rename(lambda method: LOOKS[method].name)
+        ranking = ranked(means.to_dict(), lowest_first=score == "rrmse")
         cells = numbers.pivot_table("value", [x, "r"], "method", sort=False).map("{:.3f}".format)
         cells = cells.rename(columns=lambda method: LOOKS[method].name, index="{:g}".format)
         cells = cells.rename_axis(columns=None).reset_index(names=[_AXES[name], "Wrong pools"])

@@ -10,7 +10,7 @@ import urllib.request
 
 import psutil
 import pytest
-from helpers import EXAMPLES, free_port, gtlib_command, listening, wait_until
+from helpers import EXAMPLES, ROOT, free_port, gtlib_command, listening, wait_until
 from lab_files import grid_plate, with_retests
 
 OLD = "Old result"
@@ -86,14 +86,20 @@ def test_the_explorer(lab, page, tmp_path):
 
     plate = panel_with(page, "How it is decoded")
     plate.get_by_text("Wrong pools, 3 of 160").wait_for()
-    plate.locator(".widget-slider", has_text="Wrong pools").locator(".noUi-handle").press(
-        "ArrowRight"
-    )
+    plate.get_by_role("tab", name="Its mistakes").click()
+    count = plate.locator(".widget-slider", has_text="Wrong pools").locator(".widget-readout")
+    count.fill("39")
+    count.press("Enter")
+    plate.get_by_text("Wrong pools, 39 of 160").wait_for()
+    count.fill("4")
+    count.press("Enter")
     plate.get_by_text("Wrong pools, 4 of 160").wait_for()
+    plate.get_by_role("tab", name="The plate").click()
     plate.get_by_label("Plate number").fill("x")
     plate.get_by_role("alert").get_by_text("“Plate number” must be").wait_for()
     plate.get_by_text(OLD).wait_for()
     plate.get_by_label("Plate number").fill("1")
+    plate.get_by_role("tab", name="How it is decoded").click()
     plate.get_by_label("Method").select_option("NNLAD")
     plate.get_by_text("NNLAD: this plate is decoded").wait_for()
     assert not plate.get_by_text(OLD).count()
@@ -127,6 +133,15 @@ def test_the_explorer(lab, page, tmp_path):
     panel_with(page, "The assay").get_by_text(OLD).wait_for()
     assert not page.get_by_role("link", name="samples.csv").count()
     page.get_by_label("Ct cutoff").fill("")
+
+    # Saving a notebook that was only run leaves its file as it is.
+    stored = (ROOT / "notebooks" / "explorer.ipynb").read_bytes()
+    with page.expect_response(
+        lambda response: response.request.method == "PUT" and ".ipynb" in response.url
+    ) as saved:
+        page.get_by_role("menuitem", name="File", exact=True).click()
+        page.get_by_role("menu").get_by_text("Save Notebook", exact=True).click()
+    assert saved.value.ok and (ROOT / "notebooks" / "explorer.ipynb").read_bytes() == stored
 
     # Past the 10 MiB at which a websocket drops by default, and then past our own limit.
     large, huge = tmp_path / "large.csv", tmp_path / "huge.csv"

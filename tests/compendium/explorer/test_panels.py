@@ -1,24 +1,26 @@
 """What is on a panel belongs to its controls, and each panel's job can be finished."""
 
+import multiprocessing
 import re
 import threading
 from datetime import datetime
 
 import ipywidgets as widgets
 import pytest
-from helpers import ROOT
+from helpers import ROOT, wait_until
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from lab_files import grid_plate, with_retests
 
 import gtlib
 import gtplate
+from gtlib._support.text import ranked
 from gtlib.compendium.explorer import OnePlate, SweepPanel
 from gtlib.compendium.explorer.dashboard import Shown, SlowDashboard
 from gtlib.compendium.explorer.parts import number
 from gtplate.planning.request import Request
 from gtplate.widgets.planner import Planner
-from gtplate.widgets.upload import YourPlate
+from gtplate.widgets.upload import YourPlate, _requests_in
 
 JOINT_DECODER = gtlib.Method(gtplate.joint_decoder, name="Joint decoder")
 
@@ -106,7 +108,10 @@ def test_each_exercise_of_the_notebook_does_what_it_says():
     panel.plant_flip()
     assert "Your mistake in pool 1 is repaired" in panel.answer.value
 
-    set_to(panel, pools=100)
+    set_to(panel, noise=0.02)
+    assert "Your mistake" in panel.answer.value
+    set_to(panel, noise=0.01, stage=1, pools=100)
+    assert "that you planted are gone" in panel.notice.value
     above, flagged, _ = counts(panel)
     assert flagged > above and "Your mistake" not in panel.answer.value
     assert panel.details.value.count("Found when the test was repeated") == flagged - above
@@ -114,7 +119,7 @@ def test_each_exercise_of_the_notebook_does_what_it_says():
     set_to(panel, pools=160, lambda_scale=4)
     assert counts(panel)[2] > alarms + 5 and "strongest may be flagged" in panel.answer.value
 
-    set_to(panel, lambda_scale=1, theta=0.5)
+    set_to(panel, lambda_scale=1, theta=0.5, stage=10)
     for count, failing, decoding in (
         (56, "CAPE", "Reweighted NNLAD"),
         (76, "Reweighted NNLAD", "Joint decoder"),
@@ -131,7 +136,7 @@ def test_every_method_can_be_watched_and_each_control_that_it_heeds_counts():
     assert "9 was rounded up to 10" in panel.answer.value
     for method in [*gtlib.field(), JOINT_DECODER]:
         set_to(panel, method=method.label)
-        assert f"{method.label}: this plate" in panel.answer.value and not panel.message.value
+        assert panel.result.answer.startswith(method.label) and not panel.message.value
         assert panel.controls["flag_at"].disabled != ("flag_at" in method.settings)
     for method, name, value in (("CAPE", "stage", 2), ("Dropping single pools", "flag_at", 1)):
         set_to(panel, method=method)
@@ -217,11 +222,51 @@ def test_a_grid_is_finished_with_retests_which_do_not_outlive_their_plate(tmp_pa
     ran(panel, retests=uploaded("r.csv", with_retests(written["to_retest.csv"].decode())))
     assert "Positive: S6. To retest: none." in panel.answer.value
     set_to(panel, results=uploaded("other.csv", paths[1].read_text() + "PC,Undetermined\n"))
-    assert is_old(panel) and not panel.controls["retests"].value
+    assert is_old(panel) and "Dropped the last plate" in panel.received.value
 
     shown = ran(panel).answer.value + panel.details.value
     assert "override this with “Ignore failed controls”" in shown and not re.search(r" --\w", shown)
-    assert "To retest: S6." in ran(panel, ignore_controls=True).answer.value
+    answer = ran(panel, ignore_controls=True).answer.value
+    assert "To retest: S6." in answer and "These calls ignore" in answer
+    assert b"These calls ignore" in panel.result.files["report.html"]
+    set_to(panel, results=results)
+    assert not panel.controls["ignore_controls"].value
+
+
+def test_uploads_of_retests_add_up_and_the_example_is_marked(tmp_path):
+    panel = YourPlate()
+    panel.try_the_example()
+    panel.wait()
+    assert "The simulated example. Positive: S023" in panel.answer.value
+
+    design, results = (uploaded(path.name, path.read_text()) for path in grid_plate(tmp_path))
+    ran(panel, design=design, results=results, retests=uploaded("a.csv", "sample,Ct\nS6,24\n"))
+    ran(panel, retests=uploaded("b.csv", "sample,Ct\nS7,Undetermined\n"))
+    assert panel.result.answer.startswith("Positive: S6.")
+    assert "a.csv, b.csv" in panel.received.value
+
+
+def test_advice_on_roles_can_be_pasted_as_it_is_shown():
+    advice = "--role design:Tube=ignored --role 'design:Tube ID=sample-rack'"
+    for pasted in (advice, YourPlate().reworded(advice)):
+        assert _requests_in(pasted) == ["design:Tube=ignored", "design:Tube ID=sample-rack"]
+
+
+def test_stop_ends_the_workers(tmp_path):
+    panel = SweepPanel(gtlib.Run(10_000, lambda_step=3, jobs=2, cache_dir=str(tmp_path)))
+    panel.start()
+    wait_until(lambda: "trials" in panel.status.value, "the trials to begin")
+    workers = multiprocessing.active_children()
+    panel.stop()
+    panel.wait()
+    wait_until(lambda: not any(worker.is_alive() for worker in workers), "the workers to end")
+    assert workers and "Stopping" not in panel.status.value and "stopped" in panel.message.value
+    assert ran(panel, trials="2").result
+
+
+def test_a_tie_is_not_ranked():
+    scores = {"A": 0.9, "B": 1, "C": 0.99999}
+    assert ranked(scores, lowest_first=False) == "B and C (tied) 1.000; A 0.900"
 
 
 def test_the_upload_panel_has_a_control_for_each_flag_that_a_message_can_name():
