@@ -1,6 +1,7 @@
 """Apply the rules to the evidence, and tabulate the verdicts."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -58,7 +59,7 @@ def _with_tally(checks: list[Check]) -> str:
 
 
 def _outcome(claim: Claim, trials: pd.DataFrame, checks: list[Check]) -> str:
-    return verdict(checks) if claim.decidable(trials) else UNDECIDED
+    return verdict(checks) if claim.is_decided_by(trials) else UNDECIDED
 
 
 def _control(claim: Claim, trials: pd.DataFrame, outcome: str) -> dict[str, Any]:
@@ -90,7 +91,7 @@ def judge(evidence: Evidence) -> pd.DataFrame:
         checks = claim.checks(trials)
         outcome = _outcome(claim, trials, checks)
         on_fixed_plate = ""
-        if len(fixed) and claim.decidable(fixed):
+        if len(fixed) and claim.is_decided_by(fixed):
             on_fixed_plate = _with_tally(claim.checks(fixed))
         others = (f"{name}: {_with_tally(rule(trials))}" for name, rule in claim.readings.items())
         rows.append(
@@ -128,7 +129,7 @@ def every_check(evidence: Evidence) -> pd.DataFrame:
         ways |= {name: rule(trials) for name, rule in claim.readings.items()}
         if claim.credits_cape:
             ways["without repair"] = (claim.control_rule or claim.checks)(without_repair(trials))
-        if len(fixed) and claim.decidable(fixed):
+        if len(fixed) and claim.is_decided_by(fixed):
             ways["on the fixed plate"] = claim.checks(fixed)
         for way, checks in ways.items():
             for check in checks:
@@ -187,6 +188,8 @@ def by_interpretation(readings: Mapping[str, Evidence]) -> pd.DataFrame:
     for reading, evidence in readings.items():
         for _, claim, both in _with_trials(evidence):
             trials = _fresh_and_fixed(both)[0]
+            if reading not in (PUBLISHED, *RESCORED):  # a rerun has only some of the settings
+                claim = replace(claim, names={})
             outcome = _outcome(claim, trials, claim.checks(trials))
             rows.append({"id": claim.name, "reading": reading, "verdict": outcome})
     table = pd.DataFrame(rows)

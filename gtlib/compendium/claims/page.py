@@ -140,7 +140,7 @@ def page(claims: pd.DataFrame, settings: str, checks: pd.DataFrame | None = None
     """Markdown: each claim once, the main ones first; then the causes."""
     lines = [
         "# Verdicts",
-        "<!-- Written by notebooks/claims.ipynb; edit gtlib/claims/ instead. -->",
+        "<!-- Written by notebooks/claims.ipynb; edit gtlib/compendium/claims/ instead. -->",
         f"{headline(claims)} {settings} [The paper]({PAPER})'s figures were not available to us, "
         "so they are judged by what its text says about them. Each verdict rests on "
         "[our interpretation](readings.md) of the paper, and [one picture]"

@@ -128,7 +128,7 @@ def effect_size(checks: Sequence[Check]) -> str:
         words = "{:.2f} times the best baseline's error ({:.2f} to {:.2f})"
         values = ours / theirs
     elif kind == {"points"}:
-        words = "{:+.1f} points on the best baseline ({:+.1f} to {:+.1f})"
+        words = "a lead of {:+.1f} points on the best baseline ({:+.1f} to {:+.1f})"
         values = 100 * (ours - theirs)
     else:
         return typical(checks) or tally(checks)

@@ -18,7 +18,7 @@ from gtlib.compendium.claims.page import like_for_like
 from gtlib.compendium.claims.register.dilution import bits_available, bits_needed
 from gtlib.compendium.claims.rules import all_near, beats, grows, matches
 from gtlib.compendium.claims.verdicts import Check, effect_size, hangs_on_one_check, verdict
-from gtlib.compendium.notebooks import FOUR_PANELS, SWEEPS
+from gtlib.compendium.notebooks import FOUR_PANELS, SWEEPS, parameters_of
 
 CLAIMS = {claim.name: claim for section in register.SECTIONS.values() for claim in section}
 WITHOUT_A_RULE = {"earlier-method"}
@@ -289,7 +289,9 @@ def test_every_check_is_stored_with_its_setting_and_the_page_links_to_its_lines(
 def test_an_effect_is_the_median_and_range_over_the_checks():
     checks = [Check(ours, 4, "below", effect="ratio") for ours in (1, 2, 6)]
     assert effect_size(checks) == "0.50 times the best baseline's error (0.25 to 1.50)"
-    assert effect_size([Check(0.9, 0.95, "above", effect="points")]).startswith("-5.0 points")
+    assert effect_size([Check(0.9, 0.95, "above", effect="points")]).startswith(
+        "a lead of -5.0 points"
+    )
 
 
 @pytest.mark.parametrize("hit", [0.3, 0.7, 0.95, 1])
@@ -304,3 +306,31 @@ def test_the_bits_that_rates_need_never_exceed_those_of_a_decoder_that_has_them(
 def test_the_bits_in_boolean_pools():
     assert bits_available(3, 0.5, 1, 1) == 3
     assert bits_available(1, 0.5, 0.5, 2) == pytest.approx(entropy([9, 7], base=2))
+
+
+@pytest.mark.parametrize(
+    ("notebook", "changes", "claim"),
+    [
+        ("fig5", {"stages": 5}, "f-ape-converges"),
+        ("table3", {"error_count": 2}, "four-stages"),
+        ("table3", {"error_count": 2}, "table3-values"),
+        ("table3", {"stages": 3}, "none-left"),
+        ("fig6", {"error_fractions": 0.04}, "matched-cutoff"),
+    ],
+)
+def test_a_number_that_the_parameters_leave_out_leaves_its_claim_open(notebook, changes, claim):
+    run = gtlib.Run(6, lambda_step=3, jobs=1)
+    changes |= {"redraw": True, "thetas": 0.5, "error_models": "perm", "lambda_rule": "anchor"}
+    changes = {name: changes[name] for name in changes.keys() & parameters_of(notebook).keys()}
+    verdicts = judge({notebook: gtlib.trials_of(notebook, run, changes)}).set_index("id").verdict
+    assert verdicts[claim] == "cannot be decided"
+
+
+def test_convergence_is_judged_at_stage_ten_however_many_are_run():
+    run = gtlib.Run(6, lambda_step=3, jobs=1)
+    few = {"redraw": True, "thetas": 0.1, "error_counts": 10, "lambda_rule": "anchor"}
+    ten, thirty = (
+        judge({"fig5": gtlib.trials_of("fig5", run, few | {"stages": count})}).set_index("id")
+        for count in (10, 30)
+    )
+    assert ten.typical["f-ape-converges"] == thirty.typical["f-ape-converges"]

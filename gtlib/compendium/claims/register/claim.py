@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 
 from gtlib.compendium.as_published import by_threshold
@@ -31,6 +32,15 @@ class Claim:
     control_rule: Rule | None = None  # for CAPE and the control alike, in place of `checks`
     # Whether our evidence bears on the claim. If not, its checks are shown but decide nothing.
     decidable: Callable[[pd.DataFrame], bool] = lambda _: True
+    # The settings whose numbers the claim names. Some trials must have them all.
+    names: Mapping[str, float] = field(default_factory=dict)
+
+    def is_decided_by(self, trials: pd.DataFrame) -> bool:
+        """Whether those trials bear on the claim as it is worded."""
+        as_named = np.ones(len(trials), dtype=bool)
+        for setting, value in self.names.items():
+            as_named &= np.isclose(trials[setting].astype(float), value)
+        return (not self.names or bool(as_named.any())) and self.decidable(trials)
 
 
 BASELINES = ("rl", "mmer")
@@ -86,4 +96,5 @@ def best_calls(
         # The test sets the rates whatever the fit, so only a threshold tells the fits apart.
         control_rule=lambda t: rule(by_threshold(t)),
         like_for_like=lambda t: rule(by_threshold(uncentred_baselines(t))),
+        names={"level": 0.05},
     )

@@ -70,6 +70,7 @@ def _values(method: str, label: str, cause: str) -> Claim:
         cause,
         {"at θ = 0.1": lambda t: rule(t, 0.1)}
         | ({"with a threshold": lambda t: rule(by_threshold(t), 0.5)} if method == "cape" else {}),
+        names={"n": 400, "retention": 0.9, "p": 500, "positives": 10},  # both tables have it
     )
 
 

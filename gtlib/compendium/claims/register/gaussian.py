@@ -1,5 +1,6 @@
 """Claims on the experiments with Gaussian noise: EA to ED, and fig6."""
 
+from dataclasses import replace
 from functools import partial
 
 from gtlib.compendium.claims.register.claim import Claim, best_calls, lowest_rrmse
@@ -55,13 +56,16 @@ CLAIMS: list[Claim] = [
     _gain_grows("EB", "n", False, "with few measurements"),
     _gain_grows("EA", "error_fraction", True, "with many errors"),
     _gain_grows("EC", "noise_level", True, "under high noise"),
-    lowest_rrmse(
-        "matched-cutoff",
-        "With the cut-off matched to r, correction works until r = 0.2n: CAPE is best.",
-        "fig6",
-        ("fig6",),
-        _CLAIMED_RANGE,
-        "collapse",
+    replace(
+        lowest_rrmse(
+            "matched-cutoff",
+            "With the cut-off matched to r, correction works until r = 0.2n: CAPE is best.",
+            "fig6",
+            ("fig6",),
+            _CLAIMED_RANGE,
+            "collapse",
+        ),
+        names={"error_fraction": 0.2},
     ),
     Claim(
         "matched-cutoff-order",
@@ -79,5 +83,6 @@ CLAIMS: list[Claim] = [
                 uncentred_baselines(t.query(_CLAIMED_RANGE)), "rrmse", "mmer", ["rl"]
             ),
         },
+        names={"error_fraction": 0.2},
     ),
 ]

@@ -9,7 +9,7 @@ from gtlib.compendium.claims.verdicts import Check
 from gtlib.model.scores import RATES
 
 _BOTH = ("table1", "table2")
-_MOST_NOISE = "noise_level == noise_level.max()"
+_MOST_NOISE = "noise_level == 0.01"  # in the paper's table
 
 
 def _tables_agree(_: pd.DataFrame) -> list[Check]:
@@ -49,6 +49,7 @@ def _values(name: str) -> Claim:
         lambda t: matches(t, published(name)),
         "unstated",
         {"with a threshold on the loads": lambda t: matches(by_threshold(t), published(name))},
+        names={"n": 400, "noise_level": 0.01},  # the setting that the two tables share
     )
 
 
@@ -137,6 +138,7 @@ CLAIMS = [
         _perfect,
         "calling",
         {"with a threshold on the loads": lambda t: _perfect(by_threshold(t))},
+        names={"n": 400, "level": 0.05},
         credits_cape=True,
     ),
     Claim(

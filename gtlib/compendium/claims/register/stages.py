@@ -15,6 +15,8 @@ def _left_and_spoilt(history: pd.DataFrame) -> str:
     )
 
 
+_FOURTH_STAGE = "stage == 4 and r == 4"
+
 CLAIMS = [
     Claim(
         "f-ape-falls",
@@ -34,10 +36,11 @@ CLAIMS = [
         "The stopping function converges within 10 stages.",
         "fig5",
         ("fig5",),
-        "Mean ln f_ape changes by less than 0.1 in the last stage.",
-        lambda t: between_stages(t, "ln_f_ape", (-2, -1), "near", 0.1),
+        "Mean ln f_ape changes by less than 0.1 in stage 10.",
+        lambda t: between_stages(t, "ln_f_ape", (9, 10), "near", 0.1),
         "needless",
         caveat="This also holds without repair: f_ape is then constant.",
+        names={"stage": 10},
     ),
     Claim(
         "f-ape-limit",
@@ -55,7 +58,7 @@ CLAIMS = [
         ("table3",),
         "On plates that meet A1 and A2, as the paper's do, on average fewer than 0.25 of the 4 "
         "planted errors are left after stage 4.",
-        lambda t: bounded(t.query("stage == 4"), "planted_left", "below", 0.25, "cape"),
+        lambda t: bounded(t.query(_FOURTH_STAGE), "planted_left", "below", 0.25, "cape"),
         "aliases",
         premises=_left_and_spoilt,
     ),
@@ -65,7 +68,7 @@ CLAIMS = [
         "table3",
         ("table3",),
         "On those plates, under 0.25 rows are wrong after stage 4, with those that CAPE spoilt.",
-        lambda t: bounded(t.query("stage == 4"), "errors_after", "below", 0.25, "cape"),
+        lambda t: bounded(t.query(_FOURTH_STAGE), "errors_after", "below", 0.25, "cape"),
         "spoilt",
     ),
     Claim(
@@ -99,6 +102,7 @@ CLAIMS = [
         "the published mean of 20 runs, or within 0.25. N_EF and N_ET are taken as swapped.",
         lambda t: matches(t, published("table3")),
         "false-alarms",
+        names={"r": 4, "n": 100, "p": 200, "positives": 5, "noise_level": 0.01},
     ),
     Claim(
         "reshuffling",

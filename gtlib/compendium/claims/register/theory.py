@@ -226,6 +226,7 @@ CLAIMS: list[Claim] = [
         "asymptotic",
         {"at the experiments' size and λ": partial(_level, where=_SMALLEST)},
         premises=_alarms_in_use,
+        names={"level": 0.05},
     ),
     lowest_rrmse(
         "poisson",
