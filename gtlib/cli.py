@@ -16,6 +16,7 @@ def _add_reproduce(parser: argparse.ArgumentParser) -> None:
     add("--list", action="store_true", help="list the ids and stop")
     add("--quick", action="store_true", help="few trials and a coarse λ grid, under build/quick/")
     add("--check", action="store_true", help="recompute, and compare with the stored results")
+    add("--publish", action="store_true", help="store the results though defaults were edited")
     add("--jobs", type=int, default=0, metavar="N", help="worker processes (default: all cores)")
     add("--scheduler", default="", metavar="ADDRESS", help="send the trials to a Dask cluster")
     add("--out", type=Path, metavar="DIR", help="write everything under DIR")
@@ -44,12 +45,48 @@ def _reproduce(args: argparse.Namespace) -> int:
     parameters = {name: typed(name, value) for name, value in args.parameter}
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, signal.default_int_handler)
-    order = Order(args.ids, args.quick, args.check, args.jobs, args.scheduler, args.out, parameters)
+    options = args.quick, args.check, args.jobs, args.scheduler, args.out
+    order = Order(args.ids, *options, parameters, args.publish)
     try:
         return reproduce(order)
     except NotebookError as error:
         complain("gtlib", error)
         return 1
+
+
+def _add_benchmark(parser: argparse.ArgumentParser) -> None:
+    actions = parser.add_subparsers(required=True, metavar="ACTION")
+    export = actions.add_parser("export", help="write the plates as .mat files, with instructions")
+    export.add_argument("folder", type=Path, metavar="DIR", help="a new or an empty folder")
+    export.set_defaults(run=_export)
+    score = actions.add_parser("score", help="score DIR/answers/, and draw it among the rivals")
+    score.add_argument("folder", type=Path, metavar="DIR", help="the folder of the export")
+    score.add_argument("--name", required=True, help="what to call your method")
+    score.set_defaults(run=_score)
+
+
+def _export(args: argparse.Namespace) -> int:
+    from gtlib.experiments.exchange import export
+
+    count = export(args.folder)
+    print(f"Wrote {count} plates. {args.folder / 'README.txt'} says how to answer them.")
+    return 0
+
+
+def _score(args: argparse.Namespace) -> int:
+    from gtlib._support.files import write_whole
+    from gtlib._support.text import result_csv
+    from gtlib.compendium.standing import Standing
+    from gtlib.experiments.exchange import score_answers
+
+    standing = Standing.among_rivals(score_answers(args.folder, args.name))
+    scores = standing.scores
+    files = {args.folder / "scores.csv": result_csv(scores[scores.method == args.name])}
+    for form in ("png", "pdf"):
+        files[args.folder / f"scores.{form}"] = standing.figure().encoded(form)
+    write_whole(files)
+    print(f"{standing}\nWrote {', '.join(map(str, files))}.")
+    return 0
 
 
 def _add_kernel(parser: argparse.ArgumentParser) -> None:
@@ -65,6 +102,7 @@ def _kernel(_: argparse.Namespace) -> int:
 
 _SUBCOMMANDS = [
     Subcommand("reproduce", _add_reproduce, "Regenerate the results, as ./run_all.sh does."),
+    Subcommand("benchmark", _add_benchmark, "Enter the benchmark from MATLAB, Octave, R or Julia."),
     Subcommand("lab", lambda _: None, "Open the explorer. Other options go to JupyterLab."),
     Subcommand("kernel", _add_kernel, "Offer this Python to your Jupyter, as the kernel 'gtlib'."),
     # Earlier releases had these here.

@@ -2,13 +2,31 @@
 
 import fcntl
 import hashlib
+import os
+import shutil
 import subprocess
 import sys
 import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-VENV = ROOT / ".venv"
+VENV = Path(os.environ.get("GTLIB_VENV", ROOT / ".venv"))  # setup.sh chooses it
+MARK = VENV / "made-by-gtlib"
+
+
+def create() -> None:
+    """Make an empty environment, in place of one of ours that was never finished."""
+    held = [path for path in VENV.glob("*") if path != MARK]
+    if held and not (MARK.exists() or (VENV / "installed-gtlib").exists()):
+        sys.exit(f"gtlib did not make {VENV}, and will not replace it; move it away")
+    VENV.mkdir(exist_ok=True)
+    MARK.touch()
+    for path in held:
+        if path.is_dir() and not path.is_symlink():
+            shutil.rmtree(path)
+        else:
+            path.unlink()
+    venv.create(VENV, with_pip=True, symlinks=True)
 
 
 def install(extras: list[str]) -> None:
@@ -20,14 +38,18 @@ def install(extras: list[str]) -> None:
     python = VENV / "bin" / "python"
     if python.exists() and all(s.exists() and s.read_text() == digest for s in stamps):
         return
-    print("Setting up .venv/ (a minute or two, once)", file=sys.stderr)
+    print(f"Setting up {VENV.name}/ (a minute or two, once)", file=sys.stderr)
     if not python.exists() or not stamps[0].exists():
         # No set-up has finished here, and a failed one may have used another interpreter.
-        venv.create(VENV, with_pip=True, symlinks=True, clear=True)
+        create()
     target = f".[{','.join(extras)}]" if extras else "."
     command = [python, "-m", "pip", "install", "-qq", "-c", "constraints.txt", "-e", target]
-    if subprocess.run(command, cwd=ROOT, stdout=sys.stderr, check=False).returncode:
-        sys.exit("pip could not set up .venv/; its message is above")
+    # The user's settings of pip may send packages elsewhere.
+    elsewhere = "PIP_TARGET", "PIP_PREFIX", "PIP_ROOT"
+    variables = {name: value for name, value in os.environ.items() if name not in elsewhere}
+    variables["PIP_USER"] = "false"
+    if subprocess.run(command, cwd=ROOT, stdout=sys.stderr, env=variables, check=False).returncode:
+        sys.exit(f"pip could not set up {VENV.name}/; its message is above")
     print("Compiling the numerics (under a minute, once)", file=sys.stderr)
     subprocess.run([python, "-m", "gtlib.compendium.runner.warm"], cwd=ROOT, check=False)
     for stamp in stamps:

@@ -49,9 +49,9 @@ def plate_command(capsys):
 @pytest.fixture
 def page():
     """A page of a real Chromium."""
-    browser = next(
-        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-    )
+    on_a_mac = "/Applications/Google Chrome.app/Contents/MacOS/Google Chrome"
+    names = "chromium", "chromium-browser", "google-chrome", on_a_mac
+    browser = next(filter(None, map(shutil.which, names)), None)
     if not browser:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(
             "no Chromium on PATH for the browser test"

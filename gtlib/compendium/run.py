@@ -2,13 +2,16 @@
 
 import ast
 import itertools
+import os
 import sys
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import psutil
 from IPython import get_ipython
 from IPython.display import Image, Markdown, display
 from matplotlib.transforms import Bbox
@@ -16,7 +19,7 @@ from tqdm import tqdm
 
 from gtlib._support.checks import InputError, listed, require_flag, require_whole, unknown_name
 from gtlib._support.files import project_root, write_whole
-from gtlib._support.text import markdown_table
+from gtlib._support.text import markdown_table, result_csv
 from gtlib.compendium.as_published import TABLES
 from gtlib.compendium.notebooks import PLUMBING
 from gtlib.compendium.tables import latex
@@ -88,6 +91,8 @@ class Run:
         """Make one from a notebook's `globals()`. What is absent or None keeps its default."""
         values = {setting.name: variables.get(setting.name) for setting in fields(cls)}
         given: dict[str, Any] = {name: value for name, value in values.items() if value is not None}
+        for name in given.keys() & {"cache_dir", "output_dir", "results_dir"}:
+            given[name] = as_typed(name, given[name])
         if OUTER_RUN in variables:
             return replace(variables[OUTER_RUN], **given)
         return cls(**given)
@@ -148,12 +153,23 @@ class Run:
             _publish(files)
         else:
             write_whole(files)
+        self._say_where([result_id])
 
     def save_each(self, drawings: Mapping[str, Callable[[], Result]]) -> None:
         """`save` for many results, drawn on every core."""
         drawn = dict(self.compute.on_cores(self._draw, list(drawings.items())))
         for result_id in drawings:
             _publish(drawn[result_id])
+        self._say_where(list(drawings))
+
+    def _say_where(self, result_ids: list[str]) -> None:
+        """Tell the user of a notebook that is run by hand where its output went."""
+        if get_ipython() is None or "GTLIB_RUNNER" in os.environ:
+            return
+        folder = self.output.resolve()
+        if folder.is_relative_to(project_root()):
+            folder = folder.relative_to(project_root())
+        print(f"Saved {', '.join(result_ids)} under {folder}{os.sep}")
 
     def _draw(self, job: tuple[str, Callable[[], Result]]) -> tuple[str, dict[Path, bytes]]:
         result_id, drawing = job
@@ -170,8 +186,7 @@ class Run:
             files[results / f"{result_id}.tex"] = (mark + latex(result_id, numbers)).encode()
         if self.quick:
             numbers = numbers.assign(run="quick")
-        text = numbers.to_csv(index=False, float_format="%.6g", lineterminator="\n")
-        files[results / f"{result_id}.csv"] = text.encode()
+        files[results / f"{result_id}.csv"] = result_csv(numbers)
         if figure is None:
             return files
 
@@ -203,6 +218,7 @@ class Run:
     def save_page(self, name: str, markdown: str) -> None:
         """Write docs/<name>."""
         write_whole({self.output / "docs" / name: markdown.encode()})
+        self._say_where([name])
 
 
 def _publish(files: dict[Path, bytes]) -> None:
@@ -248,8 +264,24 @@ def refuse_unknown_parameters() -> None:
         known = _assigned(declared)
         if injected.startswith("# Parameters\n") and {"seed", "changes"} & set(known):
             for name in _assigned(injected):
-                if name not in (*known, *PLUMBING):
+                if name not in (*known, *PLUMBING) and not name.startswith("PAPERMILL_"):
                     raise InputError(unknown_name("parameter", name, [*known, *PLUMBING]))
+
+
+def as_typed(name: str, value: Any) -> str:
+    """A parameter that holds a name or a path, as text.
+
+    papermill makes a number of 2026_12_25 or 007. Only its command line still has what was typed.
+    """
+    if isinstance(value, int | float):
+        with suppress(psutil.Error):
+            parent = psutil.Process().parent()
+            words = parent.cmdline() if parent else []
+            for flag, key, typed in zip(words, words[1:], words[2:], strict=False):
+                with suppress(ValueError):
+                    if flag in ("-p", "--parameters") and key == name and float(typed) == value:
+                        return typed
+    return str(value)
 
 
 def _assigned(cell: str) -> list[str]:

@@ -17,6 +17,7 @@ from helpers import EXAMPLES, ROOT, copy_packages
 import gtplate
 from gtlib._support.files import locked
 from gtlib.compendium.runner.execute import Kernel
+from gtlib.experiments import workers
 from gtplate.writing.pool_figure import plot_pools
 
 
@@ -54,7 +55,8 @@ def no_locks(request, monkeypatch):
 
 @pytest.mark.usefixtures("no_locks")
 def test_work_goes_on_where_there_are_no_locks(tmp_path, monkeypatch):
-    def run(command, **_):
+    def run(command, env=None, **_):
+        assert "pip" not in command or env["PIP_USER"] == "false"
         done.append(command)
         return subprocess.CompletedProcess(command, 0)
 
@@ -63,7 +65,8 @@ def test_work_goes_on_where_there_are_no_locks(tmp_path, monkeypatch):
     for name in ("pyproject.toml", "constraints.txt", "gtlib/__init__.py", "scripts/make_venv.py"):
         (tmp_path / name).parent.mkdir(exist_ok=True)
         shutil.copy(ROOT / name, tmp_path / name)
-    monkeypatch.setattr("venv.create", lambda folder, **_: folder.mkdir())
+    monkeypatch.setattr("venv.create", lambda folder, **_: None)
+    monkeypatch.setenv("PIP_USER", "true")
     monkeypatch.setattr(subprocess, "run", run)
     monkeypatch.setattr(sys, "argv", ["make_venv.py"])
     runpy.run_path(str(tmp_path / "scripts/make_venv.py"), run_name="__main__")
@@ -92,3 +95,39 @@ def test_only_the_runners_kernel_has_its_allocator_set(tmp_path, monkeypatch):
     code = f"import os; print(*map(os.environ.get, {names}))"
     assert printed_in_a_kernel(code, tmp_path) == "33554432 33554432"  # as the manual says
     assert os.environ.keys().isdisjoint(names)
+
+
+EDITED_TWICE = """
+import importlib, pathlib, sys
+import numpy as np
+import gtlib
+from gtlib.experiments.workers import parcels
+
+sys.dont_write_bytecode = True
+cases = gtlib.vary(gtlib.Case(p=50, positives=2, lambda_rule="anchor"), pools=[40, 60])
+errors = set()
+for load in (2, 300, 40000):
+    source = f"import numpy\\ndef method(plate): return numpy.full(50, {load})\\n"
+    pathlib.Path("mine.py").write_text(source)
+    import mine
+    importlib.reload(mine)
+    errors.add(gtlib.run_trials(cases, [mine.method], trials=1).rrmse[0])
+    assert parcels([lambda: __import__("mine").method(None)])[0]()[0] == load
+    assert sys.modules["mine"] is mine
+print(len(errors))
+"""
+
+
+def test_on_one_core_a_users_modules_stay_loaded_and_current(tmp_path):
+    variables = os.environ | {"LOKY_MAX_CPU_COUNT": "1"}
+    command = [sys.executable, "-c", EDITED_TWICE]
+    assert subprocess.check_output(command, cwd=tmp_path, env=variables, text=True) == "3\n"
+
+
+def test_the_standard_library_is_known_through_a_link(tmp_path, monkeypatch):
+    (tmp_path / "stdlib").symlink_to(os.path.dirname(os.__file__))
+    assert workers._is_installed(str(tmp_path / "stdlib" / "shutil.py"))
+    monkeypatch.setattr("sysconfig.get_path", lambda _: str(tmp_path / "stdlib"))
+    workers._is_installed.cache_clear()
+    assert workers._is_installed(shutil.__file__)
+    assert not workers._is_installed(str(tmp_path / "stdlib-of-mine" / "method.py"))

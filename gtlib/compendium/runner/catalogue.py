@@ -60,9 +60,13 @@ _THEORY_STEPS = (
     Step("calibration", ("calibration",), "ODRLT's real false-alarm rate", cost=8),
     Step("extensions", ("extensions",), "Uses that the paper claims and does not show", cost=12),
 )
-_BENCHMARK = ("headline", "benchmark", "benchmark-repair", "benchmark-checks", "benchmark-settings")
+_BENCHMARK = (
+    *("headline", "benchmark", "benchmark-plates", "benchmark-repair"),
+    *("benchmark-checks", "benchmark-settings"),
+)
 _LEAD = ("repair", "repair-pools", "repair-cutoff", "repair-choices", "lead")
 _CLAIMS = ("claims", "claim-checks", "claim-readings")
+_QUOTED_BY_THE_ARTICLE = ("claims", "lead", "benchmark", "table3", "figures")
 STEPS = (
     *PAPER_STEPS,
     Step("lead", _LEAD, "Where CAPE's lead in the paper comes from", cost=70, reads=("EA",)),
@@ -70,8 +74,8 @@ STEPS = (
     *_THEORY_STEPS,
     Step("readings", ("readings", "equal-pools"), "Other interpretations of the paper", cost=75),
     Step("claims", _CLAIMS, "A verdict on each claim", cost=170, reads=STUDIES),
-    Step("article", (), "The replication in four pages", quotes=("claims", "lead", "benchmark")),
-    Step("index", (), "The problem, and the way through the notebooks"),
+    Step("article", (), "The replication, as an article", quotes=_QUOTED_BY_THE_ARTICLE),
+    Step("index", ("problem",), "The problem, and the way through the notebooks"),
     Step("methods", (), "The paper's methods and Figure 3(a) by hand", cost=8),
     Step("unpaired", (), "Our test of single pools by hand, checked against gtlib"),
     Step("message-passing", (), "Message passing, equation by equation"),

@@ -1,6 +1,5 @@
 """Compare recomputed results with stored ones."""
 
-import shutil
 import sys
 from pathlib import Path
 
@@ -14,11 +13,17 @@ from gtlib.compendium.runner.steps import run_steps
 
 # Room for another processor's rounding, and far below any interval that we report.
 RELATIVE, ABSOLUTE = 1e-3, 1e-6
-# The joint decoder samples, and a change in the last bit sends its chains another way.
+# A change in the last bit can send the joint decoder's chains another way, and message passing
+# too where it does not converge.
+_SENSITIVE_METHODS = ("Joint", "Message passing")
 _ALL_SAMPLED = ("joint", "reliability", "plan")
-SAMPLED = (*_ALL_SAMPLED, "headline", "benchmark", "benchmark-repair", "benchmark-checks")
-# How many fell in a row, their mean, and a boundary as a count.
-_FOLLOW_THE_SAMPLER = ("samples", "predicted", "trials", "error_count")
+_BENCHMARK = ("headline", "benchmark", "benchmark-plates", "benchmark-repair", "benchmark-checks")
+SAMPLED = (*_ALL_SAMPLED, *_BENCHMARK)
+# What has no interval of its own: counts, means, and single plates. The intervals cover for them.
+_FOLLOW_THE_SAMPLER = (
+    *("samples", "predicted", "trials", "error_count"),
+    *("rungs_decoded", "survived", "positives_missed", "negatives_named", "unconverged"),
+)
 
 
 def intervals_overlap(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
@@ -33,11 +38,11 @@ def intervals_overlap(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
 
 
 def _sampled_rows(result: str, numbers: pd.DataFrame) -> "pd.Series[bool]":
-    """Which rows the sampler decides. In the benchmark, those with the joint decoder."""
+    """Which rows the sampler decides. In the benchmark, those with a sensitive method."""
     if result in _ALL_SAMPLED:
         return pd.Series(True, numbers.index)
     names = numbers[numbers.columns.intersection(["method", "against"])].astype(str)
-    return names.map(lambda name: str(name).startswith("Joint")).any(axis=1)
+    return names.map(lambda name: str(name).startswith(_SENSITIVE_METHODS)).any(axis=1)
 
 
 def difference(stored: Path, fresh: Path) -> str | None:
@@ -69,14 +74,13 @@ def difference(stored: Path, fresh: Path) -> str | None:
     )
 
 
-def check(order: Order, steps: list[Step]) -> int:
+def check(order: Order, steps: list[Step], scratch: Path) -> int:
     """Recompute the results without the cache, and compare them. Returns the exit status."""
     fresh = order.build / "check"
     steps = [step for step in steps if step.results]
     if not steps:
         raise InputError("those notebooks store no result to check; see --list")
-    shutil.rmtree(fresh, ignore_errors=True)
-    run_steps(order, steps, fresh, fresh, fresh / "cache")
+    run_steps(order, steps, fresh, fresh, scratch / "cache", scratch)
     names = [f"data/results/{result}.csv" for step in steps for result in step.results]
     problems = {name: difference(order.root / name, fresh / name) for name in names}
     for name, problem in problems.items():

@@ -22,6 +22,7 @@ _VARIABLES = {
     "MALLOC_MMAP_THRESHOLD_": str(32 * 2**20),
     "MALLOC_TRIM_THRESHOLD_": str(32 * 2**20),
     "MATPLOTLIBRC": os.devnull,
+    "GTLIB_RUNNER": "1",  # it moves what a notebook saves, and says itself where that went
 }
 # What outlives a reset is the libraries, which the collector need not search again and again.
 _RESET = "%reset -f\n__import__('gc').collect(); __import__('gc').freeze()"

@@ -7,13 +7,14 @@ import sys
 import sysconfig
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from gtlib._support.files import RESOURCES, workspace, write_whole
 
 # Tornado drops the connection at 10 MiB, without a word. Far past our own limit, an upload still
 # arrives, and can be refused by its size.
 _LARGEST_MESSAGE = 2**31
+WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
 
 
 def _write_specs(folder: Path, *names: str) -> None:
@@ -59,6 +60,24 @@ def _cells(path: Path) -> list[str] | None:
         return None
 
 
+def before_saving(model: dict[str, Any], path: str, contents_manager: Any, **_: Any) -> None:
+    """Jupyter's hook that keeps live panels out of a file, where they would be dead next time.
+
+    Each leaves its still picture. If no cell was edited either, the file stays as it is.
+    """
+    if model["type"] != "notebook":
+        return
+    cells = model["content"]["cells"]
+    outputs = [output for cell in cells for output in cell.get("outputs", [])]
+    views = [output.get("data", {}).pop(WIDGET_VIEW, None) for output in outputs]
+    file = Path(contents_manager.root_dir, path.strip("/"))
+    sources = ["".join(cell["source"]) for cell in cells]
+    if any(views) and file.is_file() and _cells(file) == sources:
+        import nbformat
+
+        model["content"] = nbformat.read(file, nbformat.NO_CONVERT)
+
+
 def _terminal_shell() -> list[str]:
     """The option that sets the terminal's shell. A login shell would replace our PATH."""
     shell = {"shell_command": [os.environ.get("SHELL") or "sh"]}
@@ -81,6 +100,7 @@ def open_lab(jupyter_arguments: Sequence[str]) -> NoReturn:
         "--LabApp.default_url=/lab/tree/notebooks/explorer.ipynb",
         f"--ServerApp.tornado_settings={ {'websocket_max_message_size': _LARGEST_MESSAGE} }",
         f"--ServerApp.max_buffer_size={_LARGEST_MESSAGE}",
+        f"--ContentsManager.pre_save_hook={__name__}.before_saving",
         "--ServerApp.allow_root=True",
         "--ServerApp.answer_yes=True",  # Ctrl-C ends it without a question
         *_terminal_shell(),

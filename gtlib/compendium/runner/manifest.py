@@ -30,7 +30,7 @@ def read(root: Path) -> dict[str, Any]:
         if manifest["format"] != FORMAT:
             raise InputError(f"{path} is from a newer gtlib; upgrade, or use another folder")
     except (json.JSONDecodeError, UnicodeError, KeyError, TypeError):
-        raise InputError(f"{path} is damaged; restore or delete it") from None
+        raise InputError(f"{path} is damaged; restore it, or use another folder") from None
     return manifest
 
 
@@ -43,7 +43,7 @@ def changed_defaults(step: Step) -> dict[str, dict[str, list[Any]]]:
     changed = {}
     for name in (step.notebook, *step.reads):
         record = records.get(name, {"parameters": declared_parameters(notebook_path(name))})
-        then = record["parameters"] | record.get("published_defaults", {})
+        then = record["parameters"] | record.get("published_defaults", {})  # 0.4.0 wrote those
         then, now = json.loads(json.dumps([then, defaults_of(name)], default=list))  # no tuples
         pairs = {key: [then[key], now[key]] for key in now if key in then and then[key] != now[key]}
         if pairs:
@@ -67,13 +67,17 @@ def with_step(
     parameters: dict[str, Any],
     asked: Mapping[str, Any],
     files: Mapping[Path, bytes],
+    publish: bool = False,
 ) -> bytes:
     """The folder's manifest, with one more execution of a notebook.
 
-    The user `asked` for some of its `parameters`, and it made these `files`.
+    The user `asked` for some of its `parameters`, and it made these `files`. With `publish`, its
+    own defaults no longer count as edited.
     """
     manifest = read(root) | {"mode": mode}
     changed = changed_defaults(step)
+    if publish:
+        changed.pop(step.notebook, None)
 
     # A step that only some figures need says nothing new about the settings that it narrows.
     before = manifest["notebooks"].get(step.notebook, {}).get("parameters", {})
@@ -83,10 +87,6 @@ def with_step(
         "parameters": _portable(parameters),
         "packages": {name: version(name) for name in _PACKAGES},
     }
-    if step.notebook in changed:  # or the next run would take the edit as published
-        record["published_defaults"] = {
-            key: then for key, (then, _) in changed[step.notebook].items()
-        }
     manifest["notebooks"][step.notebook] = record
 
     seed = parameters.get("seed")

@@ -27,6 +27,7 @@ _QUICK_SETTINGS: dict[str, dict[str, Any]] = {
         "tuning_plates": 1,
     },
     "own-method": {"search_plates": 4, "tuning_plates": 1},
+    "own-plates": {"tuning_plates": 1},
     "claims": {"rival_settings": 1},
     "joint": {
         "n_trials": 1,
@@ -49,12 +50,14 @@ class Order:
     scheduler: str = ""
     out: Path | None = None
     parameters: dict[str, Any] = field(default_factory=dict)
+    publish: bool = False  # edited defaults become those of the stored results
+    edited: bool = False  # there are such defaults, and they are not to be published
 
     @property
     def mode(self) -> str:
         if self.quick:
             return "quick"
-        return "custom" if self.parameters else "full"
+        return "custom" if self.parameters or self.edited else "full"
 
     def changes_for(self, step: Step) -> dict[str, Any]:
         """The changes to the parameters of a step's notebook, and of those that it reads."""
@@ -90,6 +93,8 @@ def typed(name: str, text: str) -> Any:
 def refuse_bad_order(order: Order, steps: list[Step]) -> None:
     """Refuse an unknown parameter, or a folder that holds another kind of run."""
     require_whole("--jobs", order.jobs, 0)
+    if order.publish and (order.mode != "full" or order.out or order.check):
+        raise InputError("--publish is for a full run, without -p, --quick, --check or --out")
     notebooks = [name for step in steps for name in (step.notebook, *step.reads)]
     known = {key: None for name in notebooks for key in declared_parameters(notebook_path(name))}
     for name in order.parameters:

@@ -1,6 +1,7 @@
 """The report's other pages: notebooks and docs, with every local link led to a file or undone."""
 
 import html
+import itertools
 import os
 import re
 from functools import cache
@@ -15,8 +16,12 @@ from gtlib.compendium.runner.stored import lasting_outputs
 
 _LINK = re.compile(r'(?s)<a href="(?![a-z]+:|#)([^"#]+)(#[^"]*)?"[^>]*>(.*?)</a>')
 _IMAGE = re.compile(r'<img [^>]*?src="(?![a-z]+:)([^"]+)"[^>]*>')
+_TABLE = re.compile(r"(?s)<table>.*?</table>")
 _HEADING = re.compile(r'<(h\d) id="[^"]*">(.*?)<a class="anchor-link".*?</a>')
 _FORMULA = re.compile(r"\$\$(.+?)\$\$|\$(.+?)\$", re.DOTALL)
+_BODY = re.compile(r"<body\b[^>]*>")
+_BACK = "Back to the report"
+_CHECKS = "data/results/claim-checks.csv"
 _STYLE = "<style>math { font-size: 1.1em } math[display=block] { margin: .8em 0 }</style></head>"
 
 
@@ -36,11 +41,39 @@ def write_pages(root: Path, build: Path, notebooks: list[str]) -> list[str]:
     }
     texts |= {source: _doc_page(path) for source, path in docs.items()}
     pages = {source: (build / source).with_suffix(".html") for source in texts}
-    linked = {
-        pages[source]: _linked(text, source, pages, root).encode() for source, text in texts.items()
-    }
+    if checks := _checks_page(root):
+        texts[_CHECKS] = checks
+        pages[_CHECKS] = build / "checks.html"
+    linked = {}
+    for source, text in texts.items():
+        back = f'<p><a href="{relative(build / "report.html", pages[source])}">{_BACK}</a></p>'
+        text = _BODY.sub(rf"\g<0>{back}", _linked(text, source, pages, root), count=1)
+        linked[pages[source]] = text.encode()
     write_whole(linked, durable=False)
     return [name for name, text in executed.items() if text]
+
+
+def _checks_page(root: Path) -> str:
+    """The file of checks, with a table for each count in the verdicts; or "" if there is none.
+
+    A table has the anchor that a git host gives to its lines, and shows only when linked to.
+    """
+    import pandas as pd
+
+    try:
+        checks = pd.read_csv(root / _CHECKS)
+        counts = list(checks.groupby(["id", "judged"], sort=False))
+    except (OSError, ValueError, KeyError):
+        return ""
+    style = {"index": False, "border": 0, "float_format": "{:.3g}".format, "na_rep": ""}
+    tables = {
+        f"L{rows.index[0] + 2}-L{rows.index[-1] + 2}": (
+            f"{claim}, judged {judged}",
+            rows.drop(columns=["id", "judged"]).to_html(**style),
+        )
+        for (claim, judged), rows in counts
+    }
+    return render("checks.html", "gtlib.compendium.runner", tables=tables)
 
 
 def _doc_page(path: Path) -> str:
@@ -52,7 +85,15 @@ def _doc_page(path: Path) -> str:
         return f'<{heading[1]} id="{fragment}">{heading[2]}'
 
     body = _HEADING.sub(as_a_git_host_names_it, markdown2html(path.read_text("utf-8")))
+    body = _TABLE.sub(_with_labelled_cells, body)
     return render("doc.html", "gtlib.compendium.runner", title=path.stem, body=body)
+
+
+def _with_labelled_cells(table: re.Match[str]) -> str:
+    """Give each cell its column's heading, so that a narrow screen can stack the cells."""
+    headings = [re.sub(r"<.*?>", "", text) for text in re.findall(r"<th\b.*?>(.*?)</th>", table[0])]
+    labels = itertools.cycle(heading.replace('"', "&quot;") for heading in headings or [""])
+    return re.sub(r"<td\b", lambda _: f'<td data-label="{next(labels)}"', table[0])
 
 
 def _linked(text: str, source: str, pages: dict[str, Path], root: Path) -> str:
@@ -61,7 +102,7 @@ def _linked(text: str, source: str, pages: dict[str, Path], root: Path) -> str:
     def address(written: str) -> str | None:
         name = Path(os.path.normpath(Path(source).parent / written)).as_posix()
         files = (folder / name for folder in (root, RESOURCES) if (folder / name).is_file())
-        target = pages.get(name) if name.endswith((".ipynb", ".md")) else next(files, None)
+        target = pages.get(name, None if name.endswith((".ipynb", ".md")) else next(files, None))
         return relative(target, pages[source]) if target else None
 
     def link(match: re.Match[str]) -> str:

@@ -18,7 +18,7 @@ from joblib import cpu_count
 
 from gtlib._support.files import RESOURCES, write_whole
 from gtlib.compendium.notebooks import PLUMBING, declared_parameters, defaults_of, edited_defaults
-from gtlib.compendium.runner import manifest, stored, warm
+from gtlib.compendium.runner import manifest, ownership, stored, warm
 from gtlib.compendium.runner.catalogue import PAPER_STEPS, STEPS, Step
 from gtlib.compendium.runner.execute import Kernel
 from gtlib.compendium.runner.order import Order
@@ -26,8 +26,11 @@ from gtlib.compendium.runner.order import Order
 _PUBLISHING = threading.Lock()  # two kernels may finish at once, and there is one manifest
 
 
-def run_steps(order: Order, steps: list[Step], root: Path, build: Path, cache: Path) -> None:
+def run_steps(
+    order: Order, steps: list[Step], root: Path, build: Path, cache: Path, scratch: Path
+) -> None:
     """Execute the steps, two at a time where that pays: workers idle while a notebook draws."""
+    ownership.claim(root, build, steps)
     costs = costs_of(steps, order.quick)
     cores = order.jobs or cpu_count()
     cores_halve_well = cores == 2 or cores > 3
@@ -42,13 +45,13 @@ def run_steps(order: Order, steps: list[Step], root: Path, build: Path, cache: P
         kernel = idle.get()
         try:
             with progress.of(step):
-                _run_step(order, step, kernel, root, build, cache)
+                _run_step(order, step, kernel, root, build, cache, scratch / step.notebook)
         finally:
             idle.put(kernel)
 
     with ThreadPoolExecutor(lanes) as pool, ExitStack() as kernels:
         for lane in range(lanes):
-            idle.put(kernels.enter_context(closing(Kernel(order.build / "scratch" / f"{lane}"))))
+            idle.put(kernels.enter_context(closing(Kernel(scratch / f"kernel-{lane}"))))
         decodes = any(step.notebook in ("benchmark", "joint", "plate", "plan") for step in steps)
         warm.start(with_decoder=decodes)
         waiting = longest_first(steps, costs) if lanes == 2 else list(steps)
@@ -81,13 +84,11 @@ def _with_earlier_pdfs(files: dict[Path, bytes], root: Path) -> dict[Path, bytes
 
 
 def _run_step(
-    order: Order, step: Step, kernel: Kernel, root: Path, build: Path, cache: Path
+    order: Order, step: Step, kernel: Kernel, root: Path, build: Path, cache: Path, staging: Path
 ) -> None:
-    """Execute one notebook. Its results reach `root` only once it has finished."""
+    """Execute one notebook. Its results go from `staging` to `root` only once it has finished."""
     if changed := manifest.in_words(manifest.changed_defaults(step)):
         print(f"  These defaults differ from those of the stored results: {changed}.", flush=True)
-    # A fresh name, since a kernel orphaned by kill -9 may still write for a moment.
-    staging = order.build / "scratch" / f"{step.notebook}-{time.time_ns()}"
     folders = {"cache_dir": str(cache), "output_dir": str(staging), "results_dir": str(root)}
     defaults = declared_parameters(step.path)
     given = _parameters_for(order, step) | folders
@@ -102,7 +103,10 @@ def _run_step(
     with _PUBLISHING:
         files = _with_earlier_pdfs(files, root)
         used = defaults | given
-        record = manifest.with_step(root, order.mode, step, used, order.parameters, files)
+        asked = order.parameters
+        record = manifest.with_step(root, order.mode, step, used, asked, files, order.publish)
+        for copy in ownership.keep_changed(root, build, files):
+            print(f"  A result had been changed since it was made. That version is now {copy}")
         write_whole(files | {root / manifest.LOCATION: record})
     whole = root == RESOURCES and order.mode == "full" and not step.parameters
     if whole and not stored.store_outputs(step, json.loads(executed.read_text("utf-8"))):

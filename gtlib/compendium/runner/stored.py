@@ -8,6 +8,7 @@ from gtlib._support.files import write_whole
 from gtlib._support.fingerprint import code_digest, meaning, used_by_notebook
 from gtlib.compendium.notebooks import cells_to_trials, edited_defaults
 from gtlib.compendium.runner.catalogue import Step
+from gtlib.compendium.runner.jupyter import WIDGET_VIEW
 
 Notebook = dict[str, Any]
 
@@ -58,7 +59,7 @@ def lasting_outputs(cell: dict[str, Any]) -> list[dict[str, Any]]:
     """A cell's outputs without progress bars, warnings and live widgets."""
     outputs = [output for output in cell["outputs"] if output.get("name") != "stderr"]
     for output in outputs:
-        output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
+        output.get("data", {}).pop(WIDGET_VIEW, None)
     return outputs
 
 

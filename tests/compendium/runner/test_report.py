@@ -3,6 +3,7 @@
 import html
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -10,6 +11,8 @@ import sys
 import pandas as pd
 from helpers import ROOT, dead_links, run_gtlib
 from PIL import Image
+
+from gtlib.compendium.runner.pages import write_pages
 
 
 def test_a_partial_report_has_no_dead_link_and_fits_a_phone(tmp_path, page):
@@ -28,6 +31,14 @@ def test_a_partial_report_has_no_dead_link_and_fits_a_phone(tmp_path, page):
     for name in ("docs/verdicts.html", "notebooks/fig5.html", "report.html"):
         page.goto((build / name).as_uri())
         assert page.evaluate("document.documentElement.scrollWidth") <= 400, name
+
+    # A table can be read there, and every page leads back.
+    page.goto((build / "docs" / "verdicts.html").as_uri())
+    assert page.locator("td").first.bounding_box()["width"] > 300
+    for name in ("docs/lab/your-plate.html", "notebooks/fig5.html", "docs/verdicts.html"):
+        page.goto((build / name).as_uri())
+        page.get_by_role("link", name="Back to the report").click()
+        page.wait_for_url("**/build/report.html")
     page.locator("img").first.click()
     page.wait_for_url("**/figures/fig5.png")
 
@@ -35,7 +46,24 @@ def test_a_partial_report_has_no_dead_link_and_fits_a_phone(tmp_path, page):
     assert dead_links(build)
 
 
-def test_an_edited_default_is_named_until_it_is_put_back(tmp_path):
+def test_a_count_leads_to_its_own_checks_and_no_formula_is_raw(tmp_path, page):
+    (tmp_path / "notebooks").mkdir()
+    names = [path.stem for path in (ROOT / "notebooks").glob("*.ipynb")]
+    for name in ("methods", "unpaired"):
+        shutil.copy(ROOT / "notebooks" / f"{name}.ipynb", tmp_path / "notebooks")
+    for name in write_pages(ROOT, tmp_path, names):
+        formulae = re.findall(r"<math.*?</math>", (tmp_path / f"notebooks/{name}.html").read_text())
+        assert formulae and not re.search(r"\\[a-z]", "".join(formulae)), name
+
+    page.goto((tmp_path / "docs" / "verdicts.html").as_uri())
+    count = page.get_by_role("link", name=re.compile(r"\d+ hold")).first
+    expected = sum(map(int, re.findall(r"\d+", count.inner_text())))
+    count.click()
+    page.wait_for_url("**/checks.html#*")
+    assert page.locator("tbody tr:visible").count() == expected
+
+
+def test_an_edited_default_is_published_only_on_request(tmp_path):
     for folder in ("gtlib", "gtplate", "notebooks", "data"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     notebook, manifest = tmp_path / "notebooks/extensions.ipynb", "data/results/manifest.json"
@@ -45,28 +73,32 @@ def test_an_edited_default_is_named_until_it_is_put_back(tmp_path):
     def rerun(*options):
         command = [sys.executable, "-m", "gtlib", "reproduce", "extensions", *options]
         variables = os.environ | {"PYTHONPATH": str(tmp_path)}
-        said = subprocess.check_output(command, cwd=tmp_path, env=variables, text=True)
-        return said, (tmp_path / "build" / ("quick" * bool(options)) / "report.html").read_text()
+        return subprocess.check_output(command, cwd=tmp_path, env=variables, text=True)
 
     notebook.write_text(notebook.read_text().replace(published, "n_trials = 2"))
+    kept = [notebook, tmp_path / manifest, tmp_path / "data/results/extensions.csv"]
+    before = [path.read_bytes() for path in kept]
     words = f"n_trials in extensions.ipynb is 2, and was {was['n_trials']}"
-    for _ in range(2):  # the first run must not make the edit the published default
-        assert all(words in text for text in rerun())
-    notebook.write_text(notebook.read_text().replace("n_trials = 2", published))
-    assert not any("extensions.ipynb is" in text for text in rerun("--quick"))
+    assert words in rerun() and words in (tmp_path / "build/custom/report.html").read_text()
+    assert [path.read_bytes() for path in kept] == before
+
+    rerun("--publish")
+    assert set(pd.read_csv(kept[-1]).trials) == {2} and "edited" not in rerun()
 
 
 def test_the_plate_notebook_says_what_it_saved_and_refuses_in_its_own_words(tmp_path):
     def papermill(**parameters):
         command = [sys.executable, "-m", "papermill", ROOT / "notebooks/plate.ipynb", "out.ipynb"]
         command += [word for name, value in parameters.items() for word in ("-p", name, value)]
-        status = subprocess.run(command, cwd=tmp_path, capture_output=True).returncode
+        status = subprocess.run(
+            [*command, "--inject-paths"], cwd=tmp_path, capture_output=True
+        ).returncode
         cells = json.loads((tmp_path / "out.ipynb").read_text())["cells"]
         return status, [output for cell in cells for output in cell.get("outputs", [])]
 
-    status, outputs = papermill(out="calls")
-    assert status == 0 and f"Saved in {tmp_path / 'calls'}: samples.csv" in json.dumps(outputs)
+    status, outputs = papermill(out="2026_12_25")
+    assert status == 0 and f"Saved in {tmp_path / '2026_12_25'}: samples.csv" in json.dumps(outputs)
     assert " --" not in json.dumps([output.get("text") for output in outputs])
-    status, outputs = papermill(out="calls")
+    status, outputs = papermill(out="2026_12_25")
     (message,) = outputs[-1]["traceback"]
     assert status != 0 and "add overwrite = True" in message and f"start from {tmp_path}" in message

@@ -171,7 +171,7 @@ def test_a_damaged_result_is_remade_before_it_is_quoted(damaged, remade):
 
 
 def test_a_run_that_waited_looks_again_at_what_the_folder_holds(tmp_path):
-    with locked(tmp_path / "build" / "run.lock", nullcontext):
+    with locked(tmp_path / "build" / ".gtlib.lock", nullcontext):
         quick = start(tmp_path)
         assert "Waiting for another run" in quick.stderr.readline()
         write_whole({tmp_path / manifest.LOCATION: (ROOT / manifest.LOCATION).read_bytes()})
