@@ -11,7 +11,9 @@ import gtplate
 from benchmarks.measure import PLATES, Table
 from gtlib._support.arrays import Matrix, Vector
 from gtlib._support.files import project_root
+from gtlib.experiments.field import entry
 from gtplate.evaluation.comparison import compare_decoders, reliability
+from gtplate.evaluation.entry import joint_entry
 
 SEED = 1
 ROWS = [(80, 0.5, 0), (80, 0.5, 2), (80, 0.5, 8), (80, 0.1, 0), (80, 0.1, 2), (80, 0.1, 8)]
@@ -48,19 +50,13 @@ def targets() -> Table:
         }
 
 
-def _by_message_passing(plate: gtlib.Given) -> Vector:
-    return gtlib.message_passing(plate.design, plate.readings, plate.sigma).loads
-
-
 def reach() -> Table:
     """The share of wrong pools that message passing survives, alone and in the joint decoder."""
-    methods = [
-        gtlib.Method(_by_message_passing, name="Message passing"),
-        gtlib.Method(gtplate.joint_decoder, name="Joint decoder"),
-    ]
+    methods = [entry("message-passing"), joint_entry()]
+    compute = gtlib.Run().compute
     for pools in (40, 80, 120, 160):
         cases = gtlib.vary(gtlib.Case(pools=pools), theta=[0.1, 0.5], errors=["ssm", "asm", "perm"])
-        limits = gtlib.breakdown(cases, methods, plates=60, seed=2)
+        limits = gtlib.breakdown(cases, methods, plates=60, seed=2, compute=compute)
         shares = limits.value.map("{:.0%}".format).groupby(limits.method, sort=False).agg("; ".join)
         yield {"Pools": str(pools), **shares}
 

@@ -1,7 +1,5 @@
 """Whether the paper's results are steady: along a sweep, and from seed to seed."""
 
-import subprocess
-import sys
 from dataclasses import replace
 
 import numpy as np
@@ -10,22 +8,14 @@ from threadpoolctl import threadpool_limits
 
 import gtlib
 from benchmarks.measure import Table
-from gtlib._support.files import RESOURCES, project_root
 from gtlib.compendium.claims.evidence import gather
 from gtlib.compendium.claims.judgement import SEEDS_FILE, judge
 from gtlib.compendium.findings import (
-    JOINT,
-    REWEIGHTED,
-    TWIN_FAMILIES,
-    Stored,
-    ahead,
     lead_factors,
-    twins_reach,
-    without_a_clear_lead,
 )
 from gtlib.compendium.notebooks import FOUR_PANELS, experiment_of
-from gtlib.compendium.standing import TIMES_FILE
-from gtlib.experiments.task import BenchmarkTask, climb, tune
+from gtlib.compendium.standing import FAMILIES, TIMES_FILE, reach_gained
+from gtlib.experiments.task import BenchmarkTask, climb, run_task, summarise_task, tune
 from gtlib.experiments.tuning import with_grids
 
 SEEDS = (1, 2, 3)  # the interpretations were settled on 901 to 905
@@ -67,45 +57,46 @@ def verdicts() -> Table:
 
 
 def findings() -> Table:
-    """The numbers in the README's findings, under each seed."""
-    by_seed = {}
-    for seed in SEEDS:
-        root = RESOURCES
-        if seed != SEEDS[0]:
-            root = project_root() / "build" / f"findings-{seed}"
-            command = [sys.executable, "-P", "-m", "gtlib", "reproduce", "lead", "benchmark"]
-            command += ["-p", "seed", str(seed), "--out", str(root)]
-            subprocess.run(command, check=True, capture_output=True)
-        by_seed[f"Seed {seed}"] = _headline_numbers(gtlib.Run(results_dir=str(root)).stored)
+    """The numbers in the README's findings under each seed, except the slow joint decoder's."""
+    by_seed = {f"Seed {seed}": _headline_numbers(seed) for seed in SEEDS}
     for finding, row in pd.DataFrame(by_seed).iterrows():
         yield {"Finding": finding} | row.to_dict()
 
 
-def _headline_numbers(stored: Stored) -> dict[str, str]:
-    whole, parts = lead_factors(stored("lead"))
+def _headline_numbers(seed: int) -> dict[str, str]:
+    run = gtlib.Run(seed=seed)
+    field = {method.label: method for method in gtlib.field()}
+
+    trials = gtlib.trials_of("EA", run, {"redraw": True})
+    lead = gtlib.summarise(trials, ["errors", "theta", "r", "method"], "rrmse", "median")
+    whole, parts = lead_factors(lead)
     numbers = {"RL ÷ CAPE in EA; from not centring": f"{whole:.1f}; {parts['not centring']:.1f}"}
-    limits, gains, checks = map(stored, ("headline", "benchmark-repair", "benchmark-checks"))
-    for method, rows in limits[limits.pools == 80].groupby("method", sort=False):
-        shares = "; ".join(rows.value.map("{:.0%}".format))
-        numbers[f"{method} survives, at 80 pools: sparse; dense"] = shares
-    others = sorted(set(limits.method) - {JOINT})
-    for method, rivals in (("CAPE", ["Tolerating"]), (REWEIGHTED, ["CAPE"]), (JOINT, others)):
-        words = f"Settings with {method} clearly ahead of {'all' if rivals[1:] else rivals[0]}"
-        numbers[words] = str(ahead(limits, method, rivals))
-    for share, rows in gains[gains.metric == "rrmse_ratio"].groupby("wrong_share"):
-        span = f"{rows.value.min():.2f} to {rows.value.max():.2f}"
-        numbers[f"Error with repair ÷ without, {share:.0%} wrong"] = span
-    moves = twins_reach(gains)
-    for (method, pools), rows in moves.groupby(["method", "pools"]):
-        points = "; ".join((100 * rows.value).map("{:+.1f}".format))
-        family = TWIN_FAMILIES[method]
-        numbers[f"Points that repair adds to {family}, at {pools} pools: sparse; dense"] = points
-    errors = checks[checks.against == "oracle"].pivot_table("value", "plates", "method")
-    unclear = ", ".join(without_a_clear_lead(checks)) or "nowhere"
-    numbers["Where the joint decoder does not clearly have the least error"] = unclear
-    numbers["Where CAPE has less than reweighted NNLAD"] = (
-        ", ".join(errors.index[errors["CAPE"] < errors[REWEIGHTED]]) or "nowhere"
+
+    given = experiment_of("benchmark")
+    cases = gtlib.vary(
+        gtlib.Case(pools=160),
+        theta=given["thetas"],
+        errors=given["error_models"],
+        wrong_share=given["wrong_shares"],
     )
+    rivals = ["Tolerating", "NNLAD"]
+    options = {"trials": given["n_trials"], "seed": seed, "compute": run.compute}
+    methods = [field[name] for name in ("CAPE", *rivals)]
+    easy = gtlib.tuned_trials(cases, methods, independent=True, **options)
+    for rival in rivals:
+        ratios = gtlib.paired(easy, ["theta", "wrong_share"], rival, per_plate=True)
+        ratios = ratios.value[ratios.method == "CAPE"]
+        numbers[f"Tuned CAPE's error ÷ {rival}'s"] = f"{ratios.min():.2f} to {ratios.max():.2f}"
+
+    twins = "Repairing single pools", "Dropping single pools"
+    shown = [name for name in ("Tolerating", *FAMILIES) if name in field]
+    methods = [field[name] for name in (*shown, *twins)]
+    plates = run_task(BenchmarkTask(seed=seed), methods, run.compute)
+    for method, rows in summarise_task(plates).groupby("method", sort=False):
+        if method in shown:
+            numbers[f"{method} survives"] = "; ".join(rows.value.map("{:.0%}".format))
+    points = 100 * reach_gained(plates, *twins).value
+    numbers["Points that repair adds to the Lasso"] = "; ".join(points.map("{:+.1f}".format))
     return numbers
 
 

@@ -98,8 +98,9 @@ _SHARED = """
     Warns
     -----
     UserWarning
-        Where the test is blind: for samples in no pool, with a twin, or that pairing cancels; and
-        if the readings have a background, or look like Ct values.
+        Where the test is blind: for samples in no pool, with a twin, that pairing cancels, or
+        that only a fit without centring finds; and if the readings have a background, or look
+        like Ct values.
 
     References
     ----------
@@ -281,7 +282,7 @@ def _fit(
     analysis = replace(analysis, settings=replace(settings, level=level))
 
     answer = METHODS[method].function(analysis)
-    if reasons := blind_spots(analysis):
+    if reasons := blind_spots(analysis, answer.positive):
         advice = "The paper's test can miss a positive here; gtplate.decode allows for that."
         warnings.warn(" ".join([*reasons, advice]), stacklevel=3)
     p_values = np.full(len(plate.readings), np.nan)

@@ -78,14 +78,15 @@ def sigma_from_pools(plate: Observation, theta: float) -> float:
     return least
 
 
-def background_of(analysis: Analysis) -> float:
-    """The load of one more sample that is in every pool: a constant in all of the readings."""
+def fit_with_background(analysis: Analysis) -> tuple[Vector, float]:
+    """The clear loads, and a constant in all readings: one more sample that is in every pool."""
     plate = analysis.plate
     B = np.column_stack([plate.design, np.ones(len(plate.design))])
     plate = replace(plate, design=B)
     usual = anchored_settings(plate, analysis.sigma, "any", analysis.settings.theta)
     loads = clear_loads(plate, fit_pools(B, plate.readings, usual).beta)
-    return float(refit(B, plate.readings, loads, flag_pools(plate, loads))[-1])
+    loads = refit(B, plate.readings, loads, flag_pools(plate, loads))
+    return loads[:-1], float(loads[-1])
 
 
 def robust_sd(residuals: Vector) -> float:

@@ -14,7 +14,9 @@ _BASELINE_POOLS = 6  # the fewest that show a baseline by themselves
 _STRAY_COUNTS = 20  # the most that an empty pool is taken to read without evidence
 _TIGHT = 0.15  # the spread of a band that is clearly one, over its level
 _FAR = 2.5  # times that level
-_EVEN = 0.06  # the same spread, where the band is the whole plate
+# The same spread over a whole plate: if its lower half forms a band, and if it does not.
+_LOOSE = 0.2
+_EVEN = 0.06
 
 
 class Fitted(NamedTuple):
@@ -70,7 +72,8 @@ def positive_rows(
     if retests.size:
         is_plausible = retests.min() >= band.min() / 2
     else:
-        is_plausible = is_flat(plate, pooled) or (stands_out and (is_tight or rise >= 2 * _FAR))
+        is_all_one_band = is_flat(plate, pooled) or _scatter_is_noise(plate, pools, _LOOSE)
+        is_plausible = is_all_one_band or (stands_out and (is_tight or rise >= 2 * _FAR))
     if is_plausible:
         return PositiveRows(from_band, (_assumed_background(level),))
     return PositiveRows(from_zero)
@@ -105,8 +108,11 @@ def _above_zero(
     # Noise about zero goes below it too. If many readings never do, they are not that noise.
     lowest = readings.min()
     sigma = plate.sigma
-    if sigma and (lowest < -sigma / 10 or np.sum(readings <= 6 * sigma) < _BASELINE_POOLS):
-        return readings > min(6 * sigma, 100 * abs(lowest))
+    if sigma:
+        low = readings[readings <= 6 * sigma]
+        by_chance = len(low) < _BASELINE_POOLS and low.sum() <= 2 * sigma * math.sqrt(len(low))
+        if lowest < -sigma / 10 or by_chance:
+            return readings > min(6 * sigma, 100 * abs(lowest))
 
     # Otherwise a reading below zero shows the noise, and so does one far below the highest.
     highest = tamed(plate.design[:pooled], readings[:pooled]).max()
@@ -140,14 +146,20 @@ def _above_band(
         return baseline.far_above
 
     # A plate without positives is all one band.
-    level = float(np.median(pools))
-    spread = robust_sd(pools - level)
-    usual_noise = math.sqrt(max(level, 0)) if plate.scale == "counts" else plate.sigma or 0
-    is_even = spread <= max(_EVEN * level, 1.5 * usual_noise)
-    is_enough = pooled >= _BASELINE_POOLS
-    if is_even and is_enough and is_flat(plate, pooled) and not fitted.is_evidence:
-        return plate.readings > level + 6 * spread
+    is_even = pooled >= _BASELINE_POOLS and _scatter_is_noise(plate, pools, _EVEN)
+    if is_even and not fitted.is_evidence:
+        level = float(np.median(pools))
+        return plate.readings > level + 6 * robust_sd(pools - level)
     return None
+
+
+def _scatter_is_noise(plate: Observation, pools: Vector, allowed: float) -> bool:
+    """Whether the pools differ by at most that share of their level, or by the known noise."""
+    level = float(np.median(pools))
+    if level <= 0:
+        return False
+    known_noise = math.sqrt(level) if plate.scale == "counts" else plate.sigma or 0
+    return robust_sd(pools - level) <= max(allowed * level, min(1.5 * known_noise, 0.3 * level))
 
 
 def _assumed_background(level: float) -> str:

@@ -86,7 +86,7 @@ class OnePlate(Dashboard):
             "Its mistakes": row(*mistakes, planting),
             "How it is decoded": row(*(controls[name] for name in ("method", "stage", *grids))),
         }
-        self.picture.layout.max_width = "min(100%, 68em, 90vh)"
+        self.picture.layout.max_width = "min(100%, 68em, 84vh)"
         self._lay_out(widgets.Tab(list(pages.values()), titles=list(pages)))
         self._changed()
 

@@ -31,6 +31,7 @@ STYLE = """<style>
 .gtlib-panel [role=alert], .gtlib-panel [role=status] { color: #222; padding: .4em .8em;
   background: #fff4d6; white-space: pre-wrap }
 .gtlib-panel [role=alert] { background: #fbe0d5 }
+.gtlib-panel .widget-tab-contents { padding: .2em !important }
 .gtlib-old { opacity: .3; filter: grayscale(1) }
 </style>"""
 
