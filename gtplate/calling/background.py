@@ -56,8 +56,11 @@ def positive_rows(
     band = pools[~from_band[:pooled]]
     level = float(np.median(band))
     near_zero = _STRAY_COUNTS if plate.scale == "counts" else -2 * band.min()
-    if level <= near_zero:
-        return PositiveRows(from_band)
+    if level <= near_zero:  # so the band is noise, unless weak positives have widened it
+        doubtful = pools[(from_zero & ~from_band)[:pooled]]
+        if blank is not None or not doubtful.size:
+            return PositiveRows(from_zero | from_band)
+        return PositiveRows(from_band, (_assumed_background(doubtful.max()),))
     if blank is not None:
         return PositiveRows(from_band if blank >= level / 2 else from_zero)
 
@@ -164,7 +167,7 @@ def _scatter_is_noise(plate: Observation, pools: Vector, allowed: float) -> bool
 
 def _assumed_background(level: float) -> str:
     return (
-        f"The pools that read about {level:.3g} were taken for empty, but no blank well shows that "
+        f"The pools that read about {level:.4g} were taken for empty, but no blank well shows that "
         "an empty one reads so much. If it reads less, they hold positives, and the negative calls "
         "are wrong. Add a blank to the results, named NTC."
     )

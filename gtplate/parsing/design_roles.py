@@ -135,17 +135,18 @@ def propose(table: Table) -> Sheet:
 
 def _with_exceptions_merged(rows: list[Row]) -> list[Row]:
     """An Echo report as one table: its failed transfers stand above, under their own header."""
-    telltale = {"Source Well", "Destination Well", "Actual Volume"}
-    headers = [k for k, row in enumerate(rows) if telltale <= {*row.cells}]
+    telltale = {"source well", "destination well", "actual volume"}
+    headers = [k for k, row in enumerate(rows) if telltale <= {*map(str.lower, row.cells)}]
     if len(headers) != 2:
         return rows
     first, second = headers
     header, *details = rows[second:]
     exceptions = []
     for row in rows[first + 1 : second]:
-        by_heading = dict(zip(rows[first].cells, row.cells, strict=False))
+        by_heading = dict(zip(map(str.lower, rows[first].cells), row.cells, strict=False))
+        cells = [by_heading.get(heading.lower(), "") for heading in header.cells]
         if row.filled > 1:  # not the line [DETAILS]
-            exceptions.append(Row(row.line, [by_heading.get(cell, "") for cell in header.cells]))
+            exceptions.append(Row(row.line, cells))
     return [header, *exceptions, *details]
 
 

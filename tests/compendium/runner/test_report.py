@@ -83,7 +83,7 @@ def test_an_edited_default_is_published_only_on_request(tmp_path):
     assert [path.read_bytes() for path in kept] == before
 
     rerun("--publish")
-    assert set(pd.read_csv(kept[-1]).trials) == {2} and "edited" not in rerun()
+    assert set(pd.read_csv(kept[-1]).trials) == {2} and "defaults" not in rerun()
 
 
 def test_the_plate_notebook_says_what_it_saved_and_refuses_in_its_own_words(tmp_path):
@@ -102,3 +102,9 @@ def test_the_plate_notebook_says_what_it_saved_and_refuses_in_its_own_words(tmp_
     status, outputs = papermill(out="2026_12_25")
     (message,) = outputs[-1]["traceback"]
     assert status != 0 and "add overwrite = True" in message and f"start from {tmp_path}" in message
+
+
+def test_a_notebook_that_is_run_by_hand_says_where_its_output_went(tmp_path):
+    command = [sys.executable, "-m", "papermill", ROOT / "notebooks/index.ipynb", "out.ipynb"]
+    subprocess.run([*command, "-p", "output_dir", "007"], cwd=tmp_path, check=True)
+    assert f"Saved problem under {tmp_path / '007'}" in (tmp_path / "out.ipynb").read_text()

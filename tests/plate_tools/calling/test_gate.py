@@ -90,6 +90,16 @@ def test_a_few_dozen_droplets_beside_a_blank_are_no_noise(scale):
     assert set(decoded.calls) == {"retest"}
 
 
+@pytest.mark.parametrize("blank", [True, False])
+@pytest.mark.parametrize("low", [[0, 0, 1, 2, 33, 39, 35], [0, 1, 2, 14, 16, 33, 39]])
+def test_weak_positives_among_stray_counts_are_retested_or_warned_of(low, blank):
+    readings = np.array([*low, 2386, 310, 10471, 2211, 11132])
+    design = DESIGNS["dorfman"]
+    decoded = gtplate.decode(design, readings, scale="counts", blank_control=blank)
+    retested = "negative" not in decoded.calls[(readings > 30) @ design > 0]
+    assert retested or (not blank and "about 39 were taken for empty" in decoded.warnings[0])
+
+
 def test_amounts_rule_out_the_negatives_only_if_the_fit_accounts_for_the_readings():
     design = DESIGNS["dense"]
     readings, loads = plate(design, 4)
