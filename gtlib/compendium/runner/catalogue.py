@@ -20,10 +20,11 @@ class Step:
     cost: int = 3  # of a full run, in seconds on one core; for the order and the time left
     reads: tuple[str, ...] = ()  # the notebooks whose trials it uses
     quotes: tuple[str, ...] = ()  # the notebooks whose saved results it uses
+    after: tuple[str, ...] = ()  # those whose published results it uses, in whatever folder it runs
 
     @property
     def follows(self) -> tuple[str, ...]:
-        return (*self.reads, *self.quotes)
+        return (*self.reads, *self.quotes, *self.after)
 
     @property
     def quick_cost(self) -> int:
@@ -70,7 +71,7 @@ _QUOTED_BY_THE_ARTICLE = ("claims", "lead", "benchmark", "table3", "figures")
 STEPS = (
     *PAPER_STEPS,
     Step("lead", _LEAD, "Where CAPE's lead in the paper comes from", cost=70, reads=("EA",)),
-    Step("benchmark", _BENCHMARK, "Every method at its best, and where it breaks down", cost=800),
+    Step("benchmark", _BENCHMARK, "Every method at its best, and where it breaks down", cost=1700),
     *_THEORY_STEPS,
     Step("readings", ("readings", "equal-pools"), "Other interpretations of the paper", cost=75),
     Step("claims", _CLAIMS, "A verdict on each claim", cost=170, reads=STUDIES),
@@ -79,11 +80,11 @@ STEPS = (
     Step("methods", (), "The paper's methods and Figure 3(a) by hand", cost=8),
     Step("unpaired", (), "Our test of single pools by hand, checked against gtlib"),
     Step("message-passing", (), "Message passing, equation by equation"),
-    Step("own-method", (), "Add your own method", cost=25, reads=("EA",)),
-    Step("own-plates", (), "Try your own design and error model", cost=12),
-    Step("joint", ("joint", "reliability"), "Our decoder beside the others", cost=230),
+    Step("own-method", (), "Add your own method", cost=35, reads=("EA",), after=("benchmark",)),
+    Step("own-plates", (), "Try your own design and error model", cost=110),
+    Step("joint", ("joint", "reliability"), "Our decoder beside the others", cost=300),
     Step("plate", (), "Decode a lab's files: the example plate"),
-    Step("plan", ("plan",), "Choose a pooling design", cost=105),
+    Step("plan", ("plan",), "Choose a pooling design", cost=45),
     Step("explorer", (), "The widgets"),
 )
 GROUPS = {"paper": PAPER_STEPS, "all": STEPS}
