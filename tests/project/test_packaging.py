@@ -75,6 +75,7 @@ def test_a_failed_set_up_leaves_nothing_for_the_next_try(tmp_path):
     python = tmp_path / ".venv" / "bin" / "python"
     python.parent.mkdir(parents=True)
     python.write_text("the interpreter of the first try")
+    (tmp_path / ".venv" / "made-by-gtlib").touch()
     done = subprocess.run([sys.executable, tmp_path / "scripts/make_venv.py"], capture_output=True)
     assert b"pip could not set up" in done.stderr
     assert python.resolve() == Path(sys.executable).resolve()

@@ -17,7 +17,14 @@ from gtlib.compendium.runner.catalogue import STEPS, Step, steps_for
 from gtlib.compendium.runner.jupyter import copy_notebooks
 from gtlib.compendium.runner.order import QUICK
 
-WITHOUT_A_FIGURE = {"claims", "claim-checks", "repair-choices", "benchmark", "benchmark-settings"}
+WITHOUT_A_FIGURE = {
+    "benchmark-plates",
+    "claims",
+    "claim-checks",
+    "repair-choices",
+    "benchmark",
+    "benchmark-settings",
+}
 # The stored outputs show that the full sweeps run; here one or two points of each will do.
 SHORT_SWEEPS = {
     "n_trials": 1,

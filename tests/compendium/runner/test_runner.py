@@ -10,6 +10,7 @@ import signal
 import subprocess
 import time
 from contextlib import closing, nullcontext
+from dataclasses import replace
 
 import psutil
 import pytest
@@ -25,6 +26,7 @@ from gtlib.compendium.runner.compare import difference
 from gtlib.compendium.runner.execute import Kernel
 from gtlib.compendium.runner.order import QUICK, Order, typed
 from gtlib.compendium.runner.report import write_report
+from gtlib.compendium.runner.reproduce import reproduce
 from gtlib.compendium.runner.steps import Progress
 
 SMALL = ["fig6", "--quick", "-p", "n_trials", "25", "-p", "error_models", "[ssm]"]
@@ -200,14 +202,14 @@ def test_check_passes_then_names_what_differs(finished):
 
 
 def test_a_check_starts_with_an_empty_cache(tmp_path, monkeypatch):
-    def pretend(order, steps, root, build, cache):
+    def pretend(order, steps, root, build, cache, scratch):
         assert not list(cache.glob("*"))
         write_whole({cache / "done.json": b"", root / "data/results/fig6.csv": b"value\n1\n"})
 
     order = Order(check=True, out=tmp_path)
     write_whole({order.cache / "old.json": b"", tmp_path / "data/results/fig6.csv": b"value\n1\n"})
     monkeypatch.setattr(compare, "run_steps", pretend)
-    assert [compare.check(order, steps_for(["fig6"])) for _ in range(2)] == [0, 0]
+    assert [reproduce(replace(order, ids=["fig6"])) for _ in range(2)] == [0, 0]
 
 
 def test_the_tolerance_of_a_check(tmp_path):
@@ -298,13 +300,14 @@ def test_two_notebooks_share_the_cores_and_wait_for_what_they_read(
     def pretend(order, step, *_):
         running.add(step.notebook)
         time.sleep(0.02)
-        seen.append((len(running), order.jobs, finished >= set(step.reads)))
+        seen.append((len(running), order.jobs, finished >= set(step.follows)))
         running.remove(step.notebook)
         finished.add(step.notebook)
 
     monkeypatch.setattr(steps, "_run_step", pretend)
     monkeypatch.setattr(steps.warm, "start", lambda with_decoder: [])
-    steps.run_steps(Order(jobs=jobs, out=tmp_path), list(STEPS), tmp_path, tmp_path, tmp_path)
+    even = [replace(step, cost=min(step.cost, 300)) for step in STEPS]  # none is half of the work
+    steps.run_steps(Order(jobs=jobs, out=tmp_path), even, *[tmp_path] * 4)
     counts, workers, ready = zip(*seen, strict=True)
     assert (len(finished), max(counts), set(workers), all(ready)) == (
         len(STEPS),
